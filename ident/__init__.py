@@ -1,0 +1,1 @@
+"""Fit battery and thermal models to logs, and publish versioned parameter sets."""

@@ -1,0 +1,128 @@
+"""The campaign file: which logs to fit, and how."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from ident.errors import CampaignError, suggest
+from ident.logs.log import Kind
+from ident.logs.options import ReadOptions
+from ident.yamlio import Document
+
+FORMAT = 1
+Split = Literal["train", "validation", "test"]
+Stage = Literal["slow", "pulse", "joint", "thermal"]
+
+
+def _word(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Name = Annotated[str, Field(min_length=1)]
+Positive = Annotated[float, Field(gt=0)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, allow_inf_nan=False)
+
+
+class Battery(_Section):
+    """What the label on the packs says."""
+
+    cells_in_series: int = Field(ge=1, le=400)
+    rated_capacity_ah: Positive
+
+
+class LogEntry(ReadOptions):
+    """One log of a campaign. An unstated kind is guessed, and an unstated split is drawn."""
+
+    file: Name
+    kind: Annotated[Kind | None, BeforeValidator(_word)] = None
+    split: Annotated[Split | None, BeforeValidator(_word)] = None
+    pack: Name | None = None
+    aircraft: Name | None = None
+    cycle: int | None = Field(None, ge=0)
+    ambient_c: float | None = Field(None, ge=-70, le=100)
+    start_soc: float | None = Field(None, ge=0, le=1)
+    weight: Positive = 1.0
+
+
+class Motor(_Section):
+    """A temperature sensor and the columns of the currents that heat it; several count by their mean."""
+
+    name: Name
+    current: Annotated[tuple[Name, ...], BeforeValidator(_listed), Field(min_length=1)]
+    temperature: Name
+    resistance_ohm: Positive | None = None
+
+
+class Campaign(_Section):
+    """Logs with their pack, kind and split, and the settings of the fit."""
+
+    format: int = Field(FORMAT, ge=1, le=FORMAT)
+    name: Name
+    battery: Battery
+    logs: tuple[LogEntry, ...] = Field(min_length=1)
+    motors: tuple[Motor, ...] = ()
+    model: str | None = None
+    optimizer: str | None = None
+    stages: dict[Stage, str] = {}
+    seed: int = Field(0, ge=0)
+    fix: dict[str, float | tuple[float, ...]] = {}
+    bounds: dict[str, tuple[float, float]] = {}
+    folder: Path = Field(Path(), exclude=True)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for name, (low, high) in self.bounds.items():
+            if low >= high:
+                raise ValueError(f"the bounds of {name} must be [low, high]; to hold it, use 'fix'")
+            if name in self.fix:
+                raise ValueError(f"{name} is under both 'fix' and 'bounds'; keep one")
+        return self
+
+    def path_of(self, entry: LogEntry) -> Path:
+        """Where a log is, also when its path was typed on Windows."""
+        as_typed = self.folder / entry.file
+        return as_typed if as_typed.exists() else self.folder / entry.file.replace("\\", "/")
+
+    def pack_of(self, entry: LogEntry) -> str:
+        """A log's pack. Logs that name none belong to one pack, named after the campaign."""
+        return entry.pack or self.name
+
+
+def load_campaign(path: str | Path) -> Campaign:
+    """Read a campaign file, with its `defaults` applied to every log."""
+    path = Path(path)
+    document = Document(path, CampaignError)
+    document.check_format(FORMAT)
+    data = _lower_keys(document.data)
+    known = [*(key for key in Campaign.model_fields if key != "folder"), "defaults"]
+    _refuse_unknown(document, data, known)
+    defaults = _lower_keys(data.pop("defaults", None) or {})
+    if not isinstance(defaults, dict):
+        raise CampaignError(f"{document.where('defaults')}: 'defaults' must hold lines of 'key: value'.")
+    _refuse_unknown(document, defaults, list(LogEntry.model_fields), "defaults")
+    if isinstance(data.get("logs"), list):
+        entries = [_lower_keys(log) if isinstance(log, dict) else {"file": log} for log in data["logs"]]
+        data["logs"] = [defaults | entry for entry in entries]
+    if "battery" in data:
+        data["battery"] = _lower_keys(data["battery"])
+    return document.parse(Campaign, {"name": path.stem, **data, "folder": path.parent})
+
+
+def _lower_keys(section: Any) -> Any:
+    if not isinstance(section, dict):
+        return section
+    return {key.strip().lower(): value for key, value in section.items() if value is not None}
+
+
+def _refuse_unknown(document: Document, section: dict[str, Any], known: list[str], *place: str) -> None:
+    for key in section:
+        if key not in known:
+            raise CampaignError(f"{document.where(*place, key)}: unknown key '{key}'. {suggest(key, known)}")

@@ -1,0 +1,5 @@
+"""Commands that look at logs."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,58 @@
+"""What every command shares: common options, results on stdout, and the rest on stderr."""
+
+import json
+import math
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+StoreOption = Annotated[Path, typer.Option("--store", metavar="DIR", help="The folder of parameter sets.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
+SetArgument = Annotated[str, typer.Argument(metavar="SET", help="PACK, PACK@3 or a file.")]
+SeedOption = Annotated[int, typer.Option(min=0, help="One seed gives one result.")]
+DEFAULT_STORE = Path("fits")
+
+_CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def _printable(text: str) -> str:
+    return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
+
+
+def say(text: str = "") -> None:
+    """Print a result. Users' text is never taken for markup or terminal codes."""
+    print(_printable(text))
+
+
+def note(text: str) -> None:
+    """Print progress or a notice."""
+    print(_printable(text), file=sys.stderr, flush=True)
+
+
+def say_json(result: Any) -> None:
+    """Print strict JSON, with null for a number that is not finite."""
+    print(json.dumps(_finite(result), indent=2, default=str))
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def say_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Print aligned columns, with numbers to the right. No cell is ever cut."""
+    table = [list(headings), *([_printable(cell) for cell in row] for row in rows)]
+    columns = []
+    for column in zip(*table, strict=True):
+        numeric = all(re.fullmatch(r"[-+\d.e]*( ?%)?", cell) for cell in column[1:])
+        width = max(map(len, column))
+        columns.append([cell.rjust(width) if numeric else cell.ljust(width) for cell in column])
+    for line in zip(*columns, strict=True):
+        say("  ".join(line).rstrip())

@@ -1,0 +1,67 @@
+"""Reading text however it was saved, and writing files whole or not at all."""
+
+import codecs
+import os
+import uuid
+from pathlib import Path
+
+from ident.errors import IdentError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def detect_encoding(head: bytes) -> str:
+    """The encoding of text that begins with these bytes; Windows-1252 if it is no form of Unicode."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    sample = head[:2000]
+    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if sample[offset::2].count(0) > 0.4 * len(sample):
+            return encoding
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def read_text(path: Path, limit_bytes: int, error: type[IdentError] = IdentError) -> str:
+    """Read a small text file in any common encoding, with every line end made a newline."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(limit_bytes + 1)
+    except OSError as cause:
+        raise error(f"{path}: cannot be read ({cause.strerror}). Check the path.") from cause
+    if len(raw) > limit_bytes:
+        raise error(
+            f"{path}: is over the limit of {limit_bytes // 2**20} MiB. Check that it is the right file."
+        )
+    return raw.decode(detect_encoding(raw), errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def write_atomic(path: Path, content: str | bytes, error: type[IdentError] = IdentError) -> None:
+    """Replace `path` in one step, so that a crash or a full disk leaves the old file or the new."""
+    data = content.encode() if isinstance(content, str) else content
+    draft = path.parent / f".{uuid.uuid4().hex}.tmp"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("xb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as cause:
+        raise error(
+            f"{path}: cannot be written ({cause.strerror}). Nothing was changed. "
+            "Check the path, its permissions and the free space."
+        ) from cause

@@ -1,0 +1,1 @@
+"""Readers and cleaning: from a file to a `Log`."""

@@ -1,0 +1,1 @@
+"""The Python API: each job as one function."""

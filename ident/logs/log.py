@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from html import escape
 from typing import Literal
 
 import numpy as np
@@ -20,6 +21,7 @@ class Log:
     `current_a[k]` is finite, and flows during the interval that ends at `time_s[k]`.
     The other columns are readings at `time_s[k]`, and NaN where there is none.
     A profile is a log whose voltage is NaN throughout.
+    `start_s` is the first row's time in the file, and `columns` says which column gave each quantity.
     """
 
     name: str
@@ -30,9 +32,36 @@ class Log:
     ambient_c: Floats | None = None
     extra: Mapping[str, Floats] = field(default_factory=dict)
     notices: tuple[str, ...] = ()
+    start_s: float = 0.0
+    columns: Mapping[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.time_s)
+
+    def __repr__(self) -> str:
+        return f"<Log {self.name!r}: {', '.join(self._facts().values())}>"
+
+    def _repr_html_(self) -> str:
+        rows = [("Log", self.name), *self._facts().items(), *(("Notice", text) for text in self.notices)]
+        cells = (
+            f'<tr><th>{key}</th><td style="text-align:left">{escape(text)}</td></tr>' for key, text in rows
+        )
+        return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(cells)}</table>'
+
+    def _facts(self) -> dict[str, str]:
+        facts = {"Rows": f"{len(self):,} rows"}
+        if len(self):
+            facts |= {
+                "Duration": f"{self.time_s[-1]:,.1f} s",
+                "Net charge": f"{self.drawn_ah[-1]:.4g} Ah drawn",
+            }
+        for label, values, unit in (
+            ("Voltage", self.voltage_v, "V"),
+            ("Temperature", self.temperature_c, "°C"),
+        ):
+            if values is not None and np.isfinite(values).any():
+                facts[label] = f"{np.nanmin(values):.4g} to {np.nanmax(values):.4g} {unit}"
+        return facts
 
     @property
     def step_s(self) -> Floats:

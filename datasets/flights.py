@@ -89,8 +89,8 @@ def flight(
     for demand_w in _demand_w(run, plan, landing, end_soc, scatter, load_rng):
         power_w += (demand_w * max(1 + gusts * next(gust), 0) - power_w) * -np.expm1(-STEP_S / THROTTLE_LAG_S)
         motor_a, airflow = power_w / run.now.voltage_v, min(power_w / FULL_AIRFLOW_W, 1) ** (1 / 3)
-        leaking = parasitic_ohm and run.now.time_s >= parasitic_from_s
-        run.step(motor_a + (run.now.voltage_v / parasitic_ohm if leaking else 0.0), STEP_S, airflow)
+        leak_ohm = parasitic_ohm if parasitic_ohm and run.now.time_s >= parasitic_from_s else np.inf
+        run.step(motor_a + run.now.voltage_v / leak_ohm, STEP_S, airflow)
         motor.append((motor_a, airflow))
     run.hold(0.0, rest_s, STEP_S)
     motor += [(0.0, 0.0)] * (len(run.readings) - len(motor))

@@ -24,6 +24,8 @@ LIFE_CYCLES = range(10, 61, 10)
 BENCH_COLUMNS = ["time_s", "current_a", "voltage_v", "temperature_c"]
 FLIGHT_COLUMNS = [*BENCH_COLUMNS, "motor1_current_a", "motor2_current_a", "motor_temperature_c"]
 
+Recipe = tuple[Callable[..., pd.DataFrame], list[str]]
+
 
 class Sortie(NamedTuple):
     pack: str
@@ -52,7 +54,7 @@ FLIGHT_FILES = {f"flight-{number:02}.csv": sortie for number, sortie in enumerat
 LIFE_FILES = {f"life/cycle-{cycle:03}.csv": cycle for cycle in LIFE_CYCLES}
 
 
-def ageing(cycle: int) -> dict[str, float]:
+def ageing(cycle: int) -> dict[str, Any]:
     """`fade` and `resistance_growth` after so many cycles. Both speed up, to 16 % and 35 % at cycle 60."""
     worn = 0.7 * (cycle / 60) + 0.3 * (cycle / 60) ** 2
     return {"fade": round(0.16 * worn, 4), "resistance_growth": round(0.35 * worn, 4)}
@@ -65,9 +67,11 @@ def csv_text(file: str) -> str:
     return make(seed=list(recipes).index(file))[columns].to_csv(index=False, lineterminator="\n")
 
 
-def _recipes() -> dict[str, tuple[Callable[..., pd.DataFrame], list[str]]]:
+def _recipes() -> dict[str, Recipe]:
     """How each log is made. Its place here is its seed, so a new log goes last."""
-    recipes = {f"pulse-{PULSED_PACK}.csv": (partial(pulse_test, PULSED_PACK), BENCH_COLUMNS)}
+    recipes: dict[str, Recipe] = {
+        f"pulse-{PULSED_PACK}.csv": (partial(pulse_test, PULSED_PACK), BENCH_COLUMNS)
+    }
     for pack in PACKS:
         recipes[f"slow-{pack}.csv"] = partial(slow_discharge, pack), BENCH_COLUMNS
     for file, sortie in FLIGHT_FILES.items():

@@ -25,7 +25,12 @@ HEAT_CAPACITY_J_PER_K = 950.0
 STILL_AIR_W_PER_K = 0.45
 AIRFLOW_W_PER_K = 0.25  # Added at full airflow.
 CONTACT_OHM = 0.011  # Tabs, leads and plugs of the whole pack.
-LITHIUM_SHARE_OF_FADE = 0.25  # The rest is lost electrode area.
+LITHIUM_LOSS_PER_FADE = 0.25  # The rest of the fade is lost electrode area.
+CHARGED = (
+    0.84,
+    0.435,
+)  # Stoichiometries of the set's negative and positive electrode, which fix its lithium.
+MESH = {"x_n": 5, "x_s": 3, "x_p": 5, "r_n": 10, "r_p": 10}
 KELVIN = 273.15
 
 
@@ -106,10 +111,9 @@ def electrochemistry() -> pybamm.BaseModel:
 
 @cache
 def _compiled() -> tuple[casadi.Function, casadi.Function]:
-    """The first state, and one step. PyBaMM's own `step` costs many times more per call."""
+    """The first state, and one step. A load set in watts needs the voltage after every step."""
     values = power_cell(Inputs(*map(pybamm.InputParameter, Inputs._fields)))
-    mesh = {"x_n": 5, "x_s": 3, "x_p": 5, "r_n": 10, "r_p": 10}
-    simulation = pybamm.Simulation(electrochemistry(), parameter_values=values, var_pts=mesh)
+    simulation = pybamm.Simulation(electrochemistry(), parameter_values=values, var_pts=MESH)
     simulation.build()
     outputs = ["Voltage [V]", "Volume-averaged cell temperature [K]"]
     model = simulation.built_model.export_casadi_objects(outputs, input_parameter_order=Inputs._fields)
@@ -130,12 +134,10 @@ def _compiled() -> tuple[casadi.Function, casadi.Function]:
 @cache
 def _at_rest(fade: float, soc: float) -> tuple[float, float, float]:
     """Both electrodes' stoichiometries at this SOC, and the capacity of one layer in Ah."""
-    values = power_cell(Inputs(0, 1, 298.15, 1, 1, 0.84, 0.435))
+    values = power_cell(Inputs(0, 1, 298.15, 1, 1, *CHARGED))
     cell, sto = pybamm.LithiumIonParameters(), casadi.MX.sym("sto")
     negative_ah, positive_ah = (float(values.evaluate(side.Q_init)) for side in (cell.n, cell.p))
-    lithium_ah = (
-        0.84 * negative_ah + 0.435 * positive_ah
-    ) - LITHIUM_SHARE_OF_FADE * fade * 0.84 * negative_ah
+    lithium_ah = CHARGED[0] * negative_ah * (1 - LITHIUM_LOSS_PER_FADE * fade) + CHARGED[1] * positive_ah
 
     def positive(negative: Any) -> Any:
         return (lithium_ah - negative * negative_ah) / positive_ah
@@ -146,7 +148,9 @@ def _at_rest(fade: float, soc: float) -> tuple[float, float, float]:
     )
     pack_v = casadi.Function("pack_v", [sto], [CELLS * cell_v.to_casadi(y=sto)])
     empty = brentq(lambda x: float(pack_v(x)) - EMPTY_V, 0.002, 0.2)
-    full = brentq(lambda x: float(pack_v(x)) - FULL_V, 0.5, 0.86)
+    # Past 4.2 V, but still inside the positive electrode's table.
+    overfull = (lithium_ah - 0.42 * positive_ah) / negative_ah
+    full = brentq(lambda x: float(pack_v(x)) - FULL_V, 0.5, overfull)
     negative = empty + soc * (full - empty)
     return negative, positive(negative), (full - empty) * negative_ah
 

@@ -54,9 +54,8 @@ class Document:
         """Refuse a file that a later release wrote, before its unknown keys confuse the message."""
         stated = str(self.data.get(key, ""))
         if stated.isdecimal() and int(stated) > newest:
-            raise self._error(
-                f"{self.where(key)}: is in format {stated}, and this release reads up to {newest}. Upgrade ident."
-            )
+            problem = f"is in format {stated}, and this release reads up to {newest}"
+            raise self._error(f"{self.where(key)}: {problem}. Upgrade ident.")
 
     def parse(self, schema: type[Schema], data: Mapping[str, Any] | None = None) -> Schema:
         """Validate the file's content, or `data` derived from it."""
@@ -76,7 +75,8 @@ class Document:
             return [self._plain(item, (*place, index)) for index, item in enumerate(node.value)]
         if isinstance(node, MappingNode):
             return self._mapping(node, place)
-        return None if not node.style and node.value in ("", "~", "null") else node.value
+        quoted = getattr(node, "style", None)
+        return None if not quoted and node.value in ("", "~", "null") else node.value
 
     def _mapping(self, node: MappingNode, place: Place) -> dict[str, Any]:
         merged: dict[str, Any] = {}
@@ -84,9 +84,7 @@ class Document:
         for key_node, value_node in node.value:
             key, line = key_node.value, key_node.start_mark.line + 1
             if not isinstance(key, str) or key in own:
-                raise self._error(
-                    f"{self.path}, line {line}: this key is repeated or is not a name. Keep one."
-                )
+                raise self._error(f"{self.path}, line {line}: this key is repeated or is not a name. Keep one.")
             self._lines[(*place, key)] = line
             value = self._plain(value_node, (*place, key))
             parts = value if isinstance(value, list) else [value]
@@ -132,7 +130,7 @@ _UNPRINTABLE = re.compile("[\x7f-\x9f\u2028\u2029\ud800-\udfff\ufeff\ufffe\uffff
 
 
 def dump_yaml(data: Mapping[str, Any]) -> str:
-    """Write plain data so that YAML 1.1 and 1.2 readers agree on it, in bytes that no library update moves."""
+    """Write plain data so that YAML 1.1 and 1.2 readers agree on it, always in the same bytes."""
     return "".join(f"{line}\n" for line in _block(data))
 
 

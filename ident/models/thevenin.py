@@ -1,0 +1,154 @@
+"""An open-circuit table, a series resistance and up to three RC pairs, with optional terms."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ident.models.contract import Hints, Model, Parameter, Scalar, Values, lookup, relax
+
+# Dense where open-circuit curves bend. The outer knots carry the curve past empty and past full.
+OCV_KNOTS = np.concatenate(
+    [
+        [-0.1, -0.02, 0, 0.01, 0.02, 0.035, 0.05, 0.07, 0.09, 0.11, 0.13, 0.15, 0.175, 0.2, 0.23],
+        np.linspace(0.26, 0.82, 15).round(2),
+        [0.85, 0.88, 0.91, 0.935, 0.96, 0.98, 0.99, 0.995, 1, 1.1],
+    ]
+)
+R_KNOTS = np.array([0, 0.04, 0.08, 0.12, 0.16, 0.22, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1])
+TEMPERATURE_LIMITS_C = (-40.0, 80.0)
+_PAIR_TERMS = {1: (), 2: ("pair_2",), 3: ("pair_2", "pair_3")}
+
+
+class Thevenin(Model):
+    """Tables over SOC, with Arrhenius factors. A term is present when its values are.
+
+    Inputs: current and temperature. States: SOC; the current through each pair's resistor; with `tau_D`,
+    the slow current that diffusion follows; with `M`, the hysteresis in [-1, 1]. Output: voltage.
+    """
+
+    name = "thevenin"
+
+    def terms(self, hints: Hints) -> dict[str, bool]:
+        if not hints.dynamic:
+            return {}
+        offered = {"pair_3": True, "pair_2": True}
+        if hints.temperature_span_k > 10:
+            offered["temperature"] = True
+        offered |= {"diffusion": False, "kinetics": False}
+        return offered | ({"hysteresis": False} if hints.charges else {})
+
+    def parameters(self, hints: Hints) -> list[Parameter]:
+        cells, ohm, flat = hints.cells, hints.resistance_ohm, np.ones_like(R_KNOTS)
+        ocv = hints.ocv_at(OCV_KNOTS)
+        ocv[:2] = ocv[2] * np.array([0.3, 0.88])
+        ocv[-1] = ocv[-2] + 0.2 * cells
+        # How far a rise may stray from the rough curve's: more where that is steep.
+        rises = np.diff(ocv)
+        ocv_roughness = 0.01 * cells + 0.5 * rises
+        ocv_roughness[[0, 1, -1]] *= 0.2
+
+        def resistance(k: int, share: float, terms: tuple[str, ...]) -> list[Parameter]:
+            table = Parameter(
+                f"R_{k}", "ohm", share * ohm * flat, ohm / 500, 50 * ohm, True, spread=1.5, roughness=0.8, terms=terms
+            )
+            # Typical of lithium cells; logs at one temperature hardly move it.
+            typical = 3000.0 if k else 1500.0
+            spread = 3000 if hints.temperature_span_k > 10 else 700
+            return [table, Parameter(f"E_{k}", "K", typical, 0.0, 12000.0, spread=spread, terms=terms)]
+
+        def pair(k: int, tau_s: float) -> list[Parameter]:
+            own = _PAIR_TERMS[k]
+            lag, kinetics = (*own, "diffusion"), (*own, "kinetics")
+            fastest = min(0.3 * hints.step_s, 10.0)
+            return [
+                *resistance(k, 0.25, own),
+                Parameter(f"tau_{k}", "s", tau_s, fastest, 3000.0, log=True, spread=2.5, terms=own, neutral=1),
+                Parameter(f"D_{k}", "s", 3.0, 0.01, 1000.0, log=True, spread=2, terms=lag),
+                Parameter(
+                    f"B_{k}", "1/V", 4 / cells, 0.01 / cells, 100 / cells, True, spread=2, terms=kinetics, neutral=1e-6
+                ),
+            ]
+
+        def shape(name: str, unit: str, low: float, high: float, spread: float, term: str) -> Parameter:
+            return Parameter(name, unit, 0 * flat, low, high, spread=spread, roughness=spread, terms=(term,))
+
+        fast_s = max(2 * hints.step_s, 1.5) if hints.dynamic else 30.0
+        return [
+            Parameter("C_max", "C", hints.capacity_c),
+            Parameter("T_ref", "degC", round(hints.temperature_c, 1)),
+            Parameter("SOC_ocv", "1", OCV_KNOTS),
+            Parameter(
+                "OCV",
+                "V",
+                ocv,
+                0.0,
+                5.0 * cells,
+                role="ocv",
+                spread=0.3 * cells,
+                roughness=ocv_roughness,
+                increasing=True,
+            ),
+            Parameter("SOC_r", "1", R_KNOTS),
+            *resistance(0, 0.6, ()),
+            *pair(1, fast_s),
+            *pair(2, 20 + 2 * fast_s),
+            *pair(3, 120 + 4 * fast_s),
+            Parameter("D", "s", 20.0, 0.1, 3000.0, log=True, spread=2, terms=("diffusion",)),
+            Parameter("tau_D", "s", 600.0, 30.0, 10000.0, log=True, spread=1, terms=("diffusion",), neutral=1),
+            Parameter("E_D", "K", 3000.0, 0.0, 12000.0, spread=2000, terms=("diffusion",)),
+            Parameter("E_tau", "K", 1000.0, -3000.0, 8000.0, spread=2000, terms=("temperature",)),
+            shape("E_soc", "K", -6000, 6000, 1000, "temperature"),
+            shape("dOCV_dT", "V/K", -2e-3 * cells, 2e-3 * cells, 3e-4 * cells, "temperature"),
+            shape("M", "V", 0, 0.08 * cells, 0.01 * cells, "hysteresis"),
+            Parameter("gamma", "1", 50.0, 3.0, 500.0, log=True, spread=1, terms=("hysteresis",)),
+        ]
+
+    def tidy(self, values: Values) -> Values:
+        pairs = pairs_in(values)
+        tidied = dict(values)
+        for new, old in zip(pairs, sorted(pairs, key=lambda k: float(values[f"tau_{k}"])), strict=True):
+            stems = (stem for stem in ("R", "E", "tau", "D", "B") if f"{stem}_{old}" in values)
+            tidied |= {f"{stem}_{new}": values[f"{stem}_{old}"] for stem in stems}
+        return tidied
+
+    def start(self, values: Values, soc: Scalar) -> Array:
+        others = len(pairs_in(values)) + ("tau_D" in values) + ("M" in values)
+        return jnp.array([soc, *[0.0] * others])
+
+    def step(self, values: Values, state: Array, current_a: Scalar, temperature_c: Scalar, dt_s: Scalar) -> Array:
+        fall = current_a * dt_s / values["C_max"]
+        taus = [values[f"tau_{k}"] for k in pairs_in(values)] + ([values["tau_D"]] if "tau_D" in values else [])
+        pace = jnp.exp(-values["E_tau"] * _coldness(values, temperature_c)) if "E_tau" in values else 1.0
+        targets, spans = [current_a] * len(taus), [dt_s * pace / tau for tau in taus]
+        if "M" in values:
+            targets.append(jnp.sign(current_a))
+            spans.append(values["gamma"] * jnp.abs(fall))
+        return jnp.concatenate([state[:1] - fall, relax(state[1:], jnp.array(targets), jnp.array(spans))])
+
+    def voltage(self, values: Values, state: Array, current_a: Scalar, temperature_c: Scalar) -> Array:
+        pairs, cold, surface = pairs_in(values), _coldness(values, temperature_c), state[0]
+        if "tau_D" in values:
+            lag_c = values["D"] * state[len(pairs) + 1] + sum(values[f"D_{k}"] * state[k] for k in pairs)
+            surface -= lag_c * jnp.exp(values["E_D"] * cold) / values["C_max"]
+
+        def table(name: str) -> Scalar:
+            return lookup(values["SOC_r"], values[name], surface) if name in values else 0.0
+
+        volts = lookup(values["SOC_ocv"], values["OCV"], surface)
+        volts += table("dOCV_dT") * (jnp.clip(temperature_c, *TEMPERATURE_LIMITS_C) - values["T_ref"])
+        volts -= table("M") * state[-1] + table("R_0") * jnp.exp(values["E_0"] * cold) * current_a
+        e_soc = table("E_soc")
+        for k in pairs:
+            drop = table(f"R_{k}") * jnp.exp((values[f"E_{k}"] + e_soc) * cold) * state[k]
+            volts -= jnp.arcsinh(values[f"B_{k}"] * drop) / values[f"B_{k}"] if f"B_{k}" in values else drop
+        return volts
+
+
+def pairs_in(values: Values) -> list[int]:
+    """The numbers of the RC pairs that these values have."""
+    return [k for k in (1, 2, 3) if f"tau_{k}" in values]
+
+
+def _coldness(values: Values, temperature_c: Scalar) -> Array:
+    """1/T - 1/T_ref, in 1/K."""
+    return 1 / (jnp.clip(temperature_c, *TEMPERATURE_LIMITS_C) + 273.15) - 1 / (values["T_ref"] + 273.15)

@@ -1,0 +1,23 @@
+"""Published parameters that ship with the package."""
+
+from ident.campaign import Battery
+from ident.errors import IdentError, suggest
+from ident.models.circuit import QUACH, Circuit
+from ident.parameters import Noise, ParameterSet, Provenance, ValidRange, plain
+
+
+def preset(name: str = "quach") -> ParameterSet:
+    """A set from the literature. `quach` is Table 1 of Quach et al., for a 5S 7.8 Ah LiPo pack."""
+    if name.lower() != "quach":
+        raise IdentError(f"There is no preset '{name}'. {suggest(name, ['quach'])}")
+    return ParameterSet(
+        pack="quach",
+        model=Circuit.name,
+        battery=Battery(cells_in_series=5, rated_capacity_ah=7.8),
+        warnings=("These values are from a paper, and were not fitted to your pack. Range and noise are assumed.",),
+        values=plain(QUACH),
+        units=Circuit().units(),
+        valid=ValidRange(soc=(0, 1), current_a=(0, 40), temperature_c=(20, 30)),
+        noise=Noise(source="assumed", voltage_v=0.1, voltage_correlation_s=60, current_a=0.2),
+        provenance=Provenance(method="preset"),
+    )

@@ -46,9 +46,9 @@ class LogEntry(ReadOptions):
     split: Annotated[Split | None, BeforeValidator(_word)] = None
     pack: Name | None = None
     aircraft: Name | None = None
-    cycle: int | None = Field(None, ge=0)
-    ambient_c: float | None = Field(None, ge=-70, le=100)
-    start_soc: float | None = Field(None, ge=0, le=1)
+    cycle: int | None = Field(default=None, ge=0)
+    ambient_c: float | None = Field(default=None, ge=-70, le=100)
+    start_soc: float | None = Field(default=None, ge=0, le=1)
     weight: Positive = 1.0
 
 
@@ -64,7 +64,7 @@ class Motor(_Section):
 class Campaign(_Section):
     """Logs with their pack, kind and split, and the settings of the fit."""
 
-    format: int = Field(FORMAT, ge=1, le=FORMAT)
+    format: int = Field(default=FORMAT, ge=1, le=FORMAT)
     name: Name
     battery: Battery
     logs: tuple[LogEntry, ...] = Field(min_length=1)
@@ -72,10 +72,10 @@ class Campaign(_Section):
     model: str | None = None
     optimizer: str | None = None
     stages: dict[Stage, str] = {}
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     fix: dict[str, float | tuple[float, ...]] = {}
     bounds: dict[str, tuple[float, float]] = {}
-    folder: Path = Field(Path(), exclude=True)
+    folder: Path = Field(default=Path(), exclude=True)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

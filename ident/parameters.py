@@ -105,11 +105,11 @@ class ParameterSet(_Record):
     A motor's set has the model `thermal` and no `battery`.
     """
 
-    format: int = Field(FORMAT, ge=1, le=FORMAT)
+    format: int = Field(default=FORMAT, ge=1, le=FORMAT)
     pack: str = Field(min_length=1)
-    version: int = Field(0, ge=0)
+    version: int = Field(default=0, ge=0)
     parent: int | None = None
-    cycle: int = Field(0, ge=0)
+    cycle: int = Field(default=0, ge=0)
     model: str
     battery: Battery | None = None
     validated: bool = False
@@ -180,8 +180,10 @@ def plain(values: Mapping[str, Any], digits: int = 10) -> dict[str, Value]:
         return float(f"{float(number):.{digits}g}")
 
     return {
-        name: tuple(map(rounded, value))
-        if isinstance(value, tuple | list) or getattr(value, "ndim", 0)
-        else rounded(value)
+        name: tuple(map(rounded, value)) if isinstance(value, tuple | list) or _is_array(value) else rounded(value)
         for name, value in values.items()
     }
+
+
+def _is_array(value: Any) -> bool:
+    return bool(getattr(value, "shape", ()))

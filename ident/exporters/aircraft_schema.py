@@ -1,0 +1,85 @@
+"""The keys of an aircraft file. `aircraft.schema.json` is `json_schema()` written out."""
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+from pydantic.json_schema import models_json_schema
+
+from ident.parameters import Noise, Sensor, Span, ValidRange, Value
+
+FORMAT = 1
+Column = tuple[float, ...]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class Check(_Section):
+    """A run from rest. At row k, step by `dt_s[k]` with `current_a[k]` and `ambient_c[k]`, then compare."""
+
+    start_soc: float | None = None
+    start_temperature_c: float | None = None
+    dt_s: Column
+    current_a: Column
+    ambient_c: Column
+    voltage_v: Column | None = None
+    soc: Column | None = None
+    temperature_c: Column | None = None
+    tolerance_v: float | None = None
+    tolerance_soc: float | None = None
+    tolerance_k: float | None = None
+
+
+class Entry(_Section):
+    """One pack or motor. Discharge current is positive, and values are for the whole pack."""
+
+    pack: str = Field(min_length=1)
+    version: int = Field(ge=0)
+    """The version in the store, or 0 for a set that was never published."""
+    model: str
+    """Which equations the values are for. A motor's is `thermal`."""
+    cells_in_series: int | None = Field(default=None, ge=1)
+    rated_capacity_ah: float | None = Field(default=None, gt=0)
+    cycle: int = Field(ge=0)
+    """The pack's count of recharges when the set was fitted."""
+    bench_cycle: int | None = None
+    """The count at the last full discharge that measured the capacity."""
+    refit_due_cycle: int | None = None
+    """The count at which the set falls due for a refit."""
+    validated: bool
+    """Whether the set was checked on logs that it was not fitted to."""
+    warnings: tuple[str, ...] = ()
+    undetermined: tuple[str, ...] = ()
+    """Values, or rows of tables, that the data did not determine."""
+    values: dict[str, Value]
+    units: dict[str, str]
+    capacity_interval_c: Span | None = None
+    """The 95 % interval of C_max."""
+    valid: ValidRange
+    noise: Noise
+    sensors: dict[str, Sensor] = {}
+    check: Check
+
+
+class _Envelope(_Section):
+    aircraft_format: int = Field(ge=1, le=FORMAT)
+    checksum: str = Field(pattern="^sha256:[0-9a-f]{64}$")
+    """Of every byte before this last line, with LF line ends and no byte order mark."""
+
+
+class OnePart(Entry, _Envelope):
+    """A file of one pack or motor."""
+
+
+class ByPosition(_Envelope):
+    """A file of an aircraft's packs and motors."""
+
+    positions: dict[str, Entry] = Field(min_length=1)
+
+
+def json_schema() -> dict[str, Any]:
+    """The JSON Schema that either form of the file meets."""
+    forms, definitions = models_json_schema([(OnePart, "validation"), (ByPosition, "validation")])
+    head = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "ident aircraft file"}
+    return head | {"oneOf": list(forms.values())} | definitions

@@ -1,0 +1,131 @@
+"""Write parameter sets in the form that an aircraft or another tool loads."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ident.errors import IdentError, StoreError
+from ident.exporters.contract import Part
+from ident.exporters.table import get_exporter
+from ident.files import write_atomic
+from ident.models.contract import Model
+from ident.models.table import get_model
+from ident.parameters import ParameterSet
+from ident.workflows.sets import load_set
+from ident.workflows.status import standing
+
+SetRef = ParameterSet | str | Path
+
+
+@dataclass(frozen=True)
+class Export:
+    """What was written. `warnings` are reasons not to fly with it; `loss` is what the format could not hold."""
+
+    format: str
+    path: Path | None
+    sets: tuple[str, ...]
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    loss: Mapping[str, float]
+    text: str = field(repr=False)
+
+
+def export(
+    sets: SetRef | Iterable[SetRef] | Mapping[str, SetRef],
+    *,
+    format: str = "aircraft",
+    out: str | Path | None = None,
+    store: str | Path = "fits",
+    strict: bool = False,
+    model: Model | None = None,
+) -> Export:
+    """Export one set, or several by position, as `{"left": "LLF20"}` or `["left=LLF20"]`.
+
+    Without `out` nothing is written, and the result holds the text. With `strict`, any warning is an
+    error: a set that is overdue, retired or not validated, or whose capacity is undetermined.
+    `model` is a model of your own, which the sets that bear its name then use.
+    """
+    render = get_exporter(format)
+    path = None if out is None else Path(out)
+    parts, warnings = [], []
+    for position, ref, source in _load(sets, store):
+        if path:
+            _protect(path, ref)
+        state = standing(source, store=store)
+        warnings += [*state.warnings, *_doubts(source)]
+        parts.append(Part(source, _model_of(source, model), position, state.due_cycle))
+    packs = Counter(part.parameter_set.pack for part in parts if part.model)
+    warnings += [f"{pack} is in {n} positions. Give each pack its own set." for pack, n in packs.items() if n > 1]
+    _insist(warnings, strict)
+    rendered = render(parts)
+    _insist(rendered.warnings, strict)
+    if path:
+        write_atomic(path, rendered.text)
+    labels = tuple(part.parameter_set.label for part in parts)
+    warned = tuple(dict.fromkeys([*warnings, *rendered.warnings]))
+    return Export(format.lower(), path, labels, warned, rendered.notes, rendered.loss, rendered.text)
+
+
+def _load(
+    sets: SetRef | Iterable[SetRef] | Mapping[str, SetRef], store: str | Path
+) -> list[tuple[str | None, SetRef, ParameterSet]]:
+    placed: list[tuple[str | None, SetRef]]
+    if isinstance(sets, Mapping):
+        placed = [(str(position), ref) for position, ref in sets.items()]
+    else:
+        placed = [_split(ref, store) for ref in ([sets] if isinstance(sets, SetRef) else sets)]
+    if not placed:
+        raise IdentError("There is nothing to export. Name at least one set.")
+    loaded = [(position, ref, load_set(ref, store=store)) for position, ref in placed]
+    if len(loaded) > 1:
+        loaded = [(source.pack if position is None else position, ref, source) for position, ref, source in loaded]
+    for position, count in Counter(place.casefold() for place, *_ in loaded if place is not None).items():
+        if not position.strip():
+            raise IdentError("A position is empty. Write POSITION=SET, as in left=LLF20.")
+        if count > 1:
+            raise IdentError(f"The position '{position}' is given {count} times. Give each set its own: POSITION=SET.")
+    return loaded
+
+
+def _split(ref: SetRef, store: str | Path) -> tuple[str | None, SetRef]:
+    """POSITION=SET, unless the whole text names a set: packs and files may have `=` in their names."""
+    if not isinstance(ref, str) or "=" not in ref:
+        return None, ref
+    try:
+        load_set(ref, store=store)
+    except StoreError:
+        position, _, rest = ref.partition("=")
+        return position, rest
+    return None, ref
+
+
+def _model_of(source: ParameterSet, own: Model | None) -> Model | None:
+    if source.battery is None:
+        return None
+    return get_model(own if own and own.name == source.model else source.model)
+
+
+def _doubts(source: ParameterSet) -> list[str]:
+    doubts = []
+    if not source.validated:
+        doubts.append(
+            f"{source.label} is NOT VALIDATED: no log that was held out of the fit has checked it. "
+            "Fit it with a validation log."
+        )
+    if "C_max" in (*source.uncertainty.undetermined, *source.uncertainty.on_bound):
+        doubts.append(f"{source.label} has an UNDETERMINED CAPACITY. Refit it on a full discharge.")
+    return doubts
+
+
+def _insist(warnings: Iterable[str], strict: bool) -> None:
+    if strict and (listed := "".join(f"\n  {warning}" for warning in dict.fromkeys(warnings))):
+        raise IdentError(f"Nothing was exported, because a strict export allows no warning:{listed}")
+
+
+def _protect(out: Path, ref: SetRef) -> None:
+    names = [] if isinstance(ref, ParameterSet) else [Path(ref), Path(str(ref).rpartition("@")[0])]
+    if out.is_file() and any(name.is_file() and out.samefile(name) for name in names):
+        raise IdentError(f"{out}: is the file being exported. Choose another name for the output.")
+    if (out.resolve().parent / "v0001.yaml").is_file():
+        raise IdentError(f"{out}: is among a pack's published sets, which never change. Choose another folder.")

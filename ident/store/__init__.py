@@ -1,0 +1,1 @@
+"""Published parameter sets and each pack's ledger, as plain files."""

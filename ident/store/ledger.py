@@ -1,0 +1,111 @@
+"""A pack's ledger: its entries, and what they add up to."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ident.errors import StoreError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Publication:
+    """A set was published and became current. `logs` are the hashes of the logs that it was trained on.
+
+    `measured` says whether the data determined the capacity. A motor has no capacity.
+    """
+
+    event: ClassVar[str] = "publish"
+    time: str
+    version: int
+    parent: int | None
+    cycle: int
+    model: str
+    method: str
+    capacity_ah: float | None
+    capacity_interval_ah: tuple[float, ...] | None
+    rated_capacity_ah: float | None
+    measured: bool
+    bench_cycle: int | None
+    validated: bool
+    forced: bool
+    sha256: str
+    logs: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recharge:
+    """`count` recharges brought the pack to `cycle`."""
+
+    event: ClassVar[str] = "recharge"
+    time: str
+    count: int
+    cycle: int
+    note: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Correction:
+    """The count was changed to `cycle`. `undoes` is the number, from 1, of the entry that it takes back."""
+
+    event: ClassVar[str] = "correction"
+    time: str
+    cycle: int
+    undoes: int | None = None
+    note: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rollback:
+    """`version` became current again, with the pack at `cycle`."""
+
+    event: ClassVar[str] = "rollback"
+    time: str
+    version: int
+    cycle: int
+    note: str = ""
+
+
+Entry = Publication | Recharge | Correction | Rollback
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """Everything that happened to one pack, oldest first."""
+
+    pack: str
+    entries: tuple[Entry, ...] = ()
+
+    @property
+    def publications(self) -> dict[int, Publication]:
+        """Every set ever published, by version."""
+        return {entry.version: entry for entry in self.entries if isinstance(entry, Publication)}
+
+    @property
+    def version(self) -> int | None:
+        """The current version."""
+        changes = (entry for entry in reversed(self.entries) if isinstance(entry, Publication | Rollback))
+        return next((entry.version for entry in changes), None)
+
+    @property
+    def cycle(self) -> int:
+        """The recharges so far. Only a correction lowers the count."""
+        count = 0
+        for entry in self.entries:
+            count = entry.cycle if isinstance(entry, Correction) else max(count, entry.cycle)
+        return count
+
+    def publication(self, version: int | None = None) -> Publication:
+        """One version's entry, by default the current one's."""
+        publications, wanted = self.publications, self.version if version is None else version
+        if wanted not in publications:
+            known = f"Choose from 1 to {len(publications)}." if len(publications) > 1 else "It has only version 1."
+            raise StoreError(f"The pack '{self.pack}' has no version {version}. {known}")
+        return publications[wanted]
+
+    def lineage(self, version: int | None = None) -> list[Publication]:
+        """A version (by default the current one) after its ancestors. What was rolled back is not among them."""
+        publications, line = self.publications, []
+        version = version or self.version
+        while version in publications:
+            line.append(publications.pop(version))
+            version = line[-1].parent
+        return line[::-1]

@@ -1,0 +1,196 @@
+"""A folder of parameter sets. Only reading or writing a set itself loads the YAML and schema libraries."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ident.errors import StoreError, suggest
+from ident.store import names
+from ident.store.ledger import Entry, Ledger, Publication
+from ident.store.ledger_file import LEDGER, LENGTH, append, read_ledger
+from ident.store.seal import read_published, set_path, text_sha256
+from ident.store.writing import locked, now, write_publication
+
+if TYPE_CHECKING:
+    from ident.parameters import ParameterSet
+
+
+class Superseded(StoreError):
+    """The pack's current set changed while a new one was being fitted from it."""
+
+
+class Store:
+    """Each pack's published sets and its ledger. Any number of processes may share one."""
+
+    check_name = staticmethod(names.check_name)
+
+    def __init__(self, folder: str | Path = "fits") -> None:
+        self.folder = Path(folder)
+
+    def __repr__(self) -> str:
+        return f"Store({str(self.folder)!r})"
+
+    def packs(self) -> list[str]:
+        """Every pack's name. One whose ledger is damaged goes by its folder's name."""
+        found = []
+        for folder in self._folders():
+            try:
+                ledger = read_ledger(folder)
+            except StoreError:
+                found.append(folder.name)
+                continue
+            if ledger.entries:
+                found.append(ledger.pack if folder.name == names.coded_folder(ledger.pack) else folder.name)
+        return sorted(set(found), key=names.natural_order)
+
+    def ledger(self, pack: str) -> Ledger:
+        """The ledger of a pack that must exist."""
+        return self._known(pack)[1]
+
+    def entries(self, pack: str) -> tuple[Entry, ...]:
+        """A pack's ledger entries, oldest first; none for an unknown pack."""
+        return self._find(pack)[1].entries
+
+    def cycle(self, pack: str) -> int:
+        """The recharges counted so far; 0 for an unknown pack."""
+        return self._find(pack)[1].cycle
+
+    def current(self, pack: str) -> ParameterSet | None:
+        """The set in use, or None for an unknown pack."""
+        return self.load(pack) if self.entries(pack) else None
+
+    def load(self, pack: str, version: int | None = None) -> ParameterSet:
+        """A published set, by default the current one."""
+        from ident.store.set_file import read_set
+
+        folder, ledger = self._known(pack)
+        publication = ledger.publication(version)
+        return read_set(set_path(folder, publication.version), read_published(folder, publication))
+
+    def verify(self, ledger: Ledger, version: int | None = None) -> None:
+        """Raise unless a version's file is still what was published."""
+        read_published(self._find(ledger.pack)[0], ledger.publication(version))
+
+    def path_of(self, parameter_set: ParameterSet) -> Path:
+        """A published set's file. Its report has the same name, ending in `.html`."""
+        folder, ledger = self._known(parameter_set.pack)
+        return set_path(folder, ledger.publication(parameter_set.version).version)
+
+    def publish(
+        self,
+        parameter_set: ParameterSet,
+        report: Callable[[ParameterSet], str] | None = None,
+        *,
+        expect_parent: int | None = None,
+    ) -> ParameterSet:
+        """Make a set its pack's next version, and return it with its `version` and `parent`.
+
+        `report` gives that set's page. With `expect_parent` (0 for a new pack), any other current version is refused.
+        """
+        from ident.store.set_file import dump_set
+
+        pack = parameter_set.pack
+        self.check_name(pack)
+        with locked(self.folder):
+            folder, ledger = self._find(pack)
+            if expect_parent is not None and expect_parent != (ledger.version or 0):
+                raise Superseded(
+                    f"The current set of '{pack}' changed, to version {ledger.version}, while this one was being "
+                    "fitted. Nothing was published. Run the command again."
+                )
+            if not folder.exists():
+                folder = self._new_folder(pack)
+            published = parameter_set.replace(version=max(ledger.publications, default=0) + 1, parent=ledger.version)
+            text = dump_set(published)
+            page = report(published) if report else None
+            write_publication(folder, pack, describe(published, text_sha256(text)), text, page)
+        return published
+
+    def record(self, pack: str, decide: Callable[[Ledger], Entry | None]) -> Ledger:
+        """Append the entry, if any, that `decide` makes of the ledger as it stands under the lock."""
+        self._known(pack)  # A mistyped store is not to be created.
+        with locked(self.folder):
+            folder, ledger = self._known(pack)
+            if entry := decide(ledger):
+                append(folder, entry)
+            return read_ledger(folder)
+
+    def _folders(self) -> list[Path]:
+        try:
+            return [folder for folder in self.folder.iterdir() if _holds_pack(folder)]
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+        except OSError as cause:
+            raise StoreError(f"{self.folder}: cannot be read ({cause.strerror}). Check its permissions.") from cause
+
+    def _find(self, pack: str) -> tuple[Path, Ledger]:
+        coded = self.folder / names.coded_folder(pack)
+        plain = self.folder / pack if names.is_ordinary(pack) else coded
+        for folder in (coded, plain):
+            if _holds_pack(folder):
+                ledger = read_ledger(folder)
+                if ledger.pack == pack:
+                    return folder, ledger
+                if ledger.pack.lower() != pack.lower():  # Otherwise this file system ignores case.
+                    raise _misplaced(folder, ledger)
+        return coded, Ledger(pack)
+
+    def _known(self, pack: str) -> tuple[Path, Ledger]:
+        folder, ledger = self._find(pack)
+        if ledger.entries:
+            return folder, ledger
+        if not (packs := self.packs()):
+            raise StoreError(
+                f"There is no pack '{pack}': {self.folder} holds none. Name the store with --store, or run 'ident fit'."
+            )
+        if pack in packs:  # A folder's name that stands for a damaged or misplaced ledger.
+            raise _misplaced(self.folder / pack, read_ledger(self.folder / pack))
+        hint = suggest(pack, packs)
+        raise StoreError(f"There is no pack '{pack}' in {self.folder}. {hint if len(hint) < 300 else _SEE_STATUS}")
+
+    def _new_folder(self, pack: str) -> Path:
+        rivals = [path for path in self.folder.iterdir() if path.name.lower() == pack.lower()]
+        free = all(path.name == pack and path.is_dir() for path in rivals)
+        return self.folder / (pack if free and names.is_ordinary(pack) else names.coded_folder(pack))
+
+
+_SEE_STATUS = "'ident status' lists them."
+
+
+def _misplaced(folder: Path, ledger: Ledger) -> StoreError:
+    return StoreError(
+        f"{folder / LEDGER}: belongs to the pack '{ledger.pack}', so its folder was renamed or copied. "
+        "Give the folder its name back, or move it out of the store."
+    )
+
+
+def _holds_pack(folder: Path) -> bool:
+    try:
+        return any((folder / name).exists() for name in (LEDGER, LENGTH, set_path(folder, 1).name))
+    except OSError as cause:
+        raise StoreError(f"{folder}: cannot be read ({cause.strerror}). Check its permissions.") from cause
+
+
+def describe(parameter_set: ParameterSet, sha256: str = "") -> Publication:
+    """What the ledger keeps of a set, so that counting and history need not parse it."""
+    battery, uncertainty = parameter_set.battery, parameter_set.uncertainty
+    interval = uncertainty.intervals.get("C_max", ())
+    return Publication(
+        time=now(),
+        version=parameter_set.version,
+        parent=parameter_set.parent,
+        cycle=parameter_set.cycle,
+        model=parameter_set.model,
+        method=parameter_set.provenance.method,
+        capacity_ah=parameter_set.capacity_ah if battery else None,
+        capacity_interval_ah=tuple(end / 3600 for end in interval if isinstance(end, float)) or None,
+        rated_capacity_ah=battery.rated_capacity_ah if battery else None,
+        measured=battery is not None and "C_max" not in uncertainty.undetermined,
+        bench_cycle=parameter_set.provenance.bench_cycle,
+        validated=parameter_set.validated,
+        forced=bool(parameter_set.provenance.forced),
+        sha256=sha256,
+        logs=tuple(dict.fromkeys(score.sha256 for score in parameter_set.scores if score.split == "train")),
+    )

@@ -1,0 +1,85 @@
+"""Changing a store: one writer at a time, and a publication that happens whole or not at all."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+
+from ident.errors import StoreError
+from ident.files import write_atomic
+from ident.store.ledger import Publication
+from ident.store.ledger_file import LEDGER, append, start_ledger
+from ident.store.seal import set_path
+
+LOCK = ".lock"
+LOCK_TIMEOUT_S = 300
+
+
+def now() -> str:
+    """The time of a ledger entry."""
+    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+@contextmanager
+def locked(store: Path) -> Iterator[None]:
+    """Hold the store's lock. The system releases it if the process dies, and readers never need it."""
+    from filelock import FileLock, Timeout
+
+    try:
+        store.mkdir(parents=True, exist_ok=True)
+        with FileLock(store / LOCK, timeout=LOCK_TIMEOUT_S):
+            yield
+    except Timeout as cause:
+        raise StoreError(
+            f"{store}: another process has been writing for {LOCK_TIMEOUT_S} s. Let it finish or stop it, then retry."
+        ) from cause
+    except OSError as cause:
+        raise StoreError(
+            f"{store}: cannot be written ({cause.strerror}). Check the path, its permissions and the free space."
+        ) from cause
+
+
+def write_publication(folder: Path, pack: str, publication: Publication, text: str, page: str | None) -> None:
+    """Write a set, its report and last its ledger entry, which is what publishes it."""
+    path = set_path(folder, publication.version)
+    files = {path: text, path.with_suffix(".html"): page}
+    written = []
+    _clear_leftovers(folder, list(files))
+    try:
+        if not (folder / LEDGER).exists():
+            written.append(folder / LEDGER)
+            start_ledger(folder, pack)
+        for target, content in files.items():
+            if content is not None:
+                write_atomic(target, content, StoreError)
+                written.append(target)
+        _flush(folder)
+        append(folder, publication)
+    except StoreError:  # Never on an interrupt, which may have come after the entry was written.
+        with suppress(OSError):
+            for target in reversed(written):
+                target.unlink(missing_ok=True)
+            folder.rmdir()
+        raise
+    _flush(folder)
+
+
+def _clear_leftovers(folder: Path, targets: list[Path]) -> None:
+    for draft in folder.glob(f".{'[0-9a-f]' * 32}.tmp"):
+        draft.unlink()
+    # A file that the ledger does not list may be a killed writer's, or someone's only copy after a merge.
+    mark = uuid.uuid4().hex[:8]
+    for target in filter(Path.exists, targets):
+        target.rename(target.with_stem(f"unpublished-{target.stem}-{mark}"))
+
+
+def _flush(folder: Path) -> None:
+    """Make renames outlast a power cut, in their order. Windows cannot open a folder."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

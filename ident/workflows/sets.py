@@ -1,0 +1,62 @@
+"""From what a user names to a parameter set."""
+
+import re
+from pathlib import Path
+
+from ident.errors import StoreError
+from ident.files import read_text
+from ident.parameters import ParameterSet
+from ident.store.ledger_file import LEDGER, read_ledger
+from ident.store.seal import read_published
+from ident.store.set_file import read_set
+from ident.store.store import Store
+from ident.yamlio import MAX_BYTES
+
+
+def load_set(ref: ParameterSet | str | Path, *, store: str | Path = "fits") -> ParameterSet:
+    """The set that `PACK`, `PACK@3`, a set's file, an aircraft file or `FILE@POSITION` names."""
+    if isinstance(ref, ParameterSet):
+        return ref
+    return _resolve(ref, Store(store))
+
+
+def _resolve(ref: str | Path, store: Store) -> ParameterSet:
+    text = str(ref)
+    if isinstance(ref, Path) and _is_file(text):
+        return _from_file(ref)
+    before, _, after = text.rpartition("@")
+    version = re.fullmatch(r"v?([0-9]{1,9})", after) if before else None
+    if version and store.entries(before):
+        if store.entries(text):
+            raise StoreError(f"'{text}' names both a pack and a version of '{before}'. Give the set's file instead.")
+        return store.load(before, int(version[1]))
+    if store.entries(text):
+        return store.load(text)
+    if _is_file(text):
+        return _from_file(Path(text))
+    if _is_file(before):
+        return _from_file(Path(before), after)
+    if re.search(r"[/\\]|\.(ya?ml|json)(@|$)", text, re.IGNORECASE):
+        raise StoreError(f"{text}: is neither a file nor a pack in {store.folder}. Check the path.")
+    return store.load(before if version else text)
+
+
+def _is_file(text: str) -> bool:
+    try:
+        return Path(text).is_file()
+    except OSError:  # Too long for a file's name.
+        return False
+
+
+def _from_file(path: Path, position: str | None = None) -> ParameterSet:
+    numbered = re.fullmatch(r"v([0-9]{4,9})\.yaml", path.name)
+    if numbered and (path.parent / LEDGER).exists():
+        publication = read_ledger(path.parent).publications.get(int(numbered[1]))
+        if publication is None:
+            raise StoreError(f"{path}: was never published, as its pack's ledger does not list it. Name the pack.")
+        text = read_published(path.parent, publication)
+    else:
+        text = read_text(path, MAX_BYTES, StoreError)
+    if position is not None:
+        raise StoreError(f"{path}: holds one set, so '@{position}' chooses nothing. Leave it out.")
+    return read_set(path, text)

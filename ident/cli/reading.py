@@ -29,9 +29,7 @@ _FLAGS = (
         "Name or number (from 1) the column of time, current, voltage, temperature, ambient, counter "
         "or mode. Repeat for each.",
     ),
-    _flag(
-        "units", list[str], "--unit", "ROLE=UNIT", "State a column's unit, as in time=ms. Repeat for each."
-    ),
+    _flag("units", list[str], "--unit", "ROLE=UNIT", "State a column's unit, as in time=ms. Repeat for each."),
     _flag("battery", str, "--battery", "NAME", "The battery to read from a log that has several."),
     _flag("discharge_sign", str, "--discharge-sign", "SIGN", "positive or negative, as the file has it."),
     _flag("window_s", tuple[float, float], "--window-s", "FROM TO", "Read only these seconds of the log."),

@@ -2,33 +2,54 @@
 
 import numpy as np
 
-from ident.logs.log import Kind, Log
+from ident.logs.log import Floats, Kind, Log
+from ident.logs.recording import runs
 
 SLOW_C_RATE = 1 / 3
+_STEADY_WITHIN = 0.025
+_STEADY_SHARE = 0.8
+_SHORTEST_REST_S = 20
+_FULL_DISCHARGE = 0.6  # Of the capacity.
 
 
 def guess_kind(log: Log, capacity_ah: float) -> Kind:
-    """`slow` or `discharge` for one steady load, `pulse` for steady loads between rests, else `flight`."""
-    current_a, step_s = log.current_a, log.step_s
-    charge = np.abs(current_a) * step_s
-    if not charge.sum():
+    """`slow` or `discharge` for a steady load, `pulse` for steady loads between rests, else `flight`."""
+    step_s = log.step_s
+    current_a = log.current_a if (log.current_a * step_s).clip(0).sum() > 36 * capacity_ah else np.abs(log.current_a)
+    drawn_as = current_a.clip(0) * step_s
+    if not drawn_as.any():
         return "slow"
-    order = np.argsort(np.abs(current_a))
-    typical_a = abs(current_a[order[np.searchsorted(np.cumsum(charge[order]), charge.sum() / 2)]])
-    resting = np.abs(current_a) < min(0.1 * typical_a, 0.05 * capacity_ah)
-    state = np.where(resting, 0, np.sign(current_a))
-    starts = np.flatnonzero(np.diff(state, prepend=2))
-    lengths_s = np.add.reduceat(step_s, starts)
-    steady_as, discharges = 0.0, 0
-    for start, stop in zip(starts, [*starts[1:], len(state)], strict=True):
-        if state[start] > 0:
-            load, weight = current_a[start:stop], charge[start:stop]
-            level = load[np.searchsorted(np.cumsum(weight), weight.sum() / 2)]
-            steady_as += weight[np.abs(load - level) <= 0.06 * level].sum()
-            discharges += weight.sum() > 1e-4 * charge.sum()
-    if steady_as < 0.85 * charge[state > 0].sum():
+    level_a = _weighted_median(current_a, drawn_as)
+    loaded = current_a > min(0.25 * level_a, 0.05 * capacity_ah)
+    starts, stops = runs(loaded)
+    steady_as, loads_as = 0.0, np.zeros(len(starts))
+    for number, (start, stop) in enumerate(zip(starts, stops, strict=True)):
+        loads_as[number] = drawn_as[start:stop].sum()
+        steady_as += _steady_as(current_a[start:stop], drawn_as[start:stop])
+    is_gentle = _weighted_median(current_a, drawn_as, 0.95) <= 1.05 * SLOW_C_RATE * capacity_ah
+    if steady_as < _STEADY_SHARE * loads_as.sum():
         return "flight"
-    rests = (state[starts] == 0) & (lengths_s >= 20)
-    if discharges >= 3 and rests.sum() >= 2:
+    rests = np.count_nonzero(log.time_s[starts[1:]] - log.time_s[stops[:-1] - 1] >= _SHORTEST_REST_S)
+    partial = np.count_nonzero(loads_as < _FULL_DISCHARGE * 3600 * capacity_ah)
+    is_brief = loads_as.sum() < 0.1 * 3600 * capacity_ah and step_s[loaded].sum() < 0.5 * log.time_s[-1]
+    is_one_load = loads_as.max() > 0.9 * loads_as.sum()
+    if is_brief or (rests >= 1 and partial >= 2 and partial >= len(starts) / 2 and not is_one_load):
         return "pulse"
-    return "slow" if typical_a <= 1.05 * SLOW_C_RATE * capacity_ah else "discharge"
+    return "slow" if is_gentle else "discharge"
+
+
+def _weighted_median(values: Floats, weights: Floats, share: float = 0.5) -> float:
+    order = np.argsort(values)
+    total = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(total, share * total[-1])]])
+
+
+def _steady_as(current_a: Floats, drawn_as: Floats) -> float:
+    """The charge that one load draws near its own level, judged on block means to see through noise."""
+    blocks = np.arange(0, len(current_a), max(1, len(current_a) // 50))
+    mean_a = np.add.reduceat(current_a, blocks) / np.diff(blocks, append=len(current_a))
+    block_as = np.add.reduceat(drawn_as, blocks)
+    level_a = _weighted_median(mean_a, block_as)
+    if np.abs(current_a - level_a) @ drawn_as > 0.15 * level_a * drawn_as.sum():
+        return 0.0  # Block means would hide a fast, repeating load.
+    return float(block_as[np.abs(mean_a - level_a) <= _STEADY_WITHIN * level_a].sum())

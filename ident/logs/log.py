@@ -43,9 +43,7 @@ class Log:
 
     def _repr_html_(self) -> str:
         rows = [("Log", self.name), *self._facts().items(), *(("Notice", text) for text in self.notices)]
-        cells = (
-            f'<tr><th>{key}</th><td style="text-align:left">{escape(text)}</td></tr>' for key, text in rows
-        )
+        cells = (f'<tr><th>{key}</th><td style="text-align:left">{escape(text)}</td></tr>' for key, text in rows)
         return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(cells)}</table>'
 
     def _facts(self) -> dict[str, str]:

@@ -1,86 +1,161 @@
 """From a file or a table to a `Log`."""
 
-import re
-from collections.abc import Mapping
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from ident.errors import LogError
+from ident.logs import dropouts, sanity
+from ident.logs.columns import Extra, Interpreted, interpret
+from ident.logs.formats import open_table
+from ident.logs.gaps import bridge_gaps
 from ident.logs.log import Log
 from ident.logs.options import ReadOptions
+from ident.logs.ordering import order_rows
+from ident.logs.recording import Recording
+from ident.logs.sign import refuse_unsigned, with_discharge_positive
+from ident.logs.wording import counted, lasting
 
-_NAMES = {
-    "time": "times time",
-    "current": "currenta current batterycurrent currentmeasured",
-    "voltage": "voltagev voltage batteryvoltage voltagemeasured",
-    "temperature": "temperaturec temperature batterytempdegc temperaturemeasured",
-    "ambient": "ambientc",
-    "counter": "ah",
-}
+if TYPE_CHECKING:
+    import pandas
 
-
-def _key(name: str) -> str:
-    return re.sub("[^a-z0-9]", "", str(name).lower())
+Source: TypeAlias = "str | Path | pandas.DataFrame | Log"
+_NOTICED_HOLD_SHARE = 0.02
 
 
-def _columns(source: Any) -> tuple[str, dict[str, Any]]:
-    if not isinstance(source, str | Path):
-        return "table", {_key(name): source[name] for name in source}
+def read_log(source: Source, options: ReadOptions | None = None, *, extra: Extra | None = None) -> Log:
+    """Read and clean a log, whatever its format. Every repair is counted in its notices.
+
+    `extra` names further columns, which land in `Log.extra` in A, in °C or as they are. One that the file
+    lacks is left out. A `Log` passes through unchanged.
+    """
+    if isinstance(source, Log):
+        return source
+    options = options or ReadOptions()
+    with _naming(source):
+        table = open_table(source, options)
+        notices = list(table.notices)
+        found = interpret(table, options, extra or {}, ("time", "current", "voltage"), notices)
+        usual_sign, names, time = table.discharge_sign, found.names, found.time
+        del table  # It holds the file's bytes.
+        recording = dropouts.with_time(dropouts.without_blank_rows(found.recording), names["time"], notices)
+        recording = order_rows(_enough(recording), time.origin_s, time.dated, notices)
+        recording = dropouts.with_voltage(recording, names["voltage"], notices)
+        recording = _enough(dropouts.with_current(recording, names["current"], notices))
+        if recording.time_s[-1] == recording.time_s[0]:
+            raise LogError(f"'{names['time']}' never advances. Name the right column with --column time=NAME.")
+        sanity.check_levels(recording, names, found.with_unit)
+        recording = with_discharge_positive(recording, options.discharge_sign, usual_sign, notices, profile=False)
+        recording, scale = sanity.with_plausible_time(
+            recording, names["time"], time.unit_known, "time" in options.units, notices
+        )
+        sanity.check_pace(recording, names["time"], time.unit_known, notices)
+        recording = _enough(_windowed(recording, options.window_s))
+        refuse_unsigned(recording)
+        units_given = found.with_unit >= {"counter"}
+        recording = bridge_gaps(recording, names.get("counter", ""), units_given, notices)
+        sanity.note_oddities(recording, notices)
+        return _finished(source, recording, found, notices, scale)
+
+
+def read_profile(source: Source, options: ReadOptions | None = None) -> Log:
+    """Read a load to simulate: one row for each row of data, none dropped, inserted or moved.
+
+    It needs only time and current. Discharge is positive, unless declared or shown otherwise by a voltage.
+    """
+    if isinstance(source, Log):
+        return source
+    options = options or ReadOptions()
+    with _naming(source):
+        table = open_table(source, options)
+        notices = list(table.notices)
+        found = interpret(table, options, {}, ("time", "current"), notices)
+        recording = dropouts.without_blank_rows(found.recording)
+        _check_profile(recording, found.names)
+        recording = dropouts.with_dead_voltage_blank(recording)
+        sanity.check_levels(recording, found.names, found.with_unit)
+        recording = with_discharge_positive(
+            recording, options.discharge_sign, table.discharge_sign, notices, profile=True
+        )
+        recording = _windowed(recording, options.window_s)
+        _note_profile(recording, options, notices)
+        return _finished(source, recording, found, notices)
+
+
+@contextmanager
+def _naming(source: Source) -> Iterator[None]:
+    """Put the file's name before any error. Missing readings are NaN, so numpy need not warn of them."""
     try:
-        if Path(source).suffix == ".mat":
-            from scipy.io import loadmat
-
-            table = loadmat(source, simplify_cells=True)["meas"]
-        else:
-            import pandas as pd
-
-            table = pd.read_csv(source)
-    except (OSError, ValueError) as cause:
-        raise LogError(f"{source}: cannot be read ({cause}). Check the path.") from cause
-    return Path(source).name, {_key(name): table[name] for name in table}
+        with np.errstate(all="ignore"):
+            yield
+    except LogError as error:
+        raise LogError(f"{source if isinstance(source, str | Path) else 'The table'}: {error}") from error.__cause__
 
 
-def _read(source: Any, options: ReadOptions, extra: Mapping[str, str], profile: bool) -> Log:
-    name, table = _columns(source)
-    found = {}
-    for role, names in _NAMES.items():
-        if keys := [key for key in names.split() if key in table]:
-            found[role] = np.asarray(table[keys[0]], float)
-    for role in ("time", "current", *(() if profile else ("voltage",))):
-        if role not in found:
-            raise LogError(f"{name}: has no {role} column. Name it.")
-    time, current = found["time"], found["current"]
-    voltage = found.get("voltage", np.full(len(time), np.nan))
-    if np.nansum(np.diff(current) * np.diff(voltage)) > 0:
-        current = -current
-    more = {
-        key: np.asarray(table[_key(key)], float) for key in (*extra, "motor_current_a") if _key(key) in table
-    }
-    keep = np.isfinite(time + current) & (time >= np.fmax.accumulate(time))
-    if not profile:
-        keep &= np.maximum.accumulate(voltage > 0.5 * np.nanmedian(voltage))
-    if options.window_s:
-        keep &= (time - time[0] >= options.window_s[0]) & (time - time[0] <= options.window_s[1])
-    time, current, voltage = time[keep], current[keep], voltage[keep]
-    temperature, ambient = (
-        found[role][keep] if role in found else None for role in ("temperature", "ambient")
+def _enough(recording: Recording) -> Recording:
+    if len(recording) < 2:
+        raise LogError(f"has {counted(len(recording), 'row')} of usable data, and a log needs two. Check the export.")
+    return recording
+
+
+def _windowed(recording: Recording, window_s: tuple[float, float] | None) -> Recording:
+    if window_s is None:
+        return recording
+    since_s = recording.time_s - recording.time_s[0]
+    inside = (since_s >= window_s[0] - 1e-9) & (since_s <= window_s[1] + 1e-9)
+    if not inside.any():
+        raise LogError(
+            f"has no rows from {window_s[0]:g} to {window_s[1]:g} s. It lasts {since_s[-1]:.6g} s, and "
+            "the window counts from its first row."
+        )
+    return recording.keep(inside)
+
+
+def _check_profile(recording: Recording, names: dict[str, str]) -> None:
+    if not len(recording):
+        raise LogError("has no rows of data. A profile needs a time and a current in each row.")
+    for role, values in (("time", recording.time_s), ("current", recording.current_a)):
+        if np.isnan(values).any():
+            raise LogError(
+                f"{recording.place(np.isnan(values).argmax())} has no {role} that can be read in '{names[role]}'. "
+                "Every row of a profile needs one: fill it in, or remove the row."
+            )
+    if (backward := np.diff(recording.time_s) < 0).any():
+        raise LogError(f"time runs backward at {recording.place(backward.argmax() + 1)}. Sort the rows by time.")
+
+
+def _note_profile(recording: Recording, options: ReadOptions, notices: list[str]) -> None:
+    current_a, step_s = recording.current_a, np.diff(recording.time_s)
+    backward_as, forward_as = current_a[1:] * step_s, current_a[:-1] * step_s
+    shift_as = np.abs(np.cumsum(backward_as - forward_as)).max(initial=0)
+    if shift_as > _NOTICED_HOLD_SHARE * max(np.abs(backward_as).sum(), np.abs(forward_as).sum()):
+        notices.append(
+            f"Each row's current flows in the interval that ends at that row, here up to {lasting(step_s.max())} "
+            f"long. If it was meant to begin at that row, the charge is off by up to {shift_as / 3600:.3g} Ah. "
+            "To mark a step, give its time twice."
+        )
+    if backward_as.sum() < 0 and not options.discharge_sign and np.isnan(recording.voltage_v).all():
+        notices.append("This profile charges the battery. If it is a discharge, use --discharge-sign negative.")
+
+
+def _finished(source: Source, recording: Recording, found: Interpreted, notices: list[str], scale: float = 1) -> Log:
+    first_s = float(recording.time_s[0])
+    # Copies, so that a log shares no memory with the user's table or with the file's bytes.
+    own = recording.map(lambda column: column if column.flags.owndata and column.flags.writeable else column.copy())
+    return Log(
+        Path(source).name if isinstance(source, str | Path) else "table",
+        own.time_s - first_s,
+        own.current_a,
+        own.voltage_v,
+        own.temperature_c,
+        own.ambient_c,
+        own.extra,
+        tuple(notices),
+        found.time.origin_s * scale + first_s,
+        found.names,
     )
-    more = {key: values[keep] for key, values in more.items()}
-    return Log(name, time - time[0], current, voltage, temperature, ambient, more, start_s=float(time[0]))
-
-
-def read_log(
-    source: Any,
-    options: ReadOptions | None = None,
-    *,
-    extra: Mapping[str, Literal["current", "temperature", "plain"]] | None = None,
-) -> Log:
-    """Read and clean a log."""
-    return source if isinstance(source, Log) else _read(source, options or ReadOptions(), extra or {}, False)
-
-
-def read_profile(source: Any, options: ReadOptions | None = None) -> Log:
-    """Read a load to simulate, with one row for each of its own."""
-    return source if isinstance(source, Log) else _read(source, options or ReadOptions(), {}, True)

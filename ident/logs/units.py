@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 QUANTITY_OF = {
     "time": "time",
@@ -24,6 +24,12 @@ class Unit(NamedTuple):
     spellings: str
     offset: float = 0.0
 
+    def to_base(self, values: Any) -> Any:
+        """Readings in the base unit. Dividing by 1000 is exact more often than multiplying by 0.001."""
+        if self.scale != 1:
+            values = values / (1 / self.scale) if self.scale < 1 else values * self.scale
+        return values + self.offset if self.offset else values
+
 
 # Each quantity's base unit comes first.
 UNITS = (
@@ -35,7 +41,7 @@ UNITS = (
     Unit("h", "time", 3600, "h hr hrs hour hours heure heures std stunde stunden"),
     Unit("d", "time", 86400, "d day days jours tage"),
     Unit("A", "current", 1, "a amp amps ampere amperes adc"),
-    Unit("mA", "current", 1e-3, "ma milliamp milliamps milliampere milliamperes"),
+    Unit("mA", "current", 1e-3, "ma mamps milliamp milliamps milliampere milliamperes"),
     Unit("cA", "current", 1e-2, "ca"),
     Unit("uA", "current", 1e-6, "ua microampere"),
     Unit("V", "voltage", 1, "v volt volts vdc"),
@@ -52,14 +58,17 @@ UNITS = (
 )
 _BY_SPELLING = {spelling: unit for unit in UNITS for spelling in unit.spellings.split()}
 _FACTOR = re.compile(r"\s*(\d+\.?\d*(?:e-?\d+)?)\s*(\D.*)")
+# Of the signs that a code page can lose, only the micro sign stands before these units.
+_MICRO = re.compile(r"Â?[µμ]|(?<![A-Za-z])(?:ï¿½|[?\ufffdæ])(?=(?:A|Ah|A\.h|V|s)\b)")
 
 
 def fold(text: str) -> str:
-    """Text without accents or degree signs, however a wrong code page has mangled them."""
-    text = re.sub("Â?[µμ]", "u", text)
-    text = re.sub("Â?[°º]|¡[æÆ]|¡ã", lambda found: " C" if found[0][-1] in "æÆ" else " ", text)
-    plain = unicodedata.normalize("NFKD", text).replace("°", " ")
-    return "".join(letter for letter in plain if not unicodedata.combining(letter))
+    """Lower-case text without accents or degree signs, however a wrong code page has mangled them."""
+    if not text.isascii() or "?" in text:
+        text = _MICRO.sub("u", text).replace("¡æ", "C")
+        text = unicodedata.normalize("NFKD", re.sub("Â?[°º]|ï¿½", " ", text)).replace("°", " ")
+        text = "".join(letter for letter in text if not unicodedata.combining(letter))
+    return text.lower()
 
 
 def find_unit(text: str, quantity: str | None = None) -> Unit | None:
@@ -67,12 +76,12 @@ def find_unit(text: str, quantity: str | None = None) -> Unit | None:
     factor = 1.0
     if scaled := _FACTOR.fullmatch(text):
         factor, text = float(scaled[1]), scaled[2]
-    unit = _BY_SPELLING.get(re.sub("[^a-z0-9/%]", "", fold(text).lower()))
+    unit = _BY_SPELLING.get(re.sub("[^a-z0-9/%:]", "", fold(text)))
     if unit is None or quantity not in (None, unit.quantity) or not 1e-12 < factor < 1e12:
         return None
-    return (
-        unit if factor == 1 else unit._replace(symbol=f"{factor:g} {unit.symbol}", scale=unit.scale * factor)
-    )
+    if factor == 1:
+        return unit
+    return unit._replace(symbol=f"{factor:g} {unit.symbol}", scale=unit.scale * factor)
 
 
 def base_unit(quantity: str) -> Unit:

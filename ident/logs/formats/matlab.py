@@ -1,0 +1,42 @@
+"""MATLAB files: a struct of vectors, as Digatron and NASA write, loose vectors, or one matrix."""
+
+from collections import Counter, defaultdict
+
+from ident.errors import LogError
+from ident.logs.formats.library import parsing
+from ident.logs.formats.mat5 import numeric_arrays
+from ident.logs.options import ReadOptions
+from ident.logs.selection import count_main_roles
+from ident.logs.table import Cells, Table, choose, table_of
+from ident.logs.wording import listed, option
+
+
+def read(data: bytes, options: ReadOptions) -> Table:
+    """The one record that holds a log, or the one that `sheet` names."""
+    if data.startswith(b"MATLAB 7.3"):
+        raise LogError("is in MATLAB's HDF5 format. Save it again with save(..., '-v7').")
+    vectors: dict[str, dict[str, Cells]] = defaultdict(dict)
+    tables = {}
+    with parsing("a MATLAB file"):
+        for path, name, values in numeric_arrays(data):
+            if (values := values.squeeze()).ndim == 1 and len(values) > 1:
+                vectors[path or "variables"][name] = values
+            elif values.ndim == 2 and 1 < min(values.shape) <= 100:
+                columns = list(values.T if values.shape[0] >= values.shape[1] else values)
+                tables[f"{path}.{name}".lstrip(".")] = table_of([""] * len(columns), columns)
+    for path, fields in vectors.items():
+        rows = max(Counter(map(len, fields.values())).items(), key=lambda pair: (pair[1], pair[0]))[0]
+        aligned = {name: values for name, values in fields.items() if len(values) == rows}
+        tables[path] = table_of(list(aligned), list(aligned.values()))
+    if not tables:
+        raise LogError(
+            "holds no numeric vectors. If it is a table or a timetable, save table2struct(t, 'ToScalar', true)."
+        )
+    if options.sheet is not None:
+        return tables[choose(dict.fromkeys(tables, ""), options.sheet, "sheet", [])]
+    if len(tables) > 1:
+        roles = {names: count_main_roles(names, options) for names in {table.names for table in tables.values()}}
+        tables = {path: table for path, table in tables.items() if roles[table.names] == max(roles.values())}
+    if len(tables) > 1:
+        raise LogError(f"holds {len(tables)} records: {listed(tables, 4)}. Choose one with {option('sheet', 'NAME')}.")
+    return next(iter(tables.values()))

@@ -1,0 +1,190 @@
+"""Delimited text: every cycler's export, radio logs and spreadsheets saved as CSV."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ident.errors import LogError
+from ident.files import detect_encoding
+from ident.logs.formats import icharger
+from ident.logs.formats.layout import MOST_TITLE_ROWS, Layout, Row, find_layout
+from ident.logs.formats.library import parsing
+from ident.logs.limits import check_size
+from ident.logs.numbers import decimal_marks, is_number
+from ident.logs.options import ReadOptions
+from ident.logs.table import Cells, Table
+from ident.logs.wording import counted, option
+
+_HEAD_BYTES = 2**20
+_DELIMITERS = "\t;,| "
+_CHUNK_ROWS = 200_000
+
+
+def read(data: bytes, options: ReadOptions) -> Table:
+    """Find the encoding, the delimiter, the header and the decimal mark."""
+    encoding = options.encoding or detect_encoding(data[:_HEAD_BYTES])
+    if encoding != "utf-8":
+        data = data.decode(encoding, errors="replace").removeprefix("\ufeff").encode(errors="replace")
+    data = data.removeprefix(b"\xef\xbb\xbf").replace(b"\0", b"").removesuffix(b"\x1a")
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    check_size(data.count(b"\n") - MOST_TITLE_ROWS)
+    if icharger.recognises(data):
+        return icharger.read(data, options)
+    head = data[:_HEAD_BYTES].split(b"\n", MOST_TITLE_ROWS + 1)[: MOST_TITLE_ROWS + 1]
+    delimiter, layout = _find_table([line.decode(errors="replace") for line in head], options)
+    body = data[sum(len(line) + 1 for line in head[: layout.first_data]) :]
+    if delimiter == " ":
+        body, layout = _spaces_as_tabs(body, layout)
+        delimiter = "\t"
+    if layout.indent:
+        body = re.sub(rb"(?m)^(?!%s).+" % re.escape(delimiter.encode() * layout.indent), b"", body)
+    decimal = options.decimal or _decimal(body, delimiter, layout)
+    width = _width(layout, delimiter, options)
+    names = layout.names + ("",) * (width - len(layout.names))
+
+    def load(wanted: Sequence[int], notices: list[str]) -> list[Cells]:
+        columns = _parse(body, delimiter, decimal or ".", width, wanted)
+        if broken := _broken_rows(body, delimiter, width, layout, len(columns[0])):
+            notices.append(
+                f"Dropped {counted(len(broken), 'line')} cut short or with too many cells, "
+                f"the first at line {broken[0] + layout.first_data + 1}."
+            )
+            columns = [np.where(np.isin(np.arange(len(cells)), broken), np.nan, cells) for cells in columns]
+        return columns
+
+    return Table(names, load, "line", layout.first_data + 1, decimal)
+
+
+def _split(lines: Sequence[str], delimiter: str) -> Iterator[Row]:
+    for line in lines:
+        if delimiter == " ":  # A unit belongs to the name before it, and a time of day to its date.
+            yield re.findall(r'"[^"]*"|\S+(?: +[(\[][^)\]]*[)\]])?', line.lstrip("#%~ ") if line[1:2] == " " else line)
+        elif '"' in line and len(line) < 100_000:
+            yield next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        else:
+            yield line.split(delimiter)
+
+
+def _find_table(lines: list[str], options: ReadOptions) -> tuple[str, Layout]:
+    found = []
+    for delimiter in options.delimiter or _DELIMITERS:
+        if delimiter == " " and any(layout.roles >= 2 for _, layout in found):
+            break
+        usable = [line if line.count(delimiter) < 20_000 or delimiter != " " else "" for line in lines]
+        if any(delimiter in line for line in usable) and (layout := find_layout(_split(usable, delimiter), options)):
+            found.append((delimiter, layout))
+            if layout.roles == 3 and layout.sample:
+                break
+    if not found:
+        raise LogError(
+            "is in no format that ident knows, and holds no table of numbers. Export it as CSV with a time, "
+            f"a current and a voltage column; if it is one, try {option('delimiter', 'CHAR')} or --encoding."
+        )
+    return max(found, key=lambda pair: (pair[1].roles >= 2 and pair[1].roles, _share_of_numbers(pair[1])))
+
+
+def _share_of_numbers(layout: Layout) -> float:
+    cells = [cell for row in layout.sample[:20] for cell in row if cell]
+    return sum(map(is_number, cells)) / len(cells) if cells else 0.0
+
+
+def _spaces_as_tabs(body: bytes, layout: Layout) -> tuple[bytes, Layout]:
+    body = re.sub(rb"[ \t]+", b"\t", re.sub(rb"(?m)^[ \t]+", b"", body))
+    if any(layout.names) and layout.sample and len(layout.sample[0]) > len(layout.names):
+        body = re.sub(rb"(\d[-./]\d\d?[-./]\d+)\t(\d\d?:\d\d\S*)(?:\t([AP]M))?", rb"\1 \2\3", body)
+    rows = [line.decode(errors="replace").rstrip("\t").split("\t") for line in body[:_HEAD_BYTES].split(b"\n", 20)[:20]]
+    sample: list[Row] = [row for row in rows if len(row) > 1]
+    if any(layout.names) and sample and all(len(row) != len(layout.names) for row in sample):
+        raise LogError(
+            f"has {len(layout.names)} headings over rows of {len(sample[0])} cells, and only spaces between "
+            "them. Export it with commas or tabs."
+        )
+    return body, layout._replace(sample=sample)
+
+
+def _decimal(body: bytes, delimiter: str, layout: Layout) -> str | None:
+    """The decimal mark that cells from all over the file prove; None if they leave it open."""
+    starts = range(0, len(body), max(len(body) // 20, 1000))
+    lines = [line for start in starts for line in body[start : start + 4000].split(b"\n")[1:-1][:2]]
+    rows = [*layout.sample[:20], *_split([line.decode(errors="replace") for line in lines], delimiter)]
+    if delimiter == "," and b'"' not in body:
+        return "."
+    marks = decimal_marks({cell for row in rows for cell in row})
+    if not marks and delimiter == ";" and b"," in body[:_HEAD_BYTES]:
+        return ","
+    return marks.pop() if len(marks) == 1 else None
+
+
+def _filled_width(row: Row) -> int:
+    return max((column for column, cell in enumerate(row, 1) if cell.strip()), default=0)
+
+
+def _width(layout: Layout, delimiter: str, options: ReadOptions) -> int:
+    widths = sorted(map(_filled_width, layout.sample)) or [0]
+    usual, named = widths[len(widths) // 2], len(layout.names)
+    has_points = any("." in cell for row in layout.sample for cell in row if is_number(cell))
+    if widths[-1] > named and delimiter == "," and not has_points and options.decimal != ".":
+        raise LogError(
+            f"has rows of {widths[-1]} cells under {named} headings, so its commas may also mark decimals. "
+            f"Export it with semicolons or decimal points; if it has none, use {option('decimal', 'point')}."
+        )
+    if usual == named + 1 and layout.names[-1] and _counts_rows(layout.sample):
+        raise LogError("has row numbers that its header leaves out. Add a heading for them, or export it without.")
+    return max(usual, named)
+
+
+def _counts_rows(sample: Sequence[Row]) -> bool:
+    return len(sample) > 2 and [row[0] for row in sample] == [str(number + 1) for number in range(len(sample))]
+
+
+def _parse(body: bytes, delimiter: str, decimal: str, width: int, wanted: Sequence[int]) -> list[Cells]:
+    """Parse in chunks, so that one line of text turns only its own chunk into objects."""
+    import pandas as pd
+
+    header = delimiter.join(map(str, range(width))).encode() + b"\n"
+    parts: list[list[Cells]] = [[] for _ in wanted]
+    with (
+        parsing("a table"),
+        pd.read_csv(
+            io.BytesIO(header + body),
+            sep=delimiter,
+            decimal=decimal,
+            usecols=list(wanted),
+            index_col=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            encoding_errors="replace",
+            low_memory=False,
+            chunksize=max(1000, min(_CHUNK_ROWS, 20 * _CHUNK_ROWS // width)),
+        ) as chunks,
+    ):
+        for chunk in chunks:
+            for part, index in zip(parts, wanted, strict=True):
+                part.append(chunk[str(index)].to_numpy())
+    return [np.concatenate(part) if part else np.empty(0) for part in parts]
+
+
+def _broken_rows(body: bytes, delimiter: str, width: int, layout: Layout, rows: int) -> list[int]:
+    """Rows whose cells cannot be trusted to be under their headings, and a last row that was cut off."""
+    if not layout.sample or body.count(b"\n") + (not body.endswith(b"\n")) != rows:
+        return []  # A quoted cell spans lines, so lines are not rows.
+    mark, usual = delimiter.encode(), len(layout.sample[-1]) - 1
+    if body.count(mark) == usual * rows:
+        return []
+    broken = []
+    for row, line in enumerate(io.BytesIO(body)):
+        if (marks := line.count(mark)) >= width:
+            if _filled_width(next(_split([line.decode(errors="replace").rstrip("\n")], delimiter))) > width:
+                broken.append(row)
+        elif 0 < marks < min(usual, _filled_width(layout.sample[0]) - 1) and not line.endswith(b"\n"):
+            broken.append(row)
+    if len(broken) > max(1, rows / 10):
+        raise LogError(
+            f"has more cells than headings in {counted(len(broken), 'line')}, from line "
+            f"{broken[0] + layout.first_data + 1}. If its columns change there, split the file."
+        )
+    return broken

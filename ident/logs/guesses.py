@@ -1,0 +1,75 @@
+"""What logs suggest about their battery and its surroundings."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ident.logs.log import Log
+from ident.logs.recording import typical
+
+# A lithium-ion or polymer cell at rest, roughly.
+_RESTING_V = (3.0, 3.45, 3.65, 3.75, 3.82, 3.95, 4.08, 4.2)
+_SOC = (0.0, 0.06, 0.15, 0.3, 0.5, 0.7, 0.88, 1.0)
+_FULL_V, _HIGHEST_V = 4.2, 4.36
+_SAME_PLACE_K = 4.0
+
+
+def highest_voltage_v(log: Log) -> float:
+    """The top of a log's voltage, a stray reading apart."""
+    return typical(log.voltage_v, 0.999)
+
+
+def guess_cells(logs: Sequence[Log]) -> int:
+    """The cells in series, supposing that the fullest log comes near 4.2 V a cell."""
+    top_v = max(map(highest_voltage_v, logs))
+    return 1 if top_v < 5.2 else max(round(top_v / _FULL_V), math.ceil(top_v / _HIGHEST_V))
+
+
+def guess_capacity_ah(logs: Sequence[Log], cells: int) -> tuple[float, bool]:
+    """The capacity to two figures, and whether a log ran from full to empty to show it."""
+    swings_ah = [float(np.ptp(log.drawn_ah)) for log in logs]
+    full = [
+        swing_ah
+        for log, swing_ah in zip(logs, swings_ah, strict=True)
+        if highest_voltage_v(log) > 0.975 * max(map(highest_voltage_v, logs)) and np.nanmin(log.voltage_v) < 3.1 * cells
+    ]
+    deepest = logs[int(np.argmax(swings_ah))]
+    capacity_ah = max(full) if full else max(swings_ah) / max(_soc_span(deepest, cells), 0.1)
+    return float(f"{max(capacity_ah, *swings_ah):.2g}"), bool(full)
+
+
+def _soc_span(log: Log, cells: int) -> float:
+    """How much of the SOC range a log covers, from its voltage less the drop under load."""
+    known = np.isfinite(log.voltage_v)
+    drawn_ah, current_a, voltage_v = log.drawn_ah[known], log.current_a[known], log.voltage_v[known]
+    depth = (drawn_ah - drawn_ah.min()) / (np.ptp(drawn_ah) or 1)
+    terms = np.column_stack([current_a, depth**0, depth, depth**2, depth**3])
+    varies = np.ptp(current_a) > 0.5 * np.abs(current_a).max()
+    resting_v = voltage_v - varies * min(np.linalg.lstsq(terms, voltage_v)[0][0], 0) * current_a
+    ends_v = [typical(resting_v[depth <= 0.01]) / cells, typical(resting_v[depth >= depth.max() - 0.01]) / cells]
+    return float(np.ptp(np.interp(ends_v, _RESTING_V, _SOC)))
+
+
+def guess_ambients_c(logs: Sequence[Log]) -> list[float | None]:
+    """Each log's surroundings, from its own sensor or else from how warm the battery starts."""
+    starts_c = [_start_c(log) for log in logs]
+    guesses: list[float | None] = []
+    for log, start_c in zip(logs, starts_c, strict=True):
+        if log.ambient_c is not None and math.isfinite(measured_c := typical(log.ambient_c)):
+            guesses.append(round(measured_c, 1))
+        elif math.isnan(start_c):
+            guesses.append(None)
+        else:
+            alike_c = [other for other in starts_c if abs(other - start_c) <= _SAME_PLACE_K]
+            usual_c, set_point_c = float(np.median(alike_c)), 5.0 * round(float(np.median(alike_c)) / 5)
+            # Starts that agree closely mean a chamber, which is set to a round figure.
+            in_chamber = len(alike_c) >= 3 and np.std(alike_c) < 0.6 and abs(usual_c - set_point_c) <= 1.5
+            guesses.append(set_point_c if in_chamber else round(start_c, 1))
+    return guesses
+
+
+def _start_c(log: Log) -> float:
+    if log.temperature_c is None or not len(known := log.temperature_c[np.isfinite(log.temperature_c)]):
+        return math.nan
+    return float(np.median(known[:5]))

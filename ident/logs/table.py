@@ -1,0 +1,61 @@
+"""What every format's reader hands over: named columns, not yet understood."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ident.errors import LogError
+from ident.logs.limits import check_size
+from ident.logs.wording import listed, option
+
+Cells = NDArray[Any]  # Numbers, numpy dates or durations, or objects that are mostly text.
+Sign = Literal["positive", "negative"]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Headings, which are empty where the file has none, and a way to load columns by their index.
+
+    Row 0 is `row_word` number `first_row` of the file. `discharge_sign` is the format's own convention.
+    `load` adds what it has to report to the list that it is given.
+    """
+
+    names: tuple[str, ...]
+    load: Callable[[Sequence[int], list[str]], list[Cells]]
+    row_word: str = "row"
+    first_row: int = 1
+    decimal: str | None = None
+    discharge_sign: Sign | None = None
+    battery: str | None = None
+    notices: tuple[str, ...] = ()
+
+
+def table_of(names: Sequence[str], columns: Sequence[Cells], **more: Any) -> Table:
+    """A table whose columns are already in memory."""
+    check_size(len(columns[0]) if len(columns) else 0, len(columns))
+    return Table(tuple(names), lambda wanted, _: [columns[index] for index in wanted], **more)
+
+
+def choose(found: Mapping[str, str], asked: str | None, key: str, notices: list[str]) -> str:
+    """The battery or sheet that was asked for, or else the first, saying so. `found` describes each."""
+    if asked is not None:
+        for name in sorted(found, key=lambda name: name != asked):
+            if name.strip().lower() == asked.strip().lower():
+                return name
+        raise LogError(f"has no {key} '{asked}'. Choose from {listed(found)}.")
+    first, *others = found
+    if others:
+        each = [f"'{name}' ({about})" if about else f"'{name}'" for name, about in found.items()]
+        notices.append(
+            f"Read {key} {each[0]}. The file also has {', '.join(each[1:9])}; choose with {option(key, 'NAME')}."
+        )
+    return first
+
+
+def about_voltage(voltage_v: Cells) -> str:
+    """Enough to tell one battery from another."""
+    live = voltage_v[voltage_v > 0]
+    return f"{np.median(live):.1f} V" if len(live) else "no voltage"

@@ -1,0 +1,60 @@
+"""A picture of one log."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ident.logs.log import Floats, Log
+from ident.report.style import BLUE, GREEN, GREY, ORANGE, RED, literal, new_figure, save
+
+_MOST_BLOCKS = 4000
+
+
+def plot_log(log: Log) -> Figure:
+    """Voltage, current, charge and any temperature. Crosses mark rows that have no voltage."""
+    unit, size_s = ("h", 3600) if log.time_s[-1] > 4 * 3600 else ("min", 60) if log.time_s[-1] > 600 else ("s", 1)
+    time = log.time_s / size_s
+    probes = [
+        (label, values, colour)
+        for label, values, colour in (("battery", log.temperature_c, ORANGE), ("ambient", log.ambient_c, GREY))
+        if values is not None
+    ]
+    panels = 3 + bool(probes)
+    figure, axes = new_figure(panels, size=(9, 1.9 * panels), sharex=True)
+    axes[0].set_title(literal(log.name), loc="left")
+    measured = np.isfinite(log.voltage_v)
+    axes[0].plot(*_outline(time[measured], log.voltage_v[measured]), color=BLUE, linewidth=1)
+    axes[1].plot(*_outline(time, log.current_a), color=RED, linewidth=1, drawstyle="steps-pre")
+    if measured.any() and len(blank := np.flatnonzero(~measured)):
+        blank = blank[:: len(blank) // 500 + 1]
+        axes[1].plot(time[blank], log.current_a[blank], "x", color="black", label="no voltage: inserted or dropped out")
+        axes[1].legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
+    axes[2].plot(*_outline(time, log.drawn_ah), color=GREEN, linewidth=1)
+    for label, values, colour in probes:
+        known = np.isfinite(values)
+        axes[3].plot(*_outline(time[known], values[known]), color=colour, linewidth=1, label=label)
+    if probes:
+        axes[3].legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
+    labels = ("Voltage (V)", "Discharge current (A)", "Charge drawn (Ah)", "Temperature (°C)")
+    for each, label in zip(axes, labels, strict=False):
+        each.set_ylabel(label)
+    axes[-1].set_xlabel(f"Time ({unit})")
+    figure.align_ylabels()
+    return figure
+
+
+def save_log_plot(log: Log, path: Path) -> None:
+    """Write the picture in the format that the file's ending names."""
+    save(plot_log(log), path)
+
+
+def _outline(time: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """The first, last, lowest and highest row of each block, which draw the same as all of them."""
+    if (size := len(values) // _MOST_BLOCKS) < 20:
+        return time, values
+    starts = np.arange(len(values) // size) * size
+    blocks = values[: len(starts) * size].reshape(-1, size)
+    extremes = (starts, starts + size - 1, starts + blocks.argmin(axis=1), starts + blocks.argmax(axis=1))
+    rows = np.unique(np.concatenate([*extremes, np.arange(starts[-1], len(values))]))
+    return time[rows], values[rows]

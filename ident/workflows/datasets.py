@@ -1,0 +1,144 @@
+"""Download public campaigns from pinned commits, and credit those who measured them."""
+
+import json
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from importlib import resources
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from ident.errors import IdentError, suggest
+from ident.files import write_atomic
+from ident.progress import Progress, silent
+from ident.yamlio import dump_yaml
+
+HOST = "https://raw.githubusercontent.com"
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Public measurements. `campaigns` are file names in a list, and paths once downloaded."""
+
+    name: str
+    about: str
+    credit: str
+    licence: str
+    megabytes: int
+    campaigns: tuple[Path, ...]
+
+
+def _lg_campaign(name: str, held_out: dict[int, dict[str, str]], files: list[str]) -> dict[str, Any]:
+    kinds = {"c20": "slow", "hppc": "pulse"}
+    logs = []
+    for ambient_c, splits in held_out.items():
+        for file in sorted(file for file in files if file.startswith(f"{ambient_c}c/")):
+            test = Path(file).stem
+            split = "test" if test in ("la92", "us06") else splits.get(test, "train")
+            if split != "unused":
+                logs.append({"file": file, "kind": kinds.get(test, "flight"), "split": split, "ambient_c": ambient_c})
+    return _campaign(name, 3.0, {"pack": "hg2"}, logs)
+
+
+def _lg_campaigns(files: list[str]) -> dict[str, dict[str, Any]]:
+    fewer = dict.fromkeys(("mixed4", "mixed5", "mixed6", "mixed7", "udds"), "unused")
+    by_temperature = {25: fewer | {"mixed8": "validation"}, 40: {"mixed3": "validation"}, 0: {"mixed6": "validation"}}
+    return {
+        "25c.yaml": _lg_campaign("lg-hg2-25c", {25: {"mixed8": "validation", "udds": "validation"}}, files),
+        "temperatures.yaml": _lg_campaign("lg-hg2-temperatures", by_temperature, files),
+    }
+
+
+def _nasa_campaigns(files: list[str]) -> dict[str, dict[str, Any]]:
+    first = {"file": min(files), "kind": "discharge", "split": "train", "cycle": 1}
+    return {"new.yaml": _campaign("nasa-ageing", 2.0, {"pack": "b0005", "ambient_c": 24}, [first])}
+
+
+def _campaign(name: str, capacity_ah: float, defaults: dict[str, Any], logs: list[Any]) -> dict[str, Any]:
+    battery = {"cells_in_series": 1, "rated_capacity_ah": capacity_ah}
+    return {"format": 1, "name": name, "battery": battery, "defaults": defaults, "logs": logs}
+
+
+_CATALOGUE: dict[str, tuple[Dataset, Callable[[list[str]], dict[str, dict[str, Any]]]]] = {
+    "lg-hg2": (
+        Dataset(
+            "lg-hg2",
+            "A 3 Ah LG HG2 cell: C/20 tests, pulses and drive cycles at 0, 25 and 40 °C",
+            "P. Kollmeyer, McMaster University, doi:10.17632/cp3473x7xv.3",
+            "CC BY 4.0, according to third parties",
+            40,
+            (Path("25c.yaml"), Path("temperatures.yaml")),
+        ),
+        _lg_campaigns,
+    ),
+    "nasa-ageing": (
+        Dataset(
+            "nasa-ageing",
+            "The 2 Ah cell B0005, fading over 168 discharges at 2 A",
+            "NASA Prognostics Center of Excellence; converted to CSV by a third party",
+            "none stated",
+            4,
+            (Path("new.yaml"),),
+        ),
+        _nasa_campaigns,
+    ),
+}
+
+
+def list_datasets() -> tuple[Dataset, ...]:
+    """The data sets that `get_dataset` can download."""
+    return tuple(dataset for dataset, _ in _CATALOGUE.values())
+
+
+def get_dataset(
+    name: str, *, folder: str | Path | None = None, mirror: str | None = None, progress: Progress = silent
+) -> Dataset:
+    """Download a data set into `folder` (by default its name), and write its campaign files there.
+
+    Every file is checked against its pinned hash, and one that is already there is not fetched again.
+    `mirror` is a server that holds the files as REPOSITORY/COMMIT/PATH. Your edits to a campaign are kept.
+    """
+    if name not in _CATALOGUE:
+        raise IdentError(f"There is no data set '{name}'. {suggest(name, _CATALOGUE)}")
+    dataset, campaigns_of = _CATALOGUE[name]
+    folder, pins = Path(name if folder is None else folder), _pins(name)
+    base = f"{(mirror or HOST).rstrip('/')}/{pins['repository']}/{pins['commit']}"
+    for number, (file, (path, sha256)) in enumerate(pins["files"].items(), 1):
+        progress(f"{number}/{len(pins['files'])} {file}")
+        _fetch(f"{base}/{quote(pins['folder'])}/{quote(path)}", sha256, folder / file)
+    credit = (
+        f"# {dataset.about}.\n# Measured by: {dataset.credit}.\n# Licence: {dataset.licence}.\n"
+        f"# Copied from github.com/{pins['repository']} at {pins['commit']}.\n"
+    )
+    for file, campaign in campaigns_of(list(pins["files"])).items():
+        if not (folder / file).exists():
+            write_atomic(folder / file, credit + dump_yaml(campaign))
+    return replace(dataset, campaigns=tuple(folder / file for file in dataset.campaigns))
+
+
+def _pins(name: str) -> dict[str, Any]:
+    return json.loads(resources.files("ident.logs").joinpath("datasets.json").read_text(encoding="utf-8"))[name]
+
+
+def _fetch(url: str, sha256: str, path: Path) -> None:
+    import pooch
+
+    logger = pooch.get_logger()
+    level = logger.level
+    logger.setLevel(logging.WARNING)
+    try:
+        if path.exists() and pooch.file_hash(str(path)) != sha256:
+            raise IdentError(f"{path}: differs from the published file. Move or delete it, and try again.")
+        pooch.retrieve(url, f"sha256:{sha256}", path.name, path.parent, downloader=pooch.HTTPDownloader(timeout=30))
+    except OSError as cause:  # The errors of requests are among these.
+        raise IdentError(
+            f"{path}: could not be downloaded from {url} ({type(cause).__name__}). Check the connection and the "
+            "folder, and run the command again: it goes on where it stopped."
+        ) from cause
+    except ValueError as cause:
+        raise IdentError(
+            f"{path}: what {url} sent does not have the pinned hash, and was discarded. Try again, or use --mirror."
+        ) from cause
+    finally:
+        logger.setLevel(level)

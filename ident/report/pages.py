@@ -1,5 +1,6 @@
 """HTML pages from the templates beside this file."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -16,3 +17,8 @@ def render_page(template_name: str, **context: Any) -> str:
         keep_trailing_newline=True,
     )
     return environment.get_template(template_name).render(**context)
+
+
+def render_table(headings: Sequence[str], rows: Sequence[Sequence[str]], remarks: Sequence[str] = ()) -> str:
+    """A result's table and the sentences below it, for a notebook."""
+    return render_page("table.html", headings=headings, rows=rows, remarks=remarks)

@@ -33,3 +33,9 @@ def coded_folder(pack: str) -> str:
 def natural_order(pack: str) -> tuple[list[str], str]:
     """A sort key that puts P2 before P10."""
     return [part.zfill(20) if part.isdecimal() else part.lower() for part in re.split(r"(\d+)", pack)], pack
+
+
+def parse_version(text: str) -> int | None:
+    """A version as people write it: 3, v3 or v0003."""
+    found = re.fullmatch(r"[vV]?([0-9]{1,9})", text)
+    return int(found[1]) if found else None

@@ -20,9 +20,8 @@ def set_path(folder: Path, version: int) -> Path:
     return folder / f"v{version:04d}.yaml"
 
 
-def read_published(folder: Path, publication: Publication) -> str:
+def read_published(path: Path, publication: Publication) -> str:
     """The text of a published set, if it is still what the ledger recorded."""
-    path = set_path(folder, publication.version)
     remedy = f"{RESTORE}, roll back to another version, or fit the pack again."
     if not path.is_file():
         raise StoreError(f"{path}: is missing. {remedy}")

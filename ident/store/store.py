@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,6 +19,10 @@ if TYPE_CHECKING:
 
 class Superseded(StoreError):
     """The pack's current set changed while a new one was being fitted from it."""
+
+
+class UnknownPack(StoreError):
+    """The store has no pack of this name."""
 
 
 class Store:
@@ -65,18 +69,22 @@ class Store:
         """A published set, by default the current one."""
         from ident.store.set_file import read_set
 
-        folder, ledger = self._known(pack)
-        publication = ledger.publication(version)
-        return read_set(set_path(folder, publication.version), read_published(folder, publication))
+        ledger = self.ledger(pack)
+        path = self.file_of(ledger, version)
+        return read_set(path, read_published(path, ledger.publication(version)))
 
     def verify(self, ledger: Ledger, version: int | None = None) -> None:
         """Raise unless a version's file is still what was published."""
-        read_published(self._find(ledger.pack)[0], ledger.publication(version))
+        read_published(self.file_of(ledger, version), ledger.publication(version))
+
+    def file_of(self, ledger: Ledger, version: int | None = None) -> Path:
+        """The file of a version in a ledger that has been read, by default the current one."""
+        coded = self.folder / names.coded_folder(ledger.pack)
+        return set_path(coded if _holds_pack(coded) else self.folder / ledger.pack, ledger.publication(version).version)
 
     def path_of(self, parameter_set: ParameterSet) -> Path:
         """A published set's file. Its report has the same name, ending in `.html`."""
-        folder, ledger = self._known(parameter_set.pack)
-        return set_path(folder, ledger.publication(parameter_set.version).version)
+        return self.file_of(self.ledger(parameter_set.pack), parameter_set.version)
 
     def publish(
         self,
@@ -108,14 +116,25 @@ class Store:
             write_publication(folder, pack, describe(published, text_sha256(text)), text, page)
         return published
 
-    def record(self, pack: str, decide: Callable[[Ledger], Entry | None]) -> Ledger:
-        """Append the entry, if any, that `decide` makes of the ledger as it stands under the lock."""
-        self._known(pack)  # A mistyped store is not to be created.
+    def record(self, packs: Iterable[str], decide: Callable[[Ledger], Entry | None]) -> list[Ledger]:
+        """Append to each pack the entry, if any, that `decide` makes of its ledger under the lock.
+
+        Every entry is decided before the first is written, so a refusal changes nothing.
+        """
+        folders = {pack: self._known(pack)[0] for pack in packs}  # A mistyped store is not to be created.
         with locked(self.folder):
-            folder, ledger = self._known(pack)
-            if entry := decide(ledger):
-                append(folder, entry)
-            return read_ledger(folder)
+            entries = {pack: decide(read_ledger(folder)) for pack, folder in folders.items()}
+            done: list[str] = []
+            for pack, entry in entries.items():
+                try:
+                    if entry:
+                        append(folders[pack], entry)
+                        done.append(pack)
+                except StoreError as cause:
+                    if not done:
+                        raise
+                    raise StoreError(f"Recorded for {', '.join(done)}, but not from {pack} on. {cause}") from cause
+            return [read_ledger(folder) for folder in folders.values()]
 
     def _folders(self) -> list[Path]:
         try:
@@ -142,13 +161,13 @@ class Store:
         if ledger.entries:
             return folder, ledger
         if not (packs := self.packs()):
-            raise StoreError(
+            raise UnknownPack(
                 f"There is no pack '{pack}': {self.folder} holds none. Name the store with --store, or run 'ident fit'."
             )
         if pack in packs:  # A folder's name that stands for a damaged or misplaced ledger.
             raise _misplaced(self.folder / pack, read_ledger(self.folder / pack))
         hint = suggest(pack, packs)
-        raise StoreError(f"There is no pack '{pack}' in {self.folder}. {hint if len(hint) < 300 else _SEE_STATUS}")
+        raise UnknownPack(f"There is no pack '{pack}' in {self.folder}. {hint if len(hint) < 300 else _SEE_STATUS}")
 
     def _new_folder(self, pack: str) -> Path:
         rivals = [path for path in self.folder.iterdir() if path.name.lower() == pack.lower()]

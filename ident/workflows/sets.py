@@ -4,20 +4,27 @@ import re
 from pathlib import Path
 
 from ident.errors import StoreError
+from ident.exporters.aircraft import is_aircraft, load_aircraft
 from ident.files import read_text
 from ident.parameters import ParameterSet
 from ident.store.ledger_file import LEDGER, read_ledger
+from ident.store.names import parse_version
 from ident.store.seal import read_published
 from ident.store.set_file import read_set
 from ident.store.store import Store
-from ident.yamlio import MAX_BYTES
+from ident.store.suitability import unsuitable
+from ident.yamlio import MAX_BYTES, Document
 
 
 def load_set(ref: ParameterSet | str | Path, *, store: str | Path = "fits") -> ParameterSet:
     """The set that `PACK`, `PACK@3`, a set's file, an aircraft file or `FILE@POSITION` names."""
-    if isinstance(ref, ParameterSet):
-        return ref
-    return _resolve(ref, Store(store))
+    found = ref if isinstance(ref, ParameterSet) else _resolve(ref, Store(store))
+    if problem := unsuitable(found):
+        raise StoreError(
+            f"{found.label if found is ref else ref}: does not suit the model '{found.model}': {problem}. "
+            "Correct its values, or fit the pack again."
+        )
+    return found
 
 
 def _resolve(ref: str | Path, store: Store) -> ParameterSet:
@@ -25,11 +32,11 @@ def _resolve(ref: str | Path, store: Store) -> ParameterSet:
     if isinstance(ref, Path) and _is_file(text):
         return _from_file(ref)
     before, _, after = text.rpartition("@")
-    version = re.fullmatch(r"v?([0-9]{1,9})", after) if before else None
-    if version and store.entries(before):
+    version = parse_version(after) if before else None
+    if version is not None and store.entries(before):
         if store.entries(text):
             raise StoreError(f"'{text}' names both a pack and a version of '{before}'. Give the set's file instead.")
-        return store.load(before, int(version[1]))
+        return store.load(before, version)
     if store.entries(text):
         return store.load(text)
     if _is_file(text):
@@ -38,7 +45,7 @@ def _resolve(ref: str | Path, store: Store) -> ParameterSet:
         return _from_file(Path(before), after)
     if re.search(r"[/\\]|\.(ya?ml|json)(@|$)", text, re.IGNORECASE):
         raise StoreError(f"{text}: is neither a file nor a pack in {store.folder}. Check the path.")
-    return store.load(before if version else text)
+    return store.load(text if version is None else before)
 
 
 def _is_file(text: str) -> bool:
@@ -54,9 +61,11 @@ def _from_file(path: Path, position: str | None = None) -> ParameterSet:
         publication = read_ledger(path.parent).publications.get(int(numbered[1]))
         if publication is None:
             raise StoreError(f"{path}: was never published, as its pack's ledger does not list it. Name the pack.")
-        text = read_published(path.parent, publication)
+        text = read_published(path, publication)
     else:
         text = read_text(path, MAX_BYTES, StoreError)
+    if not re.search("^format:", text, re.MULTILINE) and is_aircraft(document := Document(path, StoreError, text)):
+        return load_aircraft(document, position)
     if position is not None:
         raise StoreError(f"{path}: holds one set, so '@{position}' chooses nothing. Leave it out.")
     return read_set(path, text)

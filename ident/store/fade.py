@@ -1,0 +1,64 @@
+"""A pack's measured capacities, and the cycle at which they will reach the limit."""
+
+from dataclasses import dataclass
+
+from ident.store.ledger import Ledger, Publication
+from ident.store.standing import Limits, health_of, when_new
+
+MIN_POINTS = 4
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The cycle of retirement, with its 95 % interval. None is beyond what the points can tell.
+
+    `band` holds rows of (cycle, low, middle, high), with the capacities in Ah.
+    """
+
+    summary: str
+    cycle: int | None = None
+    earliest: int | None = None
+    latest: int | None = None
+    band: tuple[tuple[float, ...], ...] = ()
+
+
+def measurements(ledger: Ledger) -> list[Publication]:
+    """The sets that measured the capacity afresh and were not rolled back: the last at each cycle, in order."""
+    by_cycle, inherited, present = {}, None, ledger.cycle
+    for each in ledger.lineage():
+        fresh = each.capacity_ah != inherited or each.bench_cycle == each.cycle
+        if each.measured and fresh and each.cycle <= present:
+            by_cycle[each.cycle] = each
+        inherited = each.capacity_ah
+    return [by_cycle[cycle] for cycle in sorted(by_cycle)]
+
+
+def forecast(ledger: Ledger, limits: Limits) -> Forecast:
+    """When the pack will retire, or why that cannot be said."""
+    first, points = when_new(ledger.lineage()), measurements(ledger)
+    if ledger.publication().capacity_ah is None:
+        return Forecast("No forecast: a motor has no capacity.")
+    if limits.retires(health_of(ledger.publication(), first)):
+        return Forecast("No forecast: the pack has reached its limit.")
+    if len(points) < MIN_POINTS or not (first and first.capacity_ah):
+        return Forecast(
+            f"No forecast yet: it needs capacities measured at {MIN_POINTS} different cycles, "
+            f"and there {'is' if len(points) == 1 else 'are'} {len(points)}."
+        )
+    from ident.store.trend import extrapolate
+
+    new_ah = first.capacity_ah
+    intervals = [each.capacity_interval_ah or (0.0, 0.0) for each in points]
+    trend = extrapolate(
+        [each.cycle for each in points],
+        [health_of(each, first) or 0.0 for each in points],
+        [(high - low) / 3.92 / new_ah for low, high in intervals],
+    )
+    earliest, cycle, latest = trend.crossings(limits.retire_below)
+    band = tuple((at, *(new_ah * share for share in shares)) for at, *shares in trend.rows())
+    if cycle is None:
+        summary = f"Too little fade to forecast retirement. It is unlikely before cycle {earliest or trend.horizon}."
+    else:
+        end = "or later" if latest is None else f"to {latest}"
+        summary = f"Retirement is forecast at cycle {cycle} (95 % interval: {earliest} {end})."
+    return Forecast(summary, cycle, earliest, latest, band)

@@ -1,0 +1,158 @@
+"""Where a pack stands: its cycles, its health, and whether it may fly on a set."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from ident.errors import IdentError
+from ident.store.ledger import Ledger, Publication
+
+State = Literal["ok", "due", "retire", "damaged"]
+REFIT_EVERY = 10
+RETIRE_BELOW = 0.8
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The recharges that a capacity stays good for, and the health at which a pack retires."""
+
+    refit_every: int = REFIT_EVERY
+    retire_below: float = RETIRE_BELOW
+
+    def __post_init__(self) -> None:
+        if not self.refit_every >= 1:
+            raise IdentError(f"A refit cannot be due every {self.refit_every} recharges. Give 1 or more.")
+        if not 0 < self.retire_below < 1:
+            raise IdentError(f"A pack cannot retire at a health of {self.retire_below:g}. Give a share: 0.8 for 80 %.")
+
+    def retires(self, health: float | None) -> bool:
+        """Whether a health has reached the limit, whichever way the division rounded."""
+        return health is not None and health <= self.retire_below + 1e-9
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One set, against its pack's ledger. `cycle` is the pack's present count.
+
+    `health` is the set's capacity as a share of the pack's first, and `of_rating` as a share of the label's.
+    `warnings` are reasons not to fly on the set; `notes` qualify the figures. A motor has no capacity or due cycle.
+    """
+
+    pack: str
+    state: State
+    version: int | None = None
+    model: str | None = None
+    cycle: int | None = None
+    due_cycle: int | None = None
+    capacity_ah: float | None = None
+    health: float | None = None
+    of_rating: float | None = None
+    overdue: bool = False
+    retired: bool = False
+    superseded: bool = False
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def verdict(self) -> str:
+        """The state in words."""
+        return {"ok": "ok", "due": "REFIT DUE", "retire": "RETIRE", "damaged": "DAMAGED"}[self.state]
+
+
+def when_new(line: list[Publication]) -> Publication | None:
+    """The set that health is measured against: the first in a lineage whose capacity the data determined."""
+    return next((each for each in line if each.measured), None)
+
+
+def health_of(publication: Publication, first: Publication | None) -> float | None:
+    """A set's capacity as a share of the first measured one."""
+    if first and first.capacity_ah and publication.capacity_ah:
+        return publication.capacity_ah / first.capacity_ah
+    return None
+
+
+def assess(subject: Publication, ledger: Ledger, limits: Limits) -> Standing:
+    """How a set stands. It need not be in the ledger, which is empty for a pack that no store knows."""
+    pack, line = ledger.pack, ledger.lineage() or [subject]
+    current, first = line[-1], when_new(line)
+    cycle = max(ledger.cycle, subject.cycle)
+    label = f"{pack}@{subject.version}" if subject.version else pack
+    # One set cannot tell its health unless it is its pack's first, so the rating stands in for that.
+    alone = not ledger.entries and subject.version != 1
+    of_rating = _share(subject.capacity_ah, subject.rated_capacity_ah)
+    health = None if alone else health_of(subject, first)
+    pack_health = of_rating if alone and subject.version else health_of(current, first)
+    lowest = min((share for share in (health, pack_health) if share is not None), default=None)
+
+    counted_from = min(each.cycle for each in (*line, subject)) if subject.bench_cycle is None else subject.bench_cycle
+    due_cycle = None if subject.capacity_ah is None else counted_from + limits.refit_every
+    overdue, retired = due_cycle is not None and cycle >= due_cycle, limits.retires(lowest)
+    superseded = _identity(subject) != _identity(current)
+
+    warnings = []
+    if retired:
+        warnings.append(
+            f"{pack} should be RETIRED: it holds {percent(lowest)} of its {'rated' if alone else 'first'} capacity, "
+            f"and the limit is {100 * limits.retire_below:g} %."
+        )
+    if overdue:
+        warnings.append(
+            f"{label} is OVERDUE for a refit: the pack is at cycle {cycle}, and one was due at {due_cycle}. "
+            "Run 'ident refit' on a full discharge."
+        )
+    if superseded:
+        warnings.append(f"{label} is NOT CURRENT: the store's set for this pack is {pack}@{current.version}.")
+    return Standing(
+        pack=pack,
+        state="retire" if retired else "due" if overdue else "ok",
+        version=subject.version,
+        model=subject.model,
+        cycle=cycle,
+        due_cycle=due_cycle,
+        capacity_ah=subject.capacity_ah,
+        health=health,
+        of_rating=of_rating,
+        overdue=overdue,
+        retired=retired,
+        superseded=superseded,
+        warnings=tuple(warnings),
+        notes=tuple(_notes(subject, ledger, first, limits, retired)),
+    )
+
+
+def _notes(subject: Publication, ledger: Ledger, first: Publication | None, limits: Limits, retired: bool) -> list[str]:
+    pack, notes = ledger.pack, []
+    if subject.forced:
+        notes.append(f"{pack}: this set was forced past a refusal.")
+    if subject.capacity_ah is None:
+        return notes
+    if not ledger.entries:
+        return [*notes, f"{pack} is not in the store, so its recharges since cycle {subject.cycle} are unknown."]
+    if first is None:
+        notes.append(f"{pack}: no log has determined its capacity, so its health is unknown. Run a full discharge.")
+    elif first.cycle >= limits.refit_every:
+        notes.append(f"{pack}: first measured at cycle {first.cycle}, so its health leaves out the wear before that.")
+    of_rating = _share(subject.capacity_ah, subject.rated_capacity_ah)
+    if first and not retired and limits.retires(of_rating):
+        notes.append(
+            f"{pack}: holds only {percent(of_rating)} of its rating. If it was worn when first fitted, retire it."
+        )
+    return notes
+
+
+def _identity(publication: Publication) -> tuple[object, ...]:
+    """What a set keeps through an export, and a namesake from another store is unlikely to share."""
+    return publication.version, publication.model, publication.cycle, publication.capacity_ah
+
+
+def _share(part: float | None, whole: float | None) -> float | None:
+    return part / whole if part and whole else None
+
+
+def percent(share: float | None) -> str:
+    """A share for a table or a sentence."""
+    return "-" if share is None else f"{100 * share:.1f} %"
+
+
+def figure(number: float | None) -> str:
+    """A count or a capacity for a table."""
+    return "-" if number is None else str(number) if isinstance(number, int) else f"{number:.3f}"

@@ -1,0 +1,126 @@
+"""A pack's life so far, and when it will end."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ident.errors import StoreError
+from ident.store.fade import Forecast, forecast
+from ident.store.ledger import Correction, Entry, Ledger, Publication, Recharge
+from ident.store.standing import RETIRE_BELOW, Limits, figure, health_of, percent, when_new
+from ident.store.store import Store
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Event:
+    """One ledger entry: a `publish`, `recharge`, `correction` or `rollback`.
+
+    A publication's `state` is `current`, `superseded` or `rolled back`.
+    """
+
+    time: str
+    event: str
+    cycle: int
+    detail: str
+    version: int | None = None
+    capacity_ah: float | None = None
+    health: float | None = None
+    state: str | None = None
+
+
+@dataclass(frozen=True)
+class History:
+    """A pack's events, oldest first, and its forecast. `damaged` reports each version whose file has changed."""
+
+    pack: str
+    version: int
+    cycle: int
+    events: tuple[Event, ...]
+    forecast: Forecast = field(repr=False)
+    damaged: tuple[str, ...]
+    _ledger: Ledger = field(repr=False)
+    _limits: Limits = field(repr=False)
+
+    def plot(self) -> Figure:
+        """Capacity against cycle, with the limit and the forecast."""
+        from ident.report.fade import plot_fade
+
+        return plot_fade(self._ledger, self.forecast, self._limits)
+
+    def _table(self, every_entry: bool = False) -> tuple[list[str], list[list[str]], list[str]]:
+        rows = [
+            [
+                each.time[:16].replace("T", " "),
+                figure(each.cycle),
+                *((figure(each.version), figure(each.capacity_ah), percent(each.health)) if each.state else [""] * 3),
+                each.detail + (f" ({each.state})" if each.state in ("current", "rolled back") else ""),
+            ]
+            for each in self.events
+            if every_entry or each.event != Recharge.event
+        ]
+        remarks = [f"{self.pack} is at cycle {self.cycle}. {self.forecast.summary}", *self.damaged]
+        return ["Time (UTC)", "Cycle", "Version", "Capacity (Ah)", "Health", "Event"], rows, remarks
+
+    def _repr_html_(self) -> str:
+        from ident.report.pages import render_table
+
+        return render_table(*self._table())
+
+
+def history(
+    pack: str, *, store: str | Path = "fits", retire_below: float = RETIRE_BELOW, plot: str | Path | None = None
+) -> History:
+    """Everything in a pack's ledger, with the forecast cycle of its retirement. `plot` is a file for the fade plot."""
+    limits, opened = Limits(retire_below=retire_below), Store(store)
+    ledger = opened.ledger(pack)
+    damaged = []
+    for version in ledger.publications:
+        try:
+            opened.verify(ledger, version)
+        except StoreError as error:
+            damaged.append(str(error))
+    line = ledger.lineage()
+    states = {each.version: "superseded" for each in line} | {line[-1].version: "current"}
+    first = when_new(line)
+    events = tuple(_event(entry, ledger, states, first) for entry in ledger.entries)
+    found = History(
+        pack, line[-1].version, ledger.cycle, events, forecast(ledger, limits), tuple(damaged), ledger, limits
+    )
+    if plot is not None:
+        from ident.report.style import save
+
+        save(found.plot(), plot)
+    return found
+
+
+def _event(entry: Entry, ledger: Ledger, states: dict[int, str], first: Publication | None) -> Event:
+    if isinstance(entry, Publication):
+        flags = {"capacity not measured": entry.capacity_ah and not entry.measured, "forced": entry.forced}
+        return Event(
+            entry.time,
+            entry.event,
+            entry.cycle,
+            ", ".join([entry.method, entry.model, *(flag for flag, raised in flags.items() if raised)]),
+            entry.version,
+            entry.capacity_ah,
+            health_of(entry, first) if first and entry.version >= first.version else None,
+            states.get(entry.version, "rolled back"),
+        )
+    version = None
+    if isinstance(entry, Recharge):
+        detail = _recharges(entry)
+    elif isinstance(entry, Correction):
+        undone = ledger.entries[entry.undoes - 1] if entry.undoes else None
+        detail = f"took back {_recharges(undone)}" if isinstance(undone, Recharge) else "corrected the count"
+    else:
+        detail, version = f"rolled back to version {entry.version}", entry.version
+    return Event(entry.time, entry.event, entry.cycle, f"{detail}: {entry.note}" if entry.note else detail, version)
+
+
+def _recharges(entry: Recharge) -> str:
+    return f"{entry.count} recharge{'s' if entry.count > 1 else ''}"

@@ -1,0 +1,113 @@
+"""Which packs may fly, which are due a refit, and which should retire."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ident.errors import IdentError, StoreError
+from ident.files import write_atomic
+from ident.store.ledger import Ledger
+from ident.store.ledger_file import LEDGER
+from ident.store.standing import REFIT_EVERY, RETIRE_BELOW, Limits, Standing, assess, figure, percent
+from ident.store.store import Store, UnknownPack, describe
+
+if TYPE_CHECKING:
+    from ident.parameters import ParameterSet
+
+_EXIT_CODES = {"damaged": 1, "retire": 4, "due": 3}  # Gravest first. 2 is a mistake on the command line.
+
+
+@dataclass(frozen=True)
+class Status:
+    """How each pack stands on its current set, by name."""
+
+    packs: dict[str, Standing]
+
+    @property
+    def exit_code(self) -> int:
+        """0 if every pack may fly; else 1 if one is damaged, 4 if one should retire, or 3 if one is due."""
+        states = {each.state for each in self.packs.values()}
+        return next((code for state, code in _EXIT_CODES.items() if state in states), 0)
+
+    def _table(self) -> tuple[list[str], list[list[str]], list[str]]:
+        packs = self.packs.values()
+        rows = [
+            [
+                each.pack,
+                *map(figure, (each.version, each.cycle, each.due_cycle, each.capacity_ah)),
+                *map(percent, (each.health, each.of_rating)),
+                each.verdict,
+            ]
+            for each in packs
+        ]
+        remarks = [text for each in packs for text in each.warnings] + [text for each in packs for text in each.notes]
+        return ["Pack", "Version", "Cycle", "Refit at", "Capacity (Ah)", "Health", "Of rating", "State"], rows, remarks
+
+    def _repr_html_(self) -> str:
+        from ident.report.pages import render_table
+
+        return render_table(*self._table())
+
+
+def status(
+    packs: str | Iterable[str] | None = None,
+    *,
+    store: str | Path = "fits",
+    refit_every: int = REFIT_EVERY,
+    retire_below: float = RETIRE_BELOW,
+    html: str | Path | None = None,
+) -> Status:
+    """The standing of these packs, or of all. `html` is a file for the same as one page.
+
+    A damaged pack is reported as such beside the others. An unknown pack or an empty store is an error.
+    """
+    limits, opened = Limits(refit_every, retire_below), Store(store)
+    names = [packs] if isinstance(packs, str) else opened.packs() if packs is None else list(packs)
+    if not names:
+        raise StoreError(f"There is no pack to report in {store}. Name the store with --store, or run 'ident fit'.")
+    found = [_examine(opened, name, limits) for name in dict.fromkeys(names)]
+    if html is not None:
+        from ident.report.fleet_page import fleet_page
+
+        page = Path(html)
+        if page.suffix.lower() not in (".html", ".htm"):
+            raise IdentError(f"{page}: the page's name must end in .html.")
+        if (page.resolve().parent / LEDGER).exists():
+            raise IdentError(f"{page}: is among a pack's published files, which never change. Choose another folder.")
+        write_atomic(page, fleet_page(found, opened, limits, page))
+    return Status({each.pack: each for each, _ in found})
+
+
+def standing(
+    parameter_set: ParameterSet,
+    *,
+    store: str | Path = "fits",
+    refit_every: int = REFIT_EVERY,
+    retire_below: float = RETIRE_BELOW,
+) -> Standing:
+    """How one set stands today, whether it is current, an older version, or in no store at all."""
+    limits, subject, pack = Limits(refit_every, retire_below), describe(parameter_set), parameter_set.pack
+    try:
+        return assess(subject, Ledger(pack, Store(store).entries(pack)), limits)
+    except StoreError as error:
+        alone = assess(subject, Ledger(pack), limits)
+        warning = f"{pack} has an UNKNOWN CYCLE COUNT. {error}"
+        return replace(alone, state="damaged", warnings=(warning, *alone.warnings), notes=())
+
+
+def _examine(store: Store, pack: str, limits: Limits) -> tuple[Standing, Ledger | None]:
+    try:
+        ledger = store.ledger(pack)
+    except UnknownPack:
+        raise
+    except StoreError as error:
+        return Standing(pack, "damaged", warnings=(str(error),)), None
+    found = assess(ledger.publication(), ledger, limits)
+    try:
+        store.verify(ledger)
+    except StoreError as error:
+        found = replace(found, state="damaged", warnings=(str(error), *found.warnings))
+    return found, ledger

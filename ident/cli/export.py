@@ -23,13 +23,17 @@ def export(
     strict: Annotated[
         bool, typer.Option("--strict", help="Write nothing if there is a warning, such as an overdue refit.")
     ] = False,
+    ambient_c: Annotated[
+        float | None, typer.Option(metavar="T", help="The air in which a simpler model is matched. 25 by default.")
+    ] = None,
+    step_s: Annotated[float | None, typer.Option(metavar="S", help="The step ProgPy will take. 1 by default.")] = None,
     store: StoreOption = DEFAULT_STORE,
     json: JsonOption = False,
 ) -> None:
     """Write sets for the aircraft, an autopilot or another tool."""
     from ident.workflows.export import export
 
-    result = export(sets, format=format, out=out, store=store, strict=strict)
+    result = export(sets, format=format, out=out, store=store, strict=strict, ambient_c=ambient_c, step_s=step_s)
     for remark in result.notes:
         note(remark)
     if json:
@@ -41,3 +45,24 @@ def export(
     sys.stdout.flush()
     for warning in result.warnings:
         note(f"WARNING: {warning}")
+
+
+@app.command("import-progpy")
+def import_progpy(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="BatteryCircuit's parameters, as JSON.")],
+    pack: Annotated[str, typer.Argument(metavar="PACK", help="A name for the new pack.")],
+    cells: Annotated[int | None, typer.Option(min=1, help="Cells in series. By default, from the voltage.")] = None,
+    cycle: Annotated[int, typer.Option(min=0, help="The recharges that the pack has had.")] = 0,
+    store: StoreOption = DEFAULT_STORE,
+    json: JsonOption = False,
+) -> None:
+    """Start a pack from ProgPy's parameters, for `refit` to go on from."""
+    from ident.workflows.import_progpy import import_progpy
+
+    published = import_progpy(file, pack, cells=cells, cycle=cycle, store=store)
+    for remark in published.warnings:
+        note(remark)
+    if json:
+        say_json(published.model_dump(mode="json"))
+    else:
+        say(f"Published {published.label}: {published.capacity_ah:.3f} Ah. Refit it on a full discharge of this pack.")

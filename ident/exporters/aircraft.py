@@ -7,17 +7,18 @@ from typing import Any
 
 from ident.errors import StoreError, suggest
 from ident.exporters.aircraft_schema import FORMAT, ByPosition, Entry, OnePart
-from ident.exporters.contract import Part, Rendered
+from ident.exporters.contract import Part, Rendered, Settings
 from ident.files import read_text
 from ident.parameters import ParameterSet
 from ident.yamlio import MAX_BYTES, Document, dump_yaml
 
+DUE_KEY = "refit_due_cycle"  # Among the settings of a set that was read back.
 _FORMAT_KEY = "aircraft_format"
 _HEADING = "# Written by ident. Do not edit: the last line is the SHA-256 of all that comes before it.\n"
 _LAST_LINE = re.compile(r"^checksum: *[\"']?(sha256:[0-9a-f]{64})[\"']?\s*\Z", re.MULTILINE)
 
 
-def render(parts: Sequence[Part]) -> Rendered:
+def render(parts: Sequence[Part], settings: Settings) -> Rendered:
     """One part at the top level, or every part under its position."""
     if parts[0].position is None:
         content = _entry(parts[0])
@@ -101,8 +102,9 @@ def _entry(part: Part) -> dict[str, Any]:
 def _as_set(entry: Entry) -> dict[str, Any]:
     label = {"cells_in_series": entry.cells_in_series, "rated_capacity_ah": entry.rated_capacity_ah}
     intervals = {"C_max": entry.capacity_interval_c} if entry.capacity_interval_c else {}
+    due = {} if entry.refit_due_cycle is None else {DUE_KEY: str(entry.refit_due_cycle)}
     return {name: value for name, value in entry if name in ParameterSet.model_fields} | {
         "battery": label if entry.cells_in_series else None,
         "uncertainty": {"undetermined": entry.undetermined, "intervals": intervals},
-        "provenance": {"method": "aircraft file", "bench_cycle": entry.bench_cycle},
+        "provenance": {"method": "aircraft file", "bench_cycle": entry.bench_cycle, "settings": due},
     }

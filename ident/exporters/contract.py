@@ -1,5 +1,6 @@
-"""What an exporter is given and gives back: `render(parts) -> Rendered`. It touches no file."""
+"""What an exporter is given and gives back: `render(parts, settings) -> Rendered`. It touches no file."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -21,6 +22,11 @@ class Part:
     position: str | None = None
     refit_due_cycle: int | None = None
 
+    @property
+    def title(self) -> str:
+        """The label in quotes and in ASCII, which no name can make end a one-line comment."""
+        return json.dumps(self.parameter_set.label)
+
     def as_pack(self, format: str) -> tuple["Model", Battery]:
         """The model and the label, for a format that has no place for a motor."""
         if self.model is None or self.parameter_set.battery is None:
@@ -29,6 +35,14 @@ class Part:
                 "Leave it out, or use the aircraft or c format."
             )
         return self.model, self.parameter_set.battery
+
+
+@dataclass(frozen=True)
+class Settings:
+    """For consumers with a simpler model: the air that it is matched in, and the step that it will take."""
+
+    ambient_c: float | None = None
+    step_s: float | None = None
 
 
 @dataclass(frozen=True)

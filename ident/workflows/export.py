@@ -6,12 +6,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ident.errors import IdentError, StoreError
-from ident.exporters.contract import Part
+from ident.exporters.aircraft import DUE_KEY
+from ident.exporters.contract import Part, Settings
 from ident.exporters.table import get_exporter
 from ident.files import write_atomic
 from ident.models.contract import Model
 from ident.models.table import get_model
 from ident.parameters import ParameterSet
+from ident.store.ledger_file import LEDGER
 from ident.workflows.sets import load_set
 from ident.workflows.status import standing
 
@@ -38,23 +40,28 @@ def export(
     out: str | Path | None = None,
     store: str | Path = "fits",
     strict: bool = False,
+    ambient_c: float | None = None,
+    step_s: float | None = None,
     model: Model | None = None,
 ) -> Export:
     """Export one set, or several by position, as `{"left": "LLF20"}` or `["left=LLF20"]`.
 
     Without `out` nothing is written, and the result holds the text. With `strict`, any warning is an
     error: a set that is overdue, retired or not validated, or whose capacity is undetermined.
+    `ambient_c` is the air in which `progpy`, `pybamm` and the autopilots' simpler models are matched:
+    by default 25 °C, or the nearest that the set covers. `step_s` is ProgPy's step, by default 1 s.
     `model` is a model of your own, which the sets that bear its name then use.
     """
-    render = get_exporter(format)
+    render = get_exporter(format, Settings(ambient_c, step_s))
     path = None if out is None else Path(out)
-    parts, warnings = [], []
+    parts, warnings, notes = [], [], []
     for position, ref, source in _load(sets, store):
         if path:
             _protect(path, ref)
         state = standing(source, store=store)
         warnings += [*state.warnings, *_doubts(source)]
-        parts.append(Part(source, _model_of(source, model), position, state.due_cycle))
+        notes += [*state.notes, *(f"{source.label}: {remark}" for remark in source.warnings)]
+        parts.append(Part(source, _model_of(source, model), position, _due_cycle(source, state.due_cycle)))
     packs = Counter(part.parameter_set.pack for part in parts if part.model)
     warnings += [f"{pack} is in {n} positions. Give each pack its own set." for pack, n in packs.items() if n > 1]
     _insist(warnings, strict)
@@ -64,7 +71,7 @@ def export(
         write_atomic(path, rendered.text)
     labels = tuple(part.parameter_set.label for part in parts)
     warned = tuple(dict.fromkeys([*warnings, *rendered.warnings]))
-    return Export(format.lower(), path, labels, warned, rendered.notes, rendered.loss, rendered.text)
+    return Export(format.lower(), path, labels, warned, (*notes, *rendered.notes), rendered.loss, rendered.text)
 
 
 def _load(
@@ -106,6 +113,12 @@ def _model_of(source: ParameterSet, own: Model | None) -> Model | None:
     return get_model(own if own and own.name == source.model else source.model)
 
 
+def _due_cycle(source: ParameterSet, by_the_store: int | None) -> int | None:
+    """Passing through an aircraft file, away from its store, must not put a refit off."""
+    stated = source.provenance.settings.get(DUE_KEY, "")
+    return min(int(stated), by_the_store) if stated.isdecimal() and by_the_store is not None else by_the_store
+
+
 def _doubts(source: ParameterSet) -> list[str]:
     doubts = []
     if not source.validated:
@@ -127,5 +140,5 @@ def _protect(out: Path, ref: SetRef) -> None:
     names = [] if isinstance(ref, ParameterSet) else [Path(ref), Path(str(ref).rpartition("@")[0])]
     if out.is_file() and any(name.is_file() and out.samefile(name) for name in names):
         raise IdentError(f"{out}: is the file being exported. Choose another name for the output.")
-    if (out.resolve().parent / "v0001.yaml").is_file():
+    if (out.resolve().parent / LEDGER).exists():
         raise IdentError(f"{out}: is among a pack's published sets, which never change. Choose another folder.")

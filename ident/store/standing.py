@@ -131,6 +131,11 @@ def _notes(subject: Publication, ledger: Ledger, first: Publication | None, limi
         notes.append(f"{pack}: no log has determined its capacity, so its health is unknown. Run a full discharge.")
     elif first.cycle >= limits.refit_every:
         notes.append(f"{pack}: first measured at cycle {first.cycle}, so its health leaves out the wear before that.")
+    if first and (first.rated_capacity_ah != subject.rated_capacity_ah or (health_of(subject, first) or 0) > 1.1):
+        notes.append(
+            f"{pack}: its health is doubtful, as version {first.version} had another rating or far less capacity. "
+            "If this is another pack, or that fit was wrong, fit it under a new name."
+        )
     of_rating = _share(subject.capacity_ah, subject.rated_capacity_ah)
     if first and not retired and limits.retires(of_rating):
         notes.append(

@@ -108,6 +108,8 @@ class Store:
                     f"The current set of '{pack}' changed, to version {ledger.version}, while this one was being "
                     "fitted. Nothing was published. Run the command again."
                 )
+            if ledger.entries and (ledger.publication().capacity_ah is None) != (parameter_set.battery is None):
+                raise StoreError(f"'{pack}' cannot name both a pack and a motor in {self.folder}. Rename the new one.")
             if not folder.exists():
                 folder = self._new_folder(pack)
             published = parameter_set.replace(version=max(ledger.publications, default=0) + 1, parent=ledger.version)

@@ -11,6 +11,7 @@ from ident.models.table import MODELS
 from ident.parameters import ParameterSet, Value
 
 _MOTOR_NAMES = ("C_t", "h", "R")
+_PARTNERS = {f"{one}_{k}": f"{other}_{k}" for k in (1, 2, 3) for one, other in (("R", "tau"), ("tau", "R"))}
 
 
 def unsuitable(parameter_set: ParameterSet) -> str | None:
@@ -32,6 +33,9 @@ def _electrical_problem(model: Model, values: Mapping[str, Value]) -> str | None
     for parameter in model.parameters(Hints()):
         name, rows = parameter.name, np.size(parameter.guess)
         if name not in values:
+            # A model takes a resistor or a pair that is half there for one that was left out.
+            if name == "R_0" or _PARTNERS.get(name) in values:
+                return f"'{name}' is missing"
             continue
         beside = knots.setdefault(rows, name) if np.ndim(parameter.guess) else None
         if problem := _shape_problem(values, name, beside):

@@ -15,7 +15,8 @@ SCATTER = np.geomspace(0.001, 0.04, 6)  # Of one measurement, as a share of the 
 WANDER = np.geomspace(0.001, 0.06, 5)  # Of the level, over the observed span.
 BEND = np.array([0.35, 0.7, 1.4, 2.8])  # Of the slope over that span, as a share of the slope so far.
 LEAST_FADE = 0.005  # A pack that has not faded yet may still begin to.
-SLOWEST = 0.25  # More than a span ahead, the fade keeps at least this share of its pace so far.
+SLOWEST = 0.3  # A fade that is beyond doubt keeps at least this share of its pace so far.
+RECOVERY = 0.01  # What a rest may give back, beyond the scatter already seen.
 HORIZON_SPANS = 10
 MAX_POINTS = 100
 
@@ -76,13 +77,11 @@ def extrapolate(cycles: Sequence[int], health: Sequence[float], deviation: Seque
     weight /= weight.sum()
     quantiles = _quantiles(weight, mean, np.sqrt(variance))
 
-    # A wandering slope may turn upwards for good, which no pack does once its fade is beyond doubt.
-    slope_error = np.sqrt(weight @ (2 * scatter**2 + wander**2)[:, 0, 0] + stated[0] ** 2 + stated[-1] ** 2)
-    if (certain_fade := -slope - 2 * slope_error) > 0:
-        far = ahead >= 2
-        fall = SLOWEST * certain_fade * ahead[far]
-        quantiles[:, far] = np.minimum.accumulate(quantiles[:, far] + fall, axis=1) - fall
-    return Trend(at[0] + span * ahead, quantiles)
+    # A wandering slope may turn upwards for good, which no pack's does.
+    slope_error = np.sqrt(2 * weight @ scatter.ravel() ** 2 + stated[0] ** 2 + stated[-1] ** 2)
+    pace = SLOWEST * fade if -slope > 2 * slope_error else 0.0
+    ceiling = quantiles[-1, 0] + RECOVERY - pace * (ahead - 1)
+    return Trend(at[0] + span * ahead, np.minimum(quantiles, ceiling))
 
 
 def _quantiles(weight: np.ndarray, mean: np.ndarray, deviation: np.ndarray) -> np.ndarray:

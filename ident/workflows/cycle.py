@@ -1,6 +1,6 @@
 """Counting recharges, and correcting the count."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
@@ -34,13 +34,17 @@ def cycle(
                 f"{option} is {number}, but must be a whole number from {least} to {MAX_CYCLES:,}. "
                 "To correct a mistake, use --undo or --set."
             )
+    decide: Callable[[Ledger], Entry | None]
     if undo:
         decide = partial(_undo, note)
     elif set_to is not None:
         decide = partial(_correct, note, int(set_to), None)
     else:
         decide = partial(_recharge, note, int(count or 1))
-    ledgers = Store(store).record([packs] if isinstance(packs, str) else packs, decide)
+    opened, names = Store(store), [packs] if isinstance(packs, str) else list(packs)
+    if len(names) > 1 and names[-1].isdecimal() and not opened.entries(names[-1]):
+        raise IdentError(f"There is no pack '{names[-1]}' in {store}. For that many recharges: --count {names[-1]}.")
+    ledgers = opened.record(names, decide)
     return {ledger.pack: ledger.cycle for ledger in ledgers}
 
 

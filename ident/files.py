@@ -40,9 +40,7 @@ def read_text(path: Path, limit_bytes: int, error: type[IdentError] = IdentError
     except OSError as cause:
         raise error(f"{path}: cannot be read ({cause.strerror}). Check the path.") from cause
     if len(raw) > limit_bytes:
-        raise error(
-            f"{path}: is over the limit of {limit_bytes // 2**20} MiB. Check that it is the right file."
-        )
+        raise error(f"{path}: is over the limit of {limit_bytes // 2**20} MiB. Check that it is the right file.")
     return raw.decode(detect_encoding(raw), errors="replace").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -65,3 +63,13 @@ def write_atomic(path: Path, content: str | bytes, error: type[IdentError] = Ide
             f"{path}: cannot be written ({cause.strerror}). Nothing was changed. "
             "Check the path, its permissions and the free space."
         ) from cause
+
+
+def refuse_overwrite(out: str | Path, *inputs: object) -> None:
+    """Refuse an output that is one of the inputs, or that lies among a pack's published files."""
+    out = Path(out)
+    paths = [Path(each) for each in inputs if isinstance(each, str | Path)]
+    if out.exists() and any(os.path.exists(path) and out.samefile(path) for path in paths):  # noqa: PTH110
+        raise IdentError(f"{out}: is an input, and would be lost. Give the output another name.")
+    if (out.parent / "ledger.jsonl").exists():
+        raise IdentError(f"{out}: is inside a store, whose files never change. Write it elsewhere.")

@@ -66,7 +66,7 @@ class Sensor(_Record):
 
 
 class Uncertainty(_Record):
-    """What the data did and did not determine. A name is a parameter, or a table's row as in `R_0[3]`.
+    """What the data did and did not determine. A name is a parameter, or a table's rows as in `R_0[0..4]`.
 
     `intervals` are 95 % ranges as (low, high); a number that is held or on a bound has none.
     `sensitivity_v` is the RMS change of voltage when a parameter moves by 1 %, largest first.

@@ -1,5 +1,99 @@
-"""Commands."""
+"""Commands that fit a campaign and run its sets."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ident.cli.output import DEFAULT_STORE, JsonOption, SetArgument, StoreOption, note, say, say_json, say_table
+from ident.cli.reading import with_read_options
+
+if TYPE_CHECKING:
+    from ident.logs.options import ReadOptions
+    from ident.workflows.fit import FitResult
+
 app = typer.Typer()
+AmbientOption = Annotated[float | None, typer.Option(metavar="T", help="The temperature of the air.")]
+
+
+@app.command()
+def fit(
+    campaign: Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="A campaign file; 'ident init' writes one.")],
+    model: Annotated[
+        str | None, typer.Option(metavar="M", help="thevenin (the default), circuit or empirical.")
+    ] = None,
+    optimizer: Annotated[
+        str | None, typer.Option(metavar="O", help="Such as anneal+lm (the default) or nelder-mead.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(min=0, metavar="N", help="One seed gives one result.")] = None,
+    budget: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="The most evaluations for each search.")
+    ] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="One start and the default terms: a first look.")] = False,
+    store: StoreOption = DEFAULT_STORE,
+    as_json: JsonOption = False,
+) -> None:
+    """Fit a campaign and publish one set per pack."""
+    from ident.workflows.fit import fit
+
+    result = fit(
+        campaign, store=store, model=model, optimizer=optimizer, seed=seed, budget=budget, quick=quick, progress=note
+    )
+    _show(result, as_json)
+
+
+def _show(result: "FitResult", as_json: bool, **more: object) -> None:
+    from ident.report.summary import capacity_text, fit_rows, headline, warnings_of
+
+    sets = result.sets.values()
+    if as_json:
+        brief = {"uncertainty": {"directions"}}
+        say_json(
+            {"sets": [each.model_dump(exclude=brief) | {"file": result.files[each.pack]} for each in sets], **more}
+        )
+    else:
+        say_table(*fit_rows(sets))
+        for each in sets:
+            say(f"\n{each.label}  {headline(each)} {capacity_text(each) if each.battery else ''}".rstrip())
+            say(f"  Set: {result.files[each.pack]}  Report: {result.files[each.pack].with_suffix('.html')}")
+    for warning in warnings_of(sets):
+        note(f"Warning: {warning}")
+
+
+@app.command()
+@with_read_options
+def simulate(
+    parameter_set: SetArgument,
+    profile: Annotated[Path, typer.Argument(metavar="PROFILE", help="A table with time_s and current_a, or any log.")],
+    out: Annotated[Path, typer.Option(metavar="CSV", help="Where to write the prediction.")],
+    options: "ReadOptions",
+    start_voltage: Annotated[float | None, typer.Option(metavar="V", help="The pack's resting voltage.")] = None,
+    start_soc: Annotated[float | None, typer.Option(metavar="X", help="From 0 to 1.")] = None,
+    ambient_c: AmbientOption = None,
+    start_temperature_c: Annotated[float | None, typer.Option(metavar="T", help="The pack's own.")] = None,
+    band: Annotated[bool, typer.Option("--band", help="Add the 95 % limits of the voltage.")] = False,
+    aircraft: Annotated[str | None, typer.Option(metavar="NAME", help="Whose sensors logged the profile.")] = None,
+    store: StoreOption = DEFAULT_STORE,
+) -> None:
+    """Predict voltage, SOC and temperature under a load, open loop."""
+    from ident.files import refuse_overwrite, write_atomic
+    from ident.workflows.simulate import simulate
+
+    refuse_overwrite(out, profile, parameter_set)
+    table = simulate(
+        parameter_set,
+        profile,
+        store=store,
+        start_voltage_v=start_voltage,
+        start_soc=start_soc,
+        ambient_c=ambient_c,
+        start_temperature_c=start_temperature_c,
+        band=band,
+        aircraft=aircraft,
+        options=options,
+    )
+    outputs = table.columns.difference(["time_s", "current_a"])
+    write_atomic(out, table.round(dict.fromkeys(outputs, 7) | {"time_s": 9}).to_csv(index=False, lineterminator="\n"))
+    for notice in table.attrs["notices"]:
+        note(notice)
+    note(f"Wrote {len(table)} rows to {out}")

@@ -5,13 +5,11 @@ import sys
 
 import typer
 
-from ident.cli import compare, estimate, export, fit, lifecycle, logs
+from ident.cli import compare, compile_cache, estimate, export, fit, lifecycle, logs
 from ident.cli.output import note
 from ident.errors import IdentError
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for commands in (fit, logs, lifecycle, export, estimate, compare):
     app.add_typer(commands.app)
 
@@ -26,6 +24,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A legacy console cannot show Ω.
+    compile_cache.enable()
     try:
         app(prog_name="ident")
     except IdentError as error:

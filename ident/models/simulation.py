@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -53,14 +52,14 @@ def run(
     ambient_c: Any,
     start_soc: float,
     start_temperature_c: float | None = None,
-    start_state: Any = None,
+    preload_a: float = 0.0,
 ) -> Trace:
-    """Simulate from rest, or from `start_state`. `current_a[k]` flows for `step_s[k]`, up to row k."""
+    """Simulate from rest, or from under a steady `preload_a`. `current_a[k]` flows for `step_s[k]`, up to row k."""
     values = as_arrays(values)
     ambient_c = np.broadcast_to(np.asarray(ambient_c, dtype=float), len(step_s))
     if start_temperature_c is None:
         start_temperature_c = thermal.rest_c(values, ambient_c[0])
-    state = _start(model, values, np.float64(start_soc)) if start_state is None else start_state
+    state = _start(model, values, *np.array([start_soc, preload_a, start_temperature_c], dtype=float))
     carry = (np.asarray(state), np.float64(start_temperature_c))
     return Trace(*in_chunks(partial(_run_chunk, model, values), carry, (step_s, current_a, ambient_c)))
 
@@ -119,8 +118,8 @@ def _motor_chunk(values: Values, start_c: Array, rows: Array) -> tuple[Array, tu
 
 
 @partial(jax.jit, static_argnums=0)
-def _start(model: Model, values: Values, soc: Array) -> Array:
-    return jnp.asarray(model.start(values, soc))
+def _start(model: Model, values: Values, soc: Array, preload_a: Array, temperature_c: Array) -> Array:
+    return model.preloaded(values, soc, preload_a, temperature_c)
 
 
 @partial(jax.jit, static_argnums=0)

@@ -1,0 +1,1 @@
+"""From logs to values: problems, optimizers and uncertainty."""

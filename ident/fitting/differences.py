@@ -1,0 +1,124 @@
+"""How logs may differ from their batch: by pack, age, aircraft, and how each began."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ident.fitting.campaign_logs import CampaignLog
+from ident.fitting.kernel import Conditions
+from ident.fitting.space import Tie
+from ident.logs.log import Floats
+from ident.models.contract import Parameter
+
+_EXACT = 2e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Differences:
+    """Extra parameters beside the model's, and how each log's conditions follow from them.
+
+    A pack's own scales hold at its latest cycle. Held-out logs get nothing of their own.
+    """
+
+    logs: Sequence[CampaignLog]  # The training logs.
+    cells: int
+    capacity_ah: float
+    capacity_limits: tuple[float, float] = (0.4, 2.5)
+    reference: CampaignLog | None = None  # Its capacity is the model's. Without one, the batch's mean is.
+
+    @cached_property
+    def packs(self) -> list[str]:
+        return list(dict.fromkeys(each.pack for each in self.logs))
+
+    @cached_property
+    def aircraft(self) -> list[str]:
+        """The one with most logs comes first: gains and voltages are relative to its sensors."""
+        names = [each.aircraft for each in self.logs if each.aircraft is not None]
+        return sorted(dict.fromkeys(names), key=names.count, reverse=True)
+
+    @cached_property
+    def latest_cycle(self) -> dict[str, int]:
+        stated = [(each.cycle, each.pack) for each in self.logs if each.cycle is not None]
+        return {pack: cycle for cycle, pack in sorted(stated)}
+
+    @cached_property
+    def ages(self) -> list[tuple[str, int]]:
+        stated = {(each.pack, each.cycle) for each in self.logs if each.cycle is not None}
+        return sorted(age for age in stated if age[1] < self.latest_cycle[age[0]])
+
+    def terms(self) -> dict[str, bool]:
+        """What validation may switch on or off."""
+        terms = {"sensors": True} if self.aircraft else {}
+        return terms | ({"drift": False} if len(self.logs) > len(self.packs) else {})
+
+    def parameters(self) -> list[Parameter]:
+        several = float(len(self.packs) > 1)
+        rigid = self.capacity_limits[0] == self.capacity_limits[1]
+        low, high = np.log(self.capacity_limits)
+        zeros = np.zeros(len(self.packs))
+        cycles_ago = np.array([self.latest_cycle[pack] - cycle for pack, cycle in self.ages], dtype=float)
+        # Logs that name no aircraft count as true. Without any, the first aircraft does.
+        relative = np.arange(len(self.aircraft)) >= all(each.aircraft for each in self.logs)
+        every = np.ones(len(self.aircraft))
+        loaded = np.array([not each.starts_at_rest(self.capacity_ah) for each in self.logs], dtype=float)
+        each_log = np.ones(len(self.logs))
+
+        def around_zero(name: str, spread: Floats, *terms: str) -> Parameter:
+            """Free within ten spreads, and held where the spread is 0."""
+            return Parameter(
+                name, "", 0 * spread, -10 * spread, 10 * spread, spread=spread + (spread == 0), terms=terms
+            )
+
+        return [
+            Parameter("pack capacity", "", zeros + np.clip(0, low, high), low, high),
+            Parameter("pack resistance", "", zeros, -1.5 * several, 1.5 * several, spread=zeros + 0.15),
+            around_zero("age capacity", (not rigid) * np.minimum(0.01 + 0.002 * cycles_ago, 0.15)),
+            around_zero("age resistance", np.minimum(0.02 + 0.005 * cycles_ago, 0.3)),
+            around_zero("log capacity", (not rigid) * 0.01 * each_log, "drift"),
+            around_zero("current_gain", 0.08 * relative, "sensors"),
+            around_zero("current_offset_a", 0.03 * self.capacity_ah * every, "sensors"),
+            around_zero("current_lag_s", 0.3 * every, "sensors"),
+            around_zero("voltage_offset_v", 0.03 * self.cells * relative, "sensors"),
+            around_zero("start_shift_v", 0.003 * self.cells * each_log),
+            Parameter("preload", "", 0.05 * loaded, 1e-6 * loaded, 2 * loaded, spread=each_log),
+        ]
+
+    def ties(self) -> list[Tie]:
+        """Draw packs toward their batch, and pin the scale of SOC."""
+        count = len(self.packs)
+        toward_batch: Tie = ("pack capacity", np.eye(count) - 1 / count, 0.05)
+        if self.reference is None:
+            return [toward_batch, ("pack capacity", np.ones(count) / count, _EXACT)]
+        weights = self.selector(self.reference)[0, : count * 2 + len(self.ages) * 2 + len(self.logs)]
+        tables = "pack capacity+pack resistance+age capacity+age resistance+log capacity"
+        return [toward_batch, (tables, weights, _EXACT)]
+
+    def selector(self, log: CampaignLog) -> Floats:
+        """The matrix that turns these parameters, flattened, into one log's conditions."""
+        pack = np.array([name == log.pack for name in self.packs], dtype=float)
+        pack = pack if pack.any() else np.full(len(pack), 1 / len(pack))
+        aircraft = np.array([name == log.aircraft for name in self.aircraft], dtype=float)
+        itself = np.array([each is log for each in self.logs], dtype=float)
+        age = self._age_weights(log)
+        sources = [
+            ("capacity", pack),
+            ("resistance", pack),
+            ("capacity", age),
+            ("resistance", age),
+            ("capacity", itself),
+            *((name, aircraft) for name in ("current_gain", "current_offset_a", "current_lag_s", "voltage_offset_v")),
+            ("start_shift_v", itself),
+            ("preload", itself),
+        ]
+        return np.hstack([np.outer(np.array(Conditions._fields) == name, weights) for name, weights in sources])
+
+    def _age_weights(self, log: CampaignLog) -> Floats:
+        """Between two cycles with training logs, an age is interpolated."""
+        weights = np.zeros(len(self.ages))
+        own = [k for k, (pack, _) in enumerate(self.ages) if pack == log.pack]
+        if log.cycle is not None and own:
+            cycles = [*(self.ages[k][1] for k in own), self.latest_cycle[log.pack]]
+            weights[own] = [np.interp(log.cycle, cycles, unit) for unit in np.eye(len(cycles))[:-1]]
+        return weights

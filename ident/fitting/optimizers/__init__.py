@@ -1,0 +1,1 @@
+"""Optimizers, one a file, all on one contract."""

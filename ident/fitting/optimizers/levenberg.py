@@ -1,0 +1,54 @@
+"""Levenberg-Marquardt on the normal equations, with bounds by an active set."""
+
+import numpy as np
+
+from ident.fitting.optimizers.contract import Optimizer, each_start
+from ident.fitting.problem import Problem
+from ident.logs.log import Floats
+
+
+def levenberg_marquardt(tolerance: float = 1e-8) -> Optimizer:
+    """An optimizer that stops when a step can lower the cost by less than this share of it."""
+
+    def descend(problem: Problem, point: Floats, rng: np.random.Generator) -> None:
+        cost = problem.cost(point)
+        damping = 10 * cost  # A step across a third of the box must promise the whole cost.
+        while cost > 0:
+            curvature, gradient = problem.normal_equations(point)
+            for attempt in range(12):
+                step = _bounded_step(curvature, gradient, damping, point)
+                promised = -step @ (2 * gradient + curvature @ step)
+                trial = np.clip(point + step, 0, 1)
+                gained = cost - problem.cost(trial)
+                if gained > 0:
+                    break
+                if 0 <= promised < tolerance * cost:
+                    return
+                damping *= 4 * 2**attempt
+            else:
+                return
+            agreement = gained / max(promised, 1e-300)
+            # A step that only the damping kept short says nothing about convergence.
+            settled = gained < tolerance * cost and (agreement < 0.75 or damping < 0.1 * cost)
+            damping *= 0.1 if agreement > 0.75 else 0.5 if agreement > 0.4 else 2.0
+            point, cost = trial, cost - gained
+            if settled:
+                return
+
+    return each_start(descend)
+
+
+def _bounded_step(curvature: Floats, gradient: Floats, damping: float, point: Floats) -> Floats:
+    """The damped step, solved again with the coordinates that it would carry out of the box stopped at the wall."""
+    damped = curvature + np.diag(damping + 1e-13 * np.diag(curvature) + 1e-300)
+    free = ~(((point <= 0) & (gradient > 0)) | ((point >= 1) & (gradient < 0)))
+    step = np.zeros_like(point)
+    for _ in range(8):
+        pull = gradient[free] + damped[np.ix_(free, ~free)] @ step[~free]
+        step[free] = -np.linalg.solve(damped[np.ix_(free, free)], pull)
+        outside = free & ((point + step < 0) | (point + step > 1))
+        step = np.clip(point + step, 0, 1) - point
+        if not outside.any():
+            break
+        free &= ~outside
+    return step

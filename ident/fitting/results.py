@@ -1,0 +1,209 @@
+"""A campaign's whole fit, from its logs to one unpublished set for each pack and motor."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from ident.campaign import Campaign
+from ident.fitting import verdict
+from ident.fitting.batch import Batch
+from ident.fitting.campaign_logs import CampaignLog
+from ident.fitting.heating import Heated, ThermalFit, fit_thermal
+from ident.fitting.identifiability import merged
+from ident.fitting.motors import fit_motor, motor_logs
+from ident.fitting.optimizers.table import name_of
+from ident.fitting.pipeline import SKIP, Settings, VoltageFit, fit_voltage
+from ident.fitting.prediction import Prediction, corrected, predict, start_soc
+from ident.fitting.space import refuse_unknown
+from ident.fitting.study import Study
+from ident.models import simulation, thermal
+from ident.models.contract import ROOM_C, Model
+from ident.parameters import Noise, ParameterSet, Provenance, Uncertainty, ValidRange, plain
+from ident.progress import Progress
+
+_THERMAL_NAMES = ("C_t", "h", "T_offset", "T_gain", "V_rev")
+_EMPTY_SOC = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Sets and their predictions by pack or motor, and how the search went."""
+
+    sets: dict[str, ParameterSet]
+    predictions: dict[str, list[Prediction]]
+    search: VoltageFit
+
+
+def libraries() -> dict[str, str]:
+    """The versions that a result depends on."""
+    return {name: version(name) for name in ("ident-workbench", "jax", "numpy", "scipy", "lmfit")}
+
+
+def fit_campaign(
+    campaign: Campaign, logs: Sequence[CampaignLog], model: Model, settings: Settings, progress: Progress
+) -> Outcome:
+    """Fit on the training logs, choose on the validation logs, and only then predict the test logs."""
+    refuse_unknown([*campaign.fix, *campaign.bounds], [*model.units(), *_THERMAL_NAMES])
+    motors = {motor: motor_logs(motor, logs) for motor in campaign.motors}
+    study = Study(
+        model, campaign.battery, [each for each in logs if each.split != "test"], campaign.fix, campaign.bounds
+    )
+    search = fit_voltage(study, settings, progress)
+    batch = Batch(study, search.best)
+    warming = _fit_heating(campaign, batch, settings, progress)
+    provenance = _provenance(campaign, settings, search)
+
+    progress("Predicting every log from its current and its first reading")
+    predicted = {}
+    for each in logs:
+        values = plain(batch.values_for(each) | warming.values)
+        predicted[each] = predict(model, values, each, batch.sensors.get(each.aircraft or ""), batch.start_of(each))
+    sets, predictions = {}, {}
+    for pack in dict.fromkeys(each.pack for each in logs):
+        sets[pack] = _pack_set(pack, batch, warming, predicted, provenance)
+        predictions[pack] = [prediction for each, prediction in predicted.items() if each.pack == pack]
+    for motor, own in motors.items():
+        progress(f"Fitting the temperature of {motor.name}")
+        sets[motor.name], predictions[motor.name] = fit_motor(motor, own, _thermal_optimizer(settings), provenance)
+    return Outcome(sets, predictions, search)
+
+
+def _thermal_optimizer(settings: Settings) -> str:
+    return "lm" if settings.stages.get("thermal", SKIP) == SKIP else settings.stages["thermal"]
+
+
+def _fit_heating(campaign: Campaign, batch: Batch, settings: Settings, progress: Progress) -> ThermalFit:
+    study = batch.study
+    if settings.stages.get("thermal") == SKIP or not any(each.has_temperature for each in study.train):
+        return ThermalFit({}, Uncertainty())
+    progress("Fitting the temperature")
+    heated = []
+    for each in filter(lambda each: each.has_temperature, study.train + study.validation):
+        seen = replace(each, log=corrected(each.log, batch.sensors.get(each.aircraft or "")))
+        values, log = batch.values_for(each), seen.log
+        soc = start_soc(study.model, values, seen)
+        trace = simulation.run(study.model, values, log.step_s, log.current_a, seen.temperature_c, soc)
+        heated.append(Heated(seen, trace.loss_w, trace.soc, study.weights[each]))
+    return fit_thermal(
+        heated, study.hints.cells, _thermal_optimizer(settings), settings.seed, campaign.fix, campaign.bounds
+    )
+
+
+def _provenance(campaign: Campaign, settings: Settings, search: VoltageFit) -> Provenance:
+    chosen: dict[str, Any] = {"optimizer": name_of(settings.optimizer), "status": search.best.solution.status}
+    chosen |= {f"{stage} stage": optimizer for stage, optimizer in settings.stages.items()}
+    chosen |= {"terms": ", ".join(sorted(search.best.terms)), "budget": settings.budget, "quick": settings.quick}
+    chosen |= {f"fix {name}": str(value) for name, value in campaign.fix.items()}
+    chosen |= {f"bounds {name}": str(list(ends)) for name, ends in campaign.bounds.items()}
+    for number, entry in enumerate(campaign.logs, start=1):
+        stated = entry.model_dump(exclude_defaults=True, exclude={"file", "kind", "split", "pack"})
+        chosen[f"log {number}"] = stated and ", ".join(
+            [entry.file, *(f"{key}: {value}" for key, value in stated.items())]
+        )
+    return Provenance(
+        method="fit",
+        campaign=campaign.name,
+        seed=settings.seed,
+        settings={name: str(value) for name, value in chosen.items() if value},
+        libraries=libraries(),
+    )
+
+
+def _pack_set(
+    pack: str, batch: Batch, warming: ThermalFit, predicted: Mapping[CampaignLog, Prediction], provenance: Provenance
+) -> ParameterSet:
+    study, cells = batch.study, batch.study.hints.cells
+    own = {each: prediction.score for each, prediction in predicted.items() if each.pack == pack}
+    scores = list(own.values())
+    values = plain(batch.values_of(pack) | warming.values)
+    valid = _valid_range({each: predicted[each] for each in study.train})
+    uncertainty = merged(batch.uncertainty_of(pack), warming.uncertainty)
+    tests = verdict.advice(uncertainty, valid, {each.kind for each in study.train}, study.hints.temperature_span_k)
+    poor = verdict.poor_scores(scores, cells)
+    held_out = any(each.split != "train" for each in own)
+    outliers = verdict.outliers([prediction.score for prediction in predicted.values()], cells)
+    warnings = [
+        *([] if held_out else [verdict.NOT_VALIDATED]),
+        *poor,
+        *study.survey.warnings,
+        *_doubts(pack, batch, uncertainty),
+        *(text for text in outliers if any(text.startswith(f"{score.log} ") for score in scores)),
+        *verdict.thermal_warnings(scores),
+    ]
+    cycle = study.differences.latest_cycle.get(pack, 0)
+    benches = [
+        cycle if each.cycle is None else each.cycle
+        for each in own
+        if each.split == "train" and each.kind != "flight" and np.min(predicted[each].soc) < _EMPTY_SOC  # type: ignore[arg-type]
+    ]
+    units = thermal.UNITS | study.model.units()
+    return ParameterSet(
+        pack=pack,
+        cycle=cycle,
+        model=study.model.name,
+        battery=study.battery,
+        validated=held_out and not poor,
+        warnings=tuple(warnings),
+        values=values,
+        units={name: units[name] for name in values},
+        valid=valid,
+        noise=noise_of([prediction for each, prediction in predicted.items() if each.split != "test"]),
+        sensors=batch.sensors,
+        scores=tuple(scores),
+        uncertainty=uncertainty.model_copy(update={"advice": tests}),
+        provenance=provenance.model_copy(update={"bench_cycle": max(benches, default=None)}),
+    )
+
+
+def _doubts(pack: str, batch: Batch, uncertainty: Uncertainty) -> list[str]:
+    study, doubts = batch.study, []
+    if pack in study.differences.packs:
+        doubts += batch.drift_warning(pack)
+    else:
+        doubts.append("This pack has no training log, so it carries its batch's mean values. Give it one.")
+    if batch.best.solution.status == "budget spent":
+        doubts.append("The budget ran out before the fit converged. These are the best values seen; raise the budget.")
+    if stuck := [name for name in uncertainty.on_bound if name in study.stated or name == "C_max"]:
+        doubts.append(
+            f"On a bound: {', '.join(stuck)}. The data wants a value beyond it; check the campaign's 'bounds'."
+        )
+    if blind := [
+        each.name for each in study.train if each.pack == pack and not (each.knows_ambient or each.has_temperature)
+    ]:
+        doubts.append(
+            f"No temperature is known for {', '.join(blind)}, so {ROOM_C:g} °C is assumed. State 'ambient_c'."
+        )
+    return doubts
+
+
+def _valid_range(train: Mapping[CampaignLog, Prediction]) -> ValidRange:
+    """A slow discharge says nothing about the voltage under load, so it sets the range only when it is alone."""
+    loaded = [prediction for each, prediction in train.items() if each.kind != "slow"] or list(train.values())
+    low, high = verdict.covered([each.soc for each in loaded])
+    return ValidRange(
+        soc=(max(low, 0), min(high, 1)),
+        current_a=verdict.covered([[0.0], *(each.current_a for each in loaded)]),
+        temperature_c=verdict.covered([np.percentile(each.temperature_c, [0.5, 99.5]) for each in train]),
+    )
+
+
+def noise_of(predictions: Sequence[Prediction]) -> Noise:
+    """From the batch's validation logs, or failing that from its training logs; flights where there are any."""
+    judged = [each for each in predictions if each.score.split == "validation"] or predictions
+    judged = [each for each in judged if each.score.kind == "flight"] or judged
+    kelvins = [each.score.rmse_k for each in judged if each.score.rmse_k is not None]
+
+    def rms(numbers: Any) -> float:
+        return float(f"{np.sqrt(np.mean(np.square(numbers))):.3g}")
+
+    return Noise(
+        source="validation" if judged[0].score.split == "validation" else "train",
+        voltage_v=rms([each.score.rmse_v for each in judged]),
+        voltage_correlation_s=rms([each.memory_s for each in judged]),
+        # Residuals cannot tell the current sensor's error from the model's, so it is taken as 1 % of the load.
+        current_a=rms(0.01 * np.concatenate([each.current_a for each in judged])),
+        temperature_k=rms(kelvins) if kelvins else None,
+    )

@@ -1,0 +1,134 @@
+"""One campaign's voltage fit, set up: the logs at two resolutions, the parameters, and problems over them."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from ident.campaign import Battery
+from ident.fitting.campaign_logs import CampaignLog
+from ident.fitting.differences import Differences
+from ident.fitting.kernel import CHUNK_ROWS, Conditions, Layout
+from ident.fitting.problem import Outline
+from ident.fitting.space import Space, constrain, held
+from ident.fitting.survey import survey
+from ident.fitting.voltage import Sampled, VoltageProblem, sample
+from ident.logs.log import Floats
+from ident.models.contract import Model, Parameter, Values
+
+# Flights are what a set must predict, so beside them a bench test counts for less.
+BENCH_WEIGHT = 0.2
+COARSE_CHUNKS = {"slow": 1, "discharge": 1, "flight": 1, "pulse": 2}
+FINE_CHUNKS = {"slow": 2, "discharge": 2, "flight": 8, "pulse": 8}
+SMOOTHING = {"smoother": 4.0, "rougher": 0.3}
+
+
+class Study:
+    """Everything that a fit may look at. Test logs never get here."""
+
+    def __init__(
+        self,
+        model: Model,
+        battery: Battery,
+        logs: Sequence[CampaignLog],
+        fix: Mapping[str, Any],
+        bounds: Mapping[str, tuple[float, float]],
+    ) -> None:
+        self.model, self.battery = model, battery
+        self.train = [each for each in logs if each.split == "train"]
+        self.validation = [each for each in logs if each.split == "validation"]
+        self.survey = survey(self.train, battery)
+        hints = self.survey.hints
+        if "C_max" in fix and np.ndim(fix["C_max"]) == 0 and fix["C_max"] > 0:
+            hints = replace(hints, capacity_c=fix["C_max"])
+        self.hints, self.stated = hints, frozenset(fix) | frozenset(bounds)
+        parameters = constrain(model.parameters(hints), fix, bounds)
+        # Each pack has its own C_max, as a multiple of the survey's.
+        parameters = [held(each, hints.capacity_c) if each.name == "C_max" else each for each in parameters]
+        limits = (1.0, 1.0) if "C_max" in fix else np.divide(bounds.get("C_max", (0.4, 2.5)), 1.0)
+        if "C_max" in bounds:
+            limits = np.divide(limits, hints.capacity_c)
+        self.differences = Differences(
+            self.train,
+            battery.cells_in_series,
+            hints.capacity_c / 3600,
+            (limits[0], limits[1]),
+            self.survey.reference if self.survey.capacity_measured else None,
+        )
+        self.required = {term for each in parameters if each.name in self.stated for term in each.terms}
+        self.offered = model.terms(hints) | dict.fromkeys(sorted(self.required), True)
+        self.parameters = sorted(
+            (each for each in parameters if self.offered.keys() >= set(each.terms)), key=lambda each: each.low is None
+        )
+        self._order = [each.name for each in parameters]
+        self.offered |= self.differences.terms()
+        if any(each.roughness is not None and each.low is not None for each in self.parameters):
+            self.offered |= dict.fromkeys(SMOOTHING, False)
+        varied, constant = (
+            tuple((each.name, np.shape(each.guess)) for each in self.parameters if (each.low is None) == is_constant)
+            for is_constant in (False, True)
+        )
+        self.layout = Layout(model, varied, constant, self.stated.intersection(self._order) - {"C_max"})
+        self._selector = cache(self.differences.selector)
+        has_flights = any(each.kind == "flight" for each in self.train)
+        self.weights = {
+            each: each.weight * (BENCH_WEIGHT if has_flights and each.kind != "flight" else 1) for each in logs
+        }
+
+    @property
+    def default_terms(self) -> frozenset[str]:
+        return frozenset(term for term, on in self.offered.items() if on)
+
+    @cached_property
+    def coarse(self) -> dict[CampaignLog, Sampled]:
+        return self._sampled(COARSE_CHUNKS)
+
+    @cached_property
+    def fine(self) -> dict[CampaignLog, Sampled]:
+        return self._sampled(FINE_CHUNKS)
+
+    def _sampled(self, chunks: Mapping[str, int]) -> dict[CampaignLog, Sampled]:
+        anchor, start_soc = self.survey.anchor, self.survey.start_soc
+        return {
+            each: sample(each, chunks[each.kind] * CHUNK_ROWS, start_soc[each] if each is anchor else None)
+            for each in self.train + self.validation
+        }
+
+    def problem(
+        self, terms: Collection[str], logs: Sequence[Sampled], noise_v: float, hold: Values | None = None
+    ) -> VoltageProblem:
+        """The problem over these logs with these terms on, and the parameters in `hold` held there."""
+        hold = hold or {}
+
+        def switched(each: Parameter) -> Parameter:
+            if not all(term in terms for term in each.terms):
+                return held(each, each.neutral)
+            return held(each, hold[each.name]) if each.name in hold else each
+
+        smoothing = np.prod([factor for term, factor in SMOOTHING.items() if term in terms])
+        space = Space([switched(each) for each in self.parameters + self.differences.parameters()], float(smoothing))
+        return VoltageProblem(self.layout, space, logs, self._selector, self.weights, noise_v, self.differences.ties())
+
+    def outline(self, problem: VoltageProblem, base: Floats, role: str = "dynamics") -> Outline:
+        """The model's parameters of one role, each as a single coordinate."""
+        owners = problem.space.owners
+        names = [each.name for each in self.parameters if each.role == role and not each.increasing]
+        groups = [np.flatnonzero(owners == name) for name in names if name in owners]
+        return Outline(problem, base, groups)
+
+    def conditions(self, values: Values, log: CampaignLog) -> Conditions:
+        """How a log, seen in training or not, differs from the batch."""
+        flat = np.concatenate([values[each.name] for each in self.differences.parameters()])
+        return Conditions(*self.differences.selector(log) @ flat)
+
+    def model_values(self, values: Values, terms: Collection[str], log: CampaignLog | None = None) -> dict[str, Any]:
+        """The values of the terms that are on: the batch's, or those of a log's pack at the log's age."""
+        present = {each.name for each in self.parameters if all(term in terms for term in each.terms)}
+        own = {name: values[name] for name in self._order if name in present}
+        if log is None:
+            return own
+        conditions = self.conditions(values, log)
+        scaled = self.model.rescale(own, np.exp(conditions.capacity), np.exp(conditions.resistance))
+        return scaled | {name: own[name] for name in self.layout.unscaled}

@@ -1,0 +1,234 @@
+"""A first look at the training logs: a rough resistance and open-circuit curve, and where SOC is 1 and 0.
+
+A flexible model fits as well with its SOC axis shifted or stretched. One log therefore defines the axis.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ident.campaign import Battery
+from ident.fitting.campaign_logs import CampaignLog
+from ident.logs.log import Floats
+from ident.logs.thinning import thin
+from ident.models.contract import Hints
+
+SENSOR_SHARE = 0.01  # How well a counted charge is taken to be known, at 95 %.
+_SOC = np.array([0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 0.95, 1])
+
+
+class Family(NamedTuple):
+    """Resting volts per cell. Cells of a family lie between its `high` and `low` curves."""
+
+    high: Floats
+    low: Floats
+    full_v: float
+    nearly_empty_v: float
+
+    @property
+    def middle(self) -> Floats:
+        return (self.high + self.low) / 2
+
+
+LITHIUM_ION = Family(
+    high=np.array([3.0, 3.4, 3.6, 3.68, 3.73, 3.8, 3.88, 4.05, 4.15, 4.19]),
+    low=np.array([2.9, 3.05, 3.2, 3.33, 3.45, 3.63, 3.82, 3.99, 4.11, 4.18]),
+    full_v=4.165,
+    nearly_empty_v=3.4,
+)
+IRON_PHOSPHATE = Family(
+    high=np.array([2.6, 2.95, 3.12, 3.21, 3.26, 3.3, 3.32, 3.345, 3.35, 3.45]),
+    low=np.array([2.5, 2.75, 2.95, 3.1, 3.18, 3.24, 3.26, 3.29, 3.32, 3.4]),
+    full_v=3.37,
+    nearly_empty_v=3.05,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """`reference` is the deepest discharge. `anchor` is the log whose starting SOC fixes the axis, if none states one."""
+
+    hints: Hints
+    reference: CampaignLog
+    anchor: CampaignLog | None
+    start_soc: dict[CampaignLog, float]
+    capacity_measured: bool
+    capacity_range: tuple[float, float]  # As multiples of the capacity.
+    warnings: tuple[str, ...]
+
+
+class Rough(NamedTuple):
+    """A log's estimated resting volts per cell, against the charge drawn."""
+
+    drawn_c: Floats
+    cell_v: Floats
+    start_v: float
+    end_v: float
+    loaded_end_v: float
+
+
+def family_of(logs: Sequence[CampaignLog], cells: int) -> Family:
+    """Iron phosphate rests near 3.3 V and is never charged much past 3.65 V."""
+    highest_v = max(np.nanmax(each.log.voltage_v) for each in logs) / cells
+    typical_v = np.median([np.nanmedian(each.log.voltage_v) for each in logs]) / cells
+    return IRON_PHOSPHATE if highest_v < 3.8 and typical_v < 3.38 else LITHIUM_ION
+
+
+def survey(logs: Sequence[CampaignLog], battery: Battery) -> Survey:
+    """Derive the hints from which a model takes its ranges."""
+    cells, rated_c = battery.cells_in_series, 3600 * battery.rated_capacity_ah
+    family, ohm = family_of(logs, cells), rough_resistance(logs, battery)
+    rough = {each: rough_curve(each, ohm, cells) for each in logs}
+    reference = _deepest(rough, family)
+    curve = rough[reference]
+    start = reference.start_soc if reference.start_soc is not None else _soc_of_start(curve.start_v, family)
+    emptied = reference.kind == "slow" and curve.loaded_end_v <= family.nearly_empty_v
+    measured = emptied or curve.end_v <= family.nearly_empty_v
+    ends = [0.0 if emptied else float(np.interp(curve.end_v, volts, _SOC)) for volts in (family.high, family.low)]
+    smallest_c, largest_c = (curve.drawn_c[-1] / max(start - end, 0.02 * start, 1e-3) for end in ends)
+    if measured:
+        capacity_c = np.sqrt(smallest_c * largest_c)
+    else:
+        # The voltage of a shallow discharge says little, so there it only corrects an impossible rating.
+        smallest_c = smallest_c if start - ends[1] > 0.3 else curve.drawn_c[-1] / max(0.95 * start, 1e-3)
+        largest_c = largest_c if start - ends[1] > 0.3 else max(smallest_c, 1.1 * rated_c)
+        capacity_c = np.clip(rated_c, smallest_c, largest_c)
+    soc, cell_v = _whole_curve(start - curve.drawn_c / capacity_c, curve, family)
+    warnings = _warnings(reference, curve, family, measured, capacity_c / rated_c, cells)
+    guessed_start = reference.start_soc is None and start < 1
+    margin = SENSOR_SHARE + (0.1 if guessed_start else 0)
+    temperatures = [float(np.median(each.temperature_c)) for each in logs]
+    dynamic = [each for each in logs if each.kind in ("flight", "pulse")]
+    hints = Hints(
+        cells=cells,
+        capacity_c=float(capacity_c),
+        resistance_ohm=ohm,
+        soc=tuple(soc),
+        ocv_v=tuple(cells * cell_v),
+        step_s=min(_typical_step_s(each) for each in dynamic or logs),
+        temperature_c=float(np.mean(temperatures)),
+        temperature_span_k=float(np.ptp(temperatures)),
+        dynamic=bool(dynamic),
+        charges=any(_charged_share(each) > 0.02 for each in logs),
+    )
+    return Survey(
+        hints=hints,
+        reference=reference,
+        anchor=None if any(each.start_soc is not None for each in logs) else reference,
+        start_soc={each: float(np.interp(rough[each].start_v, cell_v, soc)) for each in logs} | {reference: start},
+        capacity_measured=measured,
+        capacity_range=(smallest_c / capacity_c * (1 - margin), largest_c / capacity_c * (1 + margin)),
+        warnings=warnings,
+    )
+
+
+def rough_resistance(logs: Sequence[CampaignLog], battery: Battery) -> float:
+    """How far the voltage moves per ampere over about ten seconds."""
+    typical = 0.08 * battery.cells_in_series / battery.rated_capacity_ah
+    response, excitation = 0.0, 0.0
+    for each in logs:
+        log, read = each.log, np.isfinite(each.log.voltage_v)
+        times = np.linspace(0, log.time_s[-1], min(int(log.time_s[-1] / 10) + 2, 20_000))
+        shallow = np.interp(times, log.time_s, log.drawn_ah)[1:] <= 0.85 * log.drawn_ah.max()
+        volts, amps = (
+            np.diff(np.interp(times, log.time_s[read], y[read]))[shallow] for y in (log.voltage_v, log.current_a)
+        )
+        response, excitation = response - volts @ amps, excitation + amps @ amps
+    if excitation < (0.05 * battery.rated_capacity_ah) ** 2 or response <= 0:
+        return typical
+    return float(np.clip(response / excitation, typical / 50, typical * 50))
+
+
+def rough_curve(each: CampaignLog, ohm: float, cells: int) -> Rough:
+    """Undo the load's pull on the voltage, down to the deepest point."""
+    log, blocks = each.log, thin(each.log, 400)
+    loaded_v = each.bridged(log.voltage_v)
+    drawn_c = np.maximum.accumulate(np.cumsum(blocks.mean(log.current_a) * blocks.step_s))
+    last = max(int(np.argmax(drawn_c >= drawn_c[-1] * (1 - 1e-4))), 1)
+    cell_v = blocks.mean(loaded_v + 1.3 * ohm * log.current_a)[: last + 1] / cells
+    deep = log.drawn_ah >= 0.995 * log.drawn_ah.max()
+    first_v, first_a = each.first_reading
+    return Rough(
+        drawn_c=drawn_c[: last + 1],
+        cell_v=cell_v,
+        start_v=(first_v + ohm * first_a) / cells,
+        end_v=float(np.median(cell_v[drawn_c[: last + 1] >= 0.995 * drawn_c[last]])),
+        loaded_end_v=float(np.percentile(loaded_v[deep], 5)) / cells,
+    )
+
+
+def _deepest(rough: dict[CampaignLog, Rough], family: Family) -> CampaignLog:
+    """The log that best defines the SOC axis: slow if it ran to empty, and the first of equals."""
+
+    def merit(each: CampaignLog) -> float:
+        curve = rough[each]
+        start = each.start_soc if each.start_soc is not None else _soc_of_start(curve.start_v, family)
+        emptied = each.kind == "slow" and curve.loaded_end_v <= family.nearly_empty_v
+        known_start = each.start_soc is not None or start == 1
+        span = start + 1 if emptied else start - float(np.interp(curve.end_v, family.middle, _SOC))
+        return round(span + 0.1 * known_start, 6)
+
+    return max(rough, key=merit)
+
+
+def _soc_of_start(cell_v: float, family: Family) -> float:
+    return 1.0 if cell_v >= family.full_v else float(np.interp(cell_v, family.middle, _SOC))
+
+
+def _whole_curve(soc: Floats, curve: Rough, family: Family) -> tuple[Floats, Floats]:
+    """The rough curve made monotone, and carried to SOC 0 and 1 with the family's shape."""
+    volts = np.concatenate([[curve.start_v], curve.cell_v[1:]])
+    volts = (np.minimum.accumulate(volts) + np.maximum.accumulate(volts[::-1])[::-1]) / 2
+    soc, volts = soc[::-1], volts[::-1]
+    grid = np.linspace(0, 1, 201)
+    whole = np.interp(grid, soc, volts)
+    if soc[0] > 0:
+        joint = max(np.interp(volts[0], family.middle, _SOC), 0.01)
+        tail = np.interp(grid * joint / soc[0], _SOC, family.middle)
+        whole = np.where(grid < soc[0], tail + volts[0] - np.interp(joint, _SOC, family.middle), whole)
+    usual = np.interp(grid, _SOC, family.middle)
+    whole = np.where(grid > soc[-1], usual + volts[-1] - np.interp(soc[-1], grid, usual), whole)
+    return grid, whole + 0.002 * (grid - 1)
+
+
+def _typical_step_s(each: CampaignLog) -> float:
+    step_s = each.log.step_s
+    return float(max(np.percentile(step_s[step_s > 0], 25), 0.5))
+
+
+def _charged_share(each: CampaignLog) -> float:
+    charge = each.log.current_a * each.log.step_s
+    return float(-charge[charge < 0].sum() / charge[charge > 0].sum())
+
+
+def _warnings(
+    reference: CampaignLog, curve: Rough, family: Family, measured: bool, of_rating: float, cells: int
+) -> tuple[str, ...]:
+    warnings = []
+    if not measured:
+        source = (
+            "the rating" if np.isclose(of_rating, 1) else "a typical voltage curve, since the rating cannot be right"
+        )
+        warnings.append(
+            f"The capacity is not measured: no training log comes near empty. The batch's is taken from {source}, "
+            "so SOC may be far off. A slow discharge from full to empty would measure it."
+        )
+    elif not 0.7 < of_rating < 1.2:
+        warnings.append(
+            f"{reference.name} gives {100 * of_rating:.0f} % of the rated capacity. "
+            "Check the rating and the current sensor."
+        )
+    if reference.start_soc is None and curve.start_v < family.full_v:
+        warnings.append(
+            f"{reference.name} defines the SOC scale but does not start full, so its start was read from a typical "
+            "voltage curve. State its 'start_soc', or add a log from full."
+        )
+    middle_v = np.interp(np.array([0.2, 0.7]) * curve.drawn_c[-1], curve.drawn_c, curve.cell_v)
+    if family is IRON_PHOSPHATE and middle_v[0] - middle_v[1] > 0.16:
+        warnings.append(
+            f"With {cells} cells the voltages are those of iron phosphate, but the curve is not flat. "
+            "Check 'cells_in_series'."
+        )
+    return tuple(warnings)

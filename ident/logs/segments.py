@@ -1,0 +1,58 @@
+"""Finding the discharge inside a log that also holds charges and rests."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ident.logs.log import Floats, Log
+
+_CHARGE_SHARE = 0.05  # Of the discharge. Less than this is regeneration or a pulse, and stays.
+
+
+def main_discharge(log: Log) -> Log:
+    """The deepest discharge with the rests on either side of it, and a notice if anything was left out."""
+    drawn_ah = log.drawn_ah
+    depth_ah = drawn_ah - np.minimum.accumulate(drawn_ah)
+    deepest = depth_ah.max()
+    if deepest <= 0:
+        return log
+    # Of several discharges of about one depth, the last tells today's capacity.
+    end = int(np.flatnonzero(depth_ah >= 0.97 * deepest)[-1])
+    begin = end - int(np.argmin(depth_ah[end::-1]))
+    end = begin + int(np.argmax(drawn_ah[begin : end + 1]))
+    load_a = np.median(log.current_a[begin : end + 1].clip(0)[log.current_a[begin : end + 1] > 0])
+    charging = np.flatnonzero(log.current_a < -0.02 * load_a)
+    before, after = charging[charging <= begin], charging[charging > end]
+    first, stop = 0, len(log)
+    if len(before) and np.ptp(drawn_ah[: begin + 1]) > _CHARGE_SHARE * deepest:
+        first = _end_of_rest(log, int(before[-1]), load_a)
+    if len(after) and np.ptp(drawn_ah[end:]) > _CHARGE_SHARE * deepest:
+        stop = int(after[0])
+    if (first, stop) == (0, len(log)) or stop - first < 3:
+        return log
+    used = (
+        f"Used the discharge from {log.time_s[first]:.0f} s to {log.time_s[stop - 1]:.0f} s; the rest holds charging."
+    )
+    return replace(_rows(log, slice(first, stop)), notices=(*log.notices, used))
+
+
+def _end_of_rest(log: Log, charge_end: int, load_a: float) -> int:
+    """The last reading before the load, when the pack has had longest to settle."""
+    loaded = charge_end + int(np.argmax(log.current_a[charge_end:] > 0.2 * load_a))
+    read = np.flatnonzero(np.isfinite(log.voltage_v[charge_end:loaded]))
+    return charge_end + int(read[-1]) if len(read) else loaded
+
+
+def _rows(log: Log, rows: slice) -> Log:
+    def cut(column: Floats | None) -> Floats | None:
+        return None if column is None else column[rows]
+
+    return replace(
+        log,
+        time_s=log.time_s[rows] - log.time_s[rows][0],
+        current_a=log.current_a[rows],
+        voltage_v=log.voltage_v[rows],
+        temperature_c=cut(log.temperature_c),
+        ambient_c=cut(log.ambient_c),
+        extra={name: column[rows] for name, column in log.extra.items()},
+    )

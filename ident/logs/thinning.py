@@ -1,0 +1,87 @@
+"""Fewer rows for the same log: block means that conserve charge and keep the steps of current."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ident.logs.log import Floats, Log
+
+_STEP_SHARE = 0.02  # Of the largest current; a smaller change is no step.
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """Consecutive rows in groups. The first block is the first row alone."""
+
+    starts: np.ndarray
+    row_step_s: Floats
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def total(self, column: Floats) -> Floats:
+        """Each block's sum."""
+        return np.add.reduceat(column, self.starts)
+
+    @property
+    def step_s(self) -> Floats:
+        """Each block's duration."""
+        return self.total(self.row_step_s)
+
+    def mean(self, column: Floats, weight: Floats | None = None) -> Floats:
+        """Each block's mean, over time unless weighted otherwise. The mean of a current conserves charge."""
+        weight = (self.row_step_s if weight is None else weight) + 1e-30
+        return self.total(np.nan_to_num(column) * weight) / self.total(weight)
+
+    def reading_times(self, weight: Floats) -> tuple[Floats, Floats]:
+        """Two moments in each block, from its start, with the mean and the spread of its readings' times.
+
+        A model's mean over those two stands for its mean over all the readings.
+        """
+        elapsed_s = np.cumsum(self.row_step_s)
+        step_s = self.step_s
+        since_s = elapsed_s - np.repeat(np.cumsum(step_s) - step_s, np.diff(self.starts, append=len(elapsed_s)))
+        middle_s = self.mean(since_s, weight)
+        spread_s = np.sqrt(np.maximum(self.mean(since_s**2, weight) - middle_s**2, 0))
+        return np.clip(middle_s - spread_s, 0, step_s), np.clip(middle_s + spread_s, 0, step_s)
+
+
+def thin(log: Log, rows: int) -> Blocks:
+    """At most `rows` blocks: cut at the largest steps of current, finely just after them, and evenly in charge."""
+    step_s = log.step_s
+    if len(log) <= rows:
+        return Blocks(np.arange(len(log)), step_s)
+    edges = _largest_steps(log.current_a, int(0.55 * rows))
+    age_s = _time_since(log.time_s, edges)
+    settling = step_s / (age_s + np.median(step_s) + 0.1)
+    paces = (settling, np.abs(log.current_a) * step_s, step_s)
+    clock = np.cumsum(sum(pace / (pace.sum() or 1) for pace in paces))
+    ticks = np.searchsorted(clock, np.linspace(0, clock[-1], rows - len(edges))[1:-1])
+    return Blocks(np.unique(np.concatenate([[0, 1], edges, ticks.clip(1, len(log) - 1)])).astype(int), step_s)
+
+
+def reading_weights(log: Log, readings: Floats, steps_matter_most: bool = False) -> Floats:
+    """Each reading's share of its log, by time and not by row. A long rest counts for less as it goes on."""
+    magnitude_a = np.abs(log.current_a)
+    age_s = _time_since(log.time_s, _largest_steps(log.current_a, len(log), share=0.05))
+    resting = magnitude_a <= 0.005 * magnitude_a.max()
+    fading = 1 / (1 + age_s / 20) if steps_matter_most else np.where(resting, 1 / (1 + age_s / 300), 1.0)
+    weight = np.minimum(log.step_s, log.time_s[-1] / 50) * fading * np.isfinite(readings)
+    # The first reading sets the starting SOC, so the model must honour it.
+    weight[0] = 0.01 * weight.sum() * np.isfinite(readings[0])
+    return weight / (weight.sum() or 1)
+
+
+def _largest_steps(current_a: Floats, most: int, share: float = _STEP_SHARE) -> np.ndarray:
+    """The rows at which the current has just stepped."""
+    change_a = np.abs(np.diff(current_a))
+    steps = np.flatnonzero(change_a > share * np.abs(current_a).max())
+    if len(steps) > most:
+        steps = np.sort(steps[np.argsort(-change_a[steps], kind="stable")[:most]])
+    return steps + 1
+
+
+def _time_since(time_s: Floats, edges: np.ndarray) -> Floats:
+    began_s = np.zeros_like(time_s)
+    began_s[edges] = time_s[edges - 1]
+    return time_s - np.maximum.accumulate(began_s)

@@ -1,0 +1,66 @@
+"""The self-contained report of a published set."""
+
+from collections.abc import Sequence
+
+from ident.fitting.prediction import Prediction
+from ident.models.contract import Model
+from ident.parameters import ParameterSet, show
+from ident.report import fit_plots
+from ident.report.pages import render_page
+from ident.report.style import data_uri
+from ident.report.summary import SPLITS, capacity_text, fit_rows, headline
+
+
+_UNITS = {"degC": "°C", "ohm": "Ω", "1": ""}
+
+
+def set_page(
+    parameter_set: ParameterSet,
+    predictions: Sequence[Prediction] = (),
+    convergence: Sequence[Sequence[tuple[int, float]]] = (),
+    choices: Sequence[tuple[str, float, bool]] = (),
+    model: Model | None = None,
+) -> str:
+    """The verdict first, then the evidence."""
+    is_pack = parameter_set.battery is not None
+    headings, rows = fit_rows([parameter_set])
+    pictures = [(each.score, data_uri(fit_plots.plot_prediction(each))) for each in predictions]
+    return render_page(
+        "set.html",
+        set=parameter_set,
+        headline=headline(parameter_set),
+        capacity=capacity_text(parameter_set) if is_pack else "",
+        headings=headings[1:],
+        rows=[row[1:] for row in rows],
+        splits={split: [each for each in pictures if each[0].split == split] for split in reversed(SPLITS)},
+        curves=data_uri(fit_plots.plot_curves(parameter_set, model=model)) if is_pack else "",
+        starts=data_uri(fit_plots.plot_starts(convergence)) if is_pack and convergence else "",
+        choices=choices if is_pack else (),
+        values=[_value_row(parameter_set, name) for name in parameter_set.values if not name.startswith("SOC_")],
+    )
+
+
+def _value_row(parameter_set: ParameterSet, name: str) -> dict[str, str]:
+    found, value = parameter_set.uncertainty, parameter_set.values[name]
+    low, high = found.intervals.get(name, (None, None))
+    interval = ""
+    if isinstance(low, float) and isinstance(high, float):
+        interval = f"{show(low)} to {show(high)}"
+    elif isinstance(low, tuple) and isinstance(high, tuple):
+        widths = sorted((upper - lower) / 2 for lower, upper in zip(low, high, strict=True))
+        interval = f"typically ±{widths[len(widths) // 2]:.2g}"
+    remarks = [
+        f"{label}{' in rows ' + each[len(name) + 1 : -1] if each != name else ''}"
+        for label, names in (("undetermined", found.undetermined), ("on a bound", found.on_bound))
+        for each in names
+        if each.partition("[")[0] == name
+    ]
+    effect_v = found.sensitivity_v.get(name)
+    return {
+        "name": name,
+        "value": show(value),
+        "unit": _UNITS.get(parameter_set.units[name], parameter_set.units[name]),
+        "interval": interval,
+        "effect": "" if effect_v is None else f"{1e3 * effect_v:.3f}",
+        "remark": "; ".join(remarks) or ("" if interval else "held"),
+    }

@@ -1,0 +1,156 @@
+"""Fit a campaign, and publish one set for each pack and motor."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from threadpoolctl import threadpool_limits
+
+from ident.campaign import Campaign, load_campaign
+from ident.errors import CampaignError, StoreError
+from ident.fitting.campaign_logs import CampaignLog, read_campaign_logs
+from ident.fitting.optimizers.contract import Optimizer
+from ident.fitting.optimizers.table import DEFAULT, steps_of
+from ident.fitting.pipeline import SKIP, Settings
+from ident.fitting.prediction import Prediction, predict
+from ident.fitting.results import fit_campaign
+from ident.models import table
+from ident.models.contract import Model
+from ident.parameters import ParameterSet
+from ident.progress import Progress, silent
+from ident.store.ledger import Publication
+from ident.store.store import Store
+
+if TYPE_CHECKING:
+    import pandas
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitResult:
+    """`sets`, their `predictions` of each log, and their `files` if published, all by pack or motor.
+
+    `convergence` holds (evaluations, cost) along each start of the joint search.
+    `choices` holds each change of terms that was tried, its error in V, and whether it was kept.
+    """
+
+    sets: Mapping[str, ParameterSet]
+    predictions: Mapping[str, Sequence[Prediction]]
+    convergence: tuple[tuple[tuple[int, float], ...], ...] = ()
+    choices: tuple[tuple[str, float, bool], ...] = ()
+    files: Mapping[str, Path] = field(default_factory=dict)
+
+    def summary(self) -> "pandas.DataFrame":
+        """The open-loop errors of each set on each of its logs."""
+        import pandas
+
+        columns = ["log", "kind", "split", "rmse_v", "mean_v", "largest_v", "rmse_k", "previous_rmse_v"]
+        rows = [
+            [name, *(getattr(score, key) for key in columns)]
+            for name, each in self.sets.items()
+            for score in each.scores
+        ]
+        return pandas.DataFrame(rows, columns=["set", *columns]).astype(dict.fromkeys(columns[3:], float))
+
+    def __repr__(self) -> str:
+        return f"<FitResult {', '.join(each.label for each in self.sets.values())}>"
+
+    def _repr_html_(self) -> str:
+        from ident.report.pages import render_table
+        from ident.report.summary import fit_rows, warnings_of
+
+        return render_table(*fit_rows(self.sets.values()), warnings_of(self.sets.values()))
+
+
+def fit(
+    campaign: str | Path | Campaign,
+    *,
+    store: str | Path | None = "fits",
+    model: str | Model | None = None,
+    optimizer: str | Optimizer | None = None,
+    seed: int | None = None,
+    budget: int | None = None,
+    quick: bool = False,
+    progress: Progress = silent,
+) -> FitResult:
+    """Fit a campaign and publish its sets with their reports. With `store=None`, nothing is written.
+
+    `model`, `optimizer` and `seed` override the campaign's. `budget` caps the evaluations of each search.
+    `quick` descends from one start and keeps the model's default terms.
+    """
+    campaign = campaign if isinstance(campaign, Campaign) else load_campaign(campaign)
+    chosen = table.get_model(model or campaign.model or table.DEFAULT)
+    seed = campaign.seed if seed is None else seed
+    settings = Settings(optimizer or campaign.optimizer or DEFAULT, campaign.stages, seed, budget, quick)
+    _check(campaign, settings, publishing=store is not None)
+    logs = read_campaign_logs(campaign, seed, progress)
+    with threadpool_limits(1):  # The matrices are small, and one thread sums alike on every machine.
+        outcome = fit_campaign(campaign, logs, chosen, settings, progress)
+    convergence = tuple(start.solution.history for start in outcome.search.starts)
+    result = FitResult(outcome.sets, outcome.predictions, convergence, outcome.search.trials)
+    return result if store is None else _publish(result, logs, chosen, Store(store), progress)
+
+
+def _check(campaign: Campaign, settings: Settings, publishing: bool) -> None:
+    """Refuse now what would otherwise fail after the wait."""
+    for optimizer in (settings.optimizer, *(name for name in settings.stages.values() if name != SKIP)):
+        steps_of(optimizer)
+    names = [*dict.fromkeys(map(campaign.pack_of, campaign.logs)), *(motor.name for motor in campaign.motors)]
+    for name in names:
+        if names.count(name) > 1:
+            raise CampaignError(
+                f"Campaign '{campaign.name}': a motor shares the name '{name}' with another set. Rename it."
+            )
+        if publishing:
+            Store.check_name(name)
+
+
+def _publish(
+    result: FitResult, logs: Sequence[CampaignLog], model: Model, store: Store, progress: Progress
+) -> FitResult:
+    from ident.report.set_page import set_page
+
+    sets = {}
+    for name, fitted in result.sets.items():
+        progress(f"Publishing {name}")
+        own = [each for each in logs if each.pack == name]
+        page = partial(
+            set_page,
+            predictions=result.predictions[name],
+            convergence=result.convergence,
+            choices=result.choices,
+            model=model,
+        )
+        sets[name] = store.publish(_in_sequence(fitted, own, model, store), page)
+    return replace(result, sets=sets, files={name: store.path_of(each) for name, each in sets.items()})
+
+
+def _in_sequence(fitted: ParameterSet, logs: Sequence[CampaignLog], model: Model, store: Store) -> ParameterSet:
+    """The set as the next of its pack: at the right cycle, and beside the current set's errors."""
+    try:
+        previous = store.current(fitted.pack)
+    except StoreError as damage:  # A new fit is how a damaged pack is recovered.
+        return fitted.replace(warnings=(*fitted.warnings, f"The previous set could not be compared: {damage}"))
+    if previous is None:
+        return fitted
+    changes: dict[str, Any] = {}
+    if all(each.cycle is None for each in logs):
+        # Old logs fitted again are no new bench test: each is as old as the first set that used it.
+        published = [entry for entry in store.entries(fitted.pack) if isinstance(entry, Publication)]
+        first_used = {sha256: entry.cycle for entry in reversed(published) for sha256 in entry.logs}
+        ages = [
+            (s.kind, first_used.get(s.sha256, store.cycle(fitted.pack))) for s in fitted.scores if s.split == "train"
+        ]
+        changes["cycle"] = max((cycle for _, cycle in ages), default=previous.cycle)
+        if fitted.provenance.bench_cycle is not None:
+            bench_cycle = max(cycle for kind, cycle in ages if kind != "flight")
+            fitted = fitted.replace(provenance=fitted.provenance.model_copy(update={"bench_cycle": bench_cycle}))
+    old_model = model if previous.model == model.name else table.MODELS.get(previous.model)
+    if old_model and previous.battery and logs:
+        before = (predict(old_model, previous.values, each, previous.sensors.get(each.aircraft or "")) for each in logs)
+        changes["scores"] = tuple(
+            score.model_copy(update={"previous_rmse_v": old.score.rmse_v})
+            for score, old in zip(fitted.scores, before, strict=True)
+        )
+    return fitted.replace(**changes)

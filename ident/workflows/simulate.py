@@ -1,0 +1,158 @@
+"""Open-loop simulation of a set under a load."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ident.errors import IdentError, suggest
+from ident.fitting.identifiability import Z95
+from ident.fitting.prediction import corrected
+from ident.logs.log import Floats, Log
+from ident.logs.options import ReadOptions
+from ident.logs.read import read_profile
+from ident.models import simulation, thermal
+from ident.models.contract import Model, Values, as_arrays
+from ident.models.table import get_model
+from ident.parameters import ParameterSet
+from ident.workflows.sets import load_set
+
+_NUDGE = 0.01  # Of a standard deviation: small enough to keep every value in its range.
+
+
+def simulate(
+    parameter_set: ParameterSet | str | Path,
+    profile: str | Path | pd.DataFrame | Log,
+    *,
+    store: str | Path = "fits",
+    start_voltage_v: float | None = None,
+    start_soc: float | None = None,
+    ambient_c: float | None = None,
+    start_temperature_c: float | None = None,
+    band: bool = False,
+    aircraft: str | None = None,
+    options: ReadOptions | None = None,
+    model: Model | None = None,
+) -> pd.DataFrame:
+    """One row for each row of the profile. What was assumed or extrapolated is listed in `attrs["notices"]`.
+
+    The pack starts at rest: at `start_voltage_v` or `start_soc`, else at the profile's own first voltage, else full.
+    `band` adds the 95 % limits of the voltage. `aircraft` names whose sensors logged the profile.
+    """
+    fitted, given = load_set(parameter_set, store=store), read_profile(profile, options)
+    _check(fitted, start_voltage_v, start_soc, ambient_c, start_temperature_c, aircraft)
+    sensor = fitted.sensors.get(aircraft or "")
+    log, notices = corrected(given, sensor), list(given.notices)
+    surroundings_c = _ambient_c(fitted, log, ambient_c, notices)
+    columns = {"time_s": given.start_s + given.time_s, "current_a": given.current_a}
+    if fitted.model == thermal.NAME:
+        columns["temperature_c"] = simulation.run_motor(
+            fitted.values, log.step_s, log.current_a, surroundings_c, start_temperature_c
+        )
+        return _table(columns, fitted, notices)
+
+    chosen, offset_v = get_model(model or fitted.model), sensor.voltage_offset_v if sensor else 0.0
+    first_c = surroundings_c[0] if start_temperature_c is None else start_temperature_c
+    reading = None if start_voltage_v is None else (start_voltage_v - offset_v, 0.0)
+    if reading is None and start_soc is None:
+        if np.isfinite(log.voltage_v[0]):
+            reading = (log.voltage_v[0], log.current_a[0])
+            notices.append(
+                f"No start was given, so it is read from the profile's first voltage, {given.voltage_v[0]:.3f} V."
+            )
+        else:
+            notices.append(
+                "No start was given, so the pack starts full. State a starting voltage or SOC if it does not."
+            )
+    if reading:
+        _check_voltage(fitted, chosen, reading[0], first_c)
+
+    def trace_of(values: Values) -> simulation.Trace:
+        soc = simulation.soc_at(chosen, values, reading[0], first_c, reading[1]) if reading else start_soc
+        return simulation.run(
+            chosen, values, log.step_s, log.current_a, surroundings_c, 1.0 if soc is None else soc, start_temperature_c
+        )
+
+    trace = trace_of(fitted.values)
+    columns |= {"voltage_v": trace.voltage_v + offset_v, "soc": trace.soc}
+    if thermal.is_fitted(fitted.values):
+        columns["temperature_c"] = trace.temperature_c
+    if band:
+        half_v = Z95 * _deviation_v(fitted, trace_of, trace.voltage_v, notices)
+        columns |= {"voltage_low_v": columns["voltage_v"] - half_v, "voltage_high_v": columns["voltage_v"] + half_v}
+    return _table(columns, fitted, notices, temperature_c=trace.temperature_c)
+
+
+def _check(
+    fitted: ParameterSet,
+    start_voltage_v: float | None,
+    start_soc: float | None,
+    ambient_c: float | None,
+    start_temperature_c: float | None,
+    aircraft: str | None,
+) -> None:
+    if start_voltage_v is not None and start_soc is not None:
+        raise IdentError("Give a starting voltage or a starting SOC, not both.")
+    if start_soc is not None and not 0 <= start_soc <= 1:
+        raise IdentError(f"The starting SOC is {start_soc:g}, but it runs from 0 to 1. For 80 %, give 0.8.")
+    for name, value in (("ambient", ambient_c), ("starting", start_temperature_c)):
+        if value is not None and not -70 <= value <= 200:
+            raise IdentError(f"The {name} temperature is {value:g}, which is not plausible. Give it in °C.")
+    if aircraft is not None and aircraft not in fitted.sensors:
+        raise IdentError(
+            f"{fitted.label} knows no sensors of aircraft '{aircraft}'. {suggest(aircraft, fitted.sensors)}"
+        )
+
+
+def _check_voltage(fitted: ParameterSet, model: Model, voltage_v: float, temperature_c: float) -> None:
+    empty_v, full_v = simulation.ocv_curve(model, fitted.values, np.array([0.0, 1.0]), temperature_c)
+    if not 0.75 * empty_v <= voltage_v <= 1.1 * full_v:
+        raise IdentError(
+            f"The start of {voltage_v:g} V does not suit {fitted.label}, which rests between {empty_v:.2f} V and "
+            f"{full_v:.2f} V. Give the whole pack's resting voltage, or a starting SOC."
+        )
+
+
+def _ambient_c(fitted: ParameterSet, log: Log, stated_c: float | None, notices: list[str]) -> Floats:
+    if stated_c is None and log.ambient_c is not None and (read := np.isfinite(log.ambient_c)).any():
+        return np.interp(log.time_s, log.time_s[read], log.ambient_c[read])
+    if stated_c is None:
+        stated_c = float(np.clip(25, *fitted.valid.temperature_c))
+        notices.append(f"No ambient temperature was given, so {stated_c:.0f} °C is assumed.")
+    return np.full(len(log), stated_c)
+
+
+def _deviation_v(
+    fitted: ParameterSet, trace_of: Callable[[Values], simulation.Trace], voltage_v: Floats, notices: list[str]
+) -> Floats:
+    """The values' own uncertainty, and on top of it the error that the model left on whole logs."""
+    values, variance = as_arrays(fitted.values), np.full(len(voltage_v), (fitted.noise.voltage_v or 0) ** 2)
+    for direction in fitted.uncertainty.directions:
+        nudged = values | {name: values[name] + _NUDGE * np.asarray(change) for name, change in direction.items()}
+        variance += ((trace_of(nudged).voltage_v - voltage_v) / _NUDGE) ** 2
+    if not fitted.uncertainty.directions:
+        notices.append("This set does not carry its values' uncertainty, so the band holds its noise level alone.")
+    if fitted.noise.source != "validation":
+        notices.append("This set's noise level is not from held-out logs, so the band may be too narrow.")
+    return np.sqrt(variance)
+
+
+def _table(columns: dict[str, Any], fitted: ParameterSet, notices: list[str], **hidden: Floats) -> pd.DataFrame:
+    table, seen = pd.DataFrame(columns), columns | hidden
+    for name, label, margin in (
+        ("soc", "SOC", 0.02),
+        ("current_a", "current", None),
+        ("temperature_c", "temperature", 3),
+    ):
+        if (span := getattr(fitted.valid, name)) is None or name not in seen:
+            continue
+        margin = 0.1 * (span[1] - span[0]) if margin is None else margin
+        if len(outside := np.flatnonzero((seen[name] < span[0] - margin) | (seen[name] > span[1] + margin))):
+            notices.append(
+                f"From {columns['time_s'][outside[0]]:.0f} s, {len(outside)} rows are extrapolated: the {label} "
+                f"leaves the fitted range of {span[0]:.3g} to {span[1]:.3g}."
+            )
+    table.attrs["notices"] = notices
+    return table

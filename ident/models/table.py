@@ -5,10 +5,11 @@ from types import MappingProxyType
 from ident.errors import IdentError, suggest
 from ident.models.circuit import Circuit
 from ident.models.contract import Model
+from ident.models.empirical import Empirical
 from ident.models.thevenin import Thevenin
 
 DEFAULT = "thevenin"
-MODELS = MappingProxyType({model.name: model for model in (Thevenin(), Circuit())})
+MODELS = MappingProxyType({model.name: model for model in (Thevenin(), Circuit(), Empirical())})
 
 
 def get_model(model: str | Model) -> Model:

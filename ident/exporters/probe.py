@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import solve_banded
 
 from ident.exporters.contract import Part, Settings
 from ident.models import simulation, thermal
@@ -33,6 +34,15 @@ class Probe(NamedTuple):
 
     def rmse(self, error: np.ndarray) -> float:
         return float(np.sqrt(np.sum(self.weight * np.where(self.weight > 0, error, 0) ** 2)))
+
+    def lag(self, kept: np.ndarray, added: np.ndarray) -> np.ndarray:
+        """A level that starts each flight at 0, and at each row keeps a share of itself and gains something."""
+        below = np.roll(-kept * (self.dt_s > 0), -1)
+        return solve_banded((1, 0), np.array([np.ones_like(below), below]), added, check_finite=False)
+
+    def follow(self, target: np.ndarray, spans: np.ndarray) -> np.ndarray:
+        """A first-order lag behind a target, where each row lasts this many time constants."""
+        return self.lag(np.exp(-spans), -np.expm1(-spans) * target)
 
     def loss(self, voltage_v: np.ndarray) -> dict[str, float]:
         """How far another model's voltage lies from the set's."""
@@ -101,14 +111,6 @@ def probe(part: Part, rests_c: Sequence[float], seed: int, step_s: float = 0.25)
             flights.append((dt_s, current_a, np.full_like(dt_s, rest_c), *trace[:3], weight))
     joined = Probe(*map(np.concatenate, zip(*flights, strict=True)))
     return joined._replace(weight=joined.weight / joined.weight.sum())
-
-
-def accumulate(kept: np.ndarray, added: np.ndarray) -> np.ndarray:
-    """The level that keeps this share of itself at each row, and gains this much."""
-    levels = added.copy()
-    for row in range(1, len(levels)):
-        levels[row] += kept[row] * levels[row - 1]
-    return levels
 
 
 def _load(

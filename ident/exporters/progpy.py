@@ -83,8 +83,7 @@ def _heating(values: Mapping[str, Any], flights: probe.Probe, heat_w: Any) -> di
 
 
 def _rise_k(flights: probe.Probe, heat_w: Any, mass: float, cooling: float) -> np.ndarray:
-    kept = np.exp(-flights.dt_s * cooling / mass) * (flights.dt_s > 0)
-    return probe.accumulate(kept, (1 - kept) * np.asarray(heat_w) / cooling)
+    return flights.follow(heat_w / cooling, flights.dt_s * cooling / mass)
 
 
 def _measure(part: Part, form: Form, rest_c: float, step_s: float) -> tuple[dict[str, float], tuple[str, ...]]:

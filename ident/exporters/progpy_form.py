@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from scipy.optimize import least_squares
 
@@ -32,12 +30,11 @@ def respond(form: Form, flights: Probe, step_s: float) -> tuple[Any, Any]:
     """The voltage and the heat under forward Euler. A row of n steps is taken at once, in closed form."""
 
     def pair(ohm: Any, farad: Any) -> tuple[Any, Any]:
-        kept = jnp.maximum(1 - step_s / (ohm * farad), 1e-12) ** (flights.dt_s / step_s) * (flights.dt_s > 0)
-        rows = (kept, (1 - kept) * ohm * flights.current_a)
-        volts = jax.lax.scan(lambda level, row: (row[0] * level + row[1],) * 2, np.float64(0), rows)[1]
+        kept = np.maximum(1 - step_s / (ohm * farad), 0) ** np.round(flights.dt_s / step_s)
+        volts = flights.lag(kept, (1 - kept) * ohm * flights.current_a)
         return volts, volts**2 / ohm
 
-    r_cp = form["Rcp0"] + form["Rcp1"] * jnp.exp(form["Rcp2"] * (1 - flights.soc))
+    r_cp = form["Rcp0"] + form["Rcp1"] * np.exp(form["Rcp2"] * (1 - flights.soc))
     (s_v, s_w), (cp_v, cp_w) = pair(form["Rs"], form["Cs"]), pair(r_cp, form["Ccp"])
     return ocv(form, flights.soc) - s_v - cp_v, s_w + cp_w
 
@@ -45,9 +42,8 @@ def respond(form: Form, flights: Probe, step_s: float) -> tuple[Any, Any]:
 def nearest(capacity_c: float, soc: np.ndarray, ocv_v: np.ndarray, flights: Probe, step_s: float) -> Form:
     """Fit the flights and the resting voltage together. The capacity is kept, so SOC means the same."""
     full_v = ocv_v[-1]
-    ohm = max(flights.rmse(np.interp(flights.soc, soc, ocv_v) - flights.voltage_v), 1e-6) / flights.rmse(
-        flights.current_a
-    )
+    drop_v = flights.rmse(np.interp(flights.soc, soc, ocv_v) - flights.voltage_v)
+    ohm = max(drop_v, 1e-6) / flights.rmse(flights.current_a)
     covered = (soc >= flights.soc.min() - 0.005) & (soc <= flights.soc.max() + 0.005) & (soc >= 0.03)
     # Beyond the valid range the curve need only stay sensible. A pack starts from the top of that range.
     ocv_weight = np.where(covered, 0.7, 0.03) / np.sqrt(covered.sum())
@@ -59,19 +55,15 @@ def nearest(capacity_c: float, soc: np.ndarray, ocv_v: np.ndarray, flights: Prob
     def ocv_error(point: Any) -> Any:
         return (ocv(form_at(point), soc) - ocv_v) * ocv_weight / full_v
 
-    def error(point: Any, flights: Probe) -> Any:
-        under_load = (respond(form_at(point), flights, step_s)[0] - flights.voltage_v) * jnp.sqrt(flights.weight)
-        return jnp.concatenate([under_load / full_v, ocv_error(point)])
+    def error(point: Any) -> Any:
+        under_load = (respond(form_at(point), flights, step_s)[0] - flights.voltage_v) * np.sqrt(flights.weight)
+        return np.concatenate([under_load / full_v, ocv_error(point)])
 
     low = np.array([np.log(2e-4), -12, -12, -12, -12, -8, 1e-6, -8, 1e-6, -12, 0])
     high = np.array([np.log(3), 3, 3, 3, 3, 3, np.log(1e4 / step_s), 3, np.log(1e4 / step_s), 10, 100])
 
-    def best(residual: Callable, starts: list[np.ndarray], *data: Any) -> np.ndarray:
-        data = jax.device_put(data)
-        value, slope = jax.jit(residual), jax.jit(jax.jacfwd(residual))
-        fits = (
-            least_squares(value, np.clip(start, low, high), slope, (low, high), args=data, **_STOP) for start in starts
-        )
+    def best(residual: Callable, starts: list[np.ndarray]) -> np.ndarray:
+        fits = (least_squares(residual, np.clip(start, low, high), bounds=(low, high), **_STOP) for start in starts)
         return min(fits, key=lambda fit: fit.cost).x
 
     curves = [np.log([spare, 0.01, 0.4, 0.75, 1.0, *[np.e] * 6]) for spare in (0.005, 0.05, 0.5)]
@@ -80,7 +72,7 @@ def nearest(capacity_c: float, soc: np.ndarray, ocv_v: np.ndarray, flights: Prob
         np.array([*curve, -0.7, np.log(1.2 + s / step_s), -0.7, np.log(1.2 + cp / step_s), 0, 15])
         for s, cp in _STARTING_TAUS_S
     ]
-    return {name: float(value) for name, value in form_at(best(error, starts, flights)).items()}
+    return {name: float(value) for name, value in form_at(best(error, starts)).items()}
 
 
 def _form(point: Any, capacity_c: float, full_v: float, ohm: float, step_s: float) -> Form:
@@ -89,9 +81,9 @@ def _form(point: Any, capacity_c: float, full_v: float, ohm: float, step_s: floa
     No time constant is shorter than the step, so Euler neither rings nor diverges. The bulk capacitance has
     positive Bernstein coefficients from where the charge runs out, so the voltage falls to zero before any pole.
     """
-    spare, *_, r_s, steps_s, r_cp0, steps_cp, r_empty = jnp.exp(point[:10])
+    spare, *_, r_s, steps_s, r_cp0, steps_cp, r_empty = np.exp(point[:10])
     span = TOP_SOC + spare
-    a0, a1, a2, a3 = _BERNSTEIN @ jnp.exp(point[1:5]) * capacity_c * span / full_v / span ** np.arange(4)
+    a0, a1, a2, a3 = _BERNSTEIN @ np.exp(point[1:5]) * capacity_c * span / full_v / span ** np.arange(4)
     return {
         "qMax": capacity_c * (1 + spare),
         "CMax": capacity_c,
@@ -102,7 +94,7 @@ def _form(point: Any, capacity_c: float, full_v: float, ohm: float, step_s: floa
         "Rs": ohm * r_s,
         "Cs": step_s * steps_s / (ohm * r_s),
         "Rcp0": ohm * r_cp0,
-        "Rcp1": ohm * r_empty * jnp.exp(-point[10]),
+        "Rcp1": ohm * r_empty * np.exp(-point[10]),
         "Rcp2": point[10],
         "Ccp": step_s * steps_cp / (ohm * r_cp0),
     }

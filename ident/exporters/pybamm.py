@@ -4,16 +4,14 @@ from collections.abc import Sequence
 from importlib.resources import files
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
+from scipy.special import exprel
 
 from ident.exporters import probe
 from ident.exporters.contract import Part, Rendered, Settings, only
 from ident.exporters.pybamm_elements import Elements
 from ident.exporters.pybamm_tables import tables_for, unheld
 from ident.exporters.text import fill, wrapped
-from ident.models import thermal
 
 
 def render(parts: Sequence[Part], settings: Settings) -> Rendered:
@@ -47,28 +45,24 @@ def render(parts: Sequence[Part], settings: Settings) -> Rendered:
 
 
 def _as_pybamm_runs(tables: dict[str, Any], flights: probe.Probe) -> np.ndarray:
-    """The voltage from PyBaMM's equations, so that an export needs no PyBaMM."""
-    pairs = tables["pairs"]
+    """The voltage from PyBaMM's equations, so that an export needs no PyBaMM.
 
-    def lookup(knots: list[float], table: list[float], at: Any) -> Any:
-        return jnp.interp(at, np.array(knots), np.array(table))
-
-    def step(state: Any, row: probe.Probe) -> tuple[Any, Any]:
-        rested = (row.soc, jnp.zeros(len(pairs)), row.rest_c)
-        soc, drops_v, celsius = jax.tree.map(lambda fresh, old: jnp.where(row.dt_s == 0, fresh, old), rested, state)
-        pack, dt_s, current_a = Elements(tables, jnp.exp, lookup, row.rest_c), row.dt_s, row.current_a
-        fall = current_a * dt_s / tables["C_max"]
-        halfway, soc = soc - fall / 2, soc - fall
-        points = halfway + fall * np.linspace(-0.4375, 0.4375, 8)  # The rate of decay jumps at a table's knots.
-        spans = dt_s * jnp.array([jnp.mean(pack.decay_per_s(p, celsius, current_a, points)) for p in pairs]) + 1e-30
-        farads = jnp.array([pack.farad(pair, celsius, halfway) for pair in pairs])
-        after_v = drops_v * jnp.exp(-spans) - current_a * dt_s / farads * jnp.expm1(-spans) / spans
-        series_v = current_a * pack.series_ohm(celsius, soc)
-        heat_w = current_a * (series_v + jnp.sum(drops_v + after_v) / 2 + pack.reversible_v(pack.ocv(halfway)))
-        celsius = thermal.step(tables | {"T_gain": 1, "T_offset": 0}, celsius, heat_w, row.rest_c, dt_s)
-        return (soc, after_v, celsius), pack.ocv(soc) - current_a * pack.series_ohm(celsius, soc) - after_v.sum()
-
-    return np.asarray(jax.lax.scan(step, (np.float64(1), np.zeros(len(pairs)), np.float64(0)), flights)[1])
+    Voltage and temperature are solved in turn, starting from the set's own temperature, which is close.
+    """
+    pack = Elements(tables, np.exp, lambda knots, table, at: np.interp(at, knots, table), flights.rest_c)
+    dt_s, current_a, soc, celsius = flights.dt_s, flights.current_a, flights.soc, flights.temperature_c
+    # Points within each row, since the rate of decay jumps at a table's knots.
+    within = soc + np.linspace(1, 15, 8)[:, None] / 16 * current_a * dt_s / tables["C_max"]
+    for _ in range(3):
+        celsius = np.where(dt_s > 0, np.roll(celsius, 1), celsius)  # At each row's start, as the set is stepped.
+        drop_v = current_a * pack.series_ohm(celsius, soc)
+        for pair in tables["pairs"]:
+            spans = dt_s * np.mean(np.atleast_2d(pack.decay_per_s(pair, celsius, current_a, within)), axis=0)
+            charged_v = current_a * dt_s / pack.farad(pair, celsius, within.mean(axis=0))
+            drop_v += flights.lag(np.exp(-spans), charged_v * exprel(-spans))
+        heat_w = current_a * (drop_v + pack.reversible_v(pack.ocv(soc)))
+        celsius = flights.rest_c + flights.follow(heat_w / tables["h"], dt_s * tables["h"] / tables["C_t"])
+    return pack.ocv(soc) - drop_v
 
 
 def _literal(item: Any, depth: int = 1) -> str:

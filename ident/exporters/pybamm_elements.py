@@ -51,7 +51,7 @@ class Elements:
         return self._at(pair["gain"], soc) * self._arrhenius(self._at(pair["E"], soc), celsius)
 
     def _tau_s(self, pair: dict, celsius: Any, soc: Any) -> Any:
-        return self._at(pair["tau"], soc) * self._arrhenius(self.tables["E_tau"], celsius)
+        return self.exp(self._at(pair["log_tau"], soc)) * self._arrhenius(self.tables["E_tau"], celsius)
 
     def _arrhenius(self, energy_k: Any, celsius: Any) -> Any:
         return self.exp(energy_k * (1 / (celsius + KELVIN) - 1 / (self.tables["T_ref"] + KELVIN)))

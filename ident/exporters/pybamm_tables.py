@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from ident.exporters.contract import Part
-from ident.exporters.probe import FITTING_SEED, Probe, accumulate, probe
+from ident.exporters.probe import FITTING_SEED, Probe, probe
 from ident.exporters.pybamm_elements import KELVIN
 from ident.models import simulation, thermal
 from ident.models.circuit import Circuit
@@ -15,7 +15,7 @@ from ident.models.thevenin import R_KNOTS, Thevenin, pairs_in
 
 _UNHELD = {"tau_D": "diffusion", "B_1": "kinetics", "M": "hysteresis", "dOCV_dT": "the OCV's change with temperature"}
 # Dense near empty, where formulas for the resting voltage turn sharply.
-_FINE_SOC = np.unique(np.round([0, *np.geomspace(1e-4, 0.2, 110), *np.linspace(0.2, 1, 81)], 6))
+_FINE_SOC = np.unique(np.round([0, *np.geomspace(1e-4, 0.2, 130), *np.linspace(0.2, 1, 81)], 6))
 _GENERIC_TAUS_S = (1.0, 8.0, 60.0, 500.0)
 
 
@@ -56,7 +56,7 @@ def tables_for(part: Part, rest_c: float, temperatures_c: list[float]) -> dict[s
 def _pair(gain: Any, tau_s: Any, energy_k: Any = 0.0, lags: str = "current") -> dict[str, Any]:
     # A slow pair follows the mean current, so it makes less heat than its resistance would at each peak.
     heats = 0.7 + 0.3 / (1 + np.mean(tau_s) / 20)
-    return {"lags": lags, "gain": gain, "tau": tau_s, "E": energy_k, "heats": round(float(heats), 2)}
+    return {"lags": lags, "gain": gain, "log_tau": np.log(tau_s), "E": energy_k, "heats": round(float(heats), 2)}
 
 
 def _thevenin(values: dict[str, Any]) -> dict[str, Any]:
@@ -92,9 +92,10 @@ def _refit(tables: dict[str, Any], flights: Probe) -> dict[str, Any]:
     knots, pairs = tables["SOC_r"], tables["pairs"]
     cold = 1 / (flights.temperature_c + KELVIN) - 1 / (tables["T_ref"] + KELVIN)
     hats = np.stack([np.interp(flights.soc, knots, row) for row in np.eye(len(knots))], axis=1)
-    lagged = _lagged(flights, flights.dt_s * np.exp(-tables["E_tau"] * cold), [pair["tau"] for pair in pairs])
+    paced_s = flights.dt_s * np.exp(-tables["E_tau"] * cold)
+    lagged = [flights.follow(flights.current_a, paced_s / np.exp(pair["log_tau"])) for pair in pairs]
     energies = [hats @ np.broadcast_to(e, len(knots)) for e in (tables["E_0"], *(pair["E"] for pair in pairs))]
-    drives = np.exp(np.array(energies) * cold) * np.array([flights.current_a, *lagged.T])
+    drives = np.exp(np.array(energies) * cold) * np.array([flights.current_a, *lagged])
     root_weight = np.sqrt(flights.weight)
     design = np.hstack([hats * (drive * root_weight)[:, None] for drive in drives])
     drop_v = np.interp(flights.soc, tables["SOC_ocv"], tables["OCV"]) - flights.voltage_v
@@ -106,11 +107,6 @@ def _refit(tables: dict[str, Any], flights: Probe) -> dict[str, Any]:
     square, triangle = np.linalg.qr(np.vstack([design, smooth]))
     ohm = lsq_linear(triangle, square.T @ target, (least_ohm, np.inf), method="bvls").x.reshape(len(drives), -1)
     return {"R_0": ohm[0], "pairs": [pair | {"gain": gain} for pair, gain in zip(pairs, ohm[1:], strict=True)]}
-
-
-def _lagged(flights: Probe, paced_s: np.ndarray, taus_s: list[float]) -> np.ndarray:
-    kept = np.exp(-paced_s[:, None] / np.array(taus_s)) * (flights.dt_s > 0)[:, None]
-    return accumulate(kept, (1 - kept) * flights.current_a[:, None])
 
 
 def _plain(item: Any) -> Any:

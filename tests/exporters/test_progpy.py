@@ -3,12 +3,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 from ident.errors import IdentError
+from ident.logs.read import read_log
 from ident.models.table import get_model
 from ident.parameters import plain
 from ident.store.store import Store
 from ident.workflows.export import export
+from ident.workflows.fit import fit
 from ident.workflows.import_progpy import import_progpy
 from tests.exporters.packs import circuit, flight, simulated, thevenin
 
@@ -86,14 +89,25 @@ def test_p1_a_faded_pack_with_a_fast_pair_starts_full_and_is_stable_at_its_step(
     assert rms(volts - simulated(source, *flight(source, 5.0)).voltage_v) < 0.02
 
 
+def test_the_circuit_fit_of_a_real_cell_predicts_a_test_log_in_progpy(data):
+    fitted = fit(data / "lg-hg2/25c.yaml", model="circuit", store=None).sets["hg2"]
+    model = BatteryCircuit(**json.loads(export(fitted, format="progpy").text))
+    log = read_log(data / "lg-hg2/25c/us06.mat")
+    soc = brentq(lambda z: in_progpy(model, [0], [0], z)[0, 0] - log.voltage_v[0], 0.5, 1.05)
+    assert log.step_s.max() < 2
+    error_v = rms(in_progpy(model, log.step_s, log.current_a, soc)[0] - log.voltage_v)
+    print(f"us06 in ProgPy: {1e3 * error_v:.1f} mV RMSE")
+    assert error_v < 0.035
+
+
 def test_an_import_runs_as_in_progpy_and_exports_unchanged(cli):
     model = BatteryCircuit(hcp=2, hcs=2)
     Path("saved.json").write_text(model.to_json(), encoding="utf-16")
     assert cli("import-progpy", "saved.json", "cell").code == 0
     imported = Store().load("cell")
     assert (imported.battery.cells_in_series, imported.validated, imported.values["C_t"]) == (1, False, 400)
-    dt_s, current_a = flight(imported, 0.25, depth=0.9)
-    assert rms(in_progpy(model, dt_s, current_a)[0] - simulated(imported, dt_s, current_a).voltage_v) < 0.004
+    dt_s, current_a = flight(imported, 0.1, depth=0.9)
+    assert rms(in_progpy(model, dt_s, current_a)[0] - simulated(imported, dt_s, current_a).voltage_v) < 0.003
     back = json.loads(export("cell", format="progpy").text)
     for name in ("qMax", "CMax", "Cbp0", "Cbp1", "Cbp2", "Cbp3", "Rs", "Cs", "Rcp0", "Rcp1", "Rcp2", "Ccp", "Rp"):
         assert back[name] == pytest.approx(model[name], rel=1e-8, abs=0)

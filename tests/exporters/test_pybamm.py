@@ -42,7 +42,6 @@ def in_pybamm(source, ambient_c=25.0):
 )
 def test_it_is_within_two_millivolts_where_the_structures_agree(source, ambient_c):
     result, error_v, error_k = in_pybamm(source, ambient_c)
-    print(np.abs(error_v).max(), np.abs(error_k).max(), result.loss)
     assert np.abs(error_v).max() < 0.002
     assert np.abs(error_k).max() < 0.1
     assert result.loss["rmse_v"] < 0.001
@@ -50,7 +49,6 @@ def test_it_is_within_two_millivolts_where_the_structures_agree(source, ambient_
 
 def test_the_stated_loss_is_what_pybamm_shows_where_they_do_not():
     result, error_v, _ = in_pybamm(thevenin(*TERMS))
-    print(np.sqrt(np.mean(error_v**2)), result.loss)
     assert np.sqrt(np.mean(error_v**2)) == pytest.approx(result.loss["rmse_v"], rel=0.6)
     assert result.loss["rmse_v"] < 0.012
     assert "diffusion, kinetics, hysteresis" in result.text

@@ -54,8 +54,8 @@ class Batch:
         """How a training log was found to begin, if that was under load."""
         if log not in self.study.train or log.starts_at_rest(self.study.differences.capacity_ah):
             return None
-        preload_a = self.study.conditions(self._values, log).preload * log.first_reading[1]
-        return Began(self._problem.start_soc(self.study.fine[log], self._point), preload_a)
+        own = self.study.conditions(self._values, log)
+        return Began(own.start_soc, own.preload * log.first_reading[1])
 
     def uncertainty_of(self, pack: str) -> Uncertainty:
         fitted, study = self._fitted(pack), self.study
@@ -148,7 +148,7 @@ class Batch:
         slopes = {}
         for name, value in values.items():
             if name in self._space.owners or (name == "C_max" and "pack capacity" in self._space.owners):
-                powers = np.array(study.model.powers(name)) * (name not in study.layout.unscaled)
+                powers = study.powers[name]
                 own = self._derivative[self._space.slices[name]] * np.prod(scales**powers)
                 slopes[name] = own + np.outer(value, powers @ by_scale)
         return Fitted(values, slopes)
@@ -162,6 +162,7 @@ class Batch:
         log, slopes = Log("probe", time_s, current_a, np.full(_PROBE_ROWS, hints.ocv_at(1.0))), []
         for shift_k in (-10, 5):
             ambient_c = hints.temperature_c + shift_k
-            probe = replace(self._stand_in(pack), log=log, kind="flight", stated_ambient_c=ambient_c, start_soc=1.0)
-            slopes.append(self._problem.linearised(sample(probe, _PROBE_ROWS), self._point)[1] @ self._derivative)
+            probe = CampaignLog("probe", log, "flight", pack, "validation", stated_ambient_c=ambient_c, start_soc=1.0)
+            sampled = sample(probe, _PROBE_ROWS, self.study.differences.selector(probe))
+            slopes.append(self._problem.linearised(sampled, self._point)[1] @ self._derivative)
         return np.vstack(slopes)

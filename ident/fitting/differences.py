@@ -1,14 +1,14 @@
 """How logs may differ from their batch: by pack, age, aircraft, and how each began."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ident.fitting.campaign_logs import CampaignLog
-from ident.fitting.kernel import Conditions
 from ident.fitting.space import Tie
+from ident.fitting.voltage import Conditions
 from ident.logs.log import Floats
 from ident.models.contract import Parameter
 
@@ -23,6 +23,8 @@ class Differences:
     """
 
     logs: Sequence[CampaignLog]  # The training logs.
+    start_soc: Mapping[CampaignLog, float]  # Guesses, but for the logs that state theirs and for the anchor.
+    anchor: CampaignLog | None
     cells: int
     capacity_ah: float
     capacity_limits: tuple[float, float] = (0.4, 2.5)
@@ -64,6 +66,8 @@ class Differences:
         every = np.ones(len(self.aircraft))
         loaded = np.array([not each.starts_at_rest(self.capacity_ah) for each in self.logs], dtype=float)
         each_log = np.ones(len(self.logs))
+        starts = np.array([self.start_soc[each] if each.start_soc is None else each.start_soc for each in self.logs])
+        leeway = np.array([0.6 * (each.start_soc is None and each is not self.anchor) for each in self.logs])
 
         def around_zero(name: str, spread: Floats, *terms: str) -> Parameter:
             """Free within ten spreads, and held where the spread is 0."""
@@ -81,7 +85,9 @@ class Differences:
             around_zero("current_offset_a", 0.03 * self.capacity_ah * every, "sensors"),
             around_zero("current_lag_s", 0.3 * every, "sensors"),
             around_zero("voltage_offset_v", 0.03 * self.cells * relative, "sensors"),
-            around_zero("start_shift_v", 0.003 * self.cells * each_log),
+            Parameter(
+                "start_soc", "", starts, starts - leeway, np.minimum(starts + leeway, 1.1), spread=0.2 * each_log
+            ),
             Parameter("preload", "", 0.05 * loaded, 1e-6 * loaded, 2 * loaded, spread=each_log),
         ]
 
@@ -109,7 +115,7 @@ class Differences:
             ("resistance", age),
             ("capacity", itself),
             *((name, aircraft) for name in ("current_gain", "current_offset_a", "current_lag_s", "voltage_offset_v")),
-            ("start_shift_v", itself),
+            ("start_soc", itself),
             ("preload", itself),
         ]
         return np.hstack([np.outer(np.array(Conditions._fields) == name, weights) for name, weights in sources])

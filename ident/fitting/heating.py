@@ -22,6 +22,7 @@ from ident.fitting.voltage import KNEE, READINGS_PER_LOG
 from ident.logs.log import Floats
 from ident.logs.thinning import reading_weights, thin
 from ident.models import thermal
+from ident.models.compiling import jit
 from ident.models.contract import Parameter
 from ident.parameters import Uncertainty
 
@@ -62,7 +63,7 @@ def _thinned(heated: Heated) -> _Thinned:
     )
 
 
-@jax.jit
+@jit
 def _temperatures(flat: Array, first_c: Array, rows: Array) -> tuple[Array, Array]:
     """The temperature in each block, and its slopes. `flat` holds the values in the order of `_parameters`."""
     step_s, loss_w, current_a, soc, ambient_c, read_s = rows

@@ -87,7 +87,7 @@ def _bench_stages(study: Study, settings: Settings, progress: Progress) -> dict[
             continue
         progress(f"Fitting the {'open-circuit curve' if role == 'ocv' else 'dynamics'} to the {stage} logs")
         free = {each.name for each in study.parameters if each.role == role}
-        free |= {"pack capacity", "age capacity"} if stage == "slow" else {"start_shift_v", "preload"}
+        free |= {"pack capacity", "age capacity"} if stage == "slow" else {"start_soc", "preload"}
         problem = study.problem(terms, logs, noise_v, {name: v for name, v in values.items() if name not in free})
         if not problem.size:
             continue

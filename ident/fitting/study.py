@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,11 @@ import numpy as np
 from ident.campaign import Battery
 from ident.fitting.campaign_logs import CampaignLog
 from ident.fitting.differences import Differences
-from ident.fitting.kernel import CHUNK_ROWS, Conditions, Layout
+from ident.fitting.kernel import CHUNK_ROWS, Layout
 from ident.fitting.problem import Outline
 from ident.fitting.space import Space, constrain, held
 from ident.fitting.survey import survey
-from ident.fitting.voltage import Sampled, VoltageProblem, sample
+from ident.fitting.voltage import Conditions, Sampled, VoltageProblem, sample
 from ident.logs.log import Floats
 from ident.models.contract import Model, Parameter, Values
 
@@ -52,6 +52,8 @@ class Study:
             limits = np.divide(limits, hints.capacity_c)
         self.differences = Differences(
             self.train,
+            self.survey.start_soc,
+            self.survey.anchor,
             battery.cells_in_series,
             hints.capacity_c / 3600,
             (limits[0], limits[1]),
@@ -70,8 +72,12 @@ class Study:
             tuple((each.name, np.shape(each.guess)) for each in self.parameters if (each.low is None) == is_constant)
             for is_constant in (False, True)
         )
-        self.layout = Layout(model, varied, constant, self.stated.intersection(self._order) - {"C_max"})
-        self._selector = cache(self.differences.selector)
+        self.layout = Layout(model, varied, constant)
+        # What a campaign fixes or bounds holds for every pack as stated.
+        self.powers = {
+            each.name: np.multiply(model.powers(each.name), each.name == "C_max" or each.name not in self.stated)
+            for each in self.parameters
+        }
         has_flights = any(each.kind == "flight" for each in self.train)
         self.weights = {
             each: each.weight * (BENCH_WEIGHT if has_flights and each.kind != "flight" else 1) for each in logs
@@ -90,9 +96,8 @@ class Study:
         return self._sampled(FINE_CHUNKS)
 
     def _sampled(self, chunks: Mapping[str, int]) -> dict[CampaignLog, Sampled]:
-        anchor, start_soc = self.survey.anchor, self.survey.start_soc
         return {
-            each: sample(each, chunks[each.kind] * CHUNK_ROWS, start_soc[each] if each is anchor else None)
+            each: sample(each, chunks[each.kind] * CHUNK_ROWS, self.differences.selector(each), self.weights[each])
             for each in self.train + self.validation
         }
 
@@ -109,7 +114,9 @@ class Study:
 
         smoothing = np.prod([factor for term, factor in SMOOTHING.items() if term in terms])
         space = Space([switched(each) for each in self.parameters + self.differences.parameters()], float(smoothing))
-        return VoltageProblem(self.layout, space, logs, self._selector, self.weights, noise_v, self.differences.ties())
+        powers = np.repeat(list(self.powers.values()), [np.size(each.guess) for each in self.parameters], axis=0)
+        absent = frozenset(each.name for each in self.parameters if not all(term in terms for term in each.terms))
+        return VoltageProblem(self.layout, space, powers, logs, noise_v, self.differences.ties(), absent)
 
     def outline(self, problem: VoltageProblem, base: Floats, role: str = "dynamics") -> Outline:
         """The model's parameters of one role, each as a single coordinate."""
@@ -129,6 +136,5 @@ class Study:
         own = {name: values[name] for name in self._order if name in present}
         if log is None:
             return own
-        conditions = self.conditions(values, log)
-        scaled = self.model.rescale(own, np.exp(conditions.capacity), np.exp(conditions.resistance))
-        return scaled | {name: own[name] for name in self.layout.unscaled}
+        scales = np.array(self.conditions(values, log)[:2])
+        return {name: value * np.exp(self.powers[name] @ scales) for name, value in own.items()}

@@ -1,41 +1,56 @@
 """The least-squares problem of a model's voltage over several logs."""
 
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ident.fitting import kernel
 from ident.fitting.campaign_logs import CampaignLog
-from ident.fitting.kernel import Layout, Row, Start
+from ident.fitting.kernel import Circumstances, Layout, Row
 from ident.fitting.problem import Problem, soften
 from ident.fitting.space import Space, Tie
 from ident.logs.log import Floats
 from ident.logs.thinning import reading_weights, thin
+from ident.models import simulation
 
 # How many independent readings a log is worth when it is weighed against what a parameter is expected to be.
 READINGS_PER_LOG = 30
 KNEE = 3.0  # In typical errors: where the loss turns from square to linear.
 _WORST_V = 1e4
 
-Result = TypeVar("Result")
+
+class Conditions(NamedTuple):
+    """How one log differs from the batch. The first three are logarithms of factors."""
+
+    capacity: Any
+    resistance: Any
+    current_gain: Any
+    current_offset_a: Any
+    current_lag_s: Any
+    voltage_offset_v: Any
+    start_soc: Any
+    preload: Any  # The share of the first current that had flowed for long before the log began.
 
 
 @dataclass(frozen=True, eq=False)
 class Sampled:
-    """A log thinned into blocks, as the kernel takes it. `share` sums to 1, so row count is no weight."""
+    """A log thinned into blocks, as the kernel takes it. `share` sums to 1, so row count is no weight.
+
+    `selector` turns the values that follow the model's in a space into this log's conditions.
+    """
 
     source: CampaignLog
-    first: Floats
+    selector: Floats
+    weight: float
     chunks: list[Any]
     time_s: Floats
     voltage_v: Floats
     share: Floats
 
 
-def sample(source: CampaignLog, rows: int, start_soc: float | None = None) -> Sampled:
+def sample(source: CampaignLog, rows: int, selector: Floats, importance: float = 1.0) -> Sampled:
     """Thin a log to at most this many blocks."""
     log, blocks = source.log, thin(source.log, rows)
     weight = reading_weights(log, log.voltage_v, source.kind == "pulse")
@@ -52,82 +67,67 @@ def sample(source: CampaignLog, rows: int, start_soc: float | None = None) -> Sa
         blocks.mean(source.temperature_c),
         *blocks.reading_times(weight),
     )
-    stated = source.start_soc if start_soc is None else start_soc
-    first = Start(*source.first_reading, source.temperature_c[0], np.nan if stated is None else stated)
-    return Sampled(
-        source,
-        np.array(first),
-        kernel.chunked(row),
-        np.cumsum(step_s),
-        blocks.mean(log.voltage_v, weight),
-        blocks.total(weight),
-    )
+    measured_v, share = blocks.mean(log.voltage_v, weight), blocks.total(weight)
+    return Sampled(source, selector, importance, kernel.chunked(row), np.cumsum(step_s), measured_v, share)
 
 
 class VoltageProblem(Problem):
     """Robust voltage errors in units of `noise_v`, followed by the distances from what is expected.
 
-    The space holds the layout's varied values, then its constant ones, then whatever `selector`
-    turns into each log's conditions.
+    The space holds the layout's varied values, then its constant ones, then those that give the logs' conditions.
+    `powers` has a row for each of the model's numbers: how it follows a log's capacity and resistance.
     """
 
     def __init__(
         self,
         layout: Layout,
         space: Space,
+        powers: Floats,
         logs: Sequence[Sampled],
-        selector: Callable[[CampaignLog], Floats],
-        weights: Mapping[CampaignLog, float],
         noise_v: float,
         ties: Sequence[Tie] = (),
+        absent: frozenset[str] = frozenset(),
     ) -> None:
-        self.layout, self.space, self.logs, self.noise_v = layout, space, logs, noise_v
-        self.size = space.size
+        self.layout, self.space, self.logs, self.noise_v, self.size = layout, space, logs, noise_v, space.size
         self.expectations = space.expectations(ties)
-        self._selector, self._weights = selector, weights
-        self._varied, constant = (
-            sum(int(np.prod(s)) for _, s in shapes) for shapes in (layout.varied, layout.constant)
-        )
-        self._own = self._varied + constant
-        self._constant = space.guess[self._varied : self._own]
         self._prior_curvature = self.expectations.T @ self.expectations
+        self._powers, self._own = powers, len(powers)
+        self._varied = sum(int(np.prod(shape)) for _, shape in layout.varied)
+        # A batch compiles apart in any case, so it may as well leave out the terms that are off.
+        self._batch_layout = replace(layout, absent=absent)
 
     def residuals(self, point: Floats) -> Floats:
         flat = self.space.decode(point[None])
-        parts = self._each_log(lambda log: self._weighted(log, self._errors(log, flat))[0][0])
+        parts = [self._weighted(log, self._errors(log, flat))[0][0] for log in self.logs]
         return np.concatenate([*parts, self.expectations @ (point - self.space.centre)])
 
     def costs(self, points: Floats) -> Floats:
         flat = self.space.decode(points)
-        parts = self._each_log(lambda log: np.sum(self._weighted(log, self._errors(log, flat))[0] ** 2, axis=1))
+        parts = [np.sum(self._weighted(log, self._errors(log, flat))[0] ** 2, axis=1) for log in self.logs]
         return sum(parts) + np.sum(((points - self.space.centre) @ self.expectations.T) ** 2, axis=1)
 
     def jacobian(self, point: Floats) -> Floats:
-        derivative = self.space.derivative(point)
-
-        def weighted(log: Sampled) -> Floats:
+        derivative, parts = self.space.derivative(point), []
+        for log in self.logs:
             errors_v, slopes = self.linearised(log, point)
-            return (slopes * self._weighted(log, errors_v)[1][:, None]) @ derivative
-
-        return np.vstack([*self._each_log(weighted), self.expectations])
+            parts.append((slopes * self.row_weights(log, errors_v)[:, None]) @ derivative)
+        return np.vstack([*parts, self.expectations])
 
     def normal_equations(self, point: Floats) -> tuple[Floats, Floats]:
         flat, varied = self.space.decode(point), self._varied
-
-        def products(log: Sampled) -> tuple[Floats, Floats]:
-            errors_v, slopes = self._linearised(log, flat)
-            residuals, scale = self._weighted(log, errors_v)
-            slopes *= scale[:, None]
-            return slopes.T @ slopes, slopes.T @ residuals
-
         size = varied + len(flat) - self._own
         curvature, gradient = np.zeros((size, size)), np.zeros(size)
-        for log, (square, pull) in zip(self.logs, self._each_log(products), strict=True):
-            selector = self._selector(log.source)
-            curvature[:varied, :varied] += square[:varied, :varied]
-            curvature[:varied, varied:] += square[:varied, varied:] @ selector
-            curvature[varied:, varied:] += selector.T @ square[varied:, varied:] @ selector
-            gradient += np.concatenate([pull[:varied], pull[varied:] @ selector])
+        for log in self.logs:
+            errors_v, slopes, to_conditions = self._linearised(log, flat)
+            residuals, scale = self._weighted(log, errors_v)
+            slopes *= scale[:, None]
+            square, pull = slopes.T @ slopes, residuals @ slopes
+            factors, others = self._factors(log, flat)[:varied], to_conditions @ log.selector
+            across = square @ others
+            curvature[:varied, :varied] += square[:varied, :varied] * np.outer(factors, factors)
+            curvature[:varied, varied:] += across[:varied] * factors[:, None]
+            curvature[varied:, varied:] += others.T @ across
+            gradient += np.concatenate([pull[:varied] * factors, pull @ others])
         curvature[varied:, :varied] = curvature[:varied, varied:].T
         derivative = np.delete(self.space.derivative(point), slice(varied, self._own), axis=0)
         return (
@@ -138,44 +138,68 @@ class VoltageProblem(Problem):
     def rmse_v(self, point: Floats, logs: Sequence[Sampled]) -> Floats:
         """The plain error on each of these logs, which need not be the problem's own."""
         flat = self.space.decode(point[None])
-        return np.sqrt(self._each_log(lambda log: self._errors(log, flat)[0] ** 2 @ log.share, logs))
+        return np.sqrt([self._errors(log, flat)[0] ** 2 @ log.share for log in logs])
 
     def linearised(self, log: Sampled, point: Floats) -> tuple[Floats, Floats]:
         """One log's errors in V, and their slopes with respect to the space's flat values."""
-        errors_v, slopes = self._linearised(log, self.space.decode(point))
-        constant = np.zeros((len(slopes), len(self._constant)))
-        own, conditions = slopes[:, : self._varied], slopes[:, self._varied :]
-        return errors_v, np.hstack([own, constant, conditions @ self._selector(log.source)])
-
-    def start_soc(self, log: Sampled, point: Floats) -> float:
-        """The SOC at which a log begins."""
-        return kernel.start_soc(*self._arguments(log, self.space.decode(point)))
+        flat = self.space.decode(point)
+        errors_v, slopes, to_conditions = self._linearised(log, flat)
+        own = slopes[:, : self._varied] * self._factors(log, flat)[: self._varied]
+        constant = np.zeros((len(slopes), self._own - self._varied))
+        return errors_v, np.hstack([own, constant, slopes @ to_conditions @ log.selector])
 
     def row_weights(self, log: Sampled, errors_v: Floats) -> Floats:
         """What each of a log's errors is multiplied by, near these errors."""
         return self._weighted(log, errors_v)[1]
 
     def _weighted(self, log: Sampled, errors_v: Floats) -> tuple[Floats, Floats]:
-        scale = np.sqrt(log.share * READINGS_PER_LOG * self._weights[log.source]) / self.noise_v
+        scale = np.sqrt(log.share * (READINGS_PER_LOG * log.weight)) / self.noise_v
         softened, slope = soften(errors_v, KNEE * self.noise_v)
         return softened * scale, slope * scale
 
-    def _arguments(self, log: Sampled, flat: Floats) -> tuple[Layout, Floats, Floats, Floats, list[Any]]:
-        conditions = flat[..., self._own :] @ self._selector(log.source).T
-        varied = np.concatenate([flat[..., : self._varied], conditions], axis=-1)
-        return self.layout, varied, self._constant, log.first, log.chunks
+    def _factors(self, log: Sampled, flat: Floats) -> Floats:
+        return np.exp(flat[..., self._own :] @ log.selector[:2].T @ self._powers.T)
 
-    def _errors(self, log: Sampled, flat: Floats) -> Floats:
-        return _finite(kernel.voltages(*self._arguments(log, flat))[:, : len(log.share)] - log.voltage_v)
+    def _inputs(self, log: Sampled, flats: Floats) -> tuple[Floats, Conditions]:
+        """What the kernel takes for each candidate."""
+        source, own = log.source, Conditions(*log.selector @ flats[:, self._own :].T)
+        values, gain = flats[:, : self._own] * self._factors(log, flats), np.exp(own.current_gain)
+        first_v, first_a = source.first_reading
+        start = Circumstances(own.start_soc, own.preload * first_a, gain, own.current_offset_a, own.current_lag_s)
+        inputs = np.column_stack([values, *start])
+        if source.split != "train":  # A held-out log starts as a user's simulation would.
+            for row, offset_v, true_a in zip(
+                inputs, own.voltage_offset_v, gain * first_a + own.current_offset_a, strict=True
+            ):
+                reading = (first_v - offset_v, source.temperature_c[0], true_a)
+                stated = source.start_soc
+                row[self._own] = (
+                    simulation.soc_at(self.layout.model, self.layout.unpack(row), *reading)
+                    if stated is None
+                    else stated
+                )
+        return inputs, own
 
-    def _linearised(self, log: Sampled, flat: Floats) -> tuple[Floats, Floats]:
-        volts, slopes = (part[: len(log.share)] for part in kernel.linearised(*self._arguments(log, flat)))
-        return _finite(volts - log.voltage_v), slopes if np.isfinite(slopes.sum()) else np.nan_to_num(
-            slopes, False, 0, 0, 0
-        )
+    def _errors(self, log: Sampled, flats: Floats) -> Floats:
+        inputs, own = self._inputs(log, flats)
+        volts = kernel.voltages(self.layout if len(flats) == 1 else self._batch_layout, inputs, log.chunks)
+        return _finite(volts[:, : len(log.share)] + own.voltage_offset_v[:, None] - log.voltage_v)
 
-    def _each_log(self, work: Callable[[Sampled], Result], logs: Sequence[Sampled] | None = None) -> list[Result]:
-        return [work(log) for log in (self.logs if logs is None else logs)]
+    def _linearised(self, log: Sampled, flat: Floats) -> tuple[Floats, Floats, Floats]:
+        """The errors; the kernel's slopes, and last one for an offset; and the slopes of those inputs by condition."""
+        (inputs,), own = self._inputs(log, flat[None])
+        volts, slopes = (part[: len(log.share)] for part in kernel.linearised(self.layout, inputs, log.chunks))
+        if not np.isfinite(slopes.sum()):
+            slopes = np.nan_to_num(slopes, nan=0, posinf=0, neginf=0)
+        varied, capacity = self._varied, self.space.slices["C_max"].start
+        chain = np.zeros((slopes.shape[1], len(own)))
+        chain[:varied, :2] = inputs[:varied, None] * self._powers[:varied]
+        chain[varied, :2] = inputs[capacity] * self._powers[capacity]
+        factors = {"start_soc": 1, "preload": log.source.first_reading[1], "current_gain": np.exp(own.current_gain[0])}
+        factors |= {"current_offset_a": 1, "current_lag_s": 1, "voltage_offset_v": 1}
+        for row, (name, factor) in enumerate(factors.items(), start=varied + 1):
+            chain[row, Conditions._fields.index(name)] = factor
+        return _finite(volts + own.voltage_offset_v - log.voltage_v), slopes, chain
 
 
 def _finite(errors_v: Floats) -> Floats:

@@ -68,7 +68,7 @@ def reading_weights(log: Log, readings: Floats, steps_matter_most: bool = False)
     fading = 1 / (1 + age_s / 20) if steps_matter_most else np.where(resting, 1 / (1 + age_s / 300), 1.0)
     weight = np.minimum(log.step_s, log.time_s[-1] / 50) * fading * np.isfinite(readings)
     # The first reading sets the starting SOC, so the model must honour it.
-    weight[0] = 0.01 * weight.sum() * np.isfinite(readings[0])
+    weight[0] = 0.04 * weight.sum() * np.isfinite(readings[0])
     return weight / (weight.sum() or 1)
 
 

@@ -154,7 +154,7 @@ def crossing(curve: Array, voltage_v: Scalar) -> Array:
 
 def lookup(knots: Array, table: Array, at: Scalar) -> Array:
     """Linear interpolation, flat beyond the ends. Unlike `jnp.interp` it needs no search, so it vectorises."""
-    return table[0] + jnp.sum(jnp.diff(table) * jnp.clip((at - knots[:-1]) / jnp.diff(knots), 0, 1))
+    return table[0] + jnp.clip(at - knots[:-1], 0, jnp.diff(knots)) @ (jnp.diff(table) / jnp.diff(knots))
 
 
 def relax(level: Scalar, target: Scalar, time_constants: Scalar) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from ident.models import thermal
+from ident.models.compiling import jit
 from ident.models.contract import Model, Scalar, Values, as_arrays
 
 CHUNK_ROWS = 2048  # Every profile runs in pieces of one length, so one compilation serves them all.
@@ -99,7 +100,7 @@ def in_chunks(scan: Callable[..., Any], carry: Any, columns: Sequence[np.ndarray
     return [np.concatenate(output)[:count] for output in zip(*pieces, strict=True)]
 
 
-@partial(jax.jit, static_argnums=0)
+@partial(jit, static_argnums=0)
 def _run_chunk(model: Model, values: Values, carry: Any, rows: Array) -> tuple[Any, Trace]:
     def one(carry: Any, row: Array) -> tuple[Any, Trace]:
         state, trace = advance(model, values, carry[0], carry[1], row[1], row[2], row[0])
@@ -108,7 +109,7 @@ def _run_chunk(model: Model, values: Values, carry: Any, rows: Array) -> tuple[A
     return jax.lax.scan(one, carry, rows)
 
 
-@jax.jit
+@jit
 def _motor_chunk(values: Values, start_c: Array, rows: Array) -> tuple[Array, tuple[Array]]:
     def one(temperature_c: Array, row: Array) -> tuple[Array, tuple[Array]]:
         warmed = thermal.step(values, temperature_c, thermal.motor_w(values, row[1]), row[2], row[0])
@@ -117,16 +118,16 @@ def _motor_chunk(values: Values, start_c: Array, rows: Array) -> tuple[Array, tu
     return jax.lax.scan(one, start_c, rows)
 
 
-@partial(jax.jit, static_argnums=0)
+@partial(jit, static_argnums=0)
 def _start(model: Model, values: Values, soc: Array, preload_a: Array, temperature_c: Array) -> Array:
     return model.preloaded(values, soc, preload_a, temperature_c)
 
 
-@partial(jax.jit, static_argnums=0)
+@partial(jit, static_argnums=0)
 def _soc_at(model: Model, values: Values, voltage_v: Array, temperature_c: Array, current_a: Array) -> Array:
     return model.soc_at(values, voltage_v, temperature_c, current_a)
 
 
-@partial(jax.jit, static_argnums=0)
+@partial(jit, static_argnums=0)
 def _ocv_curve(model: Model, values: Values, soc: Array, temperature_c: Array) -> Array:
     return jax.vmap(lambda z: model.ocv(values, z, temperature_c))(soc)

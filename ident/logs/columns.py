@@ -9,11 +9,11 @@ import numpy as np
 from ident.errors import LogError
 from ident.logs.headings import UNSURE, Heading, find_column, parse_headings, squash
 from ident.logs.log import Floats
-from ident.logs.numbers import to_numbers
+from ident.logs.numbers import proven_mark, to_numbers
 from ident.logs.options import ReadOptions
-from ident.logs.recording import Mask, Recording
-from ident.logs.selection import missing_column, select_columns
-from ident.logs.table import Cells, Table, choose
+from ident.logs.recording import MOTOR_CURRENT, Recording
+from ident.logs.selection import missing_column, rows_of_battery, select_columns
+from ident.logs.table import Cells, Table
 from ident.logs.temperature import checked_temperature
 from ident.logs.timebase import Column, Timebase, read_time
 from ident.logs.units import QUANTITY_OF, Unit, find_unit, fold
@@ -21,7 +21,6 @@ from ident.logs.vocabulary import BATTERY_KEYS, CHARGING, DISCHARGING
 from ident.logs.wording import listed, option
 
 Extra = Mapping[str, Literal["current", "temperature", "plain"]]
-MOTOR_CURRENT = "motor_current_a"
 
 
 class Interpreted(NamedTuple):
@@ -58,11 +57,11 @@ def interpret(
     source_row = np.arange(len(cells[wanted[0]])) + table.first_row
     if not len(source_row):
         raise LogError("has no rows of data. Check that the export finished.")
-    if (own := _rows_of_battery([cells[key] for key in keys], options.battery, notices)) is not None:
+    if (own := rows_of_battery({table.names[key]: cells[key] for key in keys}, options.battery, notices)) is not None:
         cells, source_row = {index: column[own] for index, column in cells.items()}, source_row[own]
     elif options.battery is not None and battery is None and table.battery is None:
         raise LogError(f"holds one battery only, so '{options.battery}' cannot be chosen. Leave that option out.")
-    decimal = options.decimal or table.decimal
+    decimal = options.decimal or table.decimal or proven_mark(cells.values())
 
     def read(index: int, quantity: str | None, key: str) -> _Reading:
         stated = options.units.get(key) or options.units.get(headings[index].name)
@@ -178,16 +177,4 @@ def _direction(columns: Sequence[Cells]) -> Floats | None:
             }
             if {1.0, -1.0} <= set(signs.values()):
                 return np.array([signs[text] for text in texts])
-    return None
-
-
-def _rows_of_battery(columns: Sequence[Cells], asked: str | None, notices: list[str]) -> Mask | None:
-    """One battery's rows, in a table that has a row for each battery in turn."""
-    for cells in columns:
-        labels = np.array([re.sub(r"\.0$", "", str(cell).strip())[:40] for cell in cells.tolist()])
-        names = [name for name in dict.fromkeys(labels.tolist()) if name not in ("nan", "None", "")]
-        # A column named `battery` may as well be a percentage, which falls through many values.
-        is_level = all(re.fullmatch(r"[\d.]+ ?%?", name) for name in names) and not set(names) <= set("0123456789")
-        if 0 < len(names) <= 64 and not is_level:
-            return labels == choose(dict.fromkeys(names, ""), asked, "battery", notices)
     return None

@@ -63,13 +63,13 @@ def parse_headings(names: Sequence[str]) -> list[Heading]:
 
 def parse_heading(name: str) -> Heading:
     """Understand one heading."""
-    if len(name) > _LONGEST_HEADING:
+    if len(name) > _LONGEST_HEADING or name.lower() in ("c", "f", "k", "d", "h", "e"):
         return Heading(name)
     text = fold(name)
     for pattern, replacement in REWRITES:
         text = re.sub(pattern, replacement, text)
-    text, unit = split_unit(text)
     text = _BRACKET.sub(lambda found: "" if _TIME_FORMAT.fullmatch(found[1]) else found[0], text)
+    text, unit = split_unit(text)
     if "%" in text or any(_has_unknown_word(inner) for inner in _BRACKET.findall(text)):
         return Heading(name, unit=unit)  # In a unit that is not ours, such as mAh/g.
     words = [word for token in re.findall(r"[a-z]+|\d+", text) for word in _segment(token) or [token]]
@@ -119,7 +119,8 @@ def _judge(name: str, words: list[str], unit: Unit | None) -> Heading:
         role = "motor" if role == "current" and not numbers and not unknown else None
     elif role == "time":
         rank = _time_rank(meanings) + (not meanings & {"time", "clock"}) + (UNSURE if unknown else 0)
-        role = None if meanings & {"charge", "discharge"} else role
+        is_channel = numbers and not meanings & {"time", "clock"}  # A servo's pulse width, as in CH1(us).
+        role = None if is_channel or meanings & {"charge", "discharge"} else role
     elif role == "temperature":
         role = "ambient" if "ambient" in meanings else role
         rank += ("lesser" in meanings) - (meanings & {"cell", "battery"} == {"cell"})

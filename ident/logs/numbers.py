@@ -48,6 +48,13 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     return {mark for mark in map(_certain_mark, numbers) if mark}
 
 
+def proven_mark(columns: Iterable[Cells]) -> str | None:
+    """The one decimal mark that a sample of these columns' text proves, if there is one."""
+    samples = (cells[:: len(cells) // 2000 + 1] for cells in columns if cells.dtype.kind == "O")
+    marks = decimal_marks(cell for sample in samples for cell in sample if isinstance(cell, str))
+    return marks.pop() if len(marks) == 1 else None
+
+
 def parse_number(text: str, decimal: str | None) -> tuple[float, str]:
     """A cell's number, NaN if it has none, and any text that follows it."""
     if not (found := _match(text)):
@@ -84,9 +91,7 @@ def to_numbers(cells: Cells, decimal: str | None, unit: Unit | None = None) -> t
 
 
 def _from_text(cells: Cells, decimal: str | None, unit: Unit | None) -> tuple[Floats, Unit | None]:
-    if decimal is None:
-        marks = decimal_marks(cell for cell in cells[:: len(cells) // 2000 + 1] if isinstance(cell, str))
-        decimal = marks.pop() if len(marks) == 1 else None
+    decimal = decimal or proven_mark([cells])
     values = np.full(len(cells), np.nan)
     for row, cell in enumerate(cells.tolist()):
         if not isinstance(cell, str):

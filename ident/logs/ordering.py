@@ -19,6 +19,8 @@ def order_rows(recording: Recording, origin_s: float, dated: bool, notices: list
         if falls > 1 and falls > 10 * np.count_nonzero(step_s > 0):
             notices.append("Reversed the rows, which ran from the newest to the oldest.")
             recording = recording.map(lambda column: column[::-1])
+        elif falls > max(5, 0.25 * len(recording)):
+            raise _not_a_clock(recording, int(np.argmax(step_s < 0)) + 1)
         rows = len(recording)
         recording = _join_restarts(_without_leaps(recording), origin_s, dated, notices)
         forward = recording.time_s >= np.maximum.accumulate(recording.time_s)

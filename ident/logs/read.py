@@ -46,7 +46,7 @@ def read_log(source: Source, options: ReadOptions | None = None, *, extra: Extra
         recording = dropouts.with_time(dropouts.without_blank_rows(found.recording), names["time"], notices)
         recording = order_rows(_enough(recording), time.origin_s, time.dated, notices)
         recording = dropouts.with_voltage(recording, names["voltage"], notices)
-        recording = _enough(dropouts.with_current(recording, names["current"], notices))
+        recording = _measured(dropouts.with_current(recording, names["current"], notices))
         if recording.time_s[-1] == recording.time_s[0]:
             raise LogError(f"'{names['time']}' never advances. Name the right column with --column time=NAME.")
         sanity.check_levels(recording, names, found.with_unit)
@@ -55,7 +55,7 @@ def read_log(source: Source, options: ReadOptions | None = None, *, extra: Extra
             recording, names["time"], time.unit_known, "time" in options.units, notices
         )
         sanity.check_pace(recording, names["time"], time.unit_known, notices)
-        recording = _enough(_windowed(recording, options.window_s))
+        recording = _measured(_windowed(recording, options.window_s))
         refuse_unsigned(recording)
         units_given = found.with_unit >= {"counter"}
         recording = bridge_gaps(recording, names.get("counter", ""), units_given, notices)
@@ -76,7 +76,7 @@ def read_profile(source: Source, options: ReadOptions | None = None) -> Log:
         notices = list(table.notices)
         found = interpret(table, options, {}, ("time", "current"), notices)
         recording = dropouts.without_blank_rows(found.recording)
-        _check_profile(recording, found.names)
+        _check_profile(recording, found.names, notices)
         recording = dropouts.with_dead_voltage_blank(recording)
         sanity.check_levels(recording, found.names, found.with_unit)
         recording = with_discharge_positive(
@@ -103,6 +103,12 @@ def _enough(recording: Recording) -> Recording:
     return recording
 
 
+def _measured(recording: Recording) -> Recording:
+    if np.isnan(_enough(recording).voltage_v).all():
+        raise LogError("has no row with both a current and a voltage. Check the columns and any window.")
+    return recording
+
+
 def _windowed(recording: Recording, window_s: tuple[float, float] | None) -> Recording:
     if window_s is None:
         return recording
@@ -116,7 +122,10 @@ def _windowed(recording: Recording, window_s: tuple[float, float] | None) -> Rec
     return recording.keep(inside)
 
 
-def _check_profile(recording: Recording, names: dict[str, str]) -> None:
+def _check_profile(recording: Recording, names: dict[str, str], notices: list[str]) -> None:
+    for notice in notices:
+        if notice.startswith("Dropped "):
+            raise LogError(f"has {notice.removeprefix('Dropped ')} Every row of a profile must be whole.")
     if not len(recording):
         raise LogError("has no rows of data. A profile needs a time and a current in each row.")
     for role, values in (("time", recording.time_s), ("current", recording.current_a)):

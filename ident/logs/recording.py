@@ -11,6 +11,7 @@ from ident.logs.log import Floats
 
 Mask = NDArray[np.bool_]
 Rows = NDArray[np.int64]
+MOTOR_CURRENT = "motor_current_a"
 
 
 @dataclass(frozen=True)

@@ -88,7 +88,8 @@ def _too_long(recording: Recording) -> str | None:
         resistance_ohm = typical(np.abs(change_v[steps] / change_a[steps]), 0.25)
         # The share of its voltage that the battery would lose at 1 C. A real one loses under a tenth.
         loss = resistance_ohm * swing_ah / np.nanmax(recording.voltage_v)
-        if loss > (0.25 if usual_s >= 900 and swing_ah > 10 else 5) and swing_ah > 1:
+        most = 0.25 if usual_s >= 900 and swing_ah > 10 else 1 if steps.sum() >= 5 else 5
+        if loss > most and swing_ah > 1:
             return f"{moves} through a resistance of {1e3 * resistance_ohm:.3g} mΩ"
     return None
 

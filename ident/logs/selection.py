@@ -1,15 +1,20 @@
 """Which of a table's columns may serve in each role, best first."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+
+import numpy as np
 
 from ident.errors import LogError, suggest
-from ident.logs.headings import UNSURE, Heading, find_column, parse_headings
+from ident.logs.headings import UNSURE, Heading, find_column, parse_headings, squash
+from ident.logs.numbers import is_number
 from ident.logs.options import ReadOptions
-from ident.logs.table import Table, choose
+from ident.logs.recording import Mask
+from ident.logs.table import Cells, Table, choose
 from ident.logs.units import QUANTITY_OF
 from ident.logs.wording import listed, option
 
 _MOST_CANDIDATES = {"time": 4, "counter": 8, "temperature": 8}
+_MOST_BATTERIES = 64
 _NO_COLUMN = ("none", "")
 
 
@@ -84,6 +89,25 @@ def _of_one_battery(
         or (not chosen and headings[index].label not in labels)
     ]
     return kept, chosen
+
+
+def rows_of_battery(keys: Mapping[str, Cells], asked: str | None, notices: list[str]) -> Mask | None:
+    """One battery's rows, in a table with a column that says whose each row is."""
+    for heading, cells in keys.items():
+        values, codes = np.unique(cells.astype(str) if cells.dtype.kind == "O" else cells, return_inverse=True)
+        if len(values) > _MOST_BATTERIES:
+            continue
+        labels = np.array([str(value).strip().removesuffix(".0") for value in values])
+        names = [str(labels[code]) for code in dict.fromkeys(codes.tolist()) if labels[code] not in ("nan", "None", "")]
+        # A column named just `battery` may as well hold a percentage or a voltage.
+        is_level = (
+            squash(heading) in ("battery", "pack")
+            and all(map(is_number, names))
+            and max(map(len, names), default=0) > 1
+        )
+        if names and not is_level:
+            return (labels == choose(dict.fromkeys(names, ""), asked, "battery", notices))[codes]
+    return None
 
 
 def missing_column(table: Table, role: str) -> LogError:

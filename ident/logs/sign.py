@@ -7,7 +7,7 @@ import numpy as np
 
 from ident.errors import LogError
 from ident.logs.log import Floats
-from ident.logs.recording import Recording, runs
+from ident.logs.recording import MOTOR_CURRENT, Recording, runs
 from ident.logs.table import Sign
 from ident.logs.wording import option
 
@@ -48,9 +48,11 @@ def with_discharge_positive(
             )
     if factor > 0:
         return recording
-    motors = {name: values for name, values in recording.extra.items() if values is current_a}
-    flipped_a = 0.0 - current_a
-    return replace(recording, current_a=flipped_a, extra={**recording.extra, **dict.fromkeys(motors, flipped_a)})
+    extra = dict(recording.extra)
+    for name, values in recording.extra.items():
+        if np.array_equal(values, current_a) or (name == MOTOR_CURRENT and np.nansum(values) < 0):
+            extra[name] = 0.0 - values
+    return replace(recording, current_a=0.0 - current_a, extra=extra)
 
 
 def _signed_by_mode(recording: Recording) -> Floats | None:

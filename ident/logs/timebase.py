@@ -80,7 +80,7 @@ def _from_text(
     known = np.flatnonzero(np.isfinite(seconds))
     if not dated and len(known) and seconds[known].max() < DAY_S:
         step_s = np.diff(seconds[known], prepend=seconds[known[0]])
-        days = np.cumsum(step_s < -0.95 * DAY_S)  # A time of day passes midnight.
+        days = np.cumsum(step_s < -0.95 * DAY_S, dtype=np.float64)  # A time of day passes midnight.
         if dates:
             by_date = parse_times(dates[0].cells, options.date_order, None, notices).seconds[known] / DAY_S
             # Where the date turns and the time runs on, it is not a time of day.

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 QUANTITY_OF = {
@@ -59,14 +60,16 @@ UNITS = (
 _BY_SPELLING = {spelling: unit for unit in UNITS for spelling in unit.spellings.split()}
 _FACTOR = re.compile(r"\s*(\d+\.?\d*(?:e-?\d+)?)\s*(\D.*)")
 # Of the signs that a code page can lose, only the micro sign stands before these units.
-_MICRO = re.compile(r"Â?[µμ]|(?<![A-Za-z])(?:ï¿½|[?\ufffdæ])(?=(?:A|Ah|A\.h|V|s)\b)")
+_MICRO = re.compile(r"Â?[µμ]|(?<![A-Za-z])(?:ï¿½|[?\ufffdæ])(?=(?i:A|Ah|A\.h|V|s)\b)")
 
 
 def fold(text: str) -> str:
     """Lower-case text without accents or degree signs, however a wrong code page has mangled them."""
     if not text.isascii() or "?" in text:
+        with suppress(UnicodeError):  # UTF-8 that was read as a Windows code page.
+            text = text.encode("cp1252").decode()
         text = _MICRO.sub("u", text).replace("¡æ", "C")
-        text = unicodedata.normalize("NFKD", re.sub("Â?[°º]|ï¿½", " ", text)).replace("°", " ")
+        text = unicodedata.normalize("NFKD", re.sub("Â?[°º]|ï¿½|¡ã", " ", text)).replace("°", " ")
         text = "".join(letter for letter in text if not unicodedata.combining(letter))
     return text.lower()
 

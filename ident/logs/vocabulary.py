@@ -44,7 +44,8 @@ PENALTY = {"lesser": 1, "cell": 2, "charge": 2, "discharge": 1, "rxbt": 2, "cels
 REWRITES = (
     (r"(milli|m)amp(ere)?[-_ ]?h(ou)?rs?", " mah "),
     (r"amp(ere)?[-_ ]?h(ou)?rs?", " ah "),
-    (r"temp[^a-z ]{1,3}rature", "temperature"),
+    (r"temp.{1,4}rature", "temperature"),
+    (r"rx[ _]bt", "rxbt"),
     (r"\|.*\|", " delta "),
     ("总时间|测试时间", " total time "),
     ("绝对时间|日期", " date "),

@@ -48,8 +48,8 @@ def find_layout(rows: Iterable[Row], options: ReadOptions) -> Layout | None:
         elif _is_units(row) and index and len(row) >= sum(map(bool, seen[-2])) >= sum(map(bool, row)):
             continue
         elif sum(map(bool, row)) >= 2 and not (blocks and row == seen[blocks[-1][1]]):
-            if (roles := count_main_roles(row, options)) >= 2:
-                blocks.append((roles, index, []))
+            roles = count_main_roles(row, options)
+            blocks += [(roles, index, [])] if roles >= 2 else []
         if index >= MOST_TITLE_ROWS:
             break
     if blocks:
@@ -77,20 +77,19 @@ def _under_header(seen: list[Row], header: int, roles: int, data: list[int]) -> 
             ]
             first_data = index + 1
             break
-    # Notes under the header are skipped, but not a first row of data with empty cells.
-    while (
-        first_data < len(seen)
-        and not any(is_number(cell) or is_time(cell) for cell in seen[first_data][:1])
-        and (not any(map(is_number, seen[first_data])) or seen[first_data][0].startswith("#"))
-    ):
-        first_data += 1
-    while first_data < len(seen) and seen[first_data] and seen[first_data][0].startswith("#"):
+    while first_data < len(seen) and _is_note(seen[first_data]):
         first_data += 1
     indent = next(column for column, name in enumerate(seen[header]) if name)
     above = next((row for row in reversed(seen[:header]) if any(row)), [])
     is_layered = 0 < indent <= len(above) and not any(above[: indent - 1]) and _LAYER.search(above[indent - 1])
     sample = [seen[index] for index in data if not (is_layered and any(seen[index][:indent]))]
     return Layout(tuple(names), first_data, roles, sample, indent if is_layered else 0)
+
+
+def _is_note(row: Row) -> bool:
+    """A comment or a row with no value. A spreadsheet's `#VALUE!` is no comment."""
+    is_comment = bool(row) and row[0].startswith("#") and not re.fullmatch("#[A-Z/0]+[!?]?", row[0])
+    return is_comment or not any(is_number(cell) or is_time(cell) for cell in row)
 
 
 def _is_unit(text: str) -> bool:

@@ -41,7 +41,7 @@ def read(data: bytes, options: ReadOptions) -> Table:
         body, layout = _spaces_as_tabs(body, layout)
         delimiter = "\t"
     if layout.indent:
-        body = re.sub(rb"(?m)^(?!%s).+" % re.escape(delimiter.encode() * layout.indent), b"", body)
+        body = re.sub(rb'(?m)^(?!(?:[ "]*%s){%d}).+' % (re.escape(delimiter.encode()), layout.indent), b"", body)
     decimal = options.decimal or _decimal(body, delimiter, layout)
     width = _width(layout, delimiter, options)
     names = layout.names + ("",) * (width - len(layout.names))
@@ -70,7 +70,7 @@ def _split(lines: Sequence[str], delimiter: str) -> Iterator[Row]:
 
 
 def _find_table(lines: list[str], options: ReadOptions) -> tuple[str, Layout]:
-    found = []
+    found: list[tuple[str, Layout]] = []
     for delimiter in options.delimiter or _DELIMITERS:
         if delimiter == " " and any(layout.roles >= 2 for _, layout in found):
             break
@@ -173,7 +173,7 @@ def _broken_rows(body: bytes, delimiter: str, width: int, layout: Layout, rows: 
     if not layout.sample or body.count(b"\n") + (not body.endswith(b"\n")) != rows:
         return []  # A quoted cell spans lines, so lines are not rows.
     mark, usual = delimiter.encode(), len(layout.sample[-1]) - 1
-    if body.count(mark) == usual * rows:
+    if body.count(mark) == usual * rows and body.count(mark, body.rfind(b"\n", 0, -1) + 1) == usual:
         return []
     broken = []
     for row, line in enumerate(io.BytesIO(body)):

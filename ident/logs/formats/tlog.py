@@ -36,7 +36,7 @@ def read(data: bytes, options: ReadOptions) -> Table:
         )
     series = {key: _series(each) for key, each in rows.items()}
     systems = sorted({system for system, _ in series})
-    batteries = {}
+    batteries: dict[str, Series] = {}
     for system in systems:
         own = {number: each for (other, number), each in series.items() if other == system and number is not None}
         first = min(own, default=0)

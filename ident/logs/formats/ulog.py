@@ -16,12 +16,23 @@ _HEADER_BYTES = 16
 _MOST_ESCS = 16
 
 
+class _Endless(io.BytesIO):
+    """After a read that the end cut short, pyulog seeks back by the full length, and would loop for ever."""
+
+    def read(self, size: int | None = -1) -> bytes:
+        chunk = super().read(size)
+        if size is not None and len(chunk) < size:
+            self.seek(size - len(chunk), io.SEEK_CUR)
+        return chunk
+
+
 def read(data: bytes, options: ReadOptions) -> Table:
     """Each instance of `battery_status` is a battery."""
     pyulog = require("pyulog", "autopilot", "a PX4 ULog")
-    batteries, escs, notices = {}, {}, []
+    batteries, notices = {}, []
+    escs: dict[int, Series] = {}
     with parsing("a ULog"), silenced():
-        ulog = pyulog.ULog(io.BytesIO(data), ["battery_status", "esc_status"])
+        ulog = pyulog.ULog(_Endless(data), ["battery_status", "esc_status"])
         for topic in ulog.data_list:
             if topic.name == "battery_status":
                 batteries[str(topic.multi_id)] = _battery(topic.data)

@@ -38,7 +38,8 @@ def _pack_case(part: Part) -> dict:
         rows += [(leg_c / cruise_a, cruise_a), (1.0, peak_a), (20.0, 0.0)]
     inputs = _inputs(part, rows)
     start_c = _start_c(part, inputs)
-    trace = simulation.run(model, source.values, *map(np.array, inputs.values()), start_soc, start_c)
+    step_s, current_a, ambient_c = map(np.array, inputs.values())
+    trace = simulation.run(model, source.values, step_s, current_a, ambient_c, start_soc, start_c)
     check = inputs | {
         "start_soc": start_soc,
         "voltage_v": _rounded(trace.voltage_v, 4),

@@ -11,11 +11,14 @@ from ident.exporters.pybamm_elements import KELVIN
 from ident.models import simulation, thermal
 from ident.models.circuit import Circuit
 from ident.models.contract import as_arrays
+from ident.models.empirical import Empirical
 from ident.models.thevenin import R_KNOTS, Thevenin, pairs_in
 
 _UNHELD = {"tau_D": "diffusion", "B_1": "kinetics", "M": "hysteresis", "dOCV_dT": "the OCV's change with temperature"}
-# Dense near empty, where formulas for the resting voltage turn sharply.
-_FINE_SOC = np.unique(np.round([0, *np.geomspace(1e-4, 0.2, 130), *np.linspace(0.2, 1, 81)], 6))
+# Dense near the ends, where formulas for the resting voltage turn sharply.
+_FINE_SOC = np.unique(
+    np.round([0, *np.geomspace(1e-4, 0.2, 130), *np.linspace(0.2, 0.9, 71), *(1 - np.geomspace(1e-5, 0.1, 70)), 1], 6)
+)
 _GENERIC_TAUS_S = (1.0, 8.0, 60.0, 500.0)
 
 
@@ -23,7 +26,7 @@ def unheld(part: Part) -> list[str]:
     """The parts of this set's model for which PyBaMM has no place."""
     if part.model == Thevenin():
         return [term for name, term in _UNHELD.items() if name in part.parameter_set.values]
-    return [] if part.model == Circuit() else ["this model's own dynamics"]
+    return [] if part.model in (Circuit(), Empirical()) else ["this model's own dynamics"]
 
 
 def tables_for(part: Part, rest_c: float, temperatures_c: list[float]) -> dict[str, Any]:
@@ -45,6 +48,8 @@ def tables_for(part: Part, rest_c: float, temperatures_c: list[float]) -> dict[s
         tables |= _thevenin(values)
     elif model == Circuit():
         tables |= _circuit(values)
+    elif model == Empirical():
+        tables["pairs"] = [_pair(values["a6"], 1 / values["a7"])]
     else:
         tables["pairs"] = [_pair(0.0, tau_s) for tau_s in _GENERIC_TAUS_S]
     if unheld(part):

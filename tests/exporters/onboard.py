@@ -3,7 +3,7 @@
 import hashlib
 import sys
 from itertools import pairwise
-from math import asinh, exp
+from math import asinh, copysign, exp, log
 from pathlib import Path
 
 import yaml
@@ -85,7 +85,22 @@ class Circuit:
         return q_b / c_b * clip(1 + self.soc / 0.05, 0, 1) - pairs
 
 
-MODELS = {"thevenin": Thevenin, "circuit": Circuit, "thermal": None}
+class Empirical:
+    def __init__(self, values, soc):
+        self.v, self.soc, self.drop = values, soc, 0.0
+
+    def update(self, i, celsius, dt):
+        self.soc -= i * dt / self.v["C_max"]
+        self.drop = relax(self.drop, self.v["a6"] * i, self.v["a7"] * dt)
+
+    def voltage(self, i, celsius):
+        v = self.v
+        q = v["C_max"] * (1 - self.soc)
+        bend, knee = copysign(log(1 + abs(v["a3"] * q)), q), exp(min(v["a5"] * q, 200))
+        return max(v["E0"] + v["a1"] * q - v["a2"] * bend - v["a4"] * knee, 0) - self.drop
+
+
+MODELS = {"thevenin": Thevenin, "circuit": Circuit, "empirical": Empirical, "thermal": None}
 
 
 def first_wrong_row(entry, late=False):

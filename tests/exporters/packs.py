@@ -72,6 +72,11 @@ def circuit(*terms):
     return make("circuit", values, battery=preset().battery, valid=preset().valid)
 
 
+def empirical():
+    curve = {"E0": 12.6, "a1": -4e-5, "a2": 0.15, "a3": 0.02, "a4": 2e-22, "a5": 2.78e-3}
+    return make("empirical", {"C_max": BASE["C_max"], **curve, "a6": 0.025, "a7": 0.4, **TERMS["thermal"]})
+
+
 def motor():
     valid = ValidRange(current_a=(0, 40), temperature_c=(15, 80))
     values = {"C_t": 150.0, "h": 1.1, "R": 0.03, "T_offset": -0.4}
@@ -83,8 +88,10 @@ EVERY_KIND = {
     "circuit, thermal": circuit("thermal", "reversible"),
     "one pair": thevenin(),
     "one pair, every term": thevenin(*(term for term in TERMS if term != "pairs")),
-    **{term: thevenin("pairs", term) for term in ("diffusion", "kinetics", "temperature", "hysteresis", "thermal")},
+    "diffusion": thevenin("pairs", "diffusion"),
+    "hysteresis": thevenin("pairs", "hysteresis", "thermal"),
     "every term": thevenin(*TERMS),
+    "empirical": empirical(),
     "motor": motor(),
 }
 

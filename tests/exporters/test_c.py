@@ -58,7 +58,7 @@ def test_the_check_case_fails_on_a_wrong_constant():
     assert int(run('printf("%d", ident_P1_check());')) > 0
 
 
-@pytest.mark.parametrize("kind", ["circuit, thermal", "every term"])
+@pytest.mark.parametrize("kind", ["circuit, thermal", "every term", "empirical"])
 @pytest.mark.parametrize(("step_s", "flags"), [(1.0, ()), (0.0025, ("-O2", "-ffast-math"))], ids=["1 Hz", "400 Hz"])
 def test_a_whole_flight_is_within_a_millivolt(kind, step_s, flags):
     volts, soc, kelvin = fly(EVERY_KIND[kind], *flight(EVERY_KIND[kind], step_s, depth=0.95), *flags)
@@ -70,10 +70,11 @@ def test_a_whole_flight_is_within_a_millivolt(kind, step_s, flags):
 def test_soc_is_found_from_a_resting_voltage():
     source = thevenin(*TERMS)
     export(source, format="c", out="pack.h")
-    volts = [9.0, 10.9, 11.6, 12.6, 20.0]
-    found = run("".join(f'printf("%f ", (double)ident_P1_soc_at({v}f, 10.0f));' for v in volts))
-    expected = [simulation.soc_at(get_model("thevenin"), source.values, v, 10.0) for v in volts]
-    assert np.array(found.split(), float) == pytest.approx(expected, abs=1e-5)
+    socs = [-0.05, 0.013, 0.5, 0.997]
+    volts = [*simulation.ocv_curve(get_model("thevenin"), source.values, np.array(socs), 10.0), 0.0, 20.0]
+    readings = [*(f"{v:.7f}f" for v in volts), "NAN"]
+    found = run("".join(f'printf("%f ", (double)ident_P1_soc_at({v}, 10.0f));' for v in readings))
+    assert np.array(found.split(), float) == pytest.approx([*socs, -0.1, 1.1, np.nan], abs=1e-5, nan_ok=True)
 
 
 def test_any_name_gives_valid_c_and_stays_itself():

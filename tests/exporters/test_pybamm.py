@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ident.workflows.export import export
-from tests.exporters.packs import TERMS, circuit, flight, simulated, thevenin
+from tests.exporters.packs import TERMS, circuit, empirical, flight, simulated, thevenin
 
 pybamm = pytest.importorskip("pybamm")
 STEP_S, LEG_S = 0.25, 20.0
@@ -37,8 +37,9 @@ def in_pybamm(source, ambient_c=25.0):
         (thevenin("pairs", pack='"""\nraise SystemExit'), 5.0),
         (circuit("thermal", "reversible").replace(values=circuit("thermal", "reversible").values | {"R_p": 1e9}), 25.0),
         (thevenin("pairs", "thermal", "reversible"), 25.0),
+        (empirical(), 25.0),
     ],
-    ids=["thevenin", "circuit", "thevenin that warms"],
+    ids=["thevenin", "circuit", "thevenin that warms", "empirical"],
 )
 def test_it_is_within_two_millivolts_where_the_structures_agree(source, ambient_c):
     result, error_v, error_k = in_pybamm(source, ambient_c)

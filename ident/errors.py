@@ -20,6 +20,10 @@ class FitError(IdentError):
     """The data cannot support the fit that was asked for."""
 
 
+class Refused(IdentError):
+    """A refit failed a gate, and was not forced."""
+
+
 class StoreError(IdentError):
     """A parameter set or a ledger is missing, damaged or cannot be written."""
 

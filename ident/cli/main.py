@@ -5,12 +5,12 @@ import sys
 
 import typer
 
-from ident.cli import compare, compile_cache, estimate, export, fit, lifecycle, logs
+from ident.cli import compare, compile_cache, estimate, export, fit, lifecycle, logs, refit
 from ident.cli.output import note
 from ident.errors import IdentError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for commands in (fit, logs, lifecycle, export, estimate, compare):
+for commands in (logs, fit, refit, lifecycle, export, estimate, compare):
     app.add_typer(commands.app)
 
 

@@ -85,6 +85,13 @@ def ocv_curve(model: Model, values: Values, soc: np.ndarray, temperature_c: floa
     return np.asarray(_ocv_curve(model, as_arrays(values), np.asarray(soc, dtype=float), np.float64(temperature_c)))
 
 
+def step_resistance(
+    model: Model, values: Values, soc: np.ndarray, current_a: float, seconds: np.ndarray, temperature_c: float
+) -> np.ndarray:
+    """The voltage lost per ampere, for each time after a step from rest (rows) and each SOC (columns)."""
+    return np.asarray(_step_resistance(model, as_arrays(values), soc, current_a, seconds, temperature_c))
+
+
 def in_chunks(scan: Callable[..., Any], carry: Any, columns: Sequence[np.ndarray]) -> list[np.ndarray]:
     """Run `scan(carry, rows)` over the columns in padded pieces, and join its outputs.
 
@@ -131,3 +138,12 @@ def _soc_at(model: Model, values: Values, voltage_v: Array, temperature_c: Array
 @partial(jit, static_argnums=0)
 def _ocv_curve(model: Model, values: Values, soc: Array, temperature_c: Array) -> Array:
     return jax.vmap(lambda z: model.ocv(values, z, temperature_c))(soc)
+
+
+@partial(jit, static_argnums=0)
+def _step_resistance(model: Model, values: Values, soc: Array, current_a: Array, seconds: Array, at_c: Array) -> Array:
+    def lost(z: Array, after_s: Array) -> Array:
+        state = model.step(values, model.start(values, z), current_a, at_c, after_s).at[0].set(z)
+        return thermal.loss_w(model, values, state, current_a, at_c) / current_a**2
+
+    return jax.vmap(jax.vmap(lost, (0, None)), (None, 0))(soc, seconds)

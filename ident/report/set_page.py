@@ -6,8 +6,8 @@ from ident.fitting.prediction import Prediction
 from ident.models.contract import Model
 from ident.parameters import ParameterSet, show
 from ident.report import fit_plots
+from ident.report.chart import as_drawing
 from ident.report.pages import render_page
-from ident.report.style import data_uri
 from ident.report.summary import SPLITS, capacity_text, fit_rows, headline
 
 
@@ -24,7 +24,7 @@ def set_page(
     """The verdict first, then the evidence."""
     is_pack = parameter_set.battery is not None
     headings, rows = fit_rows([parameter_set])
-    pictures = [(each.score, data_uri(fit_plots.plot_prediction(each))) for each in predictions]
+    pictures = [(each.score, as_drawing(fit_plots.prediction_chart(each))) for each in predictions]
     return render_page(
         "set.html",
         set=parameter_set,
@@ -33,8 +33,8 @@ def set_page(
         headings=headings[1:],
         rows=[row[1:] for row in rows],
         splits={split: [each for each in pictures if each[0].split == split] for split in reversed(SPLITS)},
-        curves=data_uri(fit_plots.plot_curves(parameter_set, model=model)) if is_pack else "",
-        starts=data_uri(fit_plots.plot_starts(convergence)) if is_pack and convergence else "",
+        curves=as_drawing(fit_plots.curves_chart(parameter_set, model)) if is_pack else "",
+        starts=as_drawing(fit_plots.starts_chart(convergence)) if is_pack and convergence else "",
         choices=choices if is_pack else (),
         values=[_value_row(parameter_set, name) for name in parameter_set.values if not name.startswith("SOC_")],
     )

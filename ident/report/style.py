@@ -10,11 +10,7 @@ from matplotlib.figure import Figure
 
 from ident.errors import IdentError
 from ident.files import write_atomic
-
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, RED, GREEN, ORANGE, SKY, PINK = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#56b4e9", "#cc79a7"
-GREY = "#555555"
-SERIES = (BLUE, RED, GREEN, ORANGE, SKY, PINK, GREY)
+from ident.report.colours import BLUE, GREEN, GREY, ORANGE, PINK, RED, SERIES, SKY  # noqa: F401
 
 
 class Picture(Figure):

@@ -43,6 +43,8 @@ def fit_rows(sets: Iterable[ParameterSet]) -> tuple[list[str], list[list[str]]]:
 def headline(parameter_set: ParameterSet) -> str:
     """Whether a set is validated, and its error on the most independent logs that it has."""
     state = "Validated" if parameter_set.validated else "NOT validated"
+    if parameter_set.provenance.method.startswith("refit"):
+        state = "Refitted from a validated set" if parameter_set.validated else "Refitted, NOT validated"
     for split in reversed(SPLITS):
         if scores := [score for score in parameter_set.scores if score.split == split]:
             volts, kelvin = pooled(scores, "rmse_v"), pooled(scores, "rmse_k")

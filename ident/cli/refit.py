@@ -1,0 +1,94 @@
+"""Commands that refit packs from their current sets."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ident.cli.fit import AmbientOption
+from ident.cli.output import DEFAULT_STORE, JsonOption, StoreOption, note, say, say_json, say_table
+from ident.cli.reading import with_read_options
+
+if TYPE_CHECKING:
+    from ident.logs.options import ReadOptions
+
+app = typer.Typer()
+DryRunOption = Annotated[bool, typer.Option("--dry-run", help="Show the outcome, and publish nothing.")]
+
+
+@app.command()
+@with_read_options
+def refit(
+    pack: Annotated[str, typer.Argument(metavar="PACK", help="A pack in the store, or a new one with --like.")],
+    logs: Annotated[list[Path], typer.Argument(metavar="LOG...", help="A bench test, or one or more flights.")],
+    options: "ReadOptions",
+    cycle: Annotated[int | None, typer.Option(min=0, metavar="N", help="By default, the recharges counted.")] = None,
+    ambient_c: AmbientOption = None,
+    kind: Annotated[
+        str | None, typer.Option(metavar="K", help="slow, discharge, pulse or flight; else guessed.")
+    ] = None,
+    start_soc: Annotated[float | None, typer.Option(metavar="X", help="From 0 to 1; else from the voltage.")] = None,
+    aircraft: Annotated[str | None, typer.Option(metavar="NAME", help="Whose sensors logged the flights.")] = None,
+    like: Annotated[
+        str | None, typer.Option(metavar="SET", help="The set of its batch that a new pack starts from.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Publish past a refusal, which the set records.")] = False,
+    dry_run: DryRunOption = False,
+    store: StoreOption = DEFAULT_STORE,
+    as_json: JsonOption = False,
+) -> None:
+    """Refit a pack's capacity or resistance, and publish the next version."""
+    from ident.workflows.refit import refit
+
+    stated: dict[str, Any] = {
+        "cycle": cycle,
+        "ambient_c": ambient_c,
+        "kind": kind,
+        "start_soc": start_soc,
+        "aircraft": aircraft,
+    }
+    result = refit(pack, logs, store=store, like=like, force=force, dry_run=dry_run, options=options, **stated)
+    new = result.parameter_set
+    if as_json:
+        told = {"outcome": result.outcome, "findings": result.findings, "refusals": result.refusals}
+        say_json(
+            told | {"capacity_ah": new.capacity_ah, "set": new.model_dump(exclude={"uncertainty": {"directions"}})}
+        )
+    else:
+        say(repr(result))
+    if result.outcome != "unchanged":
+        for text in (
+            *(f"{s.log}: {notice}" for s in new.scores for notice in s.notices),
+            *(f"Warning: {w}" for w in new.warnings),
+        ):
+            note(text)
+    if result.outcome == "would refuse":
+        raise typer.Exit(1)
+
+
+@app.command()
+def refit_fleet(
+    source: Annotated[Path, typer.Argument(metavar="FOLDER|LIST", help="Logs named or filed by pack, or a YAML list.")],
+    ambient_c: AmbientOption = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Fit on this Dask scheduler's workers.")
+    ] = None,
+    dry_run: DryRunOption = False,
+    store: StoreOption = DEFAULT_STORE,
+    as_json: JsonOption = False,
+) -> None:
+    """Refit many packs. Exits 1 if any log was refused or failed."""
+    from ident.workflows.refit_fleet import refit_fleet
+
+    rows = refit_fleet(source, store=store, ambient_c=ambient_c, scheduler=scheduler, dry_run=dry_run, progress=note)
+    if as_json:
+        say_json({"refits": [asdict(row) for row in rows]})
+    else:
+        cells = (
+            [r.pack or "", ", ".join(Path(log).name for log in r.logs), r.outcome, str(r.version or ""), r.message]
+            for r in rows
+        )
+        say_table(["pack", "logs", "outcome", "version", "result"], cells)
+    if any(row.outcome in ("refused", "failed", "would refuse") for row in rows):
+        raise typer.Exit(1)

@@ -1,0 +1,178 @@
+"""The next set of a pack, from its current set and new logs. It touches no store, so it runs on any worker."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ident.errors import FitError
+from ident.fitting import gates
+from ident.fitting.campaign_logs import CampaignLog
+from ident.fitting.prediction import Prediction, corrected, predict, start_soc
+from ident.fitting.rescaling import Scales, fit_scales
+from ident.fitting.results import libraries
+from ident.fitting.survey import SENSOR_SHARE
+from ident.models import simulation, thermal
+from ident.models.contract import Model, Values
+from ident.parameters import ParameterSet, Provenance, Uncertainty, plain
+
+# Flights show a capacity only if one of them uses this much of it, and the interval is this narrow.
+LEAST_DEPTH, WIDEST_MARGIN = 0.35, 0.06
+_OWN = "Refit: "  # Marks a warning that the next refit does not inherit.
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """An unpublished set, what was found, and the reasons not to publish it."""
+
+    parameter_set: ParameterSet
+    predictions: tuple[Prediction, ...]
+    findings: tuple[str, ...]
+    refusals: tuple[str, ...]
+
+
+def propose(model: Model, current: ParameterSet, logs: Sequence[CampaignLog], cycle: int) -> Proposal:
+    """Fit only what these logs can determine. For a new pack, `current` is its batch's set."""
+    kinds = {each.kind for each in logs}
+    if len(kinds) > 1:
+        listed = ", ".join(f"{each.name} ({each.kind})" for each in logs)
+        raise FitError(
+            f"These logs are of different kinds: {listed}. Refit with one kind at a time, or state their kind."
+        )
+    kind, pack, notes = logs[0].kind, logs[0].pack, []
+    joining, bench = pack != current.pack, kind in ("slow", "discharge")
+    if blind := [each for each in logs if not (each.knows_ambient or each.has_temperature)]:
+        usual_c = float(np.clip(25, *current.valid.temperature_c))
+        logs = [replace(each, stated_ambient_c=usual_c) if each in blind else each for each in logs]
+        notes.append(
+            f"no temperature is known, so {usual_c:.0f} °C is assumed. Another would pass for a change of resistance."
+        )
+    seen = [_as_the_model_sees_it(model, current, each) for each in logs]
+    refusals = [text for each in seen for text in gates.cell_count(model, current, each)]
+    partial = [text for each in seen for text in gates.partial_discharge(model, current, each)] if bench else []
+    with threadpool_limits(1):
+        scales = _scales(model, current, seen, bench and not partial, notes)
+
+    values = plain(model.rescale(current.values, scales.capacity, scales.resistance))
+    predictions, scores = [], []
+    for each in logs:
+        before, after = (
+            predict(model, v, each, current.sensors.get(each.aircraft or "")) for v in (current.values, values)
+        )
+        predictions.append(after)
+        scores.append(after.score.model_copy(update={"previous_rmse_v": before.score.rmse_v}))
+    # The first cause is the one to mend: a log of another pack fails every later gate too.
+    refusals = refusals or [*partial, *(gates.unmeasured_curve(current) if bench else [])]
+    refusals = refusals or [
+        *([] if joining else gates.older_log(current, cycle)),
+        *gates.implausible_capacity(current, scales.capacity, None if joining else cycle - current.cycle),
+        *gates.worse_fit(current, scores),
+    ]
+    measured = bench and not partial
+    inherited = None if joining else current.provenance.bench_cycle
+    settings = {
+        "from": current.label,
+        "capacity factor": f"{scales.capacity:.5f}",
+        "resistance factor": f"{scales.resistance:.5f}",
+    }
+    proposed = current.replace(
+        pack=pack,
+        version=0,
+        parent=None,
+        cycle=cycle,
+        validated=current.validated and not refusals,
+        warnings=(*(text for text in current.warnings if not text.startswith(_OWN)), *(_OWN + note for note in notes)),
+        values=values,
+        scores=tuple(scores),
+        uncertainty=_uncertainty(model, current, scales, measured),
+        provenance=Provenance(
+            method=f"refit-{kind}",
+            campaign=current.provenance.campaign,
+            bench_cycle=cycle if measured else inherited,
+            settings=settings | {"ambient_c": ", ".join(f"{each.ambient_c.mean():.1f}" for each in logs)},
+            libraries=libraries(),
+            forced=tuple(refusals),
+        ),
+    )
+    return Proposal(proposed, tuple(predictions), _findings(current, proposed, scales), tuple(refusals))
+
+
+def _as_the_model_sees_it(model: Model, current: ParameterSet, source: CampaignLog) -> CampaignLog:
+    """Through true sensors, and with the temperature that the set predicts where none was measured."""
+    seen = replace(source, log=corrected(source.log, current.sensors.get(source.aircraft or "")))
+    if seen.has_temperature or not thermal.is_fitted(current.values):
+        return seen
+    log, soc = seen.log, start_soc(model, current.values, seen)
+    warmed_c = simulation.run(model, current.values, log.step_s, log.current_a, seen.ambient_c, soc).temperature_c
+    return replace(seen, log=replace(log, temperature_c=warmed_c))
+
+
+def _scales(
+    model: Model, current: ParameterSet, logs: Sequence[CampaignLog], to_empty: bool, notes: list[str]
+) -> Scales:
+    kind, depth = logs[0].kind, max(float(np.ptp(each.log.drawn_ah)) for each in logs) / current.capacity_ah
+    if kind in ("slow", "discharge"):
+        return fit_scales(model, current.values, logs, True, kind == "discharge", to_empty)
+    both = fit_scales(model, current.values, logs, True, True) if depth >= LEAST_DEPTH else None
+    telling = both is not None and both.capacity_margin <= WIDEST_MARGIN
+    if both and telling and kind == "flight":
+        return both
+    if both and telling:  # The capacity was free only so that its fade is not taken for resistance.
+        if abs(np.log(both.capacity)) > max(both.capacity_margin, 0.02):
+            notes.append(
+                f"the pulses suggest that the capacity has moved by {100 * (both.capacity - 1):+.0f} %. Test it."
+            )
+        return Scales(resistance=both.resistance, resistance_margin=both.resistance_margin)
+    if kind == "flight":
+        why = (
+            f"they show it only to ±{100 * both.capacity_margin:.0f} %"
+            if both
+            else f"the deepest uses {100 * depth:.0f} % of it"
+        )
+        notes.append(f"the flights are too shallow to tell the capacity ({why}), so it is left as it was.")
+    return fit_scales(model, current.values, logs, False, True)
+
+
+def _uncertainty(model: Model, current: ParameterSet, scales: Scales, measured: bool) -> Uncertainty:
+    """The current set's, moved with the values and widened by the refit's own."""
+    old = current.uncertainty
+    if scales.capacity_margin and "C_max" not in old.intervals:  # An imported set has none.
+        old = old.model_copy(update={"intervals": old.intervals | {"C_max": (current.values["C_max"],) * 2}})
+    margins = np.array([scales.capacity_margin, scales.resistance_margin])
+
+    def moved(values: Values) -> dict[str, Any]:
+        return model.rescale(values, scales.capacity, scales.resistance)
+
+    intervals = {}
+    for name, ends in old.intervals.items():
+        centre, low, high = (moved({name: value})[name] for value in (current.values[name], *ends))
+        margin = np.abs(model.powers(name)) @ margins
+        if name == "C_max" and margin and name not in old.undetermined:
+            # Measured afresh, so the old interval no longer counts. An aircraft's sensor is trusted less.
+            low, high, margin = centre, centre, np.hypot(margin, SENSOR_SHARE if measured else 2 * SENSOR_SHARE)
+        own = np.sort([centre * np.exp(-margin), centre * np.exp(margin)], axis=0)
+        widened = plain({"low": np.minimum(low, own[0]), "high": np.maximum(high, own[1])}, 5)
+        intervals[name] = (widened["low"], widened["high"])
+    directions = tuple(plain(moved(direction), 4) for direction in old.directions)
+    return old.model_copy(update={"intervals": intervals, "directions": directions})
+
+
+def _findings(current: ParameterSet, proposed: ParameterSet, scales: Scales) -> tuple[str, ...]:
+    capacity = f"Capacity {current.capacity_ah:.3f} Ah, not refitted."
+    if scales.capacity_margin:
+        ends = [
+            f"{end / 3600:.3f}" for end in proposed.uncertainty.intervals.get("C_max", ()) if isinstance(end, float)
+        ]
+        capacity = (
+            f"Capacity {current.capacity_ah:.3f} -> {proposed.capacity_ah:.3f} Ah "
+            f"({100 * (scales.capacity - 1):+.1f} %{'; 95 %: ' * bool(ends)}{' to '.join(ends)})."
+        )
+    low, high = (100 * (scales.resistance * np.exp(sign * scales.resistance_margin) - 1) for sign in (-1, 1))
+    resistance = f"Resistance {100 * (scales.resistance - 1):+.1f} % (95 %: {low:+.1f} to {high:+.1f})."
+    errors = (
+        f"{s.log} ({s.kind}): {1e3 * (s.previous_rmse_v or 0):.1f} -> {1e3 * (s.rmse_v or 0):.1f} mV RMSE."
+        for s in proposed.scores
+    )
+    return (capacity, resistance if scales.resistance_margin else "Resistance not refitted.", *errors)

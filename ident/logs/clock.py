@@ -20,6 +20,7 @@ _CLOCK = re.compile(
     r"\s*(?:z|utc|gmt|[a-z]{1,3}t)?\s*(?:([-+])(\d\d):?(\d\d)?)?(?: (\d{4}))?$",
     re.ASCII,
 )
+_ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _DAYS = re.compile(r"(\d{1,5}) ?(?:d|days?|j|t|[.-])?,?", re.ASCII)
 _COMPACT = re.compile(r"(\d{8})[t _-](\d\d)(\d\d)(\d\d)", re.ASCII)
 _MONTHS = "jan f(eb|ev) (mar|maer|mrz) a[pv]r ma[yi] (jun|juin) (jul|juil) (aug|aou) sep o[ck]t nov de[cz]"
@@ -48,6 +49,12 @@ def holds_times(cells: Cells) -> bool:
 
 def parse_times(cells: Cells, date_order: str | None, two_fields: str | None, notices: list[str]) -> Times:
     """Read a column that `holds_times`. `two_fields` says whether 12:30 begins with `h` or `min`."""
+    if cells.dtype.kind == "O" and len(cells) > 1000 and _ISO.match(str(cells[len(cells) // 2])):
+        import pandas as pd
+
+        stamps = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
+        if stamps.isna().sum() == pd.isna(cells).sum():  # Else each cell gets a closer look.
+            cells = stamps.tz_convert(None).to_numpy()
     if cells.dtype.kind in "mM":
         known = cells[~np.isnat(cells)]
         dated = cells.dtype.kind == "M" and len(known) > 0

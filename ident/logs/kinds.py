@@ -50,6 +50,18 @@ def _steady_as(current_a: Floats, drawn_as: Floats) -> float:
     mean_a = np.add.reduceat(current_a, blocks) / np.diff(blocks, append=len(current_a))
     block_as = np.add.reduceat(drawn_as, blocks)
     level_a = _weighted_median(mean_a, block_as)
+    if _is_smooth(current_a[len(current_a) // 50 + 1 : -1], mean_a, level_a):
+        return float(drawn_as.sum())
     if np.abs(current_a - level_a) @ drawn_as > 0.15 * level_a * drawn_as.sum():
         return 0.0  # Block means would hide a fast, repeating load.
     return float(block_as[np.abs(mean_a - level_a) <= _STEADY_WITHIN * level_a].sum())
+
+
+def _is_smooth(current_a: Floats, mean_a: Floats, level_a: float) -> bool:
+    """Whether a load only drifts up and then down, as a charger's does at constant power or voltage."""
+    if len(current_a) < 20:
+        return False
+    change_a, wander_a = np.abs(np.diff(current_a)), np.abs(np.diff(mean_a)).sum()
+    one_hump_a = 2 * mean_a.max() - mean_a[0] - mean_a[-1]
+    is_calm = change_a.max() < 0.1 * level_a and change_a.mean() < 0.01 * level_a
+    return bool(is_calm and wander_a < one_hump_a + 0.05 * level_a)

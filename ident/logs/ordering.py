@@ -14,6 +14,7 @@ _STRAY_ROWS = 3  # Time that stays back for longer than this has really gone bac
 
 def order_rows(recording: Recording, origin_s: float, dated: bool, notices: list[str]) -> Recording:
     """Rows in order of time. A repeated time is a step edge, and stays."""
+    recording = _without_stray_ends(recording, notices)
     step_s = np.diff(recording.time_s)
     if (falls := np.count_nonzero(step_s < 0)) > 0:
         if falls > 1 and falls > 10 * np.count_nonzero(step_s > 0):
@@ -31,6 +32,17 @@ def order_rows(recording: Recording, origin_s: float, dated: bool, notices: list
             notices.append(f"Dropped {counted(dropped, 'row')} whose time runs backward{first}.")
         recording = recording.keep(forward)
     return _spread_coarse_times(recording, notices)
+
+
+def _without_stray_ends(recording: Recording, notices: list[str]) -> Recording:
+    """Drop a first or last row that is months from the others, as before a clock is set."""
+    if len(time_s := recording.time_s) < 10:
+        return recording
+    keep = np.ones(len(time_s), bool)
+    keep[[0, -1]] = np.abs(time_s[[1, -1]] - time_s[[0, -2]]) < max(1e7, 100 * abs(time_s[-2] - time_s[1]))
+    if not keep.all():
+        notices.append(f"Dropped {counted((~keep).sum(), 'row')} at the ends with a time far from all the others.")
+    return recording.keep(keep)
 
 
 def _without_leaps(recording: Recording) -> Recording:
@@ -70,7 +82,7 @@ def _join_restarts(recording: Recording, origin_s: float, dated: bool, notices: 
     shift_s[falls[joins]] = (fall_s + pause_s)[joins]
     notices.append(
         f"Time restarts {counted(joins.sum(), 'time')}, first at {recording.place(falls[joins][0])}. "
-        "Joined the parts as if no time passed between them; if they are separate recordings, split the file."
+        "Joined the parts end to end; if they are separate recordings, split the file."
     )
     return replace(recording, time_s=np.round(time_s + np.cumsum(shift_s), 9))
 

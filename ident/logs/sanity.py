@@ -11,10 +11,11 @@ from ident.logs.timebase import TIME_UNITS
 from ident.logs.wording import lasting, option
 
 MOST_CHARGE_AH = 1500
-MOST_CURRENT_A = 5000
+MOST_CURRENT_A = 2500
 VOLTAGE_RANGE_V = (0.05, 1500)
 _LONGEST_S = 5 * 365 * 86400
 _MOST_UNLABELLED_A = 600
+_MOST_CELL_A = 300
 
 
 def check_levels(recording: Recording, names: dict[str, str], with_unit: Set[str]) -> None:
@@ -123,6 +124,7 @@ def note_oddities(recording: Recording, notices: list[str]) -> None:
     if not peak_a:
         notices.append("The current is 0 throughout: a rest, or no current sensor.")
         return
+    _note_levels(recording, peak_a, notices)
     first = current_a[: max(3, int(np.searchsorted(time_s, time_s[0] + 2)))]
     idle_a = typical(first)
     idles = max(0.1, 0.004 * peak_a) < abs(idle_a) < 0.1 * peak_a and np.ptp(first) < abs(idle_a)
@@ -142,3 +144,26 @@ def note_oddities(recording: Recording, notices: list[str]) -> None:
             f"The voltage goes from {voltage_v[row - 1]:.3g} to {voltage_v[row]:.3g} V in the pause before "
             f"{recording.place(row)}. If the battery was charged or swapped there, read each part with --window-s."
         )
+
+
+def _note_levels(recording: Recording, peak_a: float, notices: list[str]) -> None:
+    every = len(recording) // 4000 | 1
+    current_a, voltage_v = recording.current_a[::every], recording.voltage_v[::every]
+    low_v, high_v = typical(voltage_v, 0.05), typical(voltage_v, 0.95)
+    if low_v < 0.45 * high_v:
+        notices.append(
+            f"The voltage ranges from {low_v:.3g} to {high_v:.3g} V, wider than a whole battery's. "
+            "Check that it is the right column."
+        )
+    if peak_a > _MOST_CELL_A and high_v < 5:
+        notices.append(f"One cell gives {peak_a:.4g} A. If that is mA, use {option('units', 'mA', 'current')}.")
+    level_a = typical(current_a)
+    steady_v = voltage_v[(np.abs(current_a - level_a) < 0.05 * abs(level_a)) & np.isfinite(voltage_v)]
+    if len(steady_v) > 0.5 * len(voltage_v) and current_a.min() * current_a.max() > -0.01 * level_a**2:
+        fall_v = (np.maximum.accumulate(steady_v) - steady_v).max()
+        rise_v = (steady_v - np.minimum.accumulate(steady_v)).max()
+        if min(fall_v, rise_v) > 0.1 * high_v:
+            notices.append(
+                "The voltage both falls and rises far under one current. If the current has no sign, name a "
+                f"column that says charge or discharge with {option('columns', 'NAME', 'mode')}."
+            )

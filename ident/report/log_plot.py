@@ -24,7 +24,7 @@ def plot_log(log: Log) -> Figure:
     figure, axes = new_figure(panels, size=(9, 1.9 * panels), sharex=True)
     axes[0].set_title(literal(log.name), loc="left")
     measured = np.isfinite(log.voltage_v)
-    axes[0].plot(*_outline(time[measured], log.voltage_v[measured]), color=BLUE, linewidth=1)
+    axes[0].plot(*_outline(time, log.voltage_v), color=BLUE, linewidth=1)
     axes[1].plot(*_outline(time, log.current_a), color=RED, linewidth=1, drawstyle="steps-pre")
     if measured.any() and len(blank := np.flatnonzero(~measured)):
         blank = blank[:: len(blank) // 500 + 1]
@@ -32,8 +32,7 @@ def plot_log(log: Log) -> Figure:
         axes[1].legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
     axes[2].plot(*_outline(time, log.drawn_ah), color=GREEN, linewidth=1)
     for label, values, colour in probes:
-        known = np.isfinite(values)
-        axes[3].plot(*_outline(time[known], values[known]), color=colour, linewidth=1, label=label)
+        axes[3].plot(*_outline(time, values), color=colour, linewidth=1, label=label)
     if probes:
         axes[3].legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
     labels = ("Voltage (V)", "Discharge current (A)", "Charge drawn (Ah)", "Temperature (°C)")
@@ -51,8 +50,10 @@ def save_log_plot(log: Log, path: Path) -> None:
 
 def _outline(time: Floats, values: Floats) -> tuple[Floats, Floats]:
     """The first, last, lowest and highest row of each block, which draw the same as all of them."""
-    if (size := len(values) // _MOST_BLOCKS) < 20:
-        return time, values
+    known = np.isfinite(values)
+    if (size := int(known.sum()) // _MOST_BLOCKS) < 20:
+        return (time, values) if known.mean() > 0.9 else (time[known], values[known])
+    time, values = time[known], values[known]
     starts = np.arange(len(values) // size) * size
     blocks = values[: len(starts) * size].reshape(-1, size)
     extremes = (starts, starts + size - 1, starts + blocks.argmin(axis=1), starts + blocks.argmax(axis=1))

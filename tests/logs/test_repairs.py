@@ -169,6 +169,49 @@ def test_a_counter_that_disagrees_is_reported_and_not_used():
     assert said(log, "(+10 %)")
 
 
+def test_a_pulse_given_by_its_corners_after_a_long_rest():
+    for time_s, current_a, pulse_s in (([16_200, 16_210], [2.2, 0], 10), ([16_200, 16_210, 16_211], [2.2, 2.2, 0], 11)):
+        table = pd.DataFrame({"time_s": [0, *time_s, 32_400], "current_a": [0, *current_a, 0]})
+        log = read_log(table.assign(voltage_v=4.2 - 0.05 * table.current_a))
+        assert log.drawn_ah[-1] == pytest.approx(2.2 * pulse_s / 3600)
+
+
+def test_a_pulse_of_two_rows_in_an_evenly_sampled_rest():
+    time_s = np.concatenate([np.arange(0, 6000, 600), [6005, 6010], np.arange(6600, 12_000, 600)])
+    table = pd.DataFrame({"time_s": time_s, "current_a": 2.2 * np.isin(time_s, [6005, 6010])})
+    assert read_log(table.assign(voltage_v=4.2 - 0.05 * table.current_a)).drawn_ah[-1] == pytest.approx(22 / 3600)
+
+
+def test_most_of_the_charge_is_assumed_only_under_a_steady_load():
+    steady = cell.steps((10, 0, 1), (3000, 2.2, 1))
+    log = read_log(steady.drop(range(500, 2500)))
+    assert log.drawn_ah[-1] == pytest.approx(cell.drawn_ah(steady)[-1])
+    assert said(log, "assumed 1.22 Ah")
+    for first_late in (300, 599):
+        with pytest.raises(LogError, match="has no rows for 2 h"):
+            read_log(FLIGHT.assign(time_s=FLIGHT.time_s + 7200 * (FLIGHT.index >= first_late)))
+
+
+def test_a_row_from_before_the_clock_was_set_is_dropped():
+    assert_same(read_log(FLIGHT.assign(time_s=(FLIGHT.time_s + 1.7e9) * (FLIGHT.index > 0))), FLIGHT[1:])
+
+
+def test_many_iso_dates_across_a_change_of_zone():
+    table = cell.flight(1500)
+    stamps = pd.Timestamp("2025-10-26 00:50", tz="UTC") + pd.to_timedelta(table.time_s, unit="s")
+    local = stamps.dt.tz_convert("Europe/Paris")
+    for texts in (local.astype(str), local.dt.tz_localize(None).astype(str)):
+        assert_same(read_log(table.assign(time_s=texts)), table)
+
+
+def test_odd_but_possible_figures_are_questioned():
+    cycle = cell.steps((10, 0, 2), (2500, 2.2, 2), (2500, -2.2, 2))
+    assert said(read_log(cycle.assign(current_a=cycle.current_a.abs())), "both falls and rises")
+    assert said(read_log(FLIGHT.assign(current_a=100 * FLIGHT.current_a)), "One cell gives")
+    assert said(read_log(FLIGHT.assign(temperature_c=77.0)), "in °F")
+    assert said(read_log(FLIGHT.assign(voltage_v=FLIGHT.current_a, current_a=FLIGHT.voltage_v)), "right column")
+
+
 def test_a_recharge_in_a_pause_is_flagged():
     first = cell.steps((10, 0, 1), (2400, 2.2, 1), (30, 0, 1))
     assert said(read_log(pd.concat([first, first.assign(time_s=first.time_s + 9000)])), "charged or swapped")
@@ -248,6 +291,7 @@ def test_a_profiles_sign_and_notices():
         (cell.steps((600, 0, 60), (170_000, 0.044, 100)), "slow"),
         (cell.steps((68_000, 0.11, 100), (3600, 0, 100), (68_000, -0.11, 100)), "slow"),
         (DISCHARGE, "discharge"),
+        (cell.frame(TIME_S, 2.2 * np.exp(-np.maximum(TIME_S - 1200, 0) / 900)), "discharge"),
         (cell.frame(TIME_S, np.full(3000, 2.0)).assign(current_a=2 + 0.1 * NOISE), "discharge"),
         (cell.steps(*[(3300, 2.2, 30), (600, 0, 30), (3300, -2.2, 30), (600, 0, 30)] * 3), "discharge"),
         (cell.steps(*[(300, 2.2, 5), (600, 0, 5)] * 8), "pulse"),

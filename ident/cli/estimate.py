@@ -1,5 +1,175 @@
-"""Commands."""
+"""Commands that run the estimators on a set."""
+
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ident.cli import verdicts
+from ident.cli.estimate_options import FILTERING, FORECASTING, check_outputs, with_settings, write_picture, write_table
+from ident.cli.fit import AmbientOption
+from ident.cli.output import DEFAULT_STORE, JsonOption, SeedOption, SetArgument, StoreOption, note, say, say_json
+from ident.cli.reading import with_read_options
+from ident.errors import IdentError
+
+if TYPE_CHECKING:
+    from ident.logs.options import ReadOptions
+
 app = typer.Typer()
+OutOption = Annotated[Path | None, typer.Option(metavar="CSV", help="Where to write the table.")]
+PlotOption = Annotated[Path | None, typer.Option(metavar="PNG", help="Where to write the picture.")]
+AircraftOption = Annotated[str | None, typer.Option(metavar="NAME", help="Whose sensors wrote the log.")]
+
+
+@app.command()
+@with_read_options
+@with_settings(FILTERING)
+def replay(
+    parameter_set: SetArgument,
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="A log with current and voltage.")],
+    options: "ReadOptions",
+    out: OutOption = None,
+    plot: PlotOption = None,
+    ambient_c: AmbientOption = None,
+    aircraft: AircraftOption = None,
+    store: StoreOption = DEFAULT_STORE,
+    as_json: JsonOption = False,
+    **settings: Any,
+) -> None:
+    """Estimate the SOC along a log, with its 95 % band."""
+    check_outputs(out, plot, log, parameter_set)
+    from ident.workflows.replay import replay
+
+    table = replay(parameter_set, log, store=store, ambient_c=ambient_c, aircraft=aircraft, options=options, **settings)
+    if out:
+        write_table(table, out)
+    if plot:
+        from ident.report.estimate_plots import replay_figure
+
+        write_picture(replay_figure(table), plot)
+    last = table.tail(1).to_dict("records")[0]
+    if as_json:
+        say_json(table.attrs | {"rows": len(table), "last": last})
+    else:
+        soc, low, high = (100 * last[name] for name in ("soc", "soc_low", "soc_high"))
+        say(f"{table.attrs['set']} ends at SOC {soc:.1f} % (95 %: {low:.1f} to {high:.1f}).")
+        tracked = list(last.items())[list(last).index("model_voltage_v") + 1 :]
+        for (name, value), (_, low), (_, high) in zip(tracked[::3], tracked[1::3], tracked[2::3], strict=True):
+            say(f"{name}: {value:.3f} (95 %: {low:.3f} to {high:.3f}).")
+    for notice in table.attrs["notices"]:
+        note(notice)
+
+
+@app.command()
+@with_read_options
+@with_settings(FORECASTING | FILTERING)
+def remaining(
+    packs: Annotated[list[str], typer.Argument(metavar="SET LOG...", help="A set and its log, for each pack.")],
+    options: "ReadOptions",
+    at_s: Annotated[float | None, typer.Option(metavar="S", help="Predict here, and not at the log's end.")] = None,
+    cutoff_v: Annotated[float | None, typer.Option(metavar="V", help="The voltage at which flying ends.")] = None,
+    loads_from: Annotated[Path | None, typer.Option(metavar="LOG", help="An earlier flight of the plan.")] = None,
+    batteries: Annotated[str | None, typer.Option(metavar="A,B", help="Each pack's --battery, in order.")] = None,
+    out: OutOption = None,
+    plot: PlotOption = None,
+    ambient_c: AmbientOption = None,
+    aircraft: AircraftOption = None,
+    store: StoreOption = DEFAULT_STORE,
+    as_json: JsonOption = False,
+    **settings: Any,
+) -> None:
+    """Predict the flying time that is left. The lowest pack decides."""
+    sets, logs = packs[::2], packs[1::2]
+    names = [name.strip() for name in batteries.split(",")] if batteries else [options.battery] * len(logs)
+    if not len(sets) == len(logs) == len(names):
+        raise IdentError("Give a set and then a log for each pack, and as many names under --batteries, if any.")
+    check_outputs(out, plot, *packs, loads_from, settings.get("plan"))
+    from ident.workflows.remaining import remaining
+
+    readings = [options.model_copy(update={"battery": name}) for name in names]
+    settings |= {"at_s": at_s, "cutoff_v": cutoff_v, "loads_from": loads_from, "ambient_c": ambient_c}
+    found = remaining(sets, logs, store=store, aircraft=aircraft, options=readings, **settings)
+    if out:
+        write_table(found.table, out)
+    if plot:
+        from ident.report.estimate_plots import remaining_figure
+
+        write_picture(remaining_figure(found.table, found.alarm_s), plot)
+    last = found.last
+    parasites = {pack: each._asdict() for pack, each in zip(found.packs, found.parasites, strict=True) if each}
+    if as_json:
+        say_json(last | {"alarm_s": found.alarm_s, "parasites": parasites, "notices": found.notices})
+    else:
+        say(f"At {last['time_s']:.0f} s, {last['pack']} decides, with SOC {100 * last['soc']:.1f} %.")
+        left = ", ".join(f"{name} {_clock(last[f'{name}_s'])}" for name in ("earliest", "median", "latest"))
+        say(f"Flying time left: {left}." if math.isfinite(last["earliest_s"]) else "There is no load to predict from.")
+        if math.isfinite(last["completion"]):
+            say(f"Chance of completing the plan: {math.floor(100 * last['completion'])} %.")
+        say("No alarm so far." if found.alarm_s is None else f"The alarm came at {found.alarm_s:.0f} s.")
+        for pack, each in parasites.items():
+            say(f"{pack} has a parasitic load of {each['ohm']:.2f} ohm, found at {each['from_s']:.0f} s.")
+    for notice in found.notices:
+        note(notice)
+
+
+def _clock(seconds: float) -> str:
+    return f"{int(seconds // 60)} min {int(seconds % 60):02} s" if math.isfinite(seconds) else "over a week"
+
+
+@app.command()
+@with_settings(FORECASTING | FILTERING)
+def verify(
+    campaign: Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="A campaign file that lists the runs.")],
+    sets: Annotated[
+        list[str] | None, typer.Option("--set", metavar="SET", help="Judge this, not its pack's current set. Repeat.")
+    ] = None,
+    against: Annotated[
+        list[str] | None, typer.Option(metavar="SET", help="Another version to show beside it. Repeat for each pack.")
+    ] = None,
+    as_flown: Annotated[bool, typer.Option("--as-flown", help="Use the set of each run's own cycle.")] = False,
+    plot: PlotOption = None,
+    store: StoreOption = DEFAULT_STORE,
+    as_json: JsonOption = False,
+    **settings: Any,
+) -> None:
+    """Judge the two-minute alarm and the final SOC by Hogge's requirements.
+
+    Exits with 0 if they are met, 3 if one fails, and 4 if there are too few runs to tell.
+    """
+    sets, against = sets or [], against or []
+    check_outputs(None, plot, campaign, settings.get("plan"), *sets, *against)
+    from ident.workflows.verify import verify
+
+    found = verify(campaign, sets=sets, against=against, as_flown=as_flown, store=store, progress=note, **settings)
+    if plot:
+        from ident.report.estimate_plots import verification_figure
+
+        write_picture(verification_figure({title: side.runs for title, side in verdicts.sides(found).items()}), plot)
+    verdicts.show_verification(found, as_json)
+    raise typer.Exit(found.exit_code)
+
+
+@app.command()
+def route(
+    mission: Annotated[Path, typer.Argument(metavar="ROUTE", help="A YAML file of waypoints and limits.")],
+    parameter_set: SetArgument,
+    against: Annotated[str | None, typer.Option(metavar="SET", help="Another set to compare it with.")] = None,
+    motor: Annotated[str | None, typer.Option(metavar="SET", help="The motor's set, for its temperature.")] = None,
+    waypoints: Annotated[int | None, typer.Option(metavar="N", help="Keep only the first so many.")] = None,
+    particles: Annotated[int, typer.Option(metavar="N", help="For each search.")] = 30,
+    trials: Annotated[int, typer.Option(metavar="N", help="How often to search.")] = 30,
+    seed: SeedOption = 0,
+    store: StoreOption = DEFAULT_STORE,
+    as_json: JsonOption = False,
+) -> None:
+    """Pick the most rewarding waypoints within energy and temperature limits."""
+    from ident.workflows.route import route
+
+    searching: dict[str, Any] = {"particles": particles, "trials": trials, "seed": seed}
+    choices = route(mission, parameter_set, against=against, motor=motor, waypoints=waypoints, store=store, **searching)
+    if as_json:
+        say_json({"routes": [asdict(each) for each in choices]})
+    else:
+        verdicts.show_routes(choices)

@@ -1,0 +1,191 @@
+"""Either filter on a parameter set, over a whole log or one sample at a time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, get_args
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ident.errors import IdentError, suggest
+from ident.estimate.particles import Adaptation, Particles
+from ident.estimate.plant import CAPACITY, RESISTANCE, Plant, Sample, Tuning, factor_tuning
+from ident.estimate.ukf import Unscented
+from ident.logs.log import Log
+from ident.models import simulation, thermal
+from ident.models.compiling import jit
+from ident.models.contract import Model, Values, as_arrays
+from ident.parameters import ParameterSet
+
+Z95 = 1.96
+Method = Unscented | Particles
+_CELL_NOISE_V = (0.001, 0.02)  # The least that is believed, and what is assumed of a set that states none.
+
+
+@dataclass(frozen=True, kw_only=True)
+class FilterSettings:
+    """How to estimate. `filter` is ukf or pf.
+
+    `start_soc` is a guess with the standard deviation `start_spread`; by default it is read from the first voltage.
+    `track` names parameters to adapt: capacity, resistance, or any of the set's. The particle filter moves them by
+    `adaptation` (walk, adaptive or directed). The noise levels default to the set's own.
+    """
+
+    filter: str = "ukf"
+    start_soc: float | None = None
+    start_spread: float = 0.25
+    track: Sequence[str] | None = None
+    adaptation: str = "walk"
+    particles: int = 500
+    seed: int = 0
+    voltage_noise_v: float | None = None
+    current_noise_a: float | None = None
+
+    def __post_init__(self) -> None:
+        for what, word, known in (
+            ("filter", self.filter, ("ukf", "pf")),
+            ("adaptation", self.adaptation, get_args(Adaptation)),
+        ):
+            if word not in known:
+                raise IdentError(f"There is no {what} '{word}'. {suggest(word, known)}")
+        if self.adaptation != "walk" and self.filter == "ukf":
+            raise IdentError(f"Only the particle filter has the adaptation '{self.adaptation}'. Choose the filter pf.")
+        require("starting SOC", self.start_soc, 0, 1, "For 80 %, give 0.8.")
+        require("spread of the starting SOC", self.start_spread, 1e-4, 1, "For 5 points, give 0.05.")
+        require("number of particles", self.particles, 50, 100_000)
+        require("seed", self.seed, 0, 2**63)
+        require("voltage noise", self.voltage_noise_v, 1e-6, 100, "Give it in V.")
+        require("current noise", self.current_noise_a, 0, 1000, "Give it in A.")
+
+
+def require(what: str, value: float | None, low: float, high: float, remedy: str = "") -> None:
+    """Refuse a setting that is given and out of its range."""
+    if value is not None and not low <= value <= high:
+        raise IdentError(f"The {what} is {value:g}, but it must be from {low:g} to {high:g}. {remedy}".strip())
+
+
+class Estimate(NamedTuple):
+    """What a filter believes after a sample, or after each of a log's. See `Plant` for the vector."""
+
+    vector: Any
+    deviation: Any
+    temperature_c: Any
+
+    def at(self, rows: Any) -> "Estimate":
+        return Estimate(*(column[rows] for column in self))
+
+
+class Filter:
+    """A filter's fixed part. What changes from sample to sample is passed in and out."""
+
+    def __init__(self, fitted: ParameterSet, model: Model, settings: FilterSettings) -> None:
+        self.settings, self.values = settings, as_arrays(fitted.values)
+        self.plant = Plant(model, _tracked(fitted, model, settings))
+        self.tuning = _tuning(fitted, self.plant, settings)
+        self._method: Method = Unscented(self.plant)
+        if settings.filter == "pf":
+            self._method = Particles(self.plant, settings.adaptation, settings.particles)  # type: ignore[arg-type]
+        self._fixed = jax.device_put((self.values, self.tuning, self._method.draws(settings.seed)))
+
+    def start(self, current_a: float, voltage_v: float, temperature_c: float) -> Any:
+        """The memory before the first sample, from the first readings."""
+        soc = self.settings.start_soc
+        if soc is None:
+            soc = 0.5
+            if voltage_v > 0:
+                soc = simulation.soc_at(self.plant.model, self.values, voltage_v, temperature_c, current_a)
+        numbers = [np.clip(soc, 0, 1.05), self.settings.start_spread, 0, current_a, voltage_v, temperature_c]
+        return _start(self._method, self._fixed, np.array(numbers, dtype=float))
+
+    def step(self, memory: Any, sample: Sample, ambient_c: float) -> tuple[Any, Estimate]:
+        """The memory and the estimate after one sample."""
+        memory, estimate = _one(self._method, self._fixed, memory, np.array([*sample, ambient_c], dtype=float))
+        return memory, Estimate(*map(np.asarray, estimate))
+
+    def run(self, log: Log, ambient_c: Any) -> Estimate:
+        """The estimate after each row."""
+        ambient_c = np.broadcast_to(ambient_c, len(log))
+        measured_c = np.full(len(log), np.nan) if log.temperature_c is None else log.temperature_c
+        memory = self.start(log.current_a[0], log.voltage_v[0], self.first_c(measured_c[0], ambient_c[0]))
+        columns = (log.step_s, log.current_a, log.voltage_v, measured_c, ambient_c)
+        return Estimate(*simulation.in_chunks(partial(_chunk, self._method, self._fixed), memory, columns))
+
+    def first_c(self, measured_c: float, ambient_c: float) -> float:
+        """The pack's temperature at the start."""
+        return measured_c if np.isfinite(measured_c) else float(thermal.rest_c(self.values, ambient_c))
+
+    def model_voltage_v(self, log: Log, estimate: Estimate) -> np.ndarray:
+        """What the model alone says at each estimate, without the bias."""
+        columns = (log.step_s, log.current_a, estimate.temperature_c, *estimate.vector.T)
+        return simulation.in_chunks(partial(_voltages, self.plant, self._fixed), None, columns)[0]
+
+
+def _tracked(fitted: ParameterSet, model: Model, settings: FilterSettings) -> tuple[str, ...]:
+    asked = settings.track
+    if asked is None:
+        asked = getattr(model, "tracked", ()) if settings.filter == "pf" else ()
+    names = [CAPACITY if name == "C_max" else name for name in ([asked] if isinstance(asked, str) else asked)]
+    own = [name for name in fitted.values if name not in thermal.UNITS and not name.startswith("SOC_")]
+    for name in names:
+        if name not in (known := [CAPACITY, RESISTANCE, *own]):
+            raise IdentError(f"{fitted.label} has no parameter '{name}' to track. {suggest(name, known)}")
+        if name in own and not np.any(fitted.values[name]):
+            raise IdentError(f"'{name}' is 0 in {fitted.label}, and tracking multiplies it. Track another.")
+    if settings.adaptation != "walk" and not names:
+        raise IdentError(f"The adaptation '{settings.adaptation}' has nothing to move. Track one, such as capacity.")
+    return tuple(dict.fromkeys(names))
+
+
+def _tuning(fitted: ParameterSet, plant: Plant, settings: FilterSettings) -> Tuning:
+    noise, cells = fitted.noise, fitted.battery.cells_in_series if fitted.battery else 1
+    least_v, usual_v = cells * np.array(_CELL_NOISE_V)
+    voltage_v = settings.voltage_noise_v or (usual_v if noise.voltage_v is None else max(noise.voltage_v, least_v))
+    current_a = next(a for a in (settings.current_noise_a, noise.current_a, 0.01 * fitted.capacity_ah) if a is not None)
+    span_v = np.diff(simulation.ocv_curve(plant.model, fitted.values, np.array([0.0, 1.0])))[0]
+    levels = (voltage_v, max(noise.voltage_correlation_s or 300.0, 1.0), current_a, *factor_tuning(plant), span_v)
+    return Tuning(*(np.asarray(level, dtype=float) for level in levels))
+
+
+@partial(jit, static_argnums=0)
+def _start(method: Method, fixed: Any, numbers: Array) -> Any:
+    return method.start(*fixed, numbers[0], numbers[1], Sample(*numbers[2:])), numbers[-1]
+
+
+def _advance(method: Any, fixed: Any, memory: Any, row: Array) -> tuple[Any, Estimate]:
+    (belief, last_c), sample = memory, Sample(*row[:4])
+    temperature_c = jax.lax.cond(
+        jnp.isfinite(sample.temperature_c),
+        lambda: sample.temperature_c,
+        lambda: _unmeasured_c(method, fixed[0], belief, last_c, sample, row[4]),
+    )
+    belief = method.step(*fixed, belief, sample._replace(temperature_c=temperature_c))
+    mean, variance = method.moments(belief)
+    return (belief, temperature_c), Estimate(mean, jnp.sqrt(jnp.maximum(variance, 0)), temperature_c)
+
+
+def _unmeasured_c(method: Any, values: Values, belief: Any, last_c: Array, sample: Sample, ambient_c: Array) -> Array:
+    """The thermal model's temperature if there is one, or else the last that was known."""
+    if not thermal.is_fitted(values):
+        return last_c
+    state = method.plant.state(method.moments(belief)[0])
+    warmed = simulation.advance(method.plant.model, values, state, last_c, sample.current_a, ambient_c, sample.dt_s)
+    return warmed[1].temperature_c
+
+
+_one = jit(_advance, static_argnums=0)
+
+
+@partial(jit, static_argnums=0)
+def _chunk(method: Method, fixed: Any, memory: Any, rows: Array) -> tuple[Any, Estimate]:
+    return jax.lax.scan(partial(_advance, method, fixed), memory, rows)
+
+
+@partial(jit, static_argnums=0)
+def _voltages(plant: Plant, fixed: Any, _: None, rows: Array) -> tuple[None, tuple[Array]]:
+    def one(row: Array) -> Array:
+        return plant.voltage(fixed[0], fixed[1], row[3:], Sample(0.0, row[1], jnp.nan, row[2])) - row[-1]
+
+    return None, (jax.vmap(one)(rows),)

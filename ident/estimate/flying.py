@@ -1,0 +1,83 @@
+"""Running a pack forward under a power or a current, until it reaches a limit."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ident.estimate.plan import Schedule
+from ident.estimate.plant import Plant
+from ident.models import simulation
+from ident.models.compiling import jit
+from ident.models.contract import Model, Scalar, Values
+
+HORIZON_S = 7 * 86400.0  # A pack that lasts longer is said to last for ever.
+_SOC_STEP = 0.005
+_MOST_STEPS = 5000
+
+
+class Departure(NamedTuple):
+    """Where one prediction starts. `factors` multiply the segments' loads, and `siemens` is a parasitic load."""
+
+    vector: Any
+    temperature_c: Any
+    ambient_c: Any
+    plan_s: Any
+    siemens: Any
+    factors: Any
+
+
+def current_for(
+    model: Model, values: Values, state: Array, temperature_c: Scalar, dt_s: Scalar, load: Any, guess_a: Scalar
+) -> Array:
+    """The current that meets a load of (W, A, S) halfway through a step."""
+    power_w, current_a, siemens = load
+
+    def better(_: int, amps: Array) -> Array:
+        halfway = model.step(values, state, amps, temperature_c, dt_s / 2)
+        volts = jnp.maximum(model.voltage(values, halfway, amps, temperature_c), 1e-3)
+        return power_w / volts + current_a + siemens * volts
+
+    return jax.lax.fori_loop(0, 3, better, jnp.asarray(guess_a, float))
+
+
+def collapse_v(model: Model, values: Values) -> Array:
+    """Below half its resting voltage a pack gives less power for more current."""
+    return model.ocv(values, 0.5) / 2
+
+
+@partial(jit, static_argnums=0)
+def times_to_limit(plant: Plant, values: Values, schedule: Schedule, limits: Array, departures: Departure) -> Array:
+    """For each departure, the seconds until the SOC or the voltage falls to `limits`."""
+    floors = limits.at[1].max(collapse_v(plant.model, values))
+    nominal_v = plant.model.ocv(values, 0.5)
+    return jax.vmap(partial(_time_to_limit, plant, values, schedule, floors, nominal_v))(departures)
+
+
+def _time_to_limit(
+    plant: Plant, values: Values, schedule: Schedule, floors: Array, nominal_v: Array, start: Departure
+) -> Array:
+    model, values, bias_v = plant.model, plant.adapted(values, start.vector), start.vector[-1]
+    ends_s = (schedule.ends_s - start.plan_s).at[-1].set(2 * HORIZON_S)
+
+    def fly(carry: Any) -> Any:
+        steps, time_s, state, temperature_c, _ = carry
+        index = jnp.sum(ends_s <= time_s + 1e-9)
+        factor = start.factors[index]
+        load = (factor * schedule.power_w[index], factor * schedule.current_a[index], start.siemens)
+        rough_a = load[0] / nominal_v + load[1] + load[2] * nominal_v
+        dt_s = jnp.minimum(_SOC_STEP * values["C_max"] / (rough_a + 1e-12), ends_s[index] - time_s)
+        amps = current_for(model, values, state, temperature_c, dt_s, load, rough_a)
+        after, trace = simulation.advance(model, values, state, temperature_c, amps, start.ambient_c, dt_s)
+        margin = jnp.array([state[0], model.voltage(values, state, amps, temperature_c) + bias_v]) - floors
+        left = jnp.array([trace.soc, trace.voltage_v + bias_v]) - floors
+        share = jnp.min(jnp.where(margin > 0, jnp.where(left > 0, 1.0, margin / (margin - left)), 0.0))
+        return steps + 1, time_s + jnp.nan_to_num(share) * dt_s, after, trace.temperature_c, share == 1
+
+    def flying(carry: Any) -> Array:
+        return carry[-1] & (carry[0] < _MOST_STEPS) & (carry[1] < HORIZON_S)
+
+    time_s = jax.lax.while_loop(flying, fly, (0, 0.0, plant.state(start.vector), start.temperature_c, True))[1]
+    return jnp.where(time_s < HORIZON_S, time_s, jnp.inf)

@@ -1,0 +1,112 @@
+"""A model as the filters see it: with its uncertain parameters and its own error among the states.
+
+A filter's vector is the model's state, then the logarithm of a factor on each of `Plant.factors`, then a bias in V.
+The bias is the model's slow error. Without it, ten readings a second would pass for ten independent proofs.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ident.models.contract import SOC_LIMITS, Model, Scalar, Values
+
+CAPACITY, RESISTANCE = "capacity", "resistance"
+FAST_ERROR_S = 10.0  # How long the rest of the error lasts. Readings closer than this share their weight.
+CURRENT_ERROR_S = 300.0
+_TRUSTED_SOC = (0.0, SOC_LIMITS[1])
+
+
+class Tuning(NamedTuple):
+    """Standard deviations. `walk` is each factor's drift over one whole discharge."""
+
+    voltage_v: Any
+    correlation_s: Any
+    current_a: Any
+    spread: Any
+    walk: Any
+    span_v: Any  # From empty to full.
+
+
+class Sample(NamedTuple):
+    """One row. The current flowed for `dt_s`, up to the readings. A missing reading is NaN."""
+
+    dt_s: Any
+    current_a: Any
+    voltage_v: Any
+    temperature_c: Any
+
+
+@dataclass(frozen=True)
+class Plant:
+    """`factors` begins with the capacity and the resistance, which are never known exactly."""
+
+    model: Model
+    tracked: tuple[str, ...] = ()
+
+    @property
+    def factors(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((CAPACITY, RESISTANCE, *self.tracked)))
+
+    @property
+    def factor_rows(self) -> slice:
+        return slice(-1 - len(self.factors), -1)
+
+    def state(self, vector: Array) -> Array:
+        """The model's own part of a vector."""
+        return vector[..., : self.factor_rows.start]
+
+    def adapted(self, values: Values, vector: Array) -> Values:
+        """The values that a vector stands for."""
+        capacity, resistance, *others = jnp.exp(vector[self.factor_rows])
+        scaled = self.model.rescale(values, capacity, resistance)
+        return scaled | {name: scaled[name] * factor for name, factor in zip(self.factors[2:], others, strict=True)}
+
+    def start(self, values: Values, soc: Scalar, loaded: Scalar, sample: Sample) -> Array:
+        """The vector of a pack that has rested (`loaded` 0) or has long carried the sample's current (1)."""
+        rested = self.model.start(values, soc)
+        settled = self.model.preloaded(values, soc, sample.current_a, sample.temperature_c)
+        return jnp.concatenate([rested + loaded * (settled - rested), jnp.zeros(len(self.factors) + 1)])
+
+    def step(self, values: Values, tuning: Tuning, vector: Array, sample: Sample) -> Array:
+        """The vector after a sample's current."""
+        state = self.model.step(
+            self.adapted(values, vector), self.state(vector), sample.current_a, sample.temperature_c, sample.dt_s
+        )
+        return jnp.concatenate([state, vector[self.factor_rows], vector[-1:] * bias_kept(tuning, sample)])
+
+    def voltage(self, values: Values, tuning: Tuning, vector: Array, sample: Sample) -> Array:
+        """The reading to expect. Past empty and full it goes on sloping, which leads a stray estimate back."""
+        soc = jnp.clip(vector[0], *_TRUSTED_SOC)
+        state = jnp.concatenate([soc[None], self.state(vector)[1:]])
+        inside_v = self.model.voltage(self.adapted(values, vector), state, sample.current_a, sample.temperature_c)
+        return inside_v + tuning.span_v * (vector[0] - soc) + vector[-1]
+
+    def drift(self, values: Values, tuning: Tuning, size: int, sample: Sample) -> Array:
+        """The variance that a sample's interval adds to each element."""
+        soc = (tuning.current_a / values["C_max"]) ** 2 * CURRENT_ERROR_S * sample.dt_s
+        factors = tuning.walk**2 * jnp.abs(sample.current_a) * sample.dt_s / values["C_max"]
+        bias = tuning.voltage_v**2 * (1 - bias_kept(tuning, sample) ** 2)
+        return jnp.concatenate([soc[None], jnp.zeros(size - len(self.factors) - 2), factors, bias[None]])
+
+
+def bias_kept(tuning: Tuning, sample: Sample) -> Array:
+    """The share of the bias that outlasts a sample's interval."""
+    return jnp.exp(-sample.dt_s / tuning.correlation_s)
+
+
+def reading_weight(sample: Sample) -> Array:
+    """How much of an independent reading a sample is: none if it is missing or took no time."""
+    return jnp.where(sample.voltage_v > 0, jnp.minimum(sample.dt_s / FAST_ERROR_S, 1.0), 0.0)
+
+
+def factor_tuning(plant: Plant) -> tuple[np.ndarray, np.ndarray]:
+    """Each factor's spread at the start, and its walk."""
+    # Ten recharges fade a pack by up to 3 %, and a current sensor is seldom better than 1 %.
+    # A slow discharge does not refit the resistance, so that may be a whole life out of date.
+    usual = {CAPACITY: (0.015, 0.005), RESISTANCE: (0.15, 0.05)}
+    chosen = {name: (0.3, 0.1) if name == RESISTANCE else (0.1, 0.02) for name in plant.tracked}
+    spread, walk = np.array([(usual | chosen)[name] for name in plant.factors]).T
+    return spread, walk

@@ -1,0 +1,73 @@
+"""The most rewarding route within the limits: exactly, and by Balaban's particle search."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ident.estimate.mission import Aloft, Simulator
+
+MOST_FOR_EXACT = 10
+Order = tuple[int, ...]
+
+
+def fly_order(simulator: Simulator, order: Sequence[int]) -> Aloft:
+    """The aircraft at the end of one route."""
+    aloft = simulator.start
+    for leg in range(len(order) - 1):
+        aloft = simulator.fly(aloft, np.array(order[leg : leg + 1]), np.array(order[leg + 1 : leg + 2]))
+    return aloft.at(0)
+
+
+def exact(simulator: Simulator) -> Order:
+    """Extend every route that is within the limits by every waypoint. Of equal rewards, the least energy wins."""
+    orders, aloft, waypoints = np.zeros((1, 1), np.int8), simulator.start, np.arange(len(simulator.rewards))
+    bests = []
+    while len(orders):
+        rewards = simulator.rewards[orders].sum(axis=1).round(9)
+        best = np.lexsort((aloft.energy_wh, -rewards))[0]
+        bests.append((-rewards[best], aloft.energy_wh[best], tuple(orders[best].tolist())))
+        rows, there = np.nonzero((orders[:, :, None] != waypoints).all(axis=1))
+        if not len(rows):
+            break
+        aloft = simulator.fly(aloft.at(rows), orders[rows, -1], there)
+        orders, aloft = np.column_stack([orders[rows], there.astype(np.int8)])[aloft.within], aloft.at(aloft.within)
+    return min(bests)[2]
+
+
+def search(simulator: Simulator, particles: int, trials: int, seed: int) -> list[Order]:
+    """Balaban's Algorithm 1, for all trials at once. Each gives the best route that any of its particles tried."""
+    rng, size, count = np.random.default_rng(seed), len(simulator.rewards), particles * trials
+    orders, aloft = np.tile(np.arange(size), (count, 1)), simulator.start.at(np.zeros(count, int))
+    best: list[Order] = [(0,)] * trials
+    for depth in range(1, size):
+        _shuffle(orders, depth, simulator.yields, rng)
+        extended = ahead = simulator.fly(aloft, orders[:, depth - 1], orders[:, depth])
+        reached = np.where(aloft.within, depth, 1) + ahead.within
+        for leg in range(depth + 1, size):
+            ahead = simulator.fly(ahead, orders[:, leg - 1], orders[:, leg])
+            reached += ahead.within
+        rewards = np.sum(simulator.rewards[orders] * (np.arange(size) < reached[:, None]), axis=1)
+        kept = []
+        for trial, rows in enumerate(np.arange(count).reshape(trials, particles)):
+            top = rows[np.argmax(rewards[rows])]
+            if rewards[top] > simulator.rewards[[*best[trial]]].sum():
+                best[trial] = tuple(orders[top, : reached[top]].tolist())
+            kept.append(rng.choice(rows, particles, p=_weights(rewards[rows], extended.within[rows])))
+        orders, aloft = orders[np.concatenate(kept)], extended.at(np.concatenate(kept))
+    return best
+
+
+def _shuffle(orders: Any, depth: int, yields: Any, rng: np.random.Generator) -> None:
+    """Draw the rest of each route. The paper draws evenly; favouring the legs that pay best wastes fewer draws."""
+    rows = np.arange(len(orders))
+    for place in range(depth, orders.shape[1]):
+        odds = yields[orders[:, place - 1, None], orders[:, place:]] ** 2
+        drawn = place + np.argmax(odds / rng.exponential(size=odds.shape), axis=1)
+        orders[rows, place], orders[rows, drawn] = orders[rows, drawn], orders[rows, place]
+
+
+def _weights(rewards: Any, extended: Any) -> Any:
+    """In proportion to the reward above the poorest particle's. One that can go no further gives up its place."""
+    weights = (rewards - rewards.min() + 1e-9) * extended + 1e-18
+    return weights / weights.sum()

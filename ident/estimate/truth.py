@@ -1,0 +1,80 @@
+"""The SOC that a run really had, found without a filter."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ident.estimate.filters import Filter
+from ident.estimate.plan import loaded_span_s
+from ident.logs.log import Floats, Log
+from ident.models import simulation
+
+TRUTH_COLUMN = "true_soc"
+REST_S = 60.0
+_LEAST_SPAN = 0.3  # Of SOC, for a run to measure its own capacity.
+_VAGUEST = 0.05  # A resting voltage that leaves more SOC than this open is on too flat a curve.
+
+Source = Literal["column", "rest", "counted"]
+SOURCES: dict[Source, str] = {
+    "column": f"the log's {TRUTH_COLUMN} column",
+    "rest": "the resting voltage after the run, counted back",
+    "counted": "charge counted from the start against the set's own capacity, which cannot show that it is wrong",
+}
+
+
+class Truth(NamedTuple):
+    """`capacity_ah` is what the run itself shows, if it does."""
+
+    soc: Floats
+    source: Source
+    capacity_ah: float | None = None
+
+
+def true_soc(estimator: Filter, log: Log, temperature_c: Floats, stated_start: float | None) -> Truth:
+    """From the log's own column; else as Hogge did, from the rest after the run; else by counting alone."""
+    drawn_ah, capacity_ah = log.drawn_ah, float(estimator.values["C_max"]) / 3600
+    column = log.extra.get(TRUTH_COLUMN)
+    if column is not None and (read := np.isfinite(column)).sum() > 1:
+        soc = np.interp(log.time_s, log.time_s[read], column[read])
+        return Truth(
+            soc, "column", float(drawn_ah[-1] / (soc[0] - soc[-1])) if soc[0] - soc[-1] > _LEAST_SPAN else None
+        )
+    model, values, first = estimator.plant.model, estimator.values, int(np.argmax(np.isfinite(log.voltage_v)))
+    start = stated_start
+    if start is None:
+        start = simulation.soc_at(model, values, log.voltage_v[first], temperature_c[first], log.current_a[first])
+    end = _rested_soc(estimator, log, temperature_c, start)
+    if end is None:
+        return Truth(start - drawn_ah / capacity_ah, "counted")
+    known_start = stated_start is not None or (
+        abs(log.current_a[first]) < 0.1 * capacity_ah and _is_telling(estimator, start)
+    )
+    own_ah = float(drawn_ah[-1] / (start - end)) if known_start and start - end > _LEAST_SPAN else None
+    return Truth(end + (drawn_ah[-1] - drawn_ah) / (own_ah or capacity_ah), "rest", own_ah)
+
+
+def _rested_soc(estimator: Filter, log: Log, temperature_c: Floats, start: float) -> float | None:
+    """Hogge waited an hour. After a shorter rest, the recovery that the model still expects is added."""
+    model, values, stopped_s = estimator.plant.model, estimator.values, loaded_span_s(log)[1]
+    last = np.flatnonzero((log.time_s >= log.time_s[-1] - 10) & np.isfinite(log.voltage_v))
+    if log.time_s[-1] - stopped_s < REST_S or not len(last):
+        return None
+    trace = simulation.run(model, values, log.step_s, log.current_a, temperature_c, start, temperature_c[0])
+    settled_v = simulation.ocv_curve(model, values, trace.soc[-1:], trace.temperature_c[-1])[0]
+    resting_v = np.mean(log.voltage_v[last] - trace.voltage_v[last]) + settled_v
+    soc = simulation.soc_at(model, values, resting_v, temperature_c[-1])
+    return soc if _is_telling(estimator, soc) else None
+
+
+def _is_telling(estimator: Filter, soc: float) -> bool:
+    ends = soc + np.array([-_VAGUEST, _VAGUEST])
+    rise_v = np.diff(simulation.ocv_curve(estimator.plant.model, estimator.values, ends))[0]
+    return bool(rise_v / 2 > estimator.tuning.voltage_v)
+
+
+def crossing_s(time_s: Floats, soc: Floats, threshold: float) -> float | None:
+    """When an SOC first falls to a threshold."""
+    if not len(below := np.flatnonzero(soc <= threshold)):
+        return None
+    rows = [below[0], max(below[0] - 1, 0)]
+    return float(np.interp(threshold, soc[rows], time_s[rows]))

@@ -48,7 +48,7 @@ class ParasiteWatch:
             self._from_s = time_s
         insort(self._seen, (current_a - motor_a) / voltage_v)  # The inverse has the same median, and no pole.
         median = self._seen[len(self._seen) // 2]
-        if time_s - self._from_s >= _CONFIRM_S and median > 0:
+        if time_s - self._from_s >= _CONFIRM_S and median * voltage_v > (0 if self.siemens else threshold_a):
             self.siemens = median
             if not self.longest or time_s - self._from_s >= self.longest.until_s - self.longest.from_s:
                 self.longest = Parasite(1 / median, self._from_s, time_s)

@@ -1,0 +1,100 @@
+"""The two-minute alarm over 36 synthetic runs: `python -m benchmarks.alarms [--store fits] [--keep FOLDER]`.
+
+Four packs fly nine times each as they age, and are refitted from a 2 A discharge every 10 cycles. Every third run
+has a parasitic load. The truth is the generator's own SOC. The store needs the example's first sets, and is only read.
+"""
+
+import argparse
+import tempfile
+from collections import Counter
+from collections.abc import Sequence
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from datasets.bench import BENCH_C, slow_discharge
+from datasets.flights import flight
+from datasets.generate import CHARGER_A, FOLDER, ageing
+from datasets.pack import CELLS, PACKS, RATED_AH
+from ident.store.store import Store
+from ident.workflows.refit import refit
+from ident.workflows.verify import Verification, verify
+from ident.yamlio import dump_yaml
+
+CYCLES = (9, 15, 22, 28, 35, 41, 47, 53, 59)
+PARASITIC_OHM = 5.5
+PLAN = FOLDER / "plan.yaml"
+
+
+def write_runs(folder: Path, runs: Sequence[tuple[str, int]], scatter: float = 0.15, seed: int = 9000) -> Path:
+    """Fly each (pack, cycle), and give the campaign that lists the logs."""
+    rng, logs = np.random.default_rng(seed), []
+    folder.mkdir(parents=True, exist_ok=True)
+    for number, (pack, cycle) in enumerate(runs):
+        ambient_c, file = round(rng.uniform(12, 30), 1), f"run-{number + 1:02}.csv"
+        log = flight(
+            pack,
+            seed=seed + number,
+            **ageing(cycle),
+            ambient_c=ambient_c,
+            start_soc=rng.uniform(0.95, 1),
+            scatter=scatter,
+            gusts=0.1,
+            parasitic_ohm=None if number % 3 else PARASITIC_OHM,
+        )
+        log.to_csv(folder / file, index=False)
+        logs.append({"file": file, "pack": pack, "kind": "flight", "cycle": cycle, "ambient_c": ambient_c})
+    battery = {"cells_in_series": CELLS, "rated_capacity_ah": RATED_AH}
+    (folder / "runs.yaml").write_text(dump_yaml({"format": 1, "battery": battery, "logs": logs}))
+    return folder / "runs.yaml"
+
+
+def refit_at(pack: str, cycle: int, store: Path) -> None:
+    """Refit a pack from the charger's discharge at this age."""
+    bench = slow_discharge(pack, seed=cycle, current_a=CHARGER_A, **ageing(cycle)).drop(columns="true_soc")
+    refit(pack, bench, store=store, cycle=cycle, ambient_c=BENCH_C)
+
+
+def report(title: str, found: Verification) -> None:
+    timings, leads = Counter(run.timing for run in found.runs), [run.lead_s for run in found.runs]
+    worst = max(abs(run.soc_error) for run in found.runs)
+    print(
+        f"{title}: {found.status}. {dict(timings)}, leads {min(leads):.0f} to {max(leads):.0f} s, "
+        f"worst final SOC {100 * worst:.1f} points, {', '.join(f'{m.name}: {m.met}' for m in found.metrics)}",
+        flush=True,
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--store", default="fits")
+    parser.add_argument("--keep", type=Path, help="a new folder in which to keep the runs and their store")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = arguments.keep or Path(scratch)
+        store, runs = folder / "fits", [(pack, cycle) for cycle, pack in product(CYCLES, PACKS)]
+        for pack in PACKS:
+            Store(store).publish(Store(arguments.store).load(pack, 1).replace(version=0))
+            for cycle in range(10, max(CYCLES), 10):
+                refit_at(pack, cycle, store)
+        campaign = write_runs(folder, runs)
+        found = verify(campaign, store=store, plan=PLAN, as_flown=True, against=[f"{pack}@1" for pack in PACKS])
+        report("Refitted", found)
+        report("Stale", found.against)
+        ohms = [run.packs[0].parasitic_ohm for run in found.runs]
+        errors = [abs(ohm / PARASITIC_OHM - 1) for ohm in ohms[::3] if ohm]
+        print(
+            f"Parasitic load: found in {len(errors)} of {len(ohms[::3])}, within {100 * max(errors):.1f} %; "
+            f"{sum(map(bool, ohms)) - len(errors)} false detections"
+        )
+        report("Particle filter", verify(campaign, store=store, plan=PLAN, as_flown=True, filter="pf"))
+        report("No plan", verify(campaign, store=store, as_flown=True))
+        first = [f"{pack}@1" for pack in PACKS]
+        report("Stale, capacity tracked", verify(campaign, store=store, plan=PLAN, sets=first, track=["capacity"]))
+        wide = write_runs(folder / "wide", runs, scatter=0.3)
+        report("Loads within ±30 %", verify(wide, store=store, plan=PLAN, as_flown=True))
+
+
+if __name__ == "__main__":
+    main()

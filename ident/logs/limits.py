@@ -17,15 +17,10 @@ def check_size(rows: int, columns: int = 0) -> None:
         raise LogError(f"has more than the limit of {MAX_COLUMNS:,} columns. Export only those that are needed.")
 
 
-def unpacked_limit(packed_bytes: int) -> int:
-    """How many bytes a compressed file of this size may hold."""
-    return min(MAX_BYTES, max(ANY_RATIO_BYTES, MAX_PACKING_RATIO * packed_bytes))
-
-
 def check_unpacked(size_bytes: int, packed_bytes: int) -> None:
     """Refuse a compressed file that holds too much."""
-    if size_bytes > (limit := unpacked_limit(packed_bytes)):
+    if size_bytes > min(MAX_BYTES, max(ANY_RATIO_BYTES, MAX_PACKING_RATIO * packed_bytes)):
         raise LogError(
-            f"unpacks to more than the limit of {limit // 2**20:,} MiB for a file of its size. "
+            f"unpacks to more than the limit of {MAX_PACKING_RATIO} times its size or {MAX_BYTES // 2**30} GiB. "
             "If it is a real log, save it uncompressed."
         )

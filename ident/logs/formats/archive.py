@@ -8,7 +8,7 @@ from typing import IO
 
 from ident.errors import LogError
 from ident.logs.formats.library import parsing
-from ident.logs.limits import check_unpacked, unpacked_limit
+from ident.logs.limits import check_unpacked
 from ident.logs.options import ReadOptions
 from ident.logs.table import choose
 from ident.logs.wording import listed, option
@@ -22,8 +22,8 @@ def unpacked(data: bytes, options: ReadOptions) -> tuple[bytes, ReadOptions]:
     packed_bytes = len(data)
     for _ in range(_MOST_LAYERS):
         if module := next((name for mark, name in _STREAMS if re.match(mark, data[:10])), None):
-            with parsing(f"a {module} file"), importlib.import_module(module).open(io.BytesIO(data)) as file:
-                data = read_at_most(file, unpacked_limit(packed_bytes) + 1)
+            with parsing(f"a {module} file"):
+                data = _inflated(module, io.BytesIO(data), packed_bytes)
         elif data.startswith(b"PK\x03\x04"):
             with parsing("a zip file or workbook"), zipfile.ZipFile(io.BytesIO(data)) as archive:
                 if "xl/workbook.xml" in archive.namelist():
@@ -38,6 +38,16 @@ def unpacked(data: bytes, options: ReadOptions) -> tuple[bytes, ReadOptions]:
             return data, options
         check_unpacked(len(data), packed_bytes)
     raise LogError("is an archive inside archives. Unpack it first.")
+
+
+def _inflated(module: str, source: io.BytesIO, packed_bytes: int) -> bytes:
+    """Held to the limit for the part read so far, so that a bomb is refused at its start."""
+    whole = io.BytesIO()
+    with importlib.import_module(module).open(source) as file:
+        while chunk := file.read(2**20):
+            whole.write(chunk)
+            check_unpacked(whole.tell(), min(source.tell(), packed_bytes))
+    return whole.getvalue()
 
 
 def read_at_most(file: IO[bytes], limit_bytes: int) -> bytes:

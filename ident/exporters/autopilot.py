@@ -12,6 +12,7 @@ from ident.exporters.contract import Part, Rendered, Settings
 from ident.models import simulation
 
 _POOR_MAP_POINTS = 20
+_FLAT_V = 0.002  # Per cell and point of SOC. Iron phosphate lies below it, and LiPo well above.
 
 
 class Curve(NamedTuple):
@@ -74,6 +75,11 @@ def assemble(
             warnings.append(
                 f"{source.label}: the autopilot's map misreads SOC by up to {100 * np.abs(error).max():.0f} points. "
                 "Do not rely on its estimate from voltage."
+            )
+        elif np.median(np.gradient(curve.cell_v, 100 * curve.soc)[curve.covered]) < _FLAT_V:
+            warnings.append(
+                f"{source.label} has so flat a resting voltage that a few millivolts move the autopilot's SOC "
+                "by many points. Do not rely on its estimate from voltage."
             )
     pooled = np.concatenate(errors)
     loss = {"rmse_soc": float(np.sqrt(np.mean(pooled**2))), "largest_soc": float(np.abs(pooled).max())}

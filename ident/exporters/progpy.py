@@ -12,6 +12,7 @@ from ident.exporters.contract import Part, Rendered, Settings, only
 from ident.exporters.progpy_form import TOP_SOC, Form, bulk_f, nearest, respond
 from ident.models import simulation, thermal
 from ident.models.circuit import Circuit
+from ident.models.empirical import Empirical
 from ident.parameters import plain
 
 KELVIN = 273.15
@@ -95,7 +96,7 @@ def _measure(part: Part, form: Form, rest_c: float, step_s: float) -> tuple[dict
         f"ProgPy differs from this set by {probe.describe(loss)} on synthetic flights "
         f"from {high:.0%} to {low:.0%} SOC that start at {rest_c:.0f} °C."
     ]
-    if others := probe.temperatures_c(source, rest_c)[1:]:
+    if part.model not in (Circuit(), Empirical()) and (others := probe.temperatures_c(source, rest_c)[1:]):
         wider = probe.probe(part, others, probe.MEASURING_SEED, step_s)
         elsewhere = wider.loss(respond(form, wider, step_s)[0])
         loss["other_temperatures_rmse_v"] = elsewhere["rmse_v"]

@@ -61,6 +61,7 @@ def tables_for(part: Part, rest_c: float, temperatures_c: list[float]) -> dict[s
 def _pair(gain: Any, tau_s: Any, energy_k: Any = 0.0, lags: str = "current") -> dict[str, Any]:
     # A slow pair follows the mean current, so it makes less heat than its resistance would at each peak.
     heats = 0.7 + 0.3 / (1 + np.mean(tau_s) / 20)
+    gain = np.maximum(gain, 1e-12)  # PyBaMM divides by it.
     return {"lags": lags, "gain": gain, "log_tau": np.log(tau_s), "E": energy_k, "heats": round(float(heats), 2)}
 
 

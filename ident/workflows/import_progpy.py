@@ -17,7 +17,7 @@ from ident.files import read_text
 from ident.models import thermal
 from ident.models.circuit import Circuit
 from ident.models.contract import ROOM_C
-from ident.parameters import Noise, ParameterSet, Provenance, Uncertainty, ValidRange, plain
+from ident.parameters import Noise, ParameterSet, Provenance, ValidRange, plain
 from ident.store.store import Store
 
 _ELECTRICAL = (*SHARED.values(), "Rcp1", "Rcp2", "Rp")
@@ -79,8 +79,6 @@ def import_progpy(
             soc=(0, 1), current_a=(0, float(f"{2 * capacity_ah:.3g}")), temperature_c=(ambient_c - 5, ambient_c + 5)
         ),
         noise=Noise(source="assumed", voltage_v=0.02 * cells, voltage_correlation_s=60, current_a=0.2),
-        # No log of this pack has measured the capacity, so its health is not counted from it.
-        uncertainty=Uncertainty(undetermined=("C_max",)),
         provenance=Provenance(method="import from ProgPy"),
     )
     return opened.publish(imported, expect_parent=0)

@@ -65,6 +65,12 @@ def test_px4s_map_follows_the_resting_voltage_as_closely_as_it_says():
     assert read[-1] == pytest.approx(1)
 
 
+def test_a_flat_curve_is_flagged():
+    flat = tuple(9.6 + 0.4 * soc for soc in thevenin().values["SOC_ocv"])
+    assert export(thevenin(), format="px4").warnings == ()
+    assert "flat" in export(thevenin().replace(values=thevenin().values | {"OCV": flat}), format="px4").warnings[0]
+
+
 def test_px4s_limits_are_kept():
     capped = export(with_ohms(0.9, 0.0), format="px4")
     assert read_px4(capped.text)["BAT1_R_INTERNAL"] == 0.2

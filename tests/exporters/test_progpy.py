@@ -90,7 +90,7 @@ def test_p1_a_faded_pack_with_a_fast_pair_starts_full_and_is_stable_at_its_step(
 
 
 def test_the_circuit_fit_of_a_real_cell_predicts_a_test_log_in_progpy(data):
-    fitted = fit(data / "lg-hg2/25c.yaml", model="circuit", store=None).sets["hg2"]
+    fitted = fit(data / "lg-hg2/25c.yaml", model="circuit", quick=True, store=None).sets["hg2"]
     model = BatteryCircuit(**json.loads(export(fitted, format="progpy").text))
     log = read_log(data / "lg-hg2/25c/us06.mat")
     soc = brentq(lambda z: in_progpy(model, [0], [0], z)[0, 0] - log.voltage_v[0], 0.5, 1.05)
@@ -113,6 +113,19 @@ def test_an_import_runs_as_in_progpy_and_exports_unchanged(cli):
         assert back[name] == pytest.approx(model[name], rel=1e-8, abs=0)
     with pytest.raises(IdentError, match="already has a pack"):
         import_progpy(model.parameters, "cell")
+
+
+def test_refit_goes_on_from_an_import(cli):
+    import_progpy(BatteryCircuit().parameters, "cell")
+    scaled = {name: 0.9 * BatteryCircuit()[name] for name in ("qMax", "CMax", "Cbp0", "Cbp1", "Cbp2", "Cbp3")}
+    worn = BatteryCircuit(**scaled, x0={"tb": 292.1, "qb": scaled["qMax"], "qcp": 0, "qcs": 0})
+    current_a = np.concatenate([np.zeros(60), np.full(14000, 0.5)])
+    volts, _ = in_progpy(worn, np.ones_like(current_a), current_a)
+    rows = np.stack([np.arange(len(volts)), current_a, volts], axis=1)[: np.argmax(volts < 3.0) or None : 10]
+    np.savetxt("slow.csv", rows, delimiter=",", header="time_s,current_a,voltage_v", comments="")
+    ran = cli("refit", "cell", "slow.csv", "--cycle", 40)
+    assert ran.code == 0, ran.err
+    assert Store().load("cell").values["C_max"] == pytest.approx(scaled["CMax"], rel=0.005)
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,21 @@ AmbientOption = Annotated[float | None, typer.Option(metavar="T", help="The temp
 
 
 @app.command()
+def demo(
+    folder: Annotated[Path, typer.Option(metavar="DIR", help="Where to leave the results.")] = Path("ident-demo"),
+    as_json: JsonOption = False,
+) -> None:
+    """Run the whole job on the bundled, synthetic example."""
+    from ident.workflows.demo import demo
+
+    done = demo(folder, progress=note)
+    _show(done.fit, as_json, exports=done.exports)
+    if not as_json:
+        say(f"\nFor the aircraft: {', '.join(map(str, done.exports))}")
+        say("The data is synthetic. For your own logs: ident init LOG...")
+
+
+@app.command()
 def fit(
     campaign: Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="A campaign file; 'ident init' writes one.")],
     model: Annotated[

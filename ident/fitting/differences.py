@@ -12,6 +12,9 @@ from ident.fitting.voltage import Conditions
 from ident.logs.log import Floats
 from ident.models.contract import Parameter
 
+# How far packs are expected to differ within a batch, and logs within a pack, in e-folds.
+PACK_CAPACITY, PACK_RESISTANCE = 0.05, 0.1
+LOG_CAPACITY, LOG_RESISTANCE = 0.02, 0.08
 _EXACT = 2e-5
 
 
@@ -52,8 +55,8 @@ class Differences:
 
     def terms(self) -> dict[str, bool]:
         """What validation may switch on or off."""
-        terms = {"sensors": True} if self.aircraft else {}
-        return terms | ({"drift": False} if len(self.logs) > len(self.packs) else {})
+        offered = {"drift": len(self.logs) > len(self.packs), "sensors": bool(self.aircraft)}
+        return {term: True for term, possible in offered.items() if possible}
 
     def parameters(self) -> list[Parameter]:
         several = float(len(self.packs) > 1)
@@ -77,10 +80,11 @@ class Differences:
 
         return [
             Parameter("pack capacity", "", zeros + np.clip(0, low, high), low, high),
-            Parameter("pack resistance", "", zeros, -1.5 * several, 1.5 * several, spread=zeros + 0.15),
+            Parameter("pack resistance", "", zeros, -1.5 * several, 1.5 * several, spread=zeros + PACK_RESISTANCE),
             around_zero("age capacity", (not rigid) * np.minimum(0.01 + 0.002 * cycles_ago, 0.15)),
             around_zero("age resistance", np.minimum(0.02 + 0.005 * cycles_ago, 0.3)),
-            around_zero("log capacity", (not rigid) * 0.01 * each_log, "drift"),
+            around_zero("log capacity", (not rigid) * LOG_CAPACITY * each_log, "drift"),
+            around_zero("log resistance", LOG_RESISTANCE * each_log, "drift"),
             around_zero("current_gain", 0.08 * relative, "sensors"),
             around_zero("current_offset_a", 0.03 * self.capacity_ah * every, "sensors"),
             around_zero("current_lag_s", 0.3 * every, "sensors"),
@@ -94,7 +98,7 @@ class Differences:
     def ties(self) -> list[Tie]:
         """Draw packs toward their batch, and pin the scale of SOC."""
         count = len(self.packs)
-        toward_batch: Tie = ("pack capacity", np.eye(count) - 1 / count, 0.05)
+        toward_batch: Tie = ("pack capacity", np.eye(count) - 1 / count, PACK_CAPACITY)
         if self.reference is None:
             return [toward_batch, ("pack capacity", np.ones(count) / count, _EXACT)]
         weights = self.selector(self.reference)[0, : count * 2 + len(self.ages) * 2 + len(self.logs)]
@@ -114,6 +118,7 @@ class Differences:
             ("capacity", age),
             ("resistance", age),
             ("capacity", itself),
+            ("resistance", itself),
             *((name, aircraft) for name in ("current_gain", "current_offset_a", "current_lag_s", "voltage_offset_v")),
             ("start_soc", itself),
             ("preload", itself),

@@ -77,7 +77,8 @@ class Space:
                 count = 1 if np.ndim(each.spread) else len(own)
                 rows.append(own / np.reshape(each.spread, (-1, 1)) / np.sqrt(count))
             if each.roughness is not None:
-                rows.append(self._smoothing * np.diff(own, axis=0) / np.reshape(each.roughness, (-1, 1)))
+                smoothing = 1 if each.increasing else self._smoothing
+                rows.append(smoothing * np.diff(own, axis=0) / np.reshape(each.roughness, (-1, 1)))
         for name, weights, spread in ties:
             tied = np.vstack([warped[self.slices[part]] for part in name.split("+")])
             rows.append(np.atleast_2d(weights) @ tied / spread)

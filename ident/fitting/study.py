@@ -65,7 +65,7 @@ class Study:
             (each for each in parameters if self.offered.keys() >= set(each.terms)), key=lambda each: each.low is None
         )
         self._order = [each.name for each in parameters]
-        self.offered |= self.differences.terms()
+        self.offered = self.differences.terms() | self.offered
         if any(each.roughness is not None and each.low is not None for each in self.parameters):
             self.offered |= dict.fromkeys(SMOOTHING, False)
         varied, constant = (
@@ -93,13 +93,16 @@ class Study:
 
     @cached_property
     def fine(self) -> dict[CampaignLog, Sampled]:
-        return self._sampled(FINE_CHUNKS)
+        return self._sampled(FINE_CHUNKS, validation_factor=4)  # Those need no Jacobian, so rows are cheap.
 
-    def _sampled(self, chunks: Mapping[str, int]) -> dict[CampaignLog, Sampled]:
-        return {
-            each: sample(each, chunks[each.kind] * CHUNK_ROWS, self.differences.selector(each), self.weights[each])
-            for each in self.train + self.validation
-        }
+    def _sampled(self, chunks: Mapping[str, int], validation_factor: int = 0) -> dict[CampaignLog, Sampled]:
+        sampled = {}
+        for each in self.train + (self.validation if validation_factor else []):
+            # A flight gains nothing from blocks much shorter than a second.
+            most = max(2, round(1.5 * each.log.time_s[-1] / CHUNK_ROWS))
+            count = min(chunks[each.kind] * (1 if each.split == "train" else validation_factor), most)
+            sampled[each] = sample(each, count * CHUNK_ROWS, self.differences.selector(each), self.weights[each])
+        return sampled
 
     def problem(
         self, terms: Collection[str], logs: Sequence[Sampled], noise_v: float, hold: Values | None = None
@@ -118,12 +121,11 @@ class Study:
         absent = frozenset(each.name for each in self.parameters if not all(term in terms for term in each.terms))
         return VoltageProblem(self.layout, space, powers, logs, noise_v, self.differences.ties(), absent)
 
-    def outline(self, problem: VoltageProblem, base: Floats, role: str = "dynamics") -> Outline:
-        """The model's parameters of one role, each as a single coordinate."""
+    def outline(self, problem: VoltageProblem, base: Floats, names: Collection[str], apart: bool = False) -> Outline:
+        """These parameters, each as one coordinate unless a table's rows are taken `apart`."""
         owners = problem.space.owners
-        names = [each.name for each in self.parameters if each.role == role and not each.increasing]
-        groups = [np.flatnonzero(owners == name) for name in names if name in owners]
-        return Outline(problem, base, groups)
+        groups = [np.flatnonzero(owners == name) for name in dict.fromkeys(owners) if name in names]
+        return Outline(problem, base, [np.array([row]) for group in groups for row in group] if apart else groups)
 
     def conditions(self, values: Values, log: CampaignLog) -> Conditions:
         """How a log, seen in training or not, differs from the batch."""

@@ -16,6 +16,7 @@ from ident.logs.thinning import thin
 from ident.models.contract import Hints
 
 SENSOR_SHARE = 0.01  # How well a counted charge is taken to be known, at 95 %.
+_PAST_KNEE = 1.15  # Once its curve has turned down, a pack holds at most this much more than a LiPo would.
 _SOC = np.array([0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 0.95, 1])
 
 
@@ -94,6 +95,7 @@ def survey(logs: Sequence[CampaignLog], battery: Battery) -> Survey:
         # The voltage of a shallow discharge says little, so there it only corrects an impossible rating.
         smallest_c = smallest_c if start - ends[1] > 0.3 else curve.drawn_c[-1] / max(0.95 * start, 1e-3)
         largest_c = largest_c if start - ends[1] > 0.3 else max(smallest_c, 1.1 * rated_c)
+        largest_c = min(largest_c, _PAST_KNEE * smallest_c) if _reaches_knee(curve) else largest_c
         capacity_c = np.clip(rated_c, smallest_c, largest_c)
     soc, cell_v = _whole_curve(start - curve.drawn_c / capacity_c, curve, family)
     warnings = _warnings(reference, curve, family, measured, capacity_c / rated_c, cells)
@@ -173,6 +175,14 @@ def _deepest(rough: dict[CampaignLog, Rough], family: Family) -> CampaignLog:
     return max(rough, key=merit)
 
 
+def _reaches_knee(curve: Rough) -> bool:
+    """Whether the voltage falls much faster at the end. A LiPo does so at a voltage where other cells are half full."""
+    earlier, middle, late, end = np.interp(
+        np.array([0.5, 0.8, 0.9, 0.99]) * curve.drawn_c[-1], curve.drawn_c, curve.cell_v
+    )
+    return bool(end < 3.72 and (late - end) / 0.09 > 2.5 * (earlier - middle) / 0.3)
+
+
 def _soc_of_start(cell_v: float, family: Family) -> float:
     return 1.0 if cell_v >= family.full_v else float(np.interp(cell_v, family.middle, _SOC))
 
@@ -208,11 +218,9 @@ def _warnings(
 ) -> tuple[str, ...]:
     warnings = []
     if not measured:
-        source = (
-            "the rating" if np.isclose(of_rating, 1) else "a typical voltage curve, since the rating cannot be right"
-        )
+        source = "the rating" if np.isclose(of_rating, 1) else "a typical voltage curve, which the rating does not suit"
         warnings.append(
-            f"The capacity is not measured: no training log comes near empty. The batch's is taken from {source}, "
+            f"The capacity is not measured: no training log runs to empty. The batch's is taken from {source}, "
             "so SOC may be far off. A slow discharge from full to empty would measure it."
         )
     elif not 0.7 < of_rating < 1.2:

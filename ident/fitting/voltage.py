@@ -1,6 +1,6 @@
 """The least-squares problem of a model's voltage over several logs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -19,6 +19,7 @@ from ident.models import simulation
 READINGS_PER_LOG = 30
 KNEE = 3.0  # In typical errors: where the loss turns from square to linear.
 _WORST_V = 1e4
+_NUDGE_SOC = 0.002
 
 
 class Conditions(NamedTuple):
@@ -53,7 +54,9 @@ class Sampled:
 def sample(source: CampaignLog, rows: int, selector: Floats, importance: float = 1.0) -> Sampled:
     """Thin a log to at most this many blocks."""
     log, blocks = source.log, thin(source.log, rows)
-    weight = reading_weights(log, log.voltage_v, source.kind == "pulse")
+    # A simulation takes its SOC from the first reading at rest, so the fit must honour that reading.
+    rested = abs(source.first_reading[1]) < 0.02 * np.abs(log.current_a).max() and source.split == "train"
+    weight = reading_weights(log, log.voltage_v, source.kind == "pulse", 0.2 if rested else 0.02)
     step_s = blocks.step_s
     # The current at a block's end, between the rows on either side.
     ends = np.append(blocks.starts[1:], len(log)) - 1
@@ -138,7 +141,21 @@ class VoltageProblem(Problem):
     def rmse_v(self, point: Floats, logs: Sequence[Sampled]) -> Floats:
         """The plain error on each of these logs, which need not be the problem's own."""
         flat = self.space.decode(point[None])
-        return np.sqrt([self._errors(log, flat)[0] ** 2 @ log.share for log in logs])
+        capacity_ah = flat[0, self.space.slices["C_max"].start] / 3600
+        rmse_v = []
+        for log in logs:
+            errors_v, source = self._errors(log, flat)[0], log.source
+            if source.split != "train" and source.start_soc is None and not source.starts_at_rest(capacity_ah):
+                # A reading under load hardly tells the SOC, and that luck should not choose between models.
+                slope = (self._errors(log, flat, _NUDGE_SOC)[0] - errors_v) / _NUDGE_SOC
+                shift = -(log.share * slope) @ errors_v / (log.share @ slope**2 + 1e-12)
+                errors_v = min(errors_v, self._errors(log, flat, shift)[0], key=lambda each: log.share @ each**2)
+            rmse_v.append(np.sqrt(log.share @ errors_v**2))
+        return np.array(rmse_v)
+
+    def mean_rmse_v(self, point: Floats, logs: Sequence[Sampled]) -> float:
+        """The mean of `rmse_v`, with each log at its weight."""
+        return float(np.average(self.rmse_v(point, logs), weights=[log.weight for log in logs]))
 
     def linearised(self, log: Sampled, point: Floats) -> tuple[Floats, Floats]:
         """One log's errors in V, and their slopes with respect to the space's flat values."""
@@ -180,8 +197,9 @@ class VoltageProblem(Problem):
                 )
         return inputs, own
 
-    def _errors(self, log: Sampled, flats: Floats) -> Floats:
+    def _errors(self, log: Sampled, flats: Floats, shift_soc: float = 0.0) -> Floats:
         inputs, own = self._inputs(log, flats)
+        inputs[:, self._own] += shift_soc
         volts = kernel.voltages(self.layout if len(flats) == 1 else self._batch_layout, inputs, log.chunks)
         return _finite(volts[:, : len(log.share)] + own.voltage_offset_v[:, None] - log.voltage_v)
 

@@ -60,15 +60,14 @@ def thin(log: Log, rows: int) -> Blocks:
     return Blocks(np.unique(np.concatenate([[0, 1], edges, ticks.clip(1, len(log) - 1)])).astype(int), step_s)
 
 
-def reading_weights(log: Log, readings: Floats, steps_matter_most: bool = False) -> Floats:
+def reading_weights(log: Log, readings: Floats, steps_matter_most: bool = False, first_share: float = 0.01) -> Floats:
     """Each reading's share of its log, by time and not by row. A long rest counts for less as it goes on."""
     magnitude_a = np.abs(log.current_a)
     age_s = _time_since(log.time_s, _largest_steps(log.current_a, len(log), share=0.05))
     resting = magnitude_a <= 0.005 * magnitude_a.max()
     fading = 1 / (1 + age_s / 20) if steps_matter_most else np.where(resting, 1 / (1 + age_s / 300), 1.0)
     weight = np.minimum(log.step_s, log.time_s[-1] / 50) * fading * np.isfinite(readings)
-    # The first reading sets the starting SOC, so the model must honour it.
-    weight[0] = 0.04 * weight.sum() * np.isfinite(readings[0])
+    weight[0] = first_share * weight.sum() * np.isfinite(readings[0])
     return weight / (weight.sum() or 1)
 
 

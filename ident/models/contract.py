@@ -90,7 +90,7 @@ class Model(ABC):
         """The terminal voltage, finite for any state."""
 
     def terms(self, hints: Hints) -> dict[str, bool]:
-        """The optional terms that this data might support, and whether each starts switched on."""
+        """The optional terms that this data might support, in the order to try them, and whether each starts on."""
         return {}
 
     def powers(self, name: str) -> tuple[float, float]:

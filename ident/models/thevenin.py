@@ -31,20 +31,18 @@ class Thevenin(Model):
     def terms(self, hints: Hints) -> dict[str, bool]:
         if not hints.dynamic:
             return {}
-        offered = {"pair_3": True, "pair_2": True}
-        if hints.temperature_span_k > 10:
-            offered["temperature"] = True
-        offered |= {"diffusion": False, "kinetics": False}
-        return offered | ({"hysteresis": False} if hints.charges else {})
+        offered = {"kinetics": False, "diffusion": False} | ({"hysteresis": False} if hints.charges else {})
+        offered |= {"temperature": True} if hints.temperature_span_k > 10 else {}
+        return offered | {"pair_3": True, "pair_2": True}
 
     def parameters(self, hints: Hints) -> list[Parameter]:
         cells, ohm, flat = hints.cells, hints.resistance_ohm, np.ones_like(R_KNOTS)
         ocv = hints.ocv_at(OCV_KNOTS)
-        ocv[:2] = ocv[2] * np.array([0.3, 0.88])
+        ocv[:2] = ocv[2] * np.array([0.8, 0.95])
         ocv[-1] = ocv[-2] + 0.2 * cells
         # How far a rise may stray from the rough curve's: more where that is steep.
         rises = np.diff(ocv)
-        ocv_roughness = 0.01 * cells + 0.5 * rises
+        ocv_roughness = 0.2 * cells * np.diff(OCV_KNOTS) + 0.5 * rises
         ocv_roughness[[0, 1, -1]] *= 0.2
 
         def resistance(k: int, share: float, terms: tuple[str, ...]) -> list[Parameter]:

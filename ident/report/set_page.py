@@ -10,7 +10,6 @@ from ident.report.chart import as_drawing
 from ident.report.pages import render_page
 from ident.report.summary import SPLITS, capacity_text, fit_rows, headline
 
-
 _UNITS = {"degC": "°C", "ohm": "Ω", "1": ""}
 
 

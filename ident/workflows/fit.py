@@ -88,7 +88,7 @@ def fit(
     with threadpool_limits(1):  # The matrices are small, and one thread sums alike on every machine.
         outcome = fit_campaign(campaign, logs, chosen, settings, progress)
     convergence = tuple(start.solution.history for start in outcome.search.starts)
-    result = FitResult(outcome.sets, outcome.predictions, convergence, outcome.search.trials)
+    result = FitResult(outcome.sets, outcome.predictions, convergence, outcome.search.choices)
     return result if store is None else _publish(result, logs, chosen, Store(store), progress)
 
 

@@ -1,6 +1,6 @@
 """Refit one pack from its current set, and publish the next version."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -20,7 +20,7 @@ from ident.models.table import get_model
 from ident.parameters import ParameterSet
 from ident.report.pages import render_table
 from ident.report.set_page import set_page
-from ident.store.ledger import Publication
+from ident.store.ledger import Entry, Publication
 from ident.store.store import Store, UnknownPack
 from ident.workflows.sets import load_set
 
@@ -77,7 +77,10 @@ def refit(
     sources = logs if isinstance(logs, list | tuple) else [logs]
     stated = Stated(kind, ambient_c, start_soc, aircraft)
     read = [refit_log(current, pack, read_log(source, options), stated) for source in sources]  # type: ignore[arg-type]
-    if not force and (before := already_used(sets, current, read)):
+    if not read:
+        raise IdentError("A refit needs at least one log.")
+    # After a rollback its log may be used again, to mend a wrong cycle or temperature.
+    if sets.entries(pack) and (before := already_used(sets.ledger(pack).lineage(), current, read)):
         return before
     if cycle is not None and cycle < 0:
         raise IdentError(f"The cycle is {cycle}, but it counts recharges from 0.")
@@ -138,12 +141,9 @@ def refit_log(current: ParameterSet, pack: str, log: Log, stated: Stated) -> Cam
     )
 
 
-def already_used(store: Store, current: ParameterSet, logs: Sequence[CampaignLog]) -> RefitResult | None:
-    """The result for logs that are all in the pack's history, rolled back or not."""
-    if not logs:
-        raise IdentError("A refit needs at least one log.")
-    published = [entry for entry in store.entries(logs[0].pack) if isinstance(entry, Publication)]
-    versions = {sha256: entry.version for entry in published for sha256 in entry.logs}
+def already_used(published: Iterable[Entry], current: ParameterSet, logs: Sequence[CampaignLog]) -> RefitResult | None:
+    """The result for logs that these ledger entries have all used."""
+    versions = {sha256: entry.version for entry in published if isinstance(entry, Publication) for sha256 in entry.logs}
     if any(each.sha256 not in versions for each in logs):
         return None
     return RefitResult(

@@ -121,7 +121,8 @@ class _PackRefits:
             ambient_c = self._ambient_c if entry.ambient_c is None else entry.ambient_c
             stated = Stated(entry.kind, ambient_c, entry.start_soc, entry.aircraft)
             log = refit_log(self._current, self._pack, read_log(entry.file, entry), stated)
-            if not (before := already_used(self._store, self._current, [log])):
+            # Rolled back or not: a rerun must not publish again what a user took back.
+            if not (before := already_used(self._store.entries(self._pack), self._current, [log])):
                 return log
             self._done([entry.file], before)
         except IdentError as error:

@@ -13,6 +13,7 @@ def levenberg_marquardt(tolerance: float = 1e-8) -> Optimizer:
     def descend(problem: Problem, point: Floats, rng: np.random.Generator) -> None:
         cost = problem.cost(point)
         damping = 10 * cost  # A step across a third of the box must promise the whole cost.
+        slow_steps = 0
         while cost > 0:
             curvature, gradient = problem.normal_equations(point)
             for attempt in range(12):
@@ -28,12 +29,12 @@ def levenberg_marquardt(tolerance: float = 1e-8) -> Optimizer:
             else:
                 return
             agreement = gained / max(promised, 1e-300)
-            # A step that only the damping kept short says nothing about convergence.
-            settled = gained < tolerance * cost and (agreement < 0.75 or damping < 0.1 * cost)
+            slow_steps = slow_steps + 1 if gained < tolerance * cost else 0
+            # One small step proves little, if the damping kept it short or the cost has a kink there.
+            if slow_steps == 3 or (slow_steps and promised < 2 * tolerance * cost and damping <= 0.1 * cost):
+                return
             damping *= 0.1 if agreement > 0.75 else 0.5 if agreement > 0.4 else 2.0
             point, cost = trial, cost - gained
-            if settled:
-                return
 
     return each_start(descend)
 

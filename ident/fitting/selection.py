@@ -1,0 +1,55 @@
+"""Choosing the terms that the data supports."""
+
+from typing import NamedTuple
+
+from ident.fitting.candidate import Candidate, descend
+from ident.fitting.study import SMOOTHING, Study
+from ident.progress import Progress
+
+# A term must lower the error by this share: on the validation logs, or without any on the training logs.
+_WORTH, _WORTH_UNVALIDATED = 0.01, 0.1
+
+
+class Choice(NamedTuple):
+    """A change of terms that was tried, and the error that it gave."""
+
+    change: str
+    error_v: float
+    kept: bool
+
+
+def choose_terms(
+    study: Study, best: Candidate, budget: int | None, progress: Progress
+) -> tuple[Candidate, list[Choice]]:
+    """Switch each term over in turn, and keep the change if it pays. A tie goes to the simpler model."""
+    worth, choices = _WORTH if study.validation else _WORTH_UNVALIDATED, []
+    for term in filter(lambda term: _may_switch(study, best, term), study.offered):
+        removing = term in best.terms
+        change = f"{'without' if removing else 'with'} {term}"
+        progress(f"Trying the model {change}")
+        terms = best.terms ^ {term}
+        problem = study.problem(terms, best.problem.logs, best.problem.noise_v)
+        carried = {name: value for name, value in best.values.items() if name in best.problem.space.owners}
+        trial = descend(study, terms, problem, problem.space.point(carried), budget, 4e-3)
+        ratio = trial.error_v / best.error_v
+        if removing and study.validation:
+            # A few held-out logs can miss what the many training logs plainly show.
+            ratio *= max(trial.training_error_v / best.training_error_v, 1) ** 0.5
+        kept = ratio < (1 + worth / 2 if removing or term == "smoother" else 1 - worth)
+        choices.append(Choice(change, trial.error_v, kept))
+        best = trial if kept else best
+    return best, choices
+
+
+def _may_switch(study: Study, best: Candidate, term: str) -> bool:
+    if term in SMOOTHING:
+        return bool(study.validation) and best.terms.isdisjoint(SMOOTHING)
+    if term == "sensors":
+        return any(each.aircraft for each in study.validation)
+    # A term that only ever comes with this one builds on it, as the third RC pair does on the second.
+    builds_on_it = (
+        all(term in each.terms for each in study.parameters if other in each.terms)
+        for other in best.terms - {term}
+        if any(other in each.terms for each in study.parameters)
+    )
+    return term not in study.required and not any(builds_on_it)

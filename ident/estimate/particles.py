@@ -17,9 +17,9 @@ _START_SOC = (0.0, 1.05)
 _POOL = 8191  # Each step reads its random numbers from another place in one pool, which is far cheaper than drawing.
 _READ_EVERY_S = 0.95  # Faster readings add nothing but work.
 _KERNEL = 0.4  # How far resampled copies are parted, in the cloud's own standard deviations.
-_PACE_LIMITS = (0.2, 5.0)
-_PACE_S = 60.0  # An adaptive step size changes e-fold in this time.
-_DIRECTED_GAIN = 0.03  # The share of its error that a particle corrects for each independent reading.
+_PACE_LIMITS = (0.5, 8.0)
+_PACE_S = 5.0  # An adaptive step size changes e-fold in this time.
+_DIRECTED_GAIN = 0.5  # The share of the error that is corrected for each independent reading.
 _NUDGE = 1e-4
 
 
@@ -102,11 +102,17 @@ class Particles:
             spread, volts = tuning.spread[self._tracked], expected(self._shadows(cloud))
             reach_v = spread * (volts[1:] - volts[0]) / _NUDGE
             gain = _DIRECTED_GAIN * weight * spread * reach_v / (jnp.sum(reach_v**2) + tuning.voltage_v**2)
-            cloud = cloud._replace(vectors=cloud.vectors + jnp.outer(errors_v, gain @ cloud.slopes))
+            # All move alike, and only for what noise cannot explain. To pull each one in would shrink the band.
+            mean_v = jnp.sum(cloud.weights * errors_v)
+            scatter_v = jnp.sqrt(jnp.sum(cloud.weights * (errors_v - mean_v) ** 2) + tuning.voltage_v**2)
+            steps = gain * (mean_v - jnp.clip(mean_v, -scatter_v, scatter_v))
+            cloud = cloud._replace(vectors=cloud.vectors + steps @ cloud.slopes)
+            errors_v -= steps @ (reach_v / spread)
         cloud = _weighed(cloud, errors_v, tuning.voltage_v**2, weight)._replace(waited_s=jnp.zeros(()))
         if self.adaptation == "adaptive":
-            # Goebel's equation 11, with the mean weight as the threshold.
-            change = jnp.sign(1 - self.count * cloud.weights) * jnp.minimum(row.dt_s / _PACE_S, 0.5)
+            # Goebel's equation 11. Its threshold is the weight that a miss of two standard deviations earns:
+            # a weight that is only relative to the others would not show that all are wrong.
+            change = jnp.sign(jnp.abs(errors_v) - 2 * tuning.voltage_v) * jnp.minimum(row.dt_s / _PACE_S, 0.5)
             cloud = cloud._replace(paces=jnp.clip(cloud.paces * jnp.exp(change), *_PACE_LIMITS))
         worn = self.count * jnp.sum(cloud.weights**2) > 2
         return jax.lax.cond(worn, lambda: _resampled(cloud, normal), lambda: cloud)

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -95,6 +96,15 @@ def test_tracking_recovers_a_capacity_that_is_a_tenth_wrong(name, adaptation, ca
     last = run(log, filter=name, track=["capacity"], adaptation=adaptation).iloc[-1]
     assert last.capacity_ah == pytest.approx(2 * capacity, rel=0.02)
     assert last.capacity_low_ah < 2 * capacity < last.capacity_high_ah
+
+
+def test_adaptive_and_directed_steps_follow_a_sudden_fault_sooner_than_a_walk():
+    log = pd.concat([mixed(700)[:600], mixed(700, ohm=1.5 * OHM)[600:]], ignore_index=True)
+    walk, *others = (
+        run(log, filter="pf", track=["capacity", "resistance"], adaptation=how).resistance_factor.iloc[-1]
+        for how in ("walk", "adaptive", "directed")
+    )
+    assert all(walk + 0.04 < each < 1.5 for each in others)
 
 
 def test_a_seed_gives_one_result():

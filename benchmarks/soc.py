@@ -1,0 +1,57 @@
+"""The filters' SOC on a campaign's held-out flights: `python benchmarks/soc.py CAMPAIGN [--store fits]`.
+
+Each filter starts 40 points too low, and is judged from 5 minutes on against the charge counted from the first
+voltage. The last rows give the filter a capacity that is 10 % wrong, and track it.
+"""
+
+import argparse
+
+import numpy as np
+
+from ident.campaign import load_campaign
+from ident.fitting.campaign_logs import read_campaign_logs
+from ident.fitting.prediction import start_soc
+from ident.models.table import get_model
+from ident.parameters import plain
+from ident.workflows.replay import replay
+from ident.workflows.sets import load_set
+
+CASES = (
+    (1.0, {"filter": "ukf"}),
+    (1.0, {"filter": "pf"}),
+    (1.1, {"filter": "ukf", "track": ["capacity"]}),
+    (0.9, {"filter": "pf", "track": ["capacity"], "adaptation": "walk"}),
+    (1.1, {"filter": "pf", "track": ["capacity"], "adaptation": "adaptive"}),
+    (1.1, {"filter": "pf", "track": ["capacity"], "adaptation": "directed"}),
+)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("campaign")
+    parser.add_argument("--store", default="fits")
+    parser.add_argument("--split", default="test")
+    arguments = parser.parse_args()
+    campaign = load_campaign(arguments.campaign)
+    for each in read_campaign_logs(campaign, campaign.seed):
+        if (each.split, each.kind) != (arguments.split, "flight"):
+            continue
+        fitted = load_set(each.pack, store=arguments.store)
+        model, judged = get_model(fitted.model), each.log.time_s >= 300
+        counted = start_soc(model, fitted.values, each) - each.log.drawn_ah / fitted.capacity_ah
+        for factor, settings in CASES:
+            given = fitted.replace(values=plain(model.rescale(fitted.values, capacity=factor)))
+            table = replay(given, each.log, start_soc=counted[0] - 0.4, ambient_c=each.stated_ambient_c, **settings)
+            errors, halves = (np.abs(table["soc"] - other)[judged] for other in (counted, table["soc_high"]))
+            found = table["capacity_ah"].iloc[-1] / fitted.capacity_ah - 1 if factor != 1 else None
+            print(
+                f"{each.name} {settings['filter']:3} {settings.get('adaptation', ''):8} largest error "
+                f"{100 * errors.max():.2f} points, band ±{100 * halves.mean():.2f}, covers "
+                f"{100 * np.mean(errors <= halves):.0f} %",
+                "" if found is None else f"; capacity {factor - 1:+.0%} -> {found:+.1%}",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()

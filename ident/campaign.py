@@ -107,7 +107,7 @@ def load_campaign(path: str | Path) -> Campaign:
     defaults = _lower_keys(data.pop("defaults", None) or {})
     if not isinstance(defaults, dict):
         raise CampaignError(f"{document.where('defaults')}: 'defaults' must hold lines of 'key: value'.")
-    _refuse_unknown(document, defaults, list(LogEntry.model_fields), "defaults")
+    document.parse(LogEntry, {"file": "any", **defaults}, "defaults")
     if isinstance(data.get("logs"), list):
         entries = [_lower_keys(log) if isinstance(log, dict) else {"file": log} for log in data["logs"]]
         data["logs"] = [defaults | entry for entry in entries]
@@ -122,7 +122,7 @@ def _lower_keys(section: Any) -> Any:
     return {key.strip().lower(): value for key, value in section.items() if value is not None}
 
 
-def _refuse_unknown(document: Document, section: dict[str, Any], known: list[str], *place: str) -> None:
+def _refuse_unknown(document: Document, section: dict[str, Any], known: list[str]) -> None:
     for key in section:
         if key not in known:
-            raise CampaignError(f"{document.where(*place, key)}: unknown key '{key}'. {suggest(key, known)}")
+            raise CampaignError(f"{document.where(key)}: unknown key '{key}'. {suggest(key, known)}")

@@ -16,7 +16,7 @@ from ident.errors import IdentError, suggest
 from ident.files import read_text
 
 MAX_BYTES = 4 * 2**20
-MAX_NODES = 500_000  # Counted with aliases expanded.
+MAX_NODES = 200_000  # Counted with aliases expanded.
 MAX_DEPTH = 30
 
 Schema = TypeVar("Schema", bound=BaseModel)
@@ -34,7 +34,7 @@ class Document:
         self._lines: dict[Place, int] = {}
         self._nodes = 0
         try:
-            root = YAML(typ="safe").compose(read_text(path, MAX_BYTES, error) if text is None else text)
+            root = YAML(typ="safe").compose(_as_typed(read_text(path, MAX_BYTES, error)) if text is None else text)
         except (YAMLError, RecursionError, ValueError, AssertionError) as cause:
             mark = getattr(cause, "problem_mark", None)
             where = f"{path}, line {mark.line + 1}" if mark else str(path)
@@ -57,14 +57,14 @@ class Document:
             problem = f"is in format {stated}, and this release reads up to {newest}"
             raise self._error(f"{self.where(key)}: {problem}. Upgrade ident.")
 
-    def parse(self, schema: type[Schema], data: Mapping[str, Any] | None = None) -> Schema:
-        """Validate the file's content, or `data` derived from it."""
+    def parse(self, schema: type[Schema], data: Mapping[str, Any] | None = None, *place: str) -> Schema:
+        """Validate the file's content, or `data` derived from what stands at `place`."""
         try:
             return schema.model_validate(self.data if data is None else data)
         except ValidationError as cause:
             # A misspelt key is also a missing one, and the misspelling is the cause.
             first = min(cause.errors(), key=lambda item: item["type"] != "extra_forbidden")
-            raise self._error(f"{self.where(*first['loc'])}: {explain(schema, first)}") from cause
+            raise self._error(f"{self.where(*place, *first['loc'])}: {explain(schema, first)}") from cause
 
     def _plain(self, node: Node, place: Place) -> Any:
         self._nodes += 1
@@ -85,6 +85,8 @@ class Document:
             key, line = key_node.value, key_node.start_mark.line + 1
             if not isinstance(key, str) or key in own:
                 raise self._error(f"{self.path}, line {line}: this key is repeated or is not a name. Keep one.")
+            if node.flow_style and key.isdecimal() and value_node.value == "":
+                raise self._error(f"{self.path}, line {line}: a comma splits a number. Use a decimal point.")
             self._lines[(*place, key)] = line
             value = self._plain(value_node, (*place, key))
             parts = value if isinstance(value, list) else [value]
@@ -94,6 +96,12 @@ class Document:
             else:
                 own[key] = value
         return merged | own
+
+
+def _as_typed(text: str) -> str:
+    """Undo what copying from a page adds: a code fence, and no-break spaces where YAML needs plain ones."""
+    text = re.sub(r"(?m)^```\w*$", "", text)
+    return re.sub(r"(?m)(^|[:,-])([ \u00a0]+)", lambda found: found[1] + " " * len(found[2]), text)
 
 
 def explain(schema: type[BaseModel], problem: Mapping[str, Any]) -> str:

@@ -99,8 +99,8 @@ class Batch:
             return []
         least, most = min(wanted, key=wanted.__getitem__), max(wanted, key=wanted.__getitem__)
         return [
-            f"The logs differ in capacity: {least} shows {100 * (wanted[most] - wanted[least]):.0f} % less than {most}, "
-            "and the set holds one between. If the pack aged between them, state each log's 'cycle', so that ageing "
+            f"The logs differ in capacity: {least} shows {100 * (wanted[most] - wanted[least]):.0f} % less than "
+            f"{most}, and the set holds one between. If the pack aged, state each log's 'cycle', so that ageing "
             "is not taken for an effect of temperature or load."
         ]
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ident.campaign import Battery, Campaign, LogEntry, Split
 from ident.errors import CampaignError
+from ident.fitting.threads import in_threads
 from ident.logs.kinds import guess_kind
 from ident.logs.log import Floats, Kind, Log
 from ident.logs.read import read_log
@@ -82,7 +83,7 @@ class CampaignLog:
 def read_campaign_logs(campaign: Campaign, seed: int, progress: Progress = silent) -> list[CampaignLog]:
     """Read every log, guess the kinds and draw the splits that are not stated."""
     progress(f"Reading {len(campaign.logs)} log{'s' * (len(campaign.logs) > 1)}")
-    logs = [_read(campaign, entry) for entry in campaign.logs]
+    logs = in_threads(lambda entry: _read(campaign, entry), campaign.logs)
     logs = draw_splits(logs, [entry.split for entry in campaign.logs], seed)
     _refuse_leaks(campaign, logs)
     if not any(each.split == "train" for each in logs):

@@ -72,7 +72,7 @@ class Differences:
         starts = np.array([self.start_soc[each] if each.start_soc is None else each.start_soc for each in self.logs])
         leeway = np.array([0.6 * (each.start_soc is None and each is not self.anchor) for each in self.logs])
 
-        def around_zero(name: str, spread: Floats, *terms: str) -> Parameter:
+        def around_zero(name: str, spread: np.ndarray, *terms: str) -> Parameter:
             """Free within ten spreads, and held where the spread is 0."""
             return Parameter(
                 name, "", 0 * spread, -10 * spread, 10 * spread, spread=spread + (spread == 0), terms=terms

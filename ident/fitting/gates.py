@@ -43,8 +43,8 @@ def partial_discharge(model: Model, current: ParameterSet, log: CampaignLog) -> 
     if first >= FULL_SOC and end <= EMPTY_SOC:
         return []
     return [
-        f"A partial discharge: by its voltage, {log.name} runs from SOC {min(first, 1):.2f} to {max(end, 0):.2f}, and a "
-        f"capacity test runs from above {FULL_SOC} to below {EMPTY_SOC}. Repeat it from full to empty, or give "
+        f"A partial discharge: by its voltage, {log.name} runs from SOC {min(first, 1):.2f} to {max(end, 0):.2f}, "
+        f"and a capacity test runs from above {FULL_SOC} to below {EMPTY_SOC}. Repeat it from full to empty, or give "
         "its kind as flight to use what it can show."
     ]
 

@@ -1,11 +1,10 @@
 """From a covariance to what a user needs: intervals, and the names of what the data left open."""
 
 from collections.abc import Mapping
-from itertools import groupby
+from itertools import compress, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from ident.fitting.posterior import Posterior
 from ident.fitting.space import Space
@@ -96,6 +95,6 @@ def _together(levels: Mapping[str, Floats]) -> tuple[tuple[str, ...], ...]:
         return ()
     rows = np.array(list(levels.values()))
     rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300
-    count, labels = connected_components(np.abs(rows @ rows.T) > _TOGETHER)
-    groups = (tuple(name for name, label in zip(levels, labels, strict=True) if label == k) for k in range(count))
+    linked = np.linalg.matrix_power(np.abs(rows @ rows.T) > _TOGETHER, len(rows))  # Also through others.
+    groups = dict.fromkeys(tuple(compress(levels, links)) for links in linked)
     return tuple(group for group in groups if len(group) > 1)

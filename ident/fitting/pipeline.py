@@ -1,6 +1,6 @@
 """The voltage fit: slow discharge, pulses, a joint search from ten starts, then the terms that the data supports."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +12,7 @@ from ident.fitting.optimizers.table import DEFAULT, run_steps, steps_of
 from ident.fitting.problem import Outline
 from ident.fitting.selection import Choice, choose_terms
 from ident.fitting.study import Study
+from ident.fitting.threads import in_threads
 from ident.fitting.voltage import VoltageProblem
 from ident.progress import Progress
 
@@ -42,6 +43,8 @@ class VoltageFit:
 
 def fit_voltage(study: Study, settings: Settings, progress: Progress) -> VoltageFit:
     """Run the stages that the campaign has logs for."""
+    progress("Compiling the model")
+    _compile(study, batch=not settings.quick)
     terms, staged = study.default_terms, bench_stages(study, settings, progress)
     if settings.stages.get("joint") == SKIP:
         problem = fine_problem(study, terms, staged)
@@ -56,6 +59,14 @@ def fit_voltage(study: Study, settings: Settings, progress: Progress) -> Voltage
         best = refine(study, terms, best.values, settings.budget, 3e-3)
     best, choices = choose_terms(study, best, settings.budget, progress)
     return VoltageFit(refine(study, best.terms, best.values, settings.budget, 2e-4), starts, tuple(choices))
+
+
+def _compile(study: Study, batch: bool) -> None:
+    """Call each kernel once, side by side: compiling is most of a first run."""
+    problem = study.problem(study.default_terms, [study.coarse[study.train[0]]], 1.0)
+    point = problem.space.centre
+    calls: list[Callable[[], object]] = [lambda: problem.normal_equations(point), lambda: problem.cost(point)]
+    in_threads(lambda call: call(), calls + [lambda: problem.costs(np.tile(point, (STARTS, 1)))] * batch)
 
 
 def bench_stages(study: Study, settings: Settings, progress: Progress) -> dict[str, Any]:

@@ -57,7 +57,7 @@ def posterior(logs: Sequence[Evidence], expectations: Floats) -> Posterior:
         absorbed = np.sum(inverse * unit_scatter) / np.sum(log.weights**2)
         scatter += unit_scatter * (log.share @ log.errors**2) / max(1 - absorbed, 0.1)
     felt = np.sqrt(np.mean([log.share @ log.slopes**2 for log in logs], axis=0))
-    return Posterior(inverse @ _root(scatter), np.linalg.inv(_root(prior)).T, felt)
+    return Posterior(inverse @ _root(scatter), np.linalg.inv(_root(prior)).T.astype(float), felt)
 
 
 def _scatter(log: Evidence) -> Floats:

@@ -63,11 +63,13 @@ def propose(model: Model, current: ParameterSet, logs: Sequence[CampaignLog], cy
         )
         predictions.append(after)
         scores.append(after.score.model_copy(update={"previous_rmse_v": before.score.rmse_v}))
+    # Values from another pack, a paper or another tool say little about this pack's capacity.
+    unrelated = joining or not current.provenance.method.startswith(("fit", "refit"))
     # The first cause is the one to mend: a log of another pack fails every later gate too.
     refusals = refusals or [*partial, *(gates.unmeasured_curve(current) if bench else [])]
     refusals = refusals or [
         *([] if joining else gates.older_log(current, cycle)),
-        *gates.implausible_capacity(current, scales.capacity, None if joining else cycle - current.cycle),
+        *gates.implausible_capacity(current, scales.capacity, None if unrelated else cycle - current.cycle),
         *gates.worse_fit(current, scores),
     ]
     measured = bench and not partial

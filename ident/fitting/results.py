@@ -19,6 +19,8 @@ from ident.fitting.pipeline import SKIP, Settings, VoltageFit, fit_voltage
 from ident.fitting.prediction import Prediction, corrected, predict, start_soc
 from ident.fitting.space import refuse_unknown
 from ident.fitting.study import Study
+from ident.fitting.threads import in_threads
+from ident.logs.thinning import thinned
 from ident.models import simulation, thermal
 from ident.models.contract import ROOM_C, Model
 from ident.parameters import Noise, ParameterSet, Provenance, Uncertainty, ValidRange, plain
@@ -26,6 +28,7 @@ from ident.progress import Progress
 
 _THERMAL_NAMES = ("C_t", "h", "T_offset", "T_gain", "V_rev")
 _EMPTY_SOC = 0.1
+_HEAT_ROWS = 8192
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +60,13 @@ def fit_campaign(
     provenance = _provenance(campaign, settings, search)
 
     progress("Predicting every log from its current and its first reading")
-    predicted = {}
-    for each in logs:
-        values = plain(batch.values_for(each) | warming.values)
-        predicted[each] = predict(model, values, each, batch.sensors.get(each.aircraft or ""), batch.start_of(each))
+
+    def predict_log(log: CampaignLog) -> Prediction:
+        values = plain(batch.values_for(log) | warming.values)
+        return predict(model, values, log, batch.sensors.get(log.aircraft or ""), batch.start_of(log))
+
+    # The first alone, so that the threads do not each compile.
+    predicted = dict(zip(logs, [predict_log(logs[0]), *in_threads(predict_log, logs[1:])], strict=True))
     sets, predictions = {}, {}
     for pack in dict.fromkeys(each.pack for each in logs):
         sets[pack] = _pack_set(pack, batch, warming, predicted, provenance)
@@ -82,7 +88,7 @@ def _fit_heating(campaign: Campaign, batch: Batch, settings: Settings, progress:
     progress("Fitting the temperature")
     heated = []
     for each in filter(lambda each: each.has_temperature, study.train + study.validation):
-        seen = replace(each, log=corrected(each.log, batch.sensors.get(each.aircraft or "")))
+        seen = replace(each, log=thinned(corrected(each.log, batch.sensors.get(each.aircraft or "")), _HEAT_ROWS))
         values, log = batch.values_for(each), seen.log
         soc = start_soc(study.model, values, seen)
         trace = simulation.run(study.model, values, log.step_s, log.current_a, seen.temperature_c, soc)

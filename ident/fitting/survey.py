@@ -49,7 +49,7 @@ IRON_PHOSPHATE = Family(
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """`reference` is the deepest discharge. `anchor` is the log whose starting SOC fixes the axis, if none states one."""
+    """`reference` is the deepest discharge. It is also the `anchor` of SOC 1, unless a log states its start."""
 
     hints: Hints
     reference: CampaignLog
@@ -205,7 +205,7 @@ def _whole_curve(soc: Floats, curve: Rough, family: Family) -> tuple[Floats, Flo
 
 def _typical_step_s(each: CampaignLog) -> float:
     step_s = each.log.step_s
-    return float(max(np.percentile(step_s[step_s > 0], 25), 0.5))
+    return max(float(np.percentile(step_s[step_s > 0], 25)), 0.5)
 
 
 def _charged_share(each: CampaignLog) -> float:

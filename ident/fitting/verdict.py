@@ -41,8 +41,8 @@ def outliers(scores: Sequence[Score], cells: int) -> list[str]:
         factor = 3 if score.split == "train" else 5
         if len(peers) >= 2 and (score.rmse_v or 0) > max(factor * float(np.median(peers)), 0.005 * cells):
             named.append(
-                f"{score.log} disagrees with the other {score.kind} logs: {1e3 * (score.rmse_v or 0):.0f} mV RMSE against "
-                f"{1e3 * np.median(peers):.0f} mV. Check its pack, age and sensors, or take it out."
+                f"{score.log} disagrees with the other {score.kind} logs: {1e3 * (score.rmse_v or 0):.0f} mV "
+                f"RMSE against {1e3 * np.median(peers):.0f} mV. Check its pack, age and sensors, or take it out."
             )
     return named
 

@@ -1,6 +1,6 @@
 """The least-squares problem of a model's voltage over several logs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from ident.fitting.campaign_logs import CampaignLog
 from ident.fitting.kernel import Circumstances, Layout, Row
 from ident.fitting.problem import Problem, soften
 from ident.fitting.space import Space, Tie
+from ident.fitting.threads import Result, in_threads
 from ident.logs.log import Floats
 from ident.logs.thinning import reading_weights, thin
 from ident.models import simulation
@@ -101,12 +102,12 @@ class VoltageProblem(Problem):
 
     def residuals(self, point: Floats) -> Floats:
         flat = self.space.decode(point[None])
-        parts = [self._weighted(log, self._errors(log, flat))[0][0] for log in self.logs]
+        parts = self._each_log(lambda log: self._weighted(log, self._errors(log, flat))[0][0])
         return np.concatenate([*parts, self.expectations @ (point - self.space.centre)])
 
     def costs(self, points: Floats) -> Floats:
         flat = self.space.decode(points)
-        parts = [np.sum(self._weighted(log, self._errors(log, flat))[0] ** 2, axis=1) for log in self.logs]
+        parts = in_threads(lambda log: np.sum(self._weighted(log, self._errors(log, flat))[0] ** 2, axis=1), self.logs)
         return sum(parts) + np.sum(((points - self.space.centre) @ self.expectations.T) ** 2, axis=1)
 
     def jacobian(self, point: Floats) -> Floats:
@@ -118,13 +119,16 @@ class VoltageProblem(Problem):
 
     def normal_equations(self, point: Floats) -> tuple[Floats, Floats]:
         flat, varied = self.space.decode(point), self._varied
-        size = varied + len(flat) - self._own
-        curvature, gradient = np.zeros((size, size)), np.zeros(size)
-        for log in self.logs:
+
+        def products(log: Sampled) -> tuple[Floats, Floats, Floats]:
             errors_v, slopes, to_conditions = self._linearised(log, flat)
             residuals, scale = self._weighted(log, errors_v)
             slopes *= scale[:, None]
-            square, pull = slopes.T @ slopes, residuals @ slopes
+            return slopes.T @ slopes, residuals @ slopes, to_conditions
+
+        size = varied + len(flat) - self._own
+        curvature, gradient = np.zeros((size, size)), np.zeros(size)
+        for log, (square, pull, to_conditions) in zip(self.logs, self._each_log(products), strict=True):
             factors, others = self._factors(log, flat)[:varied], to_conditions @ log.selector
             across = square @ others
             curvature[:varied, :varied] += square[:varied, :varied] * np.outer(factors, factors)
@@ -168,6 +172,10 @@ class VoltageProblem(Problem):
     def row_weights(self, log: Sampled, errors_v: Floats) -> Floats:
         """What each of a log's errors is multiplied by, near these errors."""
         return self._weighted(log, errors_v)[1]
+
+    def _each_log(self, work: Callable[[Sampled], Result]) -> list[Result]:
+        long_enough = sum(len(log.chunks) for log in self.logs) > 2 * len(self.logs) + 4
+        return in_threads(work, self.logs) if long_enough else [work(log) for log in self.logs]
 
     def _weighted(self, log: Sampled, errors_v: Floats) -> tuple[Floats, Floats]:
         scale = np.sqrt(log.share * (READINGS_PER_LOG * log.weight)) / self.noise_v

@@ -1,6 +1,6 @@
 """Fewer rows for the same log: block means that conserve charge and keep the steps of current."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -58,6 +58,25 @@ def thin(log: Log, rows: int) -> Blocks:
     clock = np.cumsum(sum(pace / (pace.sum() or 1) for pace in paces))
     ticks = np.searchsorted(clock, np.linspace(0, clock[-1], rows - len(edges))[1:-1])
     return Blocks(np.unique(np.concatenate([[0, 1], edges, ticks.clip(1, len(log) - 1)])).astype(int), step_s)
+
+
+def thinned(log: Log, rows: int) -> Log:
+    """The log as at most `rows` block means."""
+    blocks = thin(log, rows)
+
+    def mean(column: Floats) -> Floats:
+        read = np.isfinite(column)
+        return np.where(blocks.total(read * 1.0) > 0, blocks.mean(column, (log.step_s + 1e-9) * read), np.nan)
+
+    return replace(
+        log,
+        time_s=np.cumsum(blocks.step_s),
+        current_a=blocks.mean(log.current_a),
+        voltage_v=mean(log.voltage_v),
+        temperature_c=None if log.temperature_c is None else mean(log.temperature_c),
+        ambient_c=None if log.ambient_c is None else mean(log.ambient_c),
+        extra={name: mean(column) for name, column in log.extra.items()},
+    )
 
 
 def reading_weights(log: Log, readings: Floats, steps_matter_most: bool = False, first_share: float = 0.01) -> Floats:

@@ -1,6 +1,15 @@
 """The equations, in pure JAX."""
 
+import os
+
 import jax
 
 # Charge counted over 50 hours in steps of milliseconds is lost in single precision.
 jax.config.update("jax_enable_x64", True)
+
+# XLA compiles only a tiny loop as one function, and calls out for each operation of a larger one, which makes a
+# simulation five times slower. The limit can be set only here, before XLA starts; a version without it ignores it.
+if "xla_backend_extra_options" not in (_flags := os.environ.get("XLA_FLAGS", "")):
+    os.environ["XLA_FLAGS"] = (
+        f"{_flags} --xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=200000".strip()
+    )

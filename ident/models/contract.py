@@ -154,7 +154,8 @@ def crossing(curve: Array, voltage_v: Scalar) -> Array:
 
 def lookup(knots: Array, table: Array, at: Scalar) -> Array:
     """Linear interpolation, flat beyond the ends. Unlike `jnp.interp` it needs no search, so it vectorises."""
-    return table[0] + jnp.clip(at - knots[:-1], 0, jnp.diff(knots)) @ (jnp.diff(table) / jnp.diff(knots))
+    widths = knots[1:] - knots[:-1]
+    return table[0] + jax.lax.clamp(0.0, at - knots[:-1], widths) @ ((table[1:] - table[:-1]) / widths)
 
 
 def relax(level: Scalar, target: Scalar, time_constants: Scalar) -> Array:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 
 from ident.errors import IdentError, Refused, suggest
 from ident.fitting.campaign_logs import CampaignLog
@@ -27,7 +27,7 @@ from ident.workflows.sets import load_set
 if TYPE_CHECKING:
     import pandas
 
-    Source = str | Path | pandas.DataFrame | Log
+    Source: TypeAlias = str | Path | pandas.DataFrame | Log
 
 Outcome = Literal["published", "unchanged", "would publish", "would refuse"]
 
@@ -76,7 +76,7 @@ def refit(
     current = starting_set(sets, pack, like)
     sources = logs if isinstance(logs, list | tuple) else [logs]
     stated = Stated(kind, ambient_c, start_soc, aircraft)
-    read = [refit_log(current, pack, read_log(source, options), stated) for source in sources]  # type: ignore[arg-type]
+    read = [refit_log(current, pack, read_log(source, options), stated) for source in sources]
     if not read:
         raise IdentError("A refit needs at least one log.")
     # After a rollback its log may be used again, to mend a wrong cycle or temperature.

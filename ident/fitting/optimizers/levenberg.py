@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ident.fitting.optimizers.contract import Optimizer, each_start
+from ident.fitting.optimizers.contract import Optimizer, Solution, each_start
 from ident.fitting.problem import Problem
+from ident.fitting.threads import in_threads
 from ident.logs.log import Floats
 
 
@@ -18,7 +19,7 @@ def levenberg_marquardt(tolerance: float = 1e-8) -> Optimizer:
             curvature, gradient = problem.normal_equations(point)
             for attempt in range(12):
                 step = _bounded_step(curvature, gradient, damping, point)
-                promised = -step @ (2 * gradient + curvature @ step)
+                promised = -float(step @ (2 * gradient + curvature @ step))
                 trial = np.clip(point + step, 0, 1)
                 gained = cost - problem.cost(trial)
                 if gained > 0:
@@ -36,7 +37,10 @@ def levenberg_marquardt(tolerance: float = 1e-8) -> Optimizer:
             damping *= 0.1 if agreement > 0.75 else 0.5 if agreement > 0.4 else 2.0
             point, cost = trial, cost - gained
 
-    return each_start(descend)
+    def optimizer(problem: Problem, starts: Floats, budget: int, seed: int) -> list[Solution]:
+        return in_threads(lambda start: each_start(descend)(problem, start[None], budget, seed)[0], starts)
+
+    return optimizer
 
 
 def _bounded_step(curvature: Floats, gradient: Floats, damping: float, point: Floats) -> Floats:

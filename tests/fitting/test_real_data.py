@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+import ident
+
+
+def held_out(result, key="rmse_v"):
+    table = result.summary()
+    return table[table.split == "test"][key].mean()
+
+
+@pytest.mark.parametrize(
+    ("campaign", "model", "most_v", "most_k"),
+    [
+        ("lg-hg2/25c.yaml", "circuit", 0.025, 0.35),
+        ("lg-hg2/25c.yaml", "thevenin", 0.011, 0.3),
+        ("lg-hg2/temperatures.yaml", "thevenin", 0.018, 1.0),
+        ("amovfly/fleet.yaml", "circuit", 0.115, None),
+        ("amovfly/fleet.yaml", "thevenin", 0.070, None),
+    ],
+)
+def test_the_test_error_stays_under_its_floor(data, campaign, model, most_v, most_k):
+    result = ident.fit(data / campaign, model=model, store=None)
+    assert held_out(result) < most_v
+    assert np.isnan(held_out(result, "rmse_k")) if most_k is None else held_out(result, "rmse_k") < most_k
+
+
+def test_modelling_the_sensors_lowers_the_held_out_error(data):
+    campaign = ident.load_campaign(data / "amovfly/three-aircraft.yaml")
+    modelled = ident.fit(campaign, store=None)
+    splits = modelled.summary().split
+    blind = tuple(
+        log.model_copy(update={"aircraft": None, "split": s}) for log, s in zip(campaign.logs, splits, strict=True)
+    )
+    assert held_out(modelled) < 0.8 * held_out(ident.fit(campaign.model_copy(update={"logs": blind}), store=None))
+
+
+def test_a_real_motor(data, tmp_path):
+    (tmp_path / "yak.yaml").write_text(
+        f"battery: {{cells_in_series: 12, rated_capacity_ah: 5.2}}\n"
+        f"logs: ['{data / 'formats/telemetry/10H14.CSV'}']\n"
+        "motors: [{name: motor, current: Courant, temperature: Temp. 1 Mot}]\n"
+    )
+    motor = ident.fit(tmp_path / "yak.yaml", store=tmp_path / "fits", quick=True).sets["motor"]
+    assert motor.scores[0].rmse_k < 2.6
+    assert not motor.validated
+    assert any("R is assumed" in warning for warning in motor.warnings)

@@ -1,0 +1,80 @@
+"""Time, peak memory and open-loop test error of ident, ProgPy, PyBOP and PyBatteryID on one cell's drive cycles.
+
+    IDENT_DATA=FOLDER python benchmarks/rivals.py [--only NAME ...] [--smoke]
+
+FOLDER holds lg-hg2/25c.yaml. Every tool gets the C/20 discharge and the training drive cycles as one-second means,
+and runs in a process of its own. ident's fit also gets the validation cycles, by which it chooses its terms.
+The error is the mean RMSE over the test cycles, from their current and first readings alone.
+A rival's time is that of its fit, without imports or reading. ident's includes reading the logs.
+--smoke only checks that everything runs: its figures mean nothing.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+TOOLS = ("ident", "ident-quick", "pybatteryid", "pybop", "progpy")
+
+
+def run(*arguments: object, cache: Path) -> tuple[float, float]:
+    """The seconds and peak megabytes of a Python process. It inherits our peak, so this script imports little."""
+    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(cache), "PYBAMM_DISABLE_TELEMETRY": "true"}
+    with tempfile.TemporaryFile() as said:
+        began, peak_mb = time.perf_counter(), float("nan")
+        child = subprocess.Popen([sys.executable, *map(str, arguments)], env=environment, stdout=said, stderr=said)
+        if hasattr(os, "wait4"):
+            _, status, usage = os.wait4(child.pid, 0)
+            child.returncode = os.waitstatus_to_exitcode(status)
+            peak_mb = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+        if child.wait():
+            said.seek(0)
+            sys.exit(f"{arguments[0]} failed:\n{said.read().decode(errors='replace')}")
+        return time.perf_counter() - began, peak_mb
+
+
+def worker(name: str, folder: Path, *more: object, cache: Path) -> list[dict[str, Any]]:
+    """The rows that one of the scripts beside this one reports."""
+    _, peak_mb = run(Path(__file__).with_name(f"rivals_{name}.py"), folder, *more, cache=cache)
+    return [row | {"peak_mb": peak_mb} for row in json.loads((folder / "rows.json").read_text())]
+
+
+def measure(tool: str, folder: Path) -> Iterator[dict[str, Any]]:
+    """One tool's rows, beginning with an empty compilation cache."""
+    cache = folder / f"cache-{tool}"
+    if tool != "ident":
+        yield from worker("ident" if tool == "ident-quick" else tool, folder, cache=cache)
+        return
+    for state in ("cold", "warm"):
+        store = folder / f"fits-{state}"
+        seconds, peak_mb = run("-m", "ident", "fit", folder / "campaign.yaml", "--store", store, cache=cache)
+        (row,) = worker("ident", folder, store, cache=folder / "cache-scoring")
+        yield row | {"name": f"`ident fit`, whole process, cache {state}", "seconds": seconds, "peak_mb": peak_mb}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--only", nargs="+", action="extend", choices=TOOLS, metavar="NAME", help=", ".join(TOOLS))
+    parser.add_argument("--smoke", action="store_true", help="two short logs and a few iterations")
+    arguments = parser.parse_args()
+    campaign = Path(os.environ.get("IDENT_DATA", ""), "lg-hg2", "25c.yaml")
+    if not campaign.exists():
+        parser.error("set IDENT_DATA to the folder that holds lg-hg2/25c.yaml")
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        worker("data", folder, campaign, *["--smoke"] * arguments.smoke, cache=folder / "cache-data")
+        print("| Tool | Rows fitted | Wall (s) | Peak memory (MB) | Test RMSE (mV) | Note |\n|---|--:|--:|--:|--:|---|")
+        for tool in arguments.only or TOOLS:
+            for row in measure(tool, folder):
+                figures = f"{row['rows']:,} | {row['seconds']:.2f} | {row['peak_mb']:.0f} | {1e3 * row['rmse_v']:.1f}"
+                print(f"| {row['name']} | {figures} | {row['note']} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -151,7 +151,8 @@ def _tuning(fitted: ParameterSet, plant: Plant, settings: FilterSettings) -> Tun
 
 @partial(jit, static_argnums=0)
 def _start(method: Method, fixed: Any, numbers: Array) -> Any:
-    return method.start(*fixed, numbers[0], numbers[1], Sample(*numbers[2:])), numbers[-1]
+    values, tuning, draws = fixed
+    return method.start(values, tuning, draws, numbers[0], numbers[1], Sample(*numbers[2:])), numbers[-1]
 
 
 def _advance(method: Any, fixed: Any, memory: Any, row: Array) -> tuple[Any, Estimate]:

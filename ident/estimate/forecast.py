@@ -79,7 +79,7 @@ def times_left_s(
     plan_s, present, siemens = np.array(demands, dtype=float).T
     factors, soc_sigmas = _draws(settings, len(schedule.ends_s), estimator.settings.seed)
     moment, draw = np.indices((len(demands), len(factors))).reshape(2, -1)
-    segment = np.searchsorted(schedule.ends_s[:-1], plan_s, side="right")
+    segment = np.searchsorted(schedule.ends_s[:-1], np.asarray(plan_s), side="right")
     if not thermal.is_fitted(estimator.values):
         ambient_c = estimates.temperature_c
     limits, times_s = np.array(settings.limits), []

@@ -10,6 +10,7 @@ from ident.estimate.plan import Schedule
 
 _IDLE_C_RATE = 0.1  # Less than this is no flight, and no parasitic load worth the name.
 _SENSOR_MISMATCH = 0.04  # Two healthy current sensors may differ by this share.
+_SURELY_FLYING = 0.05  # Once this share is drawn the plan has begun, even if its first load never showed.
 _SMOOTHING_S = 2.0
 _CONFIRM_S = 3.0
 _PLAN_WEIGHT_S = 10.0  # After this long in a segment, its measured load counts as much as its planned one.
@@ -71,7 +72,7 @@ class LoadWatch:
         self.parasite = ParasiteWatch(capacity_ah)
         self.began_s = plan_start_s if plan else None
         self._plan, self._average_s, self._spread = plan, average_s, spread
-        self._idle_a = _IDLE_C_RATE * capacity_ah
+        self._idle_a, self._surely_flying_c = _IDLE_C_RATE * capacity_ah, _SURELY_FLYING * 3600 * capacity_ah
         self._time_s: list[float] = []
         self._energy_j, self._charge_c = [0.0], [0.0]
         self._voltage_v = 0.0
@@ -111,6 +112,8 @@ class LoadWatch:
     def _is_flying(self, current_a: float) -> bool:
         if self._plan is None:
             return current_a > self._idle_a
+        if self._charge_c[-1] > self._surely_flying_c:
+            return True
         index = self._first_loaded
         power_w = self._plan.power_w[index]
         return bool(2 * current_a * (self._voltage_v if power_w else 1) > power_w + self._plan.current_a[index])

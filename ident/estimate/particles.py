@@ -52,7 +52,7 @@ class Particles:
         """Particles evenly over every SOC that is conceivable, weighted by how likely it is."""
         low, high = jnp.maximum(soc - 4 * spread, _START_SOC[0]), jnp.minimum(soc + 4 * spread, _START_SOC[1])
         socs, normal = low + (high - low) * np.linspace(0, 1, self.count), draws[: self.count]
-        vectors = jax.vmap(lambda *each: self.plant.start(values, *each, row))(socs, 0.5 + 0.5 * normal[:, 0])
+        vectors = jax.vmap(lambda z, load: self.plant.start(values, z, load, row))(socs, 0.5 + 0.5 * normal[:, 0])
         vectors = vectors.at[:, self.plant.factor_rows].set(tuning.spread * normal[:, 1:-1])
         weights = jax.nn.softmax(-0.5 * ((socs - soc) / spread) ** 2)
         slopes = jnp.eye(vectors.shape[1])[self.plant.factor_rows][self._tracked]

@@ -114,5 +114,5 @@ def verdict(found: Sequence[Requirement]) -> Status:
     return "fail" if "fail" in statuses else "too few runs" if "too few runs" in statuses else "pass"
 
 
-def _share(name: str, met: Sequence[bool]) -> Requirement:
+def _share(name: str, met: Sequence[bool | np.bool_]) -> Requirement:
     return Requirement(name, int(sum(met)), len(met))

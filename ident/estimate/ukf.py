@@ -69,7 +69,7 @@ class Unscented:
     def start(self, values: Values, tuning: Tuning, draws: Array, soc: Array, spread: Array, row: Sample) -> Gaussian:
         """The belief before any reading. Whether a load was already on is taken as an even chance."""
         socs, loaded = soc + np.array([0, 1e-3, 0]), np.array([0.5, 0.5, 1.0])
-        mean, fuller, settled = jax.vmap(lambda *each: self.plant.start(values, *each, row))(socs, loaded)
+        mean, fuller, settled = jax.vmap(lambda z, load: self.plant.start(values, z, load, row))(socs, loaded)
         by_soc, by_load = (fuller - mean) * spread / 1e-3, settled - mean
         own = jnp.zeros_like(mean).at[self.plant.factor_rows].set(tuning.spread).at[-1].set(tuning.voltage_v)
         return Gaussian(mean, jnp.outer(by_soc, by_soc) + jnp.outer(by_load, by_load) + jnp.diag(own**2))

@@ -1,7 +1,6 @@
 """Pictures of a replay, of the remaining time along a flight, and of a verification."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,7 +22,7 @@ def replay_figure(table: pd.DataFrame) -> Figure:
     figure, axes = new_figure(3 + len(tracked), size=(8, 6.5 + 1.6 * len(tracked)), sharex=True)
     shown = table.iloc[:: len(table) // _MOST_POINTS + 1]
     minutes = (shown["time_s"] - table["time_s"].iloc[0]) / 60
-    _band(axes[0], minutes, *(100 * shown[name] for name in ("soc", "soc_low", "soc_high")), "SOC, %")
+    _band(axes[0], minutes, 100 * shown[["soc", "soc_low", "soc_high"]], "SOC, %")
     axes[0].legend(loc="upper right")
     half = 50 * (shown["soc_high"] - shown["soc_low"])
     axes[1].plot(minutes, half, color=BLUE, linewidth=1)
@@ -34,7 +33,7 @@ def replay_figure(table: pd.DataFrame) -> Figure:
     axes[2].legend(loc="lower left")
     for each, name in zip(axes[3:], tracked, strict=True):
         label = "Capacity, Ah" if name == "capacity_ah" else f"Factor on {name.removesuffix('_factor')}"
-        _band(each, minutes, shown[name], shown[_edge(name, "low")], shown[_edge(name, "high")], literal(label))
+        _band(each, minutes, shown[[name, _edge(name, "low"), _edge(name, "high")]], literal(label))
     axes[-1].set_xlabel("Time, min")
     if "set" in table.attrs:
         figure.suptitle(literal(f"{table.attrs['log']} with {table.attrs['set']} ({table.attrs['filter']})"))
@@ -47,7 +46,7 @@ def remaining_figure(table: pd.DataFrame, alarm_s: float | None = None) -> Figur
     figure, axes = new_figure(2, size=(8, 5.5), sharex=True, height_ratios=(2, 1))
     minutes = table["time_s"] / 60
     left = table[["median_s", "earliest_s", "latest_s"]].replace(np.inf, np.nan) / 60
-    _band(axes[0], minutes, *left.to_numpy().T, "Flying time left, min", ("median", "earliest to latest"))
+    _band(axes[0], minutes, left, "Flying time left, min", ("median", "earliest to latest"))
     if (flying := left["latest_s"][left["latest_s"] > 0]).size:
         axes[0].set_ylim(0, min(1.05 * flying.max(), 4 * flying.median()))
     if alarm_s is not None:
@@ -113,12 +112,11 @@ def _cone(axes: Axes, runs: Sequence[Run]) -> None:
 def _band(
     axes: Axes,
     minutes: pd.Series,
-    middle: Any,
-    low: Any,
-    high: Any,
+    columns: pd.DataFrame,
     label: str,
     names: tuple[str, str] = ("estimate", "95 % band"),
 ) -> None:
+    middle, low, high = columns.to_numpy().T
     axes.plot(minutes, middle, color=BLUE, linewidth=1, label=names[0])
     axes.fill_between(minutes, low, high, color=BLUE, alpha=0.25, linewidth=0, label=names[1])
     axes.set_ylabel(label)

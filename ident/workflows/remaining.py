@@ -71,8 +71,8 @@ def remaining(
     "sampling"), `samples`, `average_s`, `plan_start_s` and `alarm_s`.
     """
     filtering, forecasting = split_settings(settings)
-    sets, logs = ([*each] if isinstance(each, list | tuple) else [each] for each in (parameter_set, log))
-    readings = list(options) if isinstance(options, list | tuple) else [options] * len(logs)
+    sets, logs = _listed(parameter_set), _listed(log)
+    readings = _listed(options, len(logs))
     if not len(sets) == len(logs) == len(readings) > 0:
         raise IdentError(f"There are {len(sets)} set(s) for {len(logs)} log(s). Give one of each for every pack.")
     require("time of the prediction", at_s, 0, 1e9, "Give it in s from the log's first row.")
@@ -86,6 +86,10 @@ def remaining(
             )
         packs.append(run_filter(load_set(ref, store=store), read, filtering, model, ambient_c, aircraft))
     return forecast(packs, forecasting, schedule, at_s)
+
+
+def _listed(given: Any, count: int = 1) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple) else [given] * count
 
 
 def estimator(

@@ -75,6 +75,13 @@ def test_the_alarm_comes_on_time_although_the_load_is_not_the_plans(plan):
     assert found.last["latest_s"] == found.last["completion"] == 0
 
 
+def test_the_plan_begins_with_its_first_load_or_when_told_or_at_the_latest_when_charge_is_gone(plan):
+    path = plan("duration_s: 100, current_a: 20", "duration_s: 1, current_a: 4")
+    assert last(plan=path)["median_s"] == pytest.approx(100 + (5040 - 2000) / 4, abs=1)
+    assert last(plan=path, plan_start_s=-90)["median_s"] == pytest.approx(5040 / 4, abs=1)
+    assert last(steady(510), plan=path)["median_s"] == pytest.approx(5040 / 4 - 500, abs=5)
+
+
 def test_the_lowest_pack_decides(plan):
     sets, logs = [plain_set("big"), plain_set("small", capacity=0.8)], [steady(100), steady(100, capacity=0.8)]
     found = remaining(sets, [*map(to_log, logs)], plan=plan("duration_s: 9, current_a: 4"), **SURE).last

@@ -1,5 +1,83 @@
-"""Commands."""
+"""The command that sets optimizers side by side."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ident.cli.output import JsonOption, note, say, say_json, say_table
+
+if TYPE_CHECKING:
+    import pandas
+
 app = typer.Typer()
+# Each column's heading, factor and format.
+_COLUMNS = {
+    "reached_best": ("At best", 100, "{:.0f} %"),
+    "cost": ("Cost", 1, "{:.5g}"),
+    "train_rmse_v": ("Train mV", 1e3, "{:.1f}"),
+    "validation_rmse_v": ("Validation mV", 1e3, "{:.1f}"),
+    "test_rmse_v": ("Test mV", 1e3, "{:.1f}"),
+    "evaluations": ("Evaluations", 1, "{:.0f}"),
+    "search_s": ("Search s", 1, "{:.1f}"),
+    "compile_s": ("Compile s", 1, "{:.1f}"),
+}
+
+
+@app.command()
+def compare(
+    campaign: Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="A campaign file; 'ident init' writes one.")],
+    optimizer: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="O",
+            help="Repeat it, or separate with commas: anneal, lm, lmfit, nelder-mead, dual-annealing, "
+            "differential-evolution, tpe, cma-es, or several in a row, as in anneal+lm.",
+        ),
+    ] = None,
+    model: Annotated[str | None, typer.Option(metavar="M", help="As for 'ident fit'.")] = None,
+    seeds: Annotated[int, typer.Option(min=1, metavar="N", help="How many random starts each optimizer gets.")] = 5,
+    budget: Annotated[int, typer.Option(min=1, metavar="N", help="The most evaluations from each start.")] = 240,
+    seed: Annotated[int | None, typer.Option(min=0, metavar="N", help="One seed gives one result.")] = None,
+    studies: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep and resume optuna's studies here.")] = None,
+    plots: Annotated[Path | None, typer.Option(metavar="DIR", help="Write convergence.png and spread.png.")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run optimizers side by side on one problem, from the same starts and under the same budget."""
+    from ident.files import refuse_overwrite
+    from ident.workflows.compare import compare
+
+    if plots:
+        refuse_overwrite(plots / "spread.png")
+    names = optimizer and [name.strip() for listed in optimizer for name in listed.split(",") if name.strip()]
+    result = compare(
+        campaign, optimizers=names, model=model, seeds=seeds, budget=budget, seed=seed, studies=studies, progress=note
+    )
+    if as_json:
+        say_json({"optimizers": result.reset_index().to_dict("records"), **result.attrs})
+    else:
+        _show(result)
+    if plots:
+        from ident.report.compare_plots import plot_convergence, plot_spread
+        from ident.report.style import save
+
+        for name, plot in (("convergence.png", plot_convergence), ("spread.png", plot_spread)):
+            save(plot(result), plots / name)
+            note(f"Wrote {plots / name}")
+
+
+def _show(result: "pandas.DataFrame") -> None:
+    rows = [
+        [str(name)]
+        + [
+            "-" if math.isnan(row[key]) else form.format(factor * row[key])
+            for key, (_, factor, form) in _COLUMNS.items()
+        ]
+        for name, row in result.iterrows()
+    ]
+    say_table(["Optimizer", *(heading for heading, *_ in _COLUMNS.values())], rows)
+    about = result.attrs
+    say(f"\nModel {about['model']}, searching {', '.join(about['parameters'])}.")
+    say(f"Medians of {about['seeds']} seeds, with up to {about['budget']} evaluations each; times are for all seeds.")
+    say("'At best' is the share of seeds within 2 % of the lowest cost found. Test errors choose nothing.")

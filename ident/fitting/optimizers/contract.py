@@ -54,6 +54,13 @@ class Tracked(Problem):
         self._spend(1)
         return self.saw(point, self._problem.cost(point))
 
+    def costs(self, points: Floats) -> Floats:
+        self.afford(1)
+        costs = self._problem.costs(points)  # Whole, since a shorter batch would compile anew.
+        for point, cost in zip(points, costs, strict=True):
+            self.charge(point, float(cost))
+        return costs
+
     def jacobian(self, point: Floats) -> Floats:
         self._spend(self.size)
         return self._problem.jacobian(point)
@@ -61,6 +68,11 @@ class Tracked(Problem):
     def normal_equations(self, point: Floats) -> tuple[Floats, Floats]:
         self._spend(self.size)
         return self._problem.normal_equations(point)
+
+    def charge(self, point: Floats, cost: float) -> None:
+        """Pay for a cost that was found elsewhere."""
+        self._spend(1)
+        self.saw(point, cost)
 
     def saw(self, point: Floats, cost: float) -> float:
         """Note a cost that has been paid for."""
@@ -72,25 +84,42 @@ class Tracked(Problem):
     def solution(self, status: Status) -> Solution:
         return Solution(self.best_point, self.best_cost, self.evaluations, status, tuple(self.history))
 
-    def _spend(self, evaluations: int) -> None:
+    def afford(self, evaluations: int) -> None:
+        """End the search here unless the budget allows this many more."""
         if self.evaluations and self.evaluations + evaluations > self.budget:
             raise _BudgetSpentError
+
+    def _spend(self, evaluations: int) -> None:
+        self.afford(evaluations)
         self.evaluations += evaluations
 
 
-def each_start(search: Callable[[Problem, Floats, np.random.Generator], object]) -> Optimizer:
-    """Make an optimizer of `search(problem, start, rng)`, which need only evaluate the problem until it is done."""
+Search = Callable[[Tracked, Floats, np.random.Generator], object]
+
+
+def searched(search: Search, problem: Problem, start: Floats, budget: int, rng: np.random.Generator) -> Solution:
+    """The best point that one search sees within the budget."""
+    tracked = Tracked(problem, budget)
+    with suppress(_BudgetSpentError):
+        search(tracked, start.copy(), rng)
+        if not tracked.history:
+            tracked.cost(start)
+        return tracked.solution("converged")
+    return tracked.solution("budget spent")
+
+
+def each_start(search: Search) -> Optimizer:
+    """Make an optimizer of `search(problem, start, rng)`, which need only evaluate the problem until it is done.
+
+    `problem` has `size`, `cost(point)`, `costs(points)`, `residuals(point)` and `jacobian(point)`, and every
+    coordinate runs from 0 to 1. It remembers the best point, and ends the search when the budget is spent.
+    """
 
     def optimizer(problem: Problem, starts: Floats, budget: int, seed: int) -> list[Solution]:
-        solutions = []
-        for index, start in enumerate(starts):
-            tracked = Tracked(problem, budget)
-            status: Status = "budget spent"
-            with suppress(_BudgetSpentError):
-                search(tracked, start, np.random.default_rng([seed, index]))
-                status = "converged"
-            solutions.append(tracked.solution(status))
-        return solutions
+        return [
+            searched(search, problem, start, budget, np.random.default_rng([seed, index]))
+            for index, start in enumerate(starts)
+        ]
 
-    optimizer.__name__, optimizer.__doc__ = search.__name__, search.__doc__
+    optimizer.__name__, optimizer.__doc__ = getattr(search, "__name__", type(search).__name__), search.__doc__
     return optimizer

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ident.fitting.optimizers.contract import each_start
+from ident.fitting.optimizers.lockstep import in_lockstep
 from ident.fitting.problem import Problem
 from ident.logs.log import Floats
 
 
-@each_start
+@in_lockstep
 def nelder_mead(problem: Problem, start: Floats, rng: np.random.Generator) -> None:
     """scipy's simplex, begun again from its result until that stops helping, since a simplex can collapse."""
     from scipy.optimize import minimize

@@ -1,7 +1,8 @@
 """Optimizers by name. Names joined by `+` run one after the other, as in `anneal+lm`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -9,10 +10,14 @@ import numpy as np
 
 from ident.errors import IdentError, suggest
 from ident.fitting.optimizers.annealing import anneal
+from ident.fitting.optimizers.cma_es import cma_es
 from ident.fitting.optimizers.contract import Optimizer, Solution
+from ident.fitting.optimizers.dual_annealing import dual_annealing
+from ident.fitting.optimizers.evolution import differential_evolution
 from ident.fitting.optimizers.levenberg import levenberg_marquardt
 from ident.fitting.optimizers.minpack import lmfit_leastsq
 from ident.fitting.optimizers.nelder_mead import nelder_mead
+from ident.fitting.optimizers.tpe import tpe
 from ident.fitting.problem import Outline
 from ident.logs.log import Floats
 
@@ -20,19 +25,28 @@ DEFAULT = "anneal+lm"
 
 
 class Step(NamedTuple):
-    """An optimizer, and the budget that a fit gives it for each start and coordinate."""
+    """An optimizer, and the budget that a fit gives it for each start and coordinate.
+
+    `libraries` are those that it imports on first use. `stored` makes one that keeps its studies in a folder.
+    """
 
     optimizer: Optimizer
     effort: int
     takes_gradient: bool = False
+    libraries: tuple[str, ...] = ()
+    stored: Callable[[Path], Optimizer] | None = None
 
 
 OPTIMIZERS = MappingProxyType(
     {
         "anneal": Step(anneal, 8),
         "lm": Step(levenberg_marquardt(1e-3), 60, takes_gradient=True),
-        "lmfit": Step(lmfit_leastsq, 60, takes_gradient=True),
-        "nelder-mead": Step(nelder_mead, 150),
+        "lmfit": Step(lmfit_leastsq(1e-3), 60, takes_gradient=True, libraries=("lmfit",)),
+        "nelder-mead": Step(nelder_mead, 60, libraries=("scipy.optimize",)),
+        "dual-annealing": Step(dual_annealing, 30, libraries=("scipy.optimize",)),
+        "differential-evolution": Step(differential_evolution, 40, libraries=("scipy.optimize",)),
+        "tpe": Step(tpe(), 6, libraries=("optuna",), stored=tpe),
+        "cma-es": Step(cma_es(), 20, libraries=("optuna", "cmaes"), stored=cma_es),
     }
 )
 
@@ -41,7 +55,7 @@ def steps_of(optimizer: str | Optimizer) -> list[Step]:
     """What a name stands for. A user's own optimizer passes through."""
     if not isinstance(optimizer, str):
         return [Step(optimizer, 50)]
-    names = [name.strip().lower() for name in optimizer.split("+")]
+    names = [name.strip().lower().replace("_", "-") for name in optimizer.split("+")]
     for name in names:
         if name not in OPTIMIZERS:
             raise IdentError(f"There is no optimizer '{name}'. {suggest(name, OPTIMIZERS)} Join several with '+'.")

@@ -1,0 +1,114 @@
+"""Optimizers side by side: one problem, the same random starts, the same budget."""
+
+import time
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ident.errors import FitError
+from ident.fitting.campaign_logs import CampaignLog
+from ident.fitting.optimizers.contract import Solution
+from ident.fitting.optimizers.table import Step, chained
+from ident.fitting.pipeline import Settings, bench_stages, joint_problem
+from ident.fitting.problem import Problem
+from ident.fitting.study import Study
+from ident.fitting.voltage import VoltageProblem, sample
+from ident.logs.log import Floats
+from ident.progress import Progress
+
+SPLITS = ("train", "validation", "test")
+_TEST_ROWS = 8192
+
+
+class Race(NamedTuple):
+    """One optimizer's solution from each start, and the time for all of them."""
+
+    solutions: list[Solution]
+    search_s: float
+    compile_s: float
+
+
+class Arena(Problem):
+    """A campaign's dynamics as the problem that every optimizer gets, with a table moving as one coordinate.
+
+    The open-circuit curve, the capacities and each log's conditions are fitted once and held. Nothing of the
+    dynamics that were fitted with them is kept, not even a table's shape.
+    """
+
+    def __init__(self, study: Study, tests: Sequence[CampaignLog], settings: Settings, progress: Progress) -> None:
+        outline, first = joint_problem(study, bench_stages(study, settings, progress))
+        assert isinstance(outline.whole, VoltageProblem)
+        self._whole, space = outline.whole, outline.whole.space
+        dynamics = {each.name for each in study.parameters if each.role == "dynamics"}
+        self.names = [str(name) for name in dict.fromkeys(space.owners) if name in dynamics]
+        if not self.names:
+            raise FitError(
+                f"Model '{study.model.name}' has no free parameter of its dynamics, so there is nothing to search. "
+                "Give one a range, or take it out of the campaign's 'fix'."
+            )
+        base = np.where(np.isin(space.owners, self.names), space.centre, first.point)
+        self._outline, self.size = study.outline(self._whole, base, self.names), len(self.names)
+        self._logs = {
+            "train": [study.fine[each] for each in study.train],
+            "validation": [study.fine[each] for each in study.validation],
+            "test": [sample(each, _TEST_ROWS, study.differences.selector(each), each.weight) for each in tests],
+        }
+
+    def residuals(self, point: Floats) -> Floats:
+        return self._outline.residuals(point)
+
+    def jacobian(self, point: Floats) -> Floats:
+        return self._outline.jacobian(point)
+
+    def costs(self, points: Floats) -> Floats:
+        return self._outline.costs(points)
+
+    def errors_v(self, point: Floats) -> dict[str, float]:
+        """The mean RMSE over each split's logs, and NaN where it has none."""
+        whole = self._outline.widen(point)
+        return {split: self._whole.mean_rmse_v(whole, logs) if logs else np.nan for split, logs in self._logs.items()}
+
+
+class _Clocked(Problem):
+    """Makes the first call of each kind and size twice. What the first took longer was compilation."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self.size = problem, problem.size
+        self._seen: set[tuple[str, tuple[int, ...]]] = set()
+        self.compile_s = self.rehearsal_s = 0.0
+
+    def residuals(self, point: Floats) -> Floats:
+        return self._call(self._problem.residuals, point)
+
+    def jacobian(self, point: Floats) -> Floats:
+        return self._call(self._problem.jacobian, point)
+
+    def costs(self, points: Floats) -> Floats:
+        return self._call(self._problem.costs, points)
+
+    def _call(self, method: Callable[[Floats], Any], points: Floats) -> Any:
+        if (kind := (method.__name__, np.shape(points))) in self._seen:
+            return method(points)
+        self._seen.add(kind)
+        began = time.perf_counter()
+        method(points)
+        rehearsed = time.perf_counter()
+        answer = method(points)
+        self.rehearsal_s += rehearsed - began
+        self.compile_s += max(0.0, (rehearsed - began) - (time.perf_counter() - rehearsed))
+        return answer
+
+
+def race(steps: Sequence[Step], problem: Problem, starts: Floats, budget: int, seed: int) -> Race:
+    """Run the steps in a row from every start. They share the budget equally, and one inherits what the last left."""
+    for library in {library for step in steps for library in step.libraries}:
+        import_module(library)
+    clocked, solutions = _Clocked(problem), [Solution(start, np.inf, 0, "converged") for start in starts]
+    began = time.perf_counter()
+    for done, step in enumerate(steps):
+        allowed = (budget - max(each.evaluations for each in solutions)) // (len(steps) - done)
+        found = step.optimizer(clocked, np.array([each.point for each in solutions]), allowed, seed)
+        solutions = [chained(before, after) for before, after in zip(solutions, found, strict=True)]
+    return Race(solutions, time.perf_counter() - began - clocked.rehearsal_s, clocked.compile_s)

@@ -1,0 +1,79 @@
+"""Plots of what `compare` found. Each shows the rows that its table still has, in their order."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ident.errors import IdentError
+from ident.report.style import GREY, SERIES, literal, new_figure
+
+if TYPE_CHECKING:
+    import pandas
+
+_DASHES = ("-", "--", ":")
+_EXCESS = "Training cost above the best found (%)"
+
+
+def plot_convergence(comparison: "pandas.DataFrame") -> Figure:
+    """The best cost so far against evaluations: each optimizer's median over the seeds."""
+    figure, axes = new_figure(size=(8.0, 4.0))
+    lines, names = [], []
+    for name, runs, style in _rows(comparison):
+        spent = np.arange(1, max(run["evaluations"] for run in runs) + 1)
+        median = np.median([_best_by(run["history"], spent) for run in runs], axis=0)
+        lines += axes.plot(spent, _excess(comparison, median), drawstyle="steps-post", **style)
+        names.append(name)
+    axes.set_yscale("symlog", linthresh=1, linscale=0.5)
+    axes.set(xlim=(0, None), ylim=(-0.2, None), ylabel=_EXCESS)
+    axes.set_xlabel("Evaluations (a Jacobian counts one per coordinate)")
+    axes.set_title(f"Median of {comparison.attrs['seeds']} seeds", loc="left")
+    axes.yaxis.set_major_formatter("{x:g}")
+    figure.legend(lines, names, loc="outside right upper", frameon=False)
+    return figure
+
+
+def plot_spread(comparison: "pandas.DataFrame") -> Figure:
+    """Where each seed ended: its training cost, and its validation error if the campaign has such logs."""
+    rows = list(_rows(comparison))
+    panels = [("cost", _EXCESS)]
+    if np.isfinite(rows[0][1][0]["validation_rmse_v"]):
+        panels.append(("validation_rmse_v", "Validation RMSE (mV)"))
+    figure, grid = new_figure(1, len(panels), size=(8.0, 1.0 + 0.32 * len(rows)), sharey=True, squeeze=False)
+    for axes, (column, label) in zip(grid[0], panels, strict=True):
+        for height, (_, runs, style) in enumerate(rows):
+            values = np.array([run[column] for run in runs])
+            values = _excess(comparison, values) if column == "cost" else 1e3 * values
+            apart = 0.5 * ((np.arange(len(runs)) + 0.5) / len(runs) - 0.5)  # So that equal results all show.
+            axes.plot(values, height + apart, "o", color=style["color"], markersize=4, alpha=0.8)
+            axes.vlines(np.median(values), height - 0.4, height + 0.4, color=GREY, linewidth=1)
+        axes.set_xlabel(label)
+    grid[0, 0].set_xscale("symlog", linthresh=1, linscale=0.5)
+    grid[0, 0].set_xlim(-0.2, 1.5 * max(1, grid[0, 0].dataLim.xmax))
+    grid[0, 0].xaxis.set_major_formatter("{x:g}")
+    grid[0, 0].set_yticks(range(len(rows)), [name for name, *_ in rows])
+    grid[0, 0].invert_yaxis()
+    grid[0, 0].set_title("Each seed, and the median", loc="left")
+    return figure
+
+
+def _rows(comparison: "pandas.DataFrame") -> Iterator[tuple[str, list[dict[str, Any]], dict[str, str]]]:
+    """Each optimizer's label, runs and line, which stays the same whichever rows are shown."""
+    runs = getattr(comparison, "attrs", {}).get("runs", ())
+    names = list(dict.fromkeys(run["optimizer"] for run in runs))
+    if not names or not len(comparison) or not set(comparison.index) <= set(names):
+        raise IdentError("This table holds no runs to plot. Pass what ident.compare returned, or some of its rows.")
+    for name in comparison.index:
+        turn, colour = divmod(names.index(name), len(SERIES))
+        style = {"color": SERIES[colour], "linestyle": _DASHES[turn % len(_DASHES)]}
+        yield literal(name), [run for run in runs if run["optimizer"] == name], style
+
+
+def _best_by(history: Any, spent: np.ndarray) -> np.ndarray:
+    counts, costs = np.reshape(history, (-1, 2)).T
+    return np.append(np.nan, costs)[np.searchsorted(counts, spent, side="right")]
+
+
+def _excess(comparison: "pandas.DataFrame", costs: np.ndarray) -> np.ndarray:
+    return 100 * (costs / comparison.attrs["best_cost"] - 1)

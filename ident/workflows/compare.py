@@ -1,0 +1,124 @@
+"""Run several optimizers on one campaign, and tabulate how each did."""
+
+import time
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from ident.campaign import Campaign, load_campaign
+from ident.errors import IdentError
+from ident.fitting.campaign_logs import read_campaign_logs
+from ident.fitting.comparison import SPLITS, Arena, Race, race
+from ident.fitting.optimizers.contract import Optimizer
+from ident.fitting.optimizers.table import Step, name_of, steps_of
+from ident.fitting.pipeline import Settings
+from ident.fitting.results import _THERMAL_NAMES
+from ident.fitting.space import refuse_unknown
+from ident.fitting.study import Study
+from ident.models import table
+from ident.models.contract import Model
+from ident.progress import Progress, silent
+
+_FIELD = (
+    "anneal+lm",
+    "anneal",
+    "lm",
+    "nelder-mead",
+    "anneal+nelder-mead",
+    "dual-annealing",
+    "differential-evolution",
+    "tpe",
+    "cma-es",
+    "cma-es+lm",
+)
+_NEAR = 0.02  # A seed has reached the best if its cost is within this share of it.
+
+
+def compare(
+    campaign: str | Path | Campaign,
+    *,
+    optimizers: str | Optimizer | Iterable[str | Optimizer] | None = None,
+    model: str | Model | None = None,
+    seeds: int = 5,
+    budget: int = 240,
+    seed: int | None = None,
+    studies: str | Path | None = None,
+    progress: Progress = silent,
+) -> pd.DataFrame:
+    """One row for each optimizer, best first by its training cost. Test errors choose nothing.
+
+    Each of `seeds` is one random start, the same for all, from which an optimizer may spend `budget` evaluations.
+    A Jacobian counts one for each coordinate. `studies` is a folder in which optuna's are kept and resumed.
+
+    `reached_best` is the share of seeds that end within 2 % of the lowest cost that any optimizer found. The cost,
+    errors and evaluations are medians over the seeds. `search_s` is the time for all seeds, without `compile_s`.
+    `pandas.DataFrame(result.attrs["runs"])` has a row for each optimizer and seed.
+    """
+    campaign = campaign if isinstance(campaign, Campaign) else load_campaign(campaign)
+    chosen = table.get_model(model or campaign.model or table.DEFAULT)
+    refuse_unknown([*campaign.fix, *campaign.bounds], [*chosen.units(), *_THERMAL_NAMES])
+    field, seed = _field(optimizers, studies), campaign.seed if seed is None else seed
+    longest = max(map(len, field.values()))
+    for name, value, least in (("seeds", seeds, 1), ("budget", budget, longest), ("seed", seed, 0)):
+        if not isinstance(value, int | np.integer) or value < least:
+            raise IdentError(f"'{name}' is {value!r}. Give a whole number, {least} or more.")
+    began, logs = time.perf_counter(), read_campaign_logs(campaign, seed, progress)
+    with threadpool_limits(1):
+        seen = [each for each in logs if each.split != "test"]
+        study = Study(chosen, campaign.battery, seen, campaign.fix, campaign.bounds)
+        tests = [each for each in logs if each.split == "test"]
+        arena = Arena(study, tests, Settings(stages=campaign.stages, seed=seed), progress)
+        setup_s, starts, races = (
+            time.perf_counter() - began,
+            np.random.default_rng(seed).random((seeds, arena.size)),
+            {},
+        )
+        for name, steps in field.items():
+            progress(f"Running {name} ({len(races) + 1} of {len(field)})")
+            races[name] = race(steps, arena, starts, budget, seed)
+        result = _tabulate(races, arena)
+    result.attrs |= {"model": chosen.name, "parameters": arena.names, "seeds": int(seeds), "budget": int(budget)}
+    result.attrs["setup_s"] = setup_s
+    return result
+
+
+def _field(
+    optimizers: str | Optimizer | Iterable[str | Optimizer] | None, studies: str | Path | None
+) -> dict[str, list[Step]]:
+    if optimizers is None:
+        optimizers = _FIELD
+    field = {}
+    for optimizer in [optimizers] if isinstance(optimizers, str) or callable(optimizers) else optimizers:
+        if (name := name_of(optimizer)) in field:
+            raise IdentError(f"Two of the optimizers are named '{name}'. Leave one out, or change its __name__.")
+        field[name] = [
+            step._replace(optimizer=step.stored(Path(studies))) if studies is not None and step.stored else step
+            for step in steps_of(optimizer)
+        ]
+    if not field:
+        raise IdentError("There is no optimizer to compare. Name one or more, such as 'anneal+lm'.")
+    if studies is not None and not any(step.stored for steps in field.values() for step in steps):
+        raise IdentError(f"{studies}: would stay empty, since only 'tpe' and 'cma-es' keep studies. Add one of them.")
+    return field
+
+
+def _tabulate(races: Mapping[str, Race], arena: Arena) -> pd.DataFrame:
+    best = min(solution.cost for each in races.values() for solution in each.solutions)
+    runs: list[dict[str, Any]] = [
+        {"optimizer": name, "seed": index, "reached_best": bool(found.cost <= (1 + _NEAR) * best), "cost": found.cost}
+        | {f"{split}_rmse_v": error_v for split, error_v in arena.errors_v(found.point).items()}
+        | {"evaluations": found.evaluations, "history": found.history}
+        for name, each in races.items()
+        for index, found in enumerate(each.solutions)
+    ]
+    medians = dict.fromkeys(["cost", *(f"{split}_rmse_v" for split in SPLITS), "evaluations"], "median")
+    result = pd.DataFrame(runs).groupby("optimizer", sort=False).agg({"reached_best": "mean", **medians})
+    result["search_s"] = [each.search_s for each in races.values()]
+    result["compile_s"] = [each.compile_s for each in races.values()]
+    result = result.sort_values(["reached_best", "cost"], ascending=[False, True])
+    result.attrs = {"runs": runs, "best_cost": best}
+    return result

@@ -118,7 +118,7 @@ class Filter:
         return measured_c if np.isfinite(measured_c) else float(thermal.rest_c(self.values, ambient_c))
 
     def model_voltage_v(self, log: Log, estimate: Estimate) -> np.ndarray:
-        """What the model alone says at each estimate, without the bias."""
+        """What the model alone says at each estimate, without its slow errors."""
         columns = (log.step_s, log.current_a, estimate.temperature_c, *estimate.vector.T)
         return simulation.in_chunks(partial(_voltages, self.plant, self._fixed), None, columns)[0]
 
@@ -187,6 +187,6 @@ def _chunk(method: Method, fixed: Any, memory: Any, rows: Array) -> tuple[Any, E
 @partial(jit, static_argnums=0)
 def _voltages(plant: Plant, fixed: Any, _: None, rows: Array) -> tuple[None, tuple[Array]]:
     def one(row: Array) -> Array:
-        return plant.voltage(fixed[0], fixed[1], row[3:], Sample(0.0, row[1], jnp.nan, row[2])) - row[-1]
+        return plant.voltage(fixed[0], fixed[1], row[3:].at[-2:].set(0), Sample(0.0, row[1], jnp.nan, row[2]))
 
     return None, (jax.vmap(one)(rows),)

@@ -104,7 +104,9 @@ def _draws(settings: ForecastSettings, segments: int, seed: int) -> tuple[Floats
         sides = np.array([1.0, 0.0, -1.0])
         return np.outer(1 + settings.spread * sides, np.ones(segments)), -Z95 * sides
     rng = np.random.default_rng(seed)
-    return 1 + settings.spread * rng.uniform(-1, 1, (settings.samples, segments)), rng.normal(size=settings.samples)
+    shares = rng.uniform(-1, 1, (settings.samples, segments))
+    shares[::2] = shares[::2, :1]  # A wind loads every segment alike, and independent draws would average it away.
+    return 1 + settings.spread * shares, rng.normal(size=settings.samples)
 
 
 def summarise(times_s: Floats, settings: ForecastSettings, plan: Schedule | None, plan_s: Floats) -> Remaining:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ident.estimate.plant import Plant, Sample, Tuning, bias_kept, reading_weight
+from ident.estimate.plant import SHIFT_SOC, Plant, Sample, Tuning, bias_kept, reading_weight
 from ident.models.contract import Values
 
 Adaptation = Literal["walk", "adaptive", "directed"]
@@ -44,8 +44,8 @@ class Particles:
     count: int = 500
 
     def draws(self, seed: int) -> np.ndarray:
-        """The pool: a column for SOC, one for each factor, and one to spare."""
-        pool = np.random.default_rng(seed).standard_normal((_POOL + self.count, len(self.plant.factors) + 2))
+        """The pool: a column for SOC, one for each factor, one for the shift, and one to spare."""
+        pool = np.random.default_rng(seed).standard_normal((_POOL + self.count, len(self.plant.factors) + 3))
         return pool - pool.mean(axis=0)
 
     def start(self, values: Values, tuning: Tuning, draws: Array, soc: Array, spread: Array, row: Sample) -> Cloud:
@@ -53,7 +53,9 @@ class Particles:
         low, high = jnp.maximum(soc - 4 * spread, _START_SOC[0]), jnp.minimum(soc + 4 * spread, _START_SOC[1])
         socs, normal = low + (high - low) * np.linspace(0, 1, self.count), draws[: self.count]
         vectors = jax.vmap(lambda z, load: self.plant.start(values, z, load, row))(socs, 0.5 + 0.5 * normal[:, 0])
-        vectors = vectors.at[:, self.plant.factor_rows].set(tuning.spread * normal[:, 1:-1])
+        vectors = vectors.at[:, self.plant.factor_rows.start : -1].set(
+            jnp.append(tuning.spread, SHIFT_SOC) * normal[:, 1:-1]
+        )
         weights = jax.nn.softmax(-0.5 * ((socs - soc) / spread) ** 2)
         slopes = jnp.eye(vectors.shape[1])[self.plant.factor_rows][self._tracked]
         place = jnp.array(self.count, int)
@@ -82,10 +84,14 @@ class Particles:
         return np.isin(self.plant.factors, self.plant.tracked)
 
     def _moved(self, values: Values, tuning: Tuning, cloud: Cloud, row: Sample, normal: Array) -> Cloud:
-        plant, rows = self.plant, self.plant.factor_rows
+        plant, rows = self.plant, slice(self.plant.factor_rows.start, -1)
         drift = plant.drift(values, tuning, cloud.vectors.shape[1], row)
         vectors = jax.vmap(lambda vector: plant.step(values, tuning, vector, row))(cloud.vectors)
-        walk = jnp.sqrt(drift[rows]) * normal[:, 1:-1] * jnp.where(self._tracked, cloud.paces[:, None], 1.0)
+        walk = (
+            jnp.sqrt(drift[rows])
+            * normal[:, 1:-1]
+            * jnp.where(np.append(self._tracked, False), cloud.paces[:, None], 1.0)
+        )
         vectors = vectors.at[:, 0].add(jnp.sqrt(drift[0]) * normal[:, 0]).at[:, rows].add(walk)
         if self.adaptation == "directed":
             shadows = jax.vmap(lambda vector: plant.step(values, tuning, vector, row))(self._shadows(cloud))

@@ -1,7 +1,8 @@
 """A model as the filters see it: with its uncertain parameters and its own error among the states.
 
-A filter's vector is the model's state, then the logarithm of a factor on each of `Plant.factors`, then a bias in V.
-The bias is the model's slow error. Without it, ten readings a second would pass for ten independent proofs.
+A filter's vector is the model's state, then the logarithm of a factor on each of `Plant.factors`, then the model's
+slow errors: a shift along the SOC, and a bias in V. Without the bias, ten readings a second would pass for ten
+independent proofs. Without the shift, so would any reading at the knee, where the curve is steep and least certain.
 """
 
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from ident.models.contract import SOC_LIMITS, Model, Scalar, Values
 CAPACITY, RESISTANCE = "capacity", "resistance"
 FAST_ERROR_S = 10.0  # How long the rest of the error lasts. Readings closer than this share their weight.
 CURRENT_ERROR_S = 300.0
+SHIFT_SOC = 0.003
 _TRUSTED_SOC = (0.0, SOC_LIMITS[1])
 
 
@@ -52,7 +54,7 @@ class Plant:
 
     @property
     def factor_rows(self) -> slice:
-        return slice(-1 - len(self.factors), -1)
+        return slice(-2 - len(self.factors), -2)
 
     def state(self, vector: Array) -> Array:
         """The model's own part of a vector."""
@@ -68,32 +70,33 @@ class Plant:
         """The vector of a pack that has rested (`loaded` 0) or has long carried the sample's current (1)."""
         rested = self.model.start(values, soc)
         settled = self.model.preloaded(values, soc, sample.current_a, sample.temperature_c)
-        return jnp.concatenate([rested + loaded * (settled - rested), jnp.zeros(len(self.factors) + 1)])
+        return jnp.concatenate([rested + loaded * (settled - rested), jnp.zeros(len(self.factors) + 2)])
 
     def step(self, values: Values, tuning: Tuning, vector: Array, sample: Sample) -> Array:
         """The vector after a sample's current."""
         state = self.model.step(
             self.adapted(values, vector), self.state(vector), sample.current_a, sample.temperature_c, sample.dt_s
         )
-        return jnp.concatenate([state, vector[self.factor_rows], vector[-1:] * bias_kept(tuning, sample)])
+        return jnp.concatenate([state, vector[self.factor_rows], vector[-2:] * bias_kept(tuning, sample)])
 
     def voltage(self, values: Values, tuning: Tuning, vector: Array, sample: Sample) -> Array:
         """The reading to expect. Past empty and full it goes on sloping, which leads a stray estimate back."""
-        soc = jnp.clip(vector[0], *_TRUSTED_SOC)
+        shifted = vector[0] + vector[-2]
+        soc = jnp.clip(shifted, *_TRUSTED_SOC)
         state = jnp.concatenate([soc[None], self.state(vector)[1:]])
         inside_v = self.model.voltage(self.adapted(values, vector), state, sample.current_a, sample.temperature_c)
-        return inside_v + tuning.span_v * (vector[0] - soc) + vector[-1]
+        return inside_v + tuning.span_v * (shifted - soc) + vector[-1]
 
     def drift(self, values: Values, tuning: Tuning, size: int, sample: Sample) -> Array:
         """The variance that a sample's interval adds to each element."""
         soc = (tuning.current_a / values["C_max"]) ** 2 * CURRENT_ERROR_S * sample.dt_s
         factors = tuning.walk**2 * jnp.abs(sample.current_a) * sample.dt_s / values["C_max"]
-        bias = tuning.voltage_v**2 * (1 - bias_kept(tuning, sample) ** 2)
-        return jnp.concatenate([soc[None], jnp.zeros(size - len(self.factors) - 2), factors, bias[None]])
+        errors = jnp.array([SHIFT_SOC, tuning.voltage_v]) ** 2 * (1 - bias_kept(tuning, sample) ** 2)
+        return jnp.concatenate([soc[None], jnp.zeros(size - len(self.factors) - 3), factors, errors])
 
 
 def bias_kept(tuning: Tuning, sample: Sample) -> Array:
-    """The share of the bias that outlasts a sample's interval."""
+    """The share of the slow errors that outlasts a sample's interval."""
     return jnp.exp(-sample.dt_s / tuning.correlation_s)
 
 
@@ -107,6 +110,7 @@ def factor_tuning(plant: Plant) -> tuple[np.ndarray, np.ndarray]:
     # Ten recharges fade a pack by up to 3 %, and a current sensor is seldom better than 1 %.
     # A slow discharge does not refit the resistance, so that may be a whole life out of date.
     usual = {CAPACITY: (0.015, 0.005), RESISTANCE: (0.15, 0.05)}
-    chosen = {name: (0.3, 0.1) if name == RESISTANCE else (0.1, 0.02) for name in plant.tracked}
+    wide = {CAPACITY: (0.1, 0.005), RESISTANCE: (0.3, 0.1)}
+    chosen = {name: wide.get(name, (0.1, 0.02)) for name in plant.tracked}
     spread, walk = np.array([(usual | chosen)[name] for name in plant.factors]).T
     return spread, walk

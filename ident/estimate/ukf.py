@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ident.estimate.plant import Plant, Sample, Tuning, reading_weight
+from ident.estimate.plant import SHIFT_SOC, Plant, Sample, Tuning, reading_weight
 from ident.models.contract import Scalar, Values
 
 _REACH = 3.0  # n + κ, which matches a Gaussian's fourth moment.
@@ -71,7 +71,8 @@ class Unscented:
         socs, loaded = soc + np.array([0, 1e-3, 0]), np.array([0.5, 0.5, 1.0])
         mean, fuller, settled = jax.vmap(lambda z, load: self.plant.start(values, z, load, row))(socs, loaded)
         by_soc, by_load = (fuller - mean) * spread / 1e-3, settled - mean
-        own = jnp.zeros_like(mean).at[self.plant.factor_rows].set(tuning.spread).at[-1].set(tuning.voltage_v)
+        own = jnp.append(tuning.spread, jnp.array([SHIFT_SOC, tuning.voltage_v]))
+        own = jnp.pad(own, (len(mean) - len(own), 0))
         return Gaussian(mean, jnp.outer(by_soc, by_soc) + jnp.outer(by_load, by_load) + jnp.diag(own**2))
 
     def step(self, values: Values, tuning: Tuning, draws: Array, belief: Gaussian, row: Sample) -> Gaussian:

@@ -38,13 +38,13 @@ def test_a_gaussian_squared_has_its_exact_mean():
 
 
 @pytest.mark.parametrize(("name", "tolerance"), [("ukf", 1e-6), ("pf", 1.5e-3)])
-def test_a_resting_linear_pack_follows_the_kalman_filter_of_soc_and_bias(name, tolerance):
+def test_a_resting_linear_pack_follows_the_kalman_filter_of_soc_and_slow_errors(name, tolerance):
     log = flown(np.arange(0.0, 600, 2), 0.0, start=0.7, error_v=0.005)
     table = replay(plain_set(), to_log(log), model=MODEL, start_soc=0.6, start_spread=0.05, filter=name)
     kept = np.exp(-2 / 200)
-    added = [(0.02 / CAPACITY_C) ** 2 * 300 * 2, 0.005**2 * (1 - kept**2)]
-    exact = np.array([0.6, 0]), np.diag([0.05**2, 0.005**2])
+    added = [(0.02 / CAPACITY_C) ** 2 * 300 * 2, 0.003**2 * (1 - kept**2), 0.005**2 * (1 - kept**2)]
+    exact = np.array([0.6, 0, 0]), np.diag([0.05**2, 0.003**2, 0.005**2])
     for volts in log.voltage_v[1:]:
-        exact = kalman(*exact, np.diag([1, kept]), added, np.ones(2), volts - 3.2, 0.005**2 * FAST_ERROR_S / 2)
+        exact = kalman(*exact, np.diag([1, kept, kept]), added, np.ones(3), volts - 3.2, 0.005**2 * FAST_ERROR_S / 2)
     assert table.soc.iloc[-1] == pytest.approx(exact[0][0], abs=tolerance)
     assert (table.soc_high - table.soc).iloc[-1] == pytest.approx(1.96 * exact[1][0, 0] ** 0.5, abs=tolerance)

@@ -16,6 +16,7 @@ from ident.logs.kinds import guess_kind
 from ident.logs.log import Floats, Kind, Log
 from ident.logs.read import read_log
 from ident.logs.segments import main_discharge
+from ident.logs.thinning import opening_rows
 from ident.models.contract import ROOM_C
 from ident.progress import Progress, silent
 
@@ -66,9 +67,10 @@ class CampaignLog:
 
     @cached_property
     def first_reading(self) -> tuple[float, float]:
-        """The first voltage, and the current with it."""
-        row = int(np.argmax(np.isfinite(self.log.voltage_v)))
-        return float(self.log.voltage_v[row]), float(self.log.current_a[row])
+        """The first voltage and the current with it, averaged over the first seconds if they are at rest."""
+        read = np.flatnonzero(np.isfinite(self.log.voltage_v))
+        rows = read[: max(np.searchsorted(read, opening_rows(self.log)), 1)]
+        return float(self.log.voltage_v[rows].mean()), float(self.log.current_a[rows].mean())
 
     def starts_at_rest(self, capacity_ah: float) -> bool:
         return abs(self.first_reading[1]) < 0.1 * capacity_ah

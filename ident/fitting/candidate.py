@@ -1,6 +1,6 @@
 """One fitted model, and how it is refined and judged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ident.fitting.voltage import VoltageProblem
 from ident.logs.log import Floats
 
 _LEAST_NOISE_V = 1e-4  # Per cell.
+_DISAGREES = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +40,17 @@ def judged(study: Study, terms: frozenset[str], problem: VoltageProblem, solutio
 
 
 def fine_problem(study: Study, terms: frozenset[str], values: dict[str, Any]) -> VoltageProblem:
-    """The problem on the fine data, whose idea of a typical error is the one that these values leave."""
+    """The problem on the fine data, with the typical error and the drift that these values show."""
     logs = [study.fine[each] for each in study.train]
     probe = study.problem(terms, logs, 1.0)
-    errors_v = probe.rmse_v(probe.space.point(values), logs)
-    typical_v = np.exp(np.average(np.log(errors_v + 1e-12), weights=[log.weight for log in logs]))
-    return study.problem(terms, logs, max(float(typical_v), _LEAST_NOISE_V * study.hints.cells))
+    errors_v = np.maximum(probe.typical_v(probe.space.point(values)), _LEAST_NOISE_V * study.hints.cells)
+    kinds = np.array([each.kind for each in study.train])
+    # A log that disagrees with the others of its kind counts only as much as its own error warrants.
+    usual_v = np.array([np.median(errors_v[kinds == kind]) for kind in kinds])
+    trust = np.minimum(_DISAGREES * usual_v / errors_v, 1) ** 2
+    logs = [replace(log, weight=log.weight * share) for log, share in zip(logs, trust, strict=True)]
+    typical_v = np.exp(np.average(np.log(errors_v), weights=[log.weight for log in logs]))
+    return study.problem(terms, logs, float(typical_v), study.differences.drift(values))
 
 
 def descend(
@@ -58,7 +64,7 @@ def descend(
 def refine(
     study: Study, terms: frozenset[str], values: dict[str, Any], budget: int | None, tolerance: float
 ) -> Candidate:
-    """Descend on the fine data. Values that a campaign names keep their names, so then nothing is reordered."""
+    """Descend on the fine data. If a campaign fixes or bounds values by name, none is reordered."""
     problem = fine_problem(study, terms, values)
     if not study.stated - {"C_max"}:
         values = values | dict(study.model.tidy(study.model_values(values, terms)))

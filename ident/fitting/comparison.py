@@ -1,6 +1,7 @@
 """Optimizers side by side: one problem, the same random starts, the same budget."""
 
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import Any, NamedTuple
@@ -104,7 +105,8 @@ class _Clocked(Problem):
 def race(steps: Sequence[Step], problem: Problem, starts: Floats, budget: int, seed: int) -> Race:
     """Run the steps in a row from every start. They share the budget equally, and one inherits what the last left."""
     for library in {library for step in steps for library in step.libraries}:
-        import_module(library)
+        with warnings.catch_warnings(action="ignore"):
+            import_module(library)  # Before the clock starts.
     clocked, solutions = _Clocked(problem), [Solution(start, np.inf, 0, "converged") for start in starts]
     began = time.perf_counter()
     for done, step in enumerate(steps):

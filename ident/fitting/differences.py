@@ -1,8 +1,9 @@
 """How logs may differ from their batch: by pack, age, aircraft, and how each began."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +11,18 @@ from ident.fitting.campaign_logs import CampaignLog
 from ident.fitting.space import Tie
 from ident.fitting.voltage import Conditions
 from ident.logs.log import Floats
-from ident.models.contract import Parameter
+from ident.models.contract import Parameter, Values
 
-# How far packs are expected to differ within a batch, and logs within a pack, in e-folds.
-PACK_CAPACITY, PACK_RESISTANCE = 0.05, 0.1
-LOG_CAPACITY, LOG_RESISTANCE = 0.02, 0.08
+
+class Drift(NamedTuple):
+    """How far the logs of one pack differ, in e-folds."""
+
+    capacity: float
+    resistance: float
+
+
+USUAL_DRIFT = Drift(0.02, 0.08)
+PACK_CAPACITY, PACK_RESISTANCE = 0.05, 0.1  # How far the packs of a batch are expected to differ.
 _EXACT = 2e-5
 
 
@@ -58,7 +66,15 @@ class Differences:
         offered = {"drift": len(self.logs) > len(self.packs), "sensors": bool(self.aircraft)}
         return {term: True for term, possible in offered.items() if possible}
 
-    def parameters(self) -> list[Parameter]:
+    def drift(self, values: Values) -> Drift:
+        """How far these values show a pack's logs to differ from each other."""
+        packs, found = np.array([each.pack for each in self.logs]), []
+        for name, usual in zip(("log capacity", "log resistance"), USUAL_DRIFT, strict=True):
+            squares = sum(np.var(values[name][packs == pack]) * np.sum(packs == pack) for pack in self.packs)
+            found.append(np.clip(np.sqrt(squares / max(len(packs) - len(self.packs), 1)), usual / 10, 4 * usual))
+        return Drift(*found)
+
+    def parameters(self, drift: Drift = USUAL_DRIFT) -> list[Parameter]:
         several = float(len(self.packs) > 1)
         rigid = self.capacity_limits[0] == self.capacity_limits[1]
         low, high = np.log(self.capacity_limits)
@@ -67,6 +83,9 @@ class Differences:
         # Logs that name no aircraft count as true. Without any, the first aircraft does.
         relative = np.arange(len(self.aircraft)) >= all(each.aircraft for each in self.logs)
         every = np.ones(len(self.aircraft))
+        # An offset shows in what a sensor reads before take-off.
+        idle_a = [min(abs(e.first_reading[1]) for e in self.logs if e.aircraft == name) for name in self.aircraft]
+        idle_a = [min(reading_a, 0.3 * self.capacity_ah) for reading_a in idle_a]
         loaded = np.array([not each.starts_at_rest(self.capacity_ah) for each in self.logs], dtype=float)
         each_log = np.ones(len(self.logs))
         starts = np.array([self.start_soc[each] if each.start_soc is None else each.start_soc for each in self.logs])
@@ -83,10 +102,12 @@ class Differences:
             Parameter("pack resistance", "", zeros, -1.5 * several, 1.5 * several, spread=zeros + PACK_RESISTANCE),
             around_zero("age capacity", (not rigid) * np.minimum(0.01 + 0.002 * cycles_ago, 0.15)),
             around_zero("age resistance", np.minimum(0.02 + 0.005 * cycles_ago, 0.3)),
-            around_zero("log capacity", (not rigid) * LOG_CAPACITY * each_log, "drift"),
-            around_zero("log resistance", LOG_RESISTANCE * each_log, "drift"),
+            replace(
+                around_zero("log capacity", (not rigid) * 0.03 * each_log, "drift"), spread=drift.capacity * each_log
+            ),
+            replace(around_zero("log resistance", 0.1 * each_log, "drift"), spread=drift.resistance * each_log),
             around_zero("current_gain", 0.08 * relative, "sensors"),
-            around_zero("current_offset_a", 0.03 * self.capacity_ah * every, "sensors"),
+            around_zero("current_offset_a", 0.02 * self.capacity_ah + np.array(idle_a), "sensors"),
             around_zero("current_lag_s", 0.3 * every, "sensors"),
             around_zero("voltage_offset_v", 0.03 * self.cells * relative, "sensors"),
             Parameter(

@@ -5,15 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from ident.fitting.campaign_logs import CampaignLog
-from ident.fitting.prediction import start_soc
-from ident.fitting.verdict import POOR_V
+from ident.fitting.prediction import Prediction, start_soc
+from ident.logs.segments import end_of_discharge
 from ident.models import simulation
 from ident.models.contract import Model
-from ident.parameters import ParameterSet, Score
+from ident.parameters import ParameterSet
 
 FULL_SOC, EMPTY_SOC = 0.9, 0.12
 # A rested pack regains some capacity, and a hard-worked one loses this much at most.
 MOST_GAIN, MOST_LOSS, MOST_LOSS_PER_CYCLE = 0.09, 0.06, 0.006
+HOPELESS_V = 0.1  # Per cell. A worn cell's curve strays by half of this from its new one.
 BATCH_RANGE = (0.7, 1.2)
 
 
@@ -59,14 +60,18 @@ def unmeasured_curve(current: ParameterSet) -> list[str]:
     ]
 
 
-def worse_fit(current: ParameterSet, scores: Sequence[Score]) -> list[str]:
+def worse_fit(
+    current: ParameterSet, before: Sequence[Prediction], after: Sequence[Prediction], to_empty: bool
+) -> list[str]:
     """Worse than the current set on the same logs, or far worse than any set of this pack should be."""
     assert current.battery is not None
     cells = current.battery.cells_in_series
-    after_v, before_v = (float(np.mean([getattr(s, key) for s in scores])) for key in ("rmse_v", "previous_rmse_v"))
-    if after_v > 1.05 * before_v + 0.002 * cells:
+    after_v, before_v = (float(np.mean([each.score.rmse_v or 0 for each in side])) for side in (after, before))
+    # A full discharge is fitted for its end, and may pay for that with the rest that follows it.
+    better_end = to_empty and sum(map(_end_error_v, after)) < sum(map(_end_error_v, before))
+    if after_v > 1.05 * before_v + 0.002 * cells and not better_end:
         usual_v, whose = before_v, "for the current set on the same data"
-    elif after_v > max(POOR_V * cells, 2 * (current.noise.voltage_v or 0)):
+    elif after_v > max(HOPELESS_V * cells, 2 * (current.noise.voltage_v or 0)):
         usual_v, whose = current.noise.voltage_v or 0, "when the set was fitted"
     else:
         return []
@@ -74,6 +79,12 @@ def worse_fit(current: ParameterSet, scores: Sequence[Score]) -> list[str]:
         f"A worse fit: {1e3 * after_v:.0f} mV RMSE, against {1e3 * usual_v:.0f} mV {whose}. Check the log's pack, "
         "temperature and sensors; if the pack has changed this much, fit it anew."
     ]
+
+
+def _end_error_v(prediction: Prediction) -> float:
+    assert prediction.predicted_v is not None and prediction.measured_v is not None
+    end = end_of_discharge(prediction.time_s, prediction.current_a)
+    return float(np.nansum((prediction.predicted_v - prediction.measured_v)[end] ** 2))
 
 
 def implausible_capacity(current: ParameterSet, factor: float, cycles: int | None) -> list[str]:

@@ -82,7 +82,7 @@ def bench_stages(study: Study, settings: Settings, progress: Progress) -> dict[s
         progress(f"Fitting the {'open-circuit curve' if role == 'ocv' else 'dynamics'} to the {stage} logs")
         free = {each.name for each in study.parameters if each.role == role}
         free |= {"pack capacity", "age capacity"} if stage == "slow" else {"start_soc", "preload"}
-        problem = study.problem(terms, logs, noise_v, {name: v for name, v in values.items() if name not in free})
+        problem = study.problem(terms, logs, noise_v, hold={name: v for name, v in values.items() if name not in free})
         if not problem.size:
             continue
         start = problem.space.point(values)

@@ -20,6 +20,7 @@ from ident.parameters import ParameterSet, Provenance, Uncertainty, plain
 
 # Flights show a capacity only if one of them uses this much of it, and the interval is this narrow.
 LEAST_DEPTH, WIDEST_MARGIN = 0.35, 0.06
+_STRAYED_V = 0.03  # Per cell.
 _OWN = "Refit: "  # Marks a warning that the next refit does not inherit.
 
 
@@ -56,13 +57,14 @@ def propose(model: Model, current: ParameterSet, logs: Sequence[CampaignLog], cy
         scales = _scales(model, current, seen, bench and not partial, notes)
 
     values = plain(model.rescale(current.values, scales.capacity, scales.resistance))
-    predictions, scores = [], []
-    for each in logs:
-        before, after = (
-            predict(model, v, each, current.sensors.get(each.aircraft or "")) for v in (current.values, values)
-        )
-        predictions.append(after)
-        scores.append(after.score.model_copy(update={"previous_rmse_v": before.score.rmse_v}))
+    before, predictions = (
+        [predict(model, side, each, current.sensors.get(each.aircraft or "")) for each in logs]
+        for side in (current.values, values)
+    )
+    scores = [
+        new.score.model_copy(update={"previous_rmse_v": old.score.rmse_v})
+        for old, new in zip(before, predictions, strict=True)
+    ]
     # Values from another pack, a paper or another tool say little about this pack's capacity.
     unrelated = joining or not current.provenance.method.startswith(("fit", "refit"))
     # The first cause is the one to mend: a log of another pack fails every later gate too.
@@ -70,9 +72,15 @@ def propose(model: Model, current: ParameterSet, logs: Sequence[CampaignLog], cy
     refusals = refusals or [
         *([] if joining else gates.older_log(current, cycle)),
         *gates.implausible_capacity(current, scales.capacity, None if unrelated else cycle - current.cycle),
-        *gates.worse_fit(current, scores),
+        *gates.worse_fit(current, before, predictions, bench),
     ]
-    measured = bench and not partial
+    measured, worst_v = bench and not partial, max(score.rmse_v or 0 for score in scores)
+    if current.battery and worst_v > max(
+        _STRAYED_V * current.battery.cells_in_series, 2 * (current.noise.voltage_v or 0)
+    ):
+        notes.append(
+            f"{1e3 * worst_v:.0f} mV RMSE remain, so the pack's curves have changed shape. 'ident fit' would renew them."
+        )
     inherited = None if joining else current.provenance.bench_cycle
     settings = {
         "from": current.label,
@@ -115,8 +123,13 @@ def _scales(
     model: Model, current: ParameterSet, logs: Sequence[CampaignLog], to_empty: bool, notes: list[str]
 ) -> Scales:
     kind, depth = logs[0].kind, max(float(np.ptp(each.log.drawn_ah)) for each in logs) / current.capacity_ah
-    if kind in ("slow", "discharge"):
-        return fit_scales(model, current.values, logs, True, kind == "discharge", to_empty)
+    if kind == "slow":
+        return fit_scales(model, current.values, logs, True, False, to_empty)
+    if kind == "discharge":
+        # The whole curve gives the resistance. With that settled, its end gives the capacity.
+        whole = fit_scales(model, current.values, logs, True, True)
+        end = fit_scales(model, model.rescale(current.values, 1, whole.resistance), logs, True, False, to_empty)
+        return replace(whole, capacity=end.capacity, capacity_margin=max(end.capacity_margin, whole.capacity_margin))
     both = fit_scales(model, current.values, logs, True, True) if depth >= LEAST_DEPTH else None
     telling = both is not None and both.capacity_margin <= WIDEST_MARGIN
     if both and telling and kind == "flight":

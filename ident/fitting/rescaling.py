@@ -14,9 +14,8 @@ from ident.fitting.posterior import Evidence, posterior
 from ident.fitting.prediction import start_soc
 from ident.fitting.space import Space
 from ident.fitting.voltage import Conditions, Sampled, VoltageProblem, sample
+from ident.logs.segments import end_of_discharge
 from ident.models.contract import Model, Parameter, Values
-
-_END_SHARE = 0.05  # The last part of a full discharge, by charge.
 
 
 @dataclass(frozen=True)
@@ -82,13 +81,6 @@ def _sampled(log: CampaignLog, index: int, count: int, to_empty: bool) -> Sample
     if not to_empty:
         return sampled
     # A capacity is a promise about where the voltage gives way, so that part counts as much as all the rest.
-    source = log.log
-    drawn_ah, current_a = (
-        np.interp(sampled.time_s, source.time_s, column) for column in (source.drawn_ah, source.current_a)
-    )
-    end = (
-        sampled.share
-        * (drawn_ah > (1 - _END_SHARE) * drawn_ah.max())
-        * (current_a > 0.5 * np.median(current_a[current_a > 0]))
-    )
+    charge_c = 3600 * np.diff(np.interp(sampled.time_s, log.log.time_s, log.log.drawn_ah), prepend=0)
+    end = sampled.share * end_of_discharge(sampled.time_s, charge_c / (np.diff(sampled.time_s, prepend=0) + 1e-9))
     return replace(sampled, share=(sampled.share + end / end.sum()) / 2) if end.any() else sampled

@@ -168,6 +168,11 @@ def _doubts(pack: str, batch: Batch, uncertainty: Uncertainty) -> list[str]:
     study, doubts = batch.study, []
     if pack in study.differences.packs:
         doubts += batch.drift_warning(pack)
+        if not doubts and study.hints.temperature_span_k > 10 and all(each.cycle is None for each in study.train):
+            doubts.append(
+                f"The logs span {study.hints.temperature_span_k:.0f} K. If the packs aged between them, state each "
+                "log's 'cycle': without it, ageing is taken for an effect of temperature."
+            )
     else:
         doubts.append("This pack has no training log, so it carries its batch's mean values. Give it one.")
     if batch.best.solution.status == "budget spent":

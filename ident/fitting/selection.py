@@ -28,9 +28,11 @@ def choose_terms(
         change = f"{'without' if removing else 'with'} {term}"
         progress(f"Trying the model {change}")
         terms = best.terms ^ {term}
-        problem = study.problem(terms, best.problem.logs, best.problem.noise_v)
+        problem = study.problem(terms, best.problem.logs, best.problem.noise_v, study.differences.drift(best.values))
         carried = {name: value for name, value in best.values.items() if name in best.problem.space.owners}
-        trial = descend(study, terms, problem, problem.space.point(carried), budget, 4e-3)
+        variants = study.model.without(study.model_values(best.values, best.terms), term) if removing else [{}]
+        start = min((problem.space.point(carried | dict(each)) for each in variants), key=problem.cost)
+        trial = descend(study, terms, problem, start, budget, 4e-3)
         ratio = trial.error_v / best.error_v
         if removing and study.validation:
             # A few held-out logs can miss what the many training logs plainly show.

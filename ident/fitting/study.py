@@ -9,7 +9,7 @@ import numpy as np
 
 from ident.campaign import Battery
 from ident.fitting.campaign_logs import CampaignLog
-from ident.fitting.differences import Differences
+from ident.fitting.differences import USUAL_DRIFT, Differences, Drift
 from ident.fitting.kernel import CHUNK_ROWS, Layout
 from ident.fitting.problem import Outline
 from ident.fitting.space import Space, constrain, held
@@ -105,7 +105,12 @@ class Study:
         return sampled
 
     def problem(
-        self, terms: Collection[str], logs: Sequence[Sampled], noise_v: float, hold: Values | None = None
+        self,
+        terms: Collection[str],
+        logs: Sequence[Sampled],
+        noise_v: float,
+        drift: Drift = USUAL_DRIFT,
+        hold: Values | None = None,
     ) -> VoltageProblem:
         """The problem over these logs with these terms on, and the parameters in `hold` held there."""
         hold = hold or {}
@@ -116,7 +121,9 @@ class Study:
             return held(each, hold[each.name]) if each.name in hold else each
 
         smoothing = np.prod([factor for term, factor in SMOOTHING.items() if term in terms])
-        space = Space([switched(each) for each in self.parameters + self.differences.parameters()], float(smoothing))
+        space = Space(
+            [switched(each) for each in self.parameters + self.differences.parameters(drift)], float(smoothing)
+        )
         powers = np.repeat(list(self.powers.values()), [np.size(each.guess) for each in self.parameters], axis=0)
         absent = frozenset(each.name for each in self.parameters if not all(term in terms for term in each.terms))
         return VoltageProblem(self.layout, space, powers, logs, noise_v, self.differences.ties(), absent)

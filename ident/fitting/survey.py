@@ -84,8 +84,8 @@ def survey(logs: Sequence[CampaignLog], battery: Battery) -> Survey:
     rough = {each: rough_curve(each, ohm, cells) for each in logs}
     reference = _deepest(rough, family)
     curve = rough[reference]
-    start = reference.start_soc if reference.start_soc is not None else _soc_of_start(curve.start_v, family)
-    emptied = reference.kind == "slow" and curve.loaded_end_v <= family.nearly_empty_v
+    emptied = _emptied(reference, curve, family)
+    start = _start_of(reference, rough, family)
     measured = emptied or curve.end_v <= family.nearly_empty_v
     ends = [0.0 if emptied else float(np.interp(curve.end_v, volts, _SOC)) for volts in (family.high, family.low)]
     smallest_c, largest_c = (curve.drawn_c[-1] / max(start - end, 0.02 * start, 1e-3) for end in ends)
@@ -98,7 +98,7 @@ def survey(logs: Sequence[CampaignLog], battery: Battery) -> Survey:
         largest_c = min(largest_c, _PAST_KNEE * smallest_c) if _reaches_knee(curve) else largest_c
         capacity_c = np.clip(rated_c, smallest_c, largest_c)
     soc, cell_v = _whole_curve(start - curve.drawn_c / capacity_c, curve, family)
-    warnings = _warnings(reference, curve, family, measured, capacity_c / rated_c, cells)
+    warnings = _warnings(reference, curve, family, start, measured, capacity_c / rated_c, cells)
     guessed_start = reference.start_soc is None and start < 1
     margin = SENSOR_SHARE + (0.1 if guessed_start else 0)
     temperatures = [float(np.median(each.temperature_c)) for each in logs]
@@ -165,10 +165,8 @@ def _deepest(rough: dict[CampaignLog, Rough], family: Family) -> CampaignLog:
     """The log that best defines the SOC axis: slow if it ran to empty, and the first of equals."""
 
     def merit(each: CampaignLog) -> float:
-        curve = rough[each]
-        start = each.start_soc if each.start_soc is not None else _soc_of_start(curve.start_v, family)
-        emptied = each.kind == "slow" and curve.loaded_end_v <= family.nearly_empty_v
-        known_start = each.start_soc is not None or start == 1
+        curve, start = rough[each], _start_of(each, rough, family)
+        emptied, known_start = _emptied(each, curve, family), each.start_soc is not None or start == 1
         span = start + 1 if emptied else start - float(np.interp(curve.end_v, family.middle, _SOC))
         return round(span + 0.1 * known_start, 6)
 
@@ -183,8 +181,22 @@ def _reaches_knee(curve: Rough) -> bool:
     return bool(end < 3.72 and (late - end) / 0.09 > 2.5 * (earlier - middle) / 0.3)
 
 
-def _soc_of_start(cell_v: float, family: Family) -> float:
-    return 1.0 if cell_v >= family.full_v else float(np.interp(cell_v, family.middle, _SOC))
+def _emptied(log: CampaignLog, curve: Rough, family: Family) -> bool:
+    return log.kind == "slow" and curve.loaded_end_v <= family.nearly_empty_v
+
+
+def _start_of(log: CampaignLog, rough: dict[CampaignLog, Rough], family: Family) -> float:
+    """Some packs are never charged to the usual voltage. A capacity test from their highest start is from full."""
+    if log.start_soc is not None:
+        return log.start_soc
+    cell_v = rough[log].start_v
+    typical = float(np.interp(cell_v, family.middle, _SOC))
+    fullest = cell_v > max(curve.start_v for curve in rough.values()) - 0.02
+    return (
+        1.0
+        if cell_v >= family.full_v or (fullest and typical > 0.75 and _emptied(log, rough[log], family))
+        else typical
+    )
 
 
 def _whole_curve(soc: Floats, curve: Rough, family: Family) -> tuple[Floats, Floats]:
@@ -214,7 +226,7 @@ def _charged_share(each: CampaignLog) -> float:
 
 
 def _warnings(
-    reference: CampaignLog, curve: Rough, family: Family, measured: bool, of_rating: float, cells: int
+    reference: CampaignLog, curve: Rough, family: Family, start: float, measured: bool, of_rating: float, cells: int
 ) -> tuple[str, ...]:
     warnings = []
     if not measured:
@@ -228,7 +240,12 @@ def _warnings(
             f"{reference.name} gives {100 * of_rating:.0f} % of the rated capacity. "
             "Check the rating and the current sensor."
         )
-    if reference.start_soc is None and curve.start_v < family.full_v:
+    if reference.start_soc is None and curve.start_v < family.full_v and start == 1:
+        warnings.append(
+            f"{reference.name} starts at {curve.start_v:.2f} V a cell, below a usual full charge. SOC 1 and the "
+            "capacity are counted from there; if the pack is charged higher, state the log's 'start_soc'."
+        )
+    elif reference.start_soc is None and start < 1:
         warnings.append(
             f"{reference.name} defines the SOC scale but does not start full, so its start was read from a typical "
             "voltage curve. State its 'start_soc', or add a log from full."

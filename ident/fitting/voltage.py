@@ -157,6 +157,15 @@ class VoltageProblem(Problem):
             rmse_v.append(np.sqrt(log.share @ errors_v**2))
         return np.array(rmse_v)
 
+    def typical_v(self, point: Floats) -> Floats:
+        """The error on each of the problem's logs: its RMSE, unless a few spikes make most of that."""
+        flat, typical = self.space.decode(point[None]), []
+        for log in self.logs:
+            size_v = np.abs(self._errors(log, flat)[0])
+            median_v = np.quantile(size_v, 0.5, weights=log.share, method="inverted_cdf")
+            typical.append(min(np.sqrt(log.share @ size_v**2), 2.5 * median_v))
+        return np.array(typical)
+
     def mean_rmse_v(self, point: Floats, logs: Sequence[Sampled]) -> float:
         """The mean of `rmse_v`, with each log at its weight."""
         return float(np.average(self.rmse_v(point, logs), weights=[log.weight for log in logs]))

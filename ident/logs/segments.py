@@ -36,6 +36,13 @@ def main_discharge(log: Log) -> Log:
     return replace(_rows(log, slice(first, stop)), notices=(*log.notices, used))
 
 
+def end_of_discharge(time_s: Floats, current_a: Floats) -> np.ndarray:
+    """Which rows give the last twentieth of a steady discharge's charge."""
+    charge = current_a * np.diff(time_s, prepend=time_s[0])
+    drawn = np.cumsum(charge)
+    return (drawn > 0.95 * drawn.max()) & (current_a > 0.5 * np.average(current_a, weights=np.abs(charge)))
+
+
 def _end_of_rest(log: Log, charge_end: int, load_a: float) -> int:
     """The last reading before the load, when the pack has had longest to settle."""
     loaded = charge_end + int(np.argmax(log.current_a[charge_end:] > 0.2 * load_a))

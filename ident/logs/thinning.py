@@ -86,8 +86,16 @@ def reading_weights(log: Log, readings: Floats, steps_matter_most: bool = False,
     resting = magnitude_a <= 0.005 * magnitude_a.max()
     fading = 1 / (1 + age_s / 20) if steps_matter_most else np.where(resting, 1 / (1 + age_s / 300), 1.0)
     weight = np.minimum(log.step_s, log.time_s[-1] / 50) * fading * np.isfinite(readings)
-    weight[0] = first_share * weight.sum() * np.isfinite(readings[0])
+    opening = np.isfinite(readings[: opening_rows(log)])
+    weight[: len(opening)] += first_share * weight.sum() * opening / max(opening.sum(), 1)
     return weight / (weight.sum() or 1)
+
+
+def opening_rows(log: Log) -> int:
+    """How many rows show the voltage that a log starts from: its first seconds at rest, or else just one."""
+    early = log.current_a[: np.searchsorted(log.time_s, 5.0, "right")]
+    resting = np.abs(early) < 0.02 * np.abs(log.current_a).max()
+    return max(int(np.argmin(np.append(resting & (np.abs(early - early[0]) < 0.01 * np.ptp(log.current_a)), False))), 1)
 
 
 def _largest_steps(current_a: Floats, most: int, share: float = _STEP_SHARE) -> np.ndarray:

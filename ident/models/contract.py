@@ -15,10 +15,6 @@ Scalar = Any  # A float or a 0-D array, traced or not.
 
 ROOM_C = 25.0
 SOC_LIMITS = (-0.1, 1.1)
-# Fine near the ends, where a voltage curve is steep and bends.
-SOC_GRID = np.concatenate(
-    [[-0.1, -0.05], np.arange(-4, 20) / 200, np.arange(5, 45) / 50, np.arange(180, 205) / 200, [1.05, 1.1]]
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +97,10 @@ class Model(ABC):
         """Of several values that behave alike, the one to publish."""
         return values
 
+    def without(self, values: Values, term: str) -> list[Values]:
+        """Values from which a fit might go on when a term is switched off. The best of them is taken."""
+        return [values]
+
     def ocv(self, values: Values, soc: Scalar, temperature_c: Scalar = ROOM_C) -> Array:
         """The resting voltage at one SOC."""
         return self.voltage(values, self.start(values, soc), 0.0, temperature_c)
@@ -115,8 +115,12 @@ class Model(ABC):
         self, values: Values, voltage_v: Scalar, temperature_c: Scalar = ROOM_C, current_a: Scalar = 0.0
     ) -> Array:
         """The SOC at which a rested pack shows this voltage, at the instant that a current begins."""
-        shown = jax.vmap(lambda soc: self.voltage(values, self.start(values, soc), current_a, temperature_c))
-        return crossing(shown(SOC_GRID), voltage_v)
+        soc = np.linspace(*SOC_LIMITS, 241)
+        curve = jax.vmap(lambda z: self.voltage(values, self.start(values, z), current_a, temperature_c))(soc)
+        # The highest crossing, since near empty a curve may fold back.
+        below = jnp.max(jnp.where(curve[:-1] <= voltage_v, np.arange(len(soc) - 1), 0))
+        share = jnp.clip((voltage_v - curve[below]) / jnp.maximum(curve[below + 1] - curve[below], 1e-9), 0, 1)
+        return soc[0] + (below + share) * (soc[1] - soc[0])
 
     def rescale(self, values: Values, capacity: Scalar = 1.0, resistance: Scalar = 1.0) -> dict[str, Any]:
         """The same pack with its capacity and resistances multiplied, and its open-circuit curve kept."""
@@ -143,13 +147,6 @@ class Model(ABC):
 def as_arrays(values: Values) -> dict[str, Any]:
     """Stored values in the form that a model takes."""
     return {name: np.asarray(value, dtype=float) for name, value in values.items()}
-
-
-def crossing(curve: Array, voltage_v: Scalar) -> Array:
-    """The highest SOC at which a curve over `SOC_GRID` has this voltage. Near empty a curve may fold back."""
-    below = jnp.max(jnp.where(curve[:-1] <= voltage_v, np.arange(len(SOC_GRID) - 1), 0))
-    share = jnp.clip((voltage_v - curve[below]) / jnp.maximum(curve[below + 1] - curve[below], 1e-9), 0, 1)
-    return jnp.asarray(SOC_GRID)[below] + share * jnp.diff(SOC_GRID)[below]
 
 
 def lookup(knots: Array, table: Array, at: Scalar) -> Array:

@@ -102,12 +102,15 @@ class Thevenin(Model):
         ]
 
     def tidy(self, values: Values) -> Values:
-        pairs = pairs_in(values)
-        tidied = dict(values)
-        for new, old in zip(pairs, sorted(pairs, key=lambda k: float(values[f"tau_{k}"])), strict=True):
-            stems = (stem for stem in ("R", "E", "tau", "D", "B") if f"{stem}_{old}" in values)
-            tidied |= {f"{stem}_{new}": values[f"{stem}_{old}"] for stem in stems}
-        return tidied
+        return _renumbered(values, sorted(pairs_in(values), key=lambda k: float(values[f"tau_{k}"])))
+
+    def without(self, values: Values, term: str) -> list[Values]:
+        """It is the last pair's name that goes, but any pair may be the one to spare: it joins the next faster."""
+        starts = [values]
+        for spare in pairs_in(values) if term.startswith("pair") else ():
+            merged = {**values, f"R_{spare - 1}": values[f"R_{spare - 1}"] + values[f"R_{spare}"]}
+            starts.append(_renumbered(merged, [k for k in pairs_in(values) if k != spare]))
+        return starts
 
     def start(self, values: Values, soc: Scalar) -> Array:
         others = len(pairs_in(values)) + ("tau_D" in values) + ("M" in values)
@@ -145,6 +148,13 @@ class Thevenin(Model):
 def pairs_in(values: Values) -> list[int]:
     """The numbers of the RC pairs that these values have."""
     return [k for k in (1, 2, 3) if f"tau_{k}" in values]
+
+
+def _renumbered(values: Values, order: list[int]) -> Values:
+    moves = (
+        (f"{stem}_{new}", f"{stem}_{old}") for new, old in enumerate(order, 1) for stem in ("R", "E", "tau", "D", "B")
+    )
+    return {**values, **{new: values[old] for new, old in moves if old in values}}
 
 
 def _coldness(values: Values, temperature_c: Scalar) -> Array:

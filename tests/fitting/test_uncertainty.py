@@ -54,7 +54,7 @@ def test_95_percent_intervals_hold_the_truth_in_at_least_85_of_100_trials():
 
 def test_the_band_holds_a_new_flight_and_widens_where_no_log_went(tmp_path):
     logs = {name: log for name, log in logs_of(0).items() if name != "slow"}
-    found = ident.fit(write_campaign(tmp_path, logs), store=None, quick=True).sets["cell"]
+    found = ident.fit(write_campaign(tmp_path, logs), store=None).sets["cell"]
     flight = NOISY.flight(77, depth=0.95)
     band = ident.simulate(found, flight, start_soc=1, ambient_c=25, band=True)
     width, seen = band.voltage_high_v - band.voltage_low_v, band.soc > found.valid.soc[0]

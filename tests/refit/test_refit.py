@@ -74,7 +74,7 @@ def test_the_discharge_is_found_between_a_charge_and_another(store):
 
 def wobbly():
     table = aged().flight(60)
-    return table.assign(voltage_v=table.voltage_v + 0.6 * np.sin(table.time_s / 60))
+    return table.assign(voltage_v=table.voltage_v + 0.8 * np.sin(table.time_s / 60))
 
 
 @pytest.mark.parametrize(
@@ -153,5 +153,5 @@ def test_refits_every_ten_cycles_follow_a_real_cells_whole_life(data, tmp_path):
         start = {"start_voltage_v": log.voltage_v[0], "start_temperature_c": log.temperature_c[0]}
         volts = ident.simulate(current, profile, ambient_c=24, **start).voltage_v.to_numpy()
         errors.append(delivered_ah(profile.drawn_ah, volts) / delivered_ah(log.drawn_ah, log.voltage_v) - 1)
-    print(f"mean capacity error {100 * np.mean(np.abs(errors)):.2f} %")
+    print(f"mean capacity error {100 * np.mean(np.abs(errors)):.2f} %")  # The figure in the docs, with pytest -s.
     assert np.mean(np.abs(errors)) <= 0.022

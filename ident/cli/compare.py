@@ -15,6 +15,7 @@ app = typer.Typer()
 # Each column's heading, factor and format.
 _COLUMNS = {
     "reached_best": ("At best", 100, "{:.0f} %"),
+    "lowest_cost": ("Lowest cost", 1, "{:.5g}"),
     "cost": ("Cost", 1, "{:.5g}"),
     "train_rmse_v": ("Train mV", 1e3, "{:.1f}"),
     "validation_rmse_v": ("Validation mV", 1e3, "{:.1f}"),
@@ -38,7 +39,7 @@ def compare(
     ] = None,
     model: Annotated[str | None, typer.Option(metavar="M", help="As for 'ident fit'.")] = None,
     seeds: Annotated[int, typer.Option(min=1, metavar="N", help="How many random starts each optimizer gets.")] = 5,
-    budget: Annotated[int, typer.Option(min=1, metavar="N", help="The most evaluations from each start.")] = 240,
+    budget: Annotated[int, typer.Option(min=1, metavar="N", help="The most evaluations from each start.")] = 200,
     seed: Annotated[int | None, typer.Option(min=0, metavar="N", help="One seed gives one result.")] = None,
     studies: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep and resume optuna's studies here.")] = None,
     plots: Annotated[Path | None, typer.Option(metavar="DIR", help="Write convergence.png and spread.png.")] = None,
@@ -79,5 +80,6 @@ def _show(result: "pandas.DataFrame") -> None:
     say_table(["Optimizer", *(heading for heading, *_ in _COLUMNS.values())], rows)
     about = result.attrs
     say(f"\nModel {about['model']}, searching {', '.join(about['parameters'])}.")
+    say("Tables move as a whole and all else is held, so a fit's errors are smaller than these.")
     say(f"Medians of {about['seeds']} seeds, with up to {about['budget']} evaluations each; times are for all seeds.")
     say("'At best' is the share of seeds within 2 % of the lowest cost found. Test errors choose nothing.")

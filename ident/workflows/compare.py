@@ -44,18 +44,19 @@ def compare(
     optimizers: str | Optimizer | Iterable[str | Optimizer] | None = None,
     model: str | Model | None = None,
     seeds: int = 5,
-    budget: int = 240,
+    budget: int = 200,
     seed: int | None = None,
     studies: str | Path | None = None,
     progress: Progress = silent,
 ) -> pd.DataFrame:
-    """One row for each optimizer, best first by its training cost. Test errors choose nothing.
+    """One row for each optimizer, best first by `reached_best` and then `cost`. Test errors choose nothing.
 
     Each of `seeds` is one random start, the same for all, from which an optimizer may spend `budget` evaluations.
     A Jacobian counts one for each coordinate. `studies` is a folder in which optuna's are kept and resumed.
 
-    `reached_best` is the share of seeds that end within 2 % of the lowest cost that any optimizer found. The cost,
-    errors and evaluations are medians over the seeds. `search_s` is the time for all seeds, without `compile_s`.
+    `reached_best` is the share of seeds that end within 2 % of the lowest cost that any optimizer found.
+    `lowest_cost` is that of the best seed. `cost`, the errors and `evaluations` are medians over the seeds.
+    `search_s` is the time for all seeds, without `compile_s`. A fit frees more, so its errors are smaller.
     `pandas.DataFrame(result.attrs["runs"])` has a row for each optimizer and seed.
     """
     campaign = campaign if isinstance(campaign, Campaign) else load_campaign(campaign)
@@ -72,11 +73,8 @@ def compare(
         study = Study(chosen, campaign.battery, seen, campaign.fix, campaign.bounds)
         tests = [each for each in logs if each.split == "test"]
         arena = Arena(study, tests, Settings(stages=campaign.stages, seed=seed), progress)
-        setup_s, starts, races = (
-            time.perf_counter() - began,
-            np.random.default_rng(seed).random((seeds, arena.size)),
-            {},
-        )
+        setup_s, starts = time.perf_counter() - began, np.random.default_rng(seed).random((seeds, arena.size))
+        races: dict[str, Race] = {}
         for name, steps in field.items():
             progress(f"Running {name} ({len(races) + 1} of {len(field)})")
             races[name] = race(steps, arena, starts, budget, seed)
@@ -117,8 +115,9 @@ def _tabulate(races: Mapping[str, Race], arena: Arena) -> pd.DataFrame:
     ]
     medians = dict.fromkeys(["cost", *(f"{split}_rmse_v" for split in SPLITS), "evaluations"], "median")
     result = pd.DataFrame(runs).groupby("optimizer", sort=False).agg({"reached_best": "mean", **medians})
-    result["search_s"] = [each.search_s for each in races.values()]
-    result["compile_s"] = [each.compile_s for each in races.values()]
+    result.insert(1, "lowest_cost", [min(found.cost for found in each.solutions) for each in races.values()])
+    result["search_s"] = [round(each.search_s, 3) for each in races.values()]
+    result["compile_s"] = [round(each.compile_s, 3) for each in races.values()]
     result = result.sort_values(["reached_best", "cost"], ascending=[False, True])
     result.attrs = {"runs": runs, "best_cost": best}
     return result

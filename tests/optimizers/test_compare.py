@@ -85,6 +85,7 @@ def test_all_share_the_starts_and_the_budget_and_none_starts_at_the_answer(table
     first = runs.assign(first=[history[0][1] for history in runs.history]).groupby("seed")["first"]
     assert (first.max() / first.min() < 1 + 1e-6).all() and first.min().nunique() == 3
     assert first.min().min() > 3 * table.attrs["best_cost"]
+    assert table.lowest_cost.min() == runs.cost.min() and (table.lowest_cost < table.cost).any()
     assert runs.evaluations.max() == 80 == table.evaluations["anneal"] > table.evaluations["lm"]
 
 

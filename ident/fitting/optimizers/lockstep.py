@@ -67,7 +67,7 @@ def in_lockstep(search: Search) -> Optimizer:
                 latest.append(lanes[-1].wait())
             while asking := [index for index, said in enumerate(latest) if not isinstance(said, Solution)]:
                 # Finished searches keep their rows, since a shorter batch would compile anew.
-                points[asking] = [latest[index] for index in asking]
+                points[asking] = np.array([latest[index] for index in asking])
                 costs = problem.costs(points)
                 for index in asking:
                     lanes[index].answer(float(costs[index]))

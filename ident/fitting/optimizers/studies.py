@@ -1,6 +1,7 @@
 """What optuna's samplers share: a study for each start, which can be kept in a journal and resumed."""
 
 import hashlib
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from json import JSONDecodeError
@@ -24,10 +25,12 @@ def study_each_start(name: str, sampler: Callable[[int], Any], folder: Path | No
     """
 
     def search(problem: Tracked, start: Floats, rng: np.random.Generator) -> None:
-        import optuna
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "IProgress")  # In Jupyter, tqdm asks for a widget that is never used.
+            import optuna
 
         first_cost, seed = problem.cost(start), int(rng.integers(2**31))
-        space = {f"x{k}": optuna.distributions.FloatDistribution(0, 1) for k in range(problem.size)}
+        space: dict[str, Any] = {f"x{k}": optuna.distributions.FloatDistribution(0, 1) for k in range(problem.size)}
         middle = np.clip(start, 0.1, 0.9) if centred else np.full(problem.size, 0.5)
 
         def point_of(trial: Any) -> Floats:

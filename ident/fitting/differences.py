@@ -15,14 +15,15 @@ from ident.models.contract import Parameter, Values
 
 
 class Drift(NamedTuple):
-    """How far the logs of one pack differ, in e-folds."""
+    """How far the logs of one pack differ, and the resistances of a batch's packs, in e-folds."""
 
     capacity: float
     resistance: float
+    pack_resistance: float
 
 
-USUAL_DRIFT = Drift(0.02, 0.08)
-PACK_CAPACITY, PACK_RESISTANCE = 0.05, 0.1  # How far the packs of a batch are expected to differ.
+USUAL_DRIFT = Drift(0.02, 0.08, 0.1)
+PACK_CAPACITY = 0.05  # How far the packs of a batch are expected to differ.
 _EXACT = 2e-5
 
 
@@ -69,10 +70,14 @@ class Differences:
     def drift(self, values: Values) -> Drift:
         """How far these values show a pack's logs to differ from each other."""
         packs, found = np.array([each.pack for each in self.logs]), []
-        for name, usual in zip(("log capacity", "log resistance"), USUAL_DRIFT, strict=True):
+        for name, usual in zip(("log capacity", "log resistance"), USUAL_DRIFT[:2], strict=True):
             squares = sum(np.var(values[name][packs == pack]) * np.sum(packs == pack) for pack in self.packs)
             found.append(np.clip(np.sqrt(squares / max(len(packs) - len(self.packs), 1)), usual / 10, 4 * usual))
-        return Drift(*found)
+        means = values["pack resistance"] + [np.mean(values["log resistance"][packs == pack]) for pack in self.packs]
+        # Part of the spread between the packs' means is only the luck of their few logs.
+        luck = found[1] ** 2 * len(self.packs) / len(packs)
+        between = np.sum((means - np.mean(means)) ** 2) / max(len(means) - 1, 1) - luck
+        return Drift(found[0], found[1], float(np.sqrt(max(between, 0.04**2))))
 
     def parameters(self, drift: Drift = USUAL_DRIFT) -> list[Parameter]:
         several = float(len(self.packs) > 1)
@@ -99,7 +104,9 @@ class Differences:
 
         return [
             Parameter("pack capacity", "", zeros + np.clip(0, low, high), low, high),
-            Parameter("pack resistance", "", zeros, -1.5 * several, 1.5 * several, spread=zeros + PACK_RESISTANCE),
+            Parameter(
+                "pack resistance", "", zeros, -1.5 * several, 1.5 * several, spread=zeros + drift.pack_resistance
+            ),
             around_zero("age capacity", (not rigid) * np.minimum(0.01 + 0.002 * cycles_ago, 0.15)),
             around_zero("age resistance", np.minimum(0.02 + 0.005 * cycles_ago, 0.3)),
             replace(

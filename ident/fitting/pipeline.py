@@ -31,6 +31,11 @@ class Settings:
     budget: int | None = None
     quick: bool = False
 
+    @property
+    def frozen(self) -> bool:
+        """Whether the voltage fit is to stand as its own stages leave it."""
+        return self.quick or self.stages.get("joint") == SKIP
+
 
 @dataclass(frozen=True, eq=False)
 class VoltageFit:

@@ -79,7 +79,8 @@ def propose(model: Model, current: ParameterSet, logs: Sequence[CampaignLog], cy
         _STRAYED_V * current.battery.cells_in_series, 2 * (current.noise.voltage_v or 0)
     ):
         notes.append(
-            f"{1e3 * worst_v:.0f} mV RMSE remain, so the pack's curves have changed shape. 'ident fit' would renew them."
+            f"{1e3 * worst_v:.0f} mV RMSE remain, so the pack's curves have changed shape. 'ident "
+            "fit' would renew them."
         )
     inherited = None if joining else current.provenance.bench_cycle
     settings = {

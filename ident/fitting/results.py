@@ -11,24 +11,23 @@ from ident.campaign import Campaign
 from ident.fitting import verdict
 from ident.fitting.batch import Batch
 from ident.fitting.campaign_logs import CampaignLog
-from ident.fitting.heating import Heated, ThermalFit, fit_thermal
+from ident.fitting.heating import ThermalFit
 from ident.fitting.identifiability import merged
 from ident.fitting.motors import fit_motor, motor_logs
 from ident.fitting.optimizers.table import name_of
 from ident.fitting.pipeline import SKIP, Settings, VoltageFit, fit_voltage
-from ident.fitting.prediction import Prediction, corrected, predict, start_soc
+from ident.fitting.prediction import Prediction, predict
 from ident.fitting.space import refuse_unknown
 from ident.fitting.study import Study
 from ident.fitting.threads import in_threads
-from ident.logs.thinning import thinned
-from ident.models import simulation, thermal
+from ident.fitting.warming import fit_warming, guess_warming
+from ident.models import thermal
 from ident.models.contract import ROOM_C, Model
 from ident.parameters import Noise, ParameterSet, Provenance, Uncertainty, ValidRange, plain
 from ident.progress import Progress
 
 _THERMAL_NAMES = ("C_t", "h", "T_offset", "T_gain", "V_rev")
 _EMPTY_SOC = 0.1
-_HEAT_ROWS = 8192
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +53,10 @@ def fit_campaign(
     study = Study(
         model, campaign.battery, [each for each in logs if each.split != "test"], campaign.fix, campaign.bounds
     )
+    study, tried = guess_warming(study, settings, campaign.fix, progress)
     search = fit_voltage(study, settings, progress)
-    batch = Batch(study, search.best)
-    warming = _fit_heating(campaign, batch, settings, progress)
+    batch, warming = fit_warming(Batch(study, search.best), settings, campaign.fix, campaign.bounds, progress)
+    search = replace(search, best=batch.best, choices=(*tried, *search.choices))
     provenance = _provenance(campaign, settings, search)
 
     progress("Predicting every log from its current and its first reading")
@@ -79,23 +79,6 @@ def fit_campaign(
 
 def _thermal_optimizer(settings: Settings) -> str:
     return "lm" if settings.stages.get("thermal", SKIP) == SKIP else settings.stages["thermal"]
-
-
-def _fit_heating(campaign: Campaign, batch: Batch, settings: Settings, progress: Progress) -> ThermalFit:
-    study = batch.study
-    if settings.stages.get("thermal") == SKIP or not any(each.has_temperature for each in study.train):
-        return ThermalFit({}, Uncertainty())
-    progress("Fitting the temperature")
-    heated = []
-    for each in filter(lambda each: each.has_temperature, study.train + study.validation):
-        seen = replace(each, log=thinned(corrected(each.log, batch.sensors.get(each.aircraft or "")), _HEAT_ROWS))
-        values, log = batch.values_for(each), seen.log
-        soc = start_soc(study.model, values, seen)
-        trace = simulation.run(study.model, values, log.step_s, log.current_a, seen.temperature_c, soc)
-        heated.append(Heated(seen, trace.loss_w, trace.soc, study.weights[each]))
-    return fit_thermal(
-        heated, study.hints.cells, _thermal_optimizer(settings), settings.seed, campaign.fix, campaign.bounds
-    )
 
 
 def _provenance(campaign: Campaign, settings: Settings, search: VoltageFit) -> Provenance:
@@ -125,7 +108,7 @@ def _pack_set(
     own = {each: prediction.score for each, prediction in predicted.items() if each.pack == pack}
     scores = list(own.values())
     values = plain(batch.values_of(pack) | warming.values)
-    valid = _valid_range({each: predicted[each] for each in study.train})
+    valid = _valid_range({each: predicted[each] for each in study.train}, study)
     uncertainty = merged(batch.uncertainty_of(pack), warming.uncertainty)
     tests = verdict.advice(uncertainty, valid, {each.kind for each in study.train}, study.hints.temperature_span_k)
     poor = verdict.poor_scores(scores, cells)
@@ -177,6 +160,13 @@ def _doubts(pack: str, batch: Batch, uncertainty: Uncertainty) -> list[str]:
         doubts.append("This pack has no training log, so it carries its batch's mean values. Give it one.")
     if batch.best.solution.status == "budget spent":
         doubts.append("The budget ran out before the fit converged. These are the best values seen; raise the budget.")
+    if "C_t" in uncertainty.undetermined and not any(
+        each.has_temperature for each in study.train if each.kind != "slow"
+    ):
+        doubts.append(
+            "No flight has the pack's temperature. The set assumes that it warms like a typical pack, which suits the "
+            "voltages; do not rely on that temperature itself."
+        )
     if stuck := [name for name in uncertainty.on_bound if name in study.stated or name == "C_max"]:
         doubts.append(
             f"On a bound: {', '.join(stuck)}. The data wants a value beyond it; check the campaign's 'bounds'."
@@ -190,14 +180,16 @@ def _doubts(pack: str, batch: Batch, uncertainty: Uncertainty) -> list[str]:
     return doubts
 
 
-def _valid_range(train: Mapping[CampaignLog, Prediction]) -> ValidRange:
+def _valid_range(train: Mapping[CampaignLog, Prediction], study: Study) -> ValidRange:
     """A slow discharge says nothing about the voltage under load, so it sets the range only when it is alone."""
     loaded = [prediction for each, prediction in train.items() if each.kind != "slow"] or list(train.values())
     low, high = verdict.covered([each.soc for each in loaded])
     return ValidRange(
         soc=(max(low, 0), min(high, 1)),
         current_a=verdict.covered([[0.0], *(each.current_a for each in loaded)]),
-        temperature_c=verdict.covered([np.percentile(each.temperature_c, [0.5, 99.5]) for each in train]),
+        temperature_c=verdict.covered(
+            [np.percentile(study.temperatures.get(each, each.temperature_c), [0.5, 99.5]) for each in train]
+        ),
     )
 
 

@@ -1,6 +1,7 @@
 """One campaign's voltage fit, set up: the logs at two resolutions, the parameters, and problems over them."""
 
 from collections.abc import Collection, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -39,6 +40,7 @@ class Study:
         self.model, self.battery = model, battery
         self.train = [each for each in logs if each.split == "train"]
         self.validation = [each for each in logs if each.split == "validation"]
+        self.temperatures: Mapping[CampaignLog, Floats] = {}
         self.survey = survey(self.train, battery)
         hints = self.survey.hints
         if "C_max" in fix and np.ndim(fix["C_max"]) == 0 and fix["C_max"] > 0:
@@ -87,6 +89,14 @@ class Study:
     def default_terms(self) -> frozenset[str]:
         return frozenset(term for term, on in self.offered.items() if on)
 
+    def with_temperatures(self, temperatures: Mapping[CampaignLog, Floats]) -> "Study":
+        """The same study, with these temperatures for logs that measured none."""
+        other = copy(self)
+        other.temperatures = temperatures
+        vars(other).pop("fine", None)
+        vars(other).pop("coarse", None)
+        return other
+
     @cached_property
     def coarse(self) -> dict[CampaignLog, Sampled]:
         return self._sampled(COARSE_CHUNKS)
@@ -101,7 +111,8 @@ class Study:
             # A flight gains nothing from blocks much shorter than a second.
             most = max(2, round(1.5 * each.log.time_s[-1] / CHUNK_ROWS))
             count = min(chunks[each.kind] * (1 if each.split == "train" else validation_factor), most)
-            sampled[each] = sample(each, count * CHUNK_ROWS, self.differences.selector(each), self.weights[each])
+            selector, temperature_c = self.differences.selector(each), self.temperatures.get(each)
+            sampled[each] = sample(each, count * CHUNK_ROWS, selector, self.weights[each], temperature_c)
         return sampled
 
     def problem(

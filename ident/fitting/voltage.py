@@ -52,7 +52,9 @@ class Sampled:
     share: Floats
 
 
-def sample(source: CampaignLog, rows: int, selector: Floats, importance: float = 1.0) -> Sampled:
+def sample(
+    source: CampaignLog, rows: int, selector: Floats, importance: float = 1.0, temperature_c: Floats | None = None
+) -> Sampled:
     """Thin a log to at most this many blocks."""
     log, blocks = source.log, thin(source.log, rows)
     # A simulation takes its SOC from the first reading at rest, so the fit must honour that reading.
@@ -68,7 +70,7 @@ def sample(source: CampaignLog, rows: int, selector: Floats, importance: float =
         blocks.mean(log.current_a),
         blocks.mean(log.current_a, weight),
         slope,
-        blocks.mean(source.temperature_c),
+        blocks.mean(source.temperature_c if temperature_c is None else temperature_c),
         *blocks.reading_times(weight),
     )
     measured_v, share = blocks.mean(log.voltage_v, weight), blocks.total(weight)

@@ -68,6 +68,7 @@ class Model(ABC):
     """
 
     name: str
+    feels_temperature = False  # Whether a pack's warming would change its voltage.
 
     @abstractmethod
     def parameters(self, hints: Hints) -> list[Parameter]:

@@ -27,6 +27,7 @@ class Thevenin(Model):
     """
 
     name = "thevenin"
+    feels_temperature = True
 
     def terms(self, hints: Hints) -> dict[str, bool]:
         if not hints.dynamic:

@@ -77,7 +77,8 @@ def simulate(
 
     trace = trace_of(fitted.values)
     columns |= {"voltage_v": trace.voltage_v + offset_v, "soc": trace.soc}
-    if thermal.is_fitted(fitted.values):
+    merely_assumed = "C_t" in fitted.uncertainty.undetermined and fitted.noise.temperature_k is None
+    if thermal.is_fitted(fitted.values) and not merely_assumed:
         columns["temperature_c"] = trace.temperature_c
     if band:
         half_v = Z95 * _deviation_v(fitted, trace_of, trace.voltage_v, notices)

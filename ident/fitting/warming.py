@@ -1,0 +1,113 @@
+"""The packs' temperature: fitted where a sensor read it, and otherwise as a typical pack would warm."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ident.fitting.batch import Batch
+from ident.fitting.campaign_logs import CampaignLog
+from ident.fitting.candidate import Candidate, refine
+from ident.fitting.heating import Heated, ThermalFit, fit_thermal
+from ident.fitting.pipeline import SKIP, Settings, bench_stages, joint_problem
+from ident.fitting.prediction import corrected, start_soc
+from ident.fitting.selection import Choice
+from ident.fitting.study import Study
+from ident.logs.thinning import thinned
+from ident.models import simulation
+from ident.parameters import Uncertainty
+from ident.progress import Progress, silent
+
+# A lithium cell weighs about 20 g for each Ah, at 1 J/K a gram, and cools in some minutes.
+TYPICAL_J_PER_K_AH, TYPICAL_COOLING_S = 20.0, 500.0
+_ROWS = 8192
+
+
+def typical_warming(study: Study, fix: Mapping[str, Any]) -> dict[str, Any]:
+    """The thermal values of a typical pack of this size."""
+    c_t = TYPICAL_J_PER_K_AH * study.hints.cells * study.hints.capacity_c / 3600
+    return {"C_t": fix.get("C_t", c_t), "h": fix.get("h", c_t / TYPICAL_COOLING_S)}
+
+
+def guess_warming(
+    study: Study, settings: Settings, fix: Mapping[str, Any], progress: Progress
+) -> tuple[Study, list[Choice]]:
+    """Without any sensor, let the packs warm as typical ones would, if that explains the voltages better."""
+    if _has_sensor(study) or not _is_blind(study, settings) or not study.hints.dynamic or settings.frozen:
+        return study, []
+    progress("Trying the model with self-heating")
+    heater = typical_warming(study, fix) | {"R": 1.3 * study.hints.resistance_ohm}
+    blind = (each for each in study.train + study.validation if not each.has_temperature)
+    warm = study.with_temperatures(
+        {each: simulation.run_motor(heater, each.log.step_s, each.log.current_a, each.ambient_c) for each in blind}
+    )
+
+    def first_fit(each: Study) -> Candidate:
+        first = joint_problem(each, bench_stages(each, Settings(), silent))[1]
+        values = each.problem(each.default_terms, [], 1.0).space.values(first.point)
+        return refine(each, each.default_terms, values, None, 0.01)
+
+    cold_fit, warm_fit = first_fit(study), first_fit(warm)
+    # The many training logs decide, at one price for an error. The validation logs have a veto.
+    problem = warm.problem(warm_fit.terms, warm_fit.problem.logs, cold_fit.problem.noise_v)
+    rival = study.problem(cold_fit.terms, cold_fit.problem.logs, cold_fit.problem.noise_v)
+    better = problem.cost(warm_fit.solution.point) < rival.cost(cold_fit.solution.point)
+    kept = better and warm_fit.error_v < 1.3 * cold_fit.error_v
+    return warm if kept else study, [Choice("with self-heating", warm_fit.error_v, kept)]
+
+
+def fit_warming(
+    batch: Batch, settings: Settings, fix: Mapping[str, Any], bounds: Mapping[str, Any], progress: Progress
+) -> tuple[Batch, ThermalFit]:
+    """The thermal values, and the batch fitted again at the temperature that they give logs without a sensor."""
+    study = batch.study
+    if study.temperatures:
+        typical = typical_warming(study, fix)
+        fit = ThermalFit(typical, Uncertainty(undetermined=tuple(name for name in typical if name not in fix)))
+    elif _has_sensor(study) and settings.stages.get("thermal") != SKIP:
+        progress("Fitting the temperature")
+        heated = [_heated(batch, each) for each in study.train + study.validation if each.has_temperature]
+        fit = fit_thermal(heated, study.hints.cells, settings.stages.get("thermal", "lm"), settings.seed, fix, bounds)
+    else:
+        return batch, ThermalFit({}, Uncertainty())
+    return _warmed(batch, fit.values, settings) if _is_blind(study, settings) and not settings.frozen else batch, fit
+
+
+def _has_sensor(study: Study) -> bool:
+    """A slow discharge does not count: it makes too little heat to see."""
+    return any(each.has_temperature for each in study.train if each.kind != "slow")
+
+
+def _is_blind(study: Study, settings: Settings) -> bool:
+    unmeasured = any(not each.has_temperature for each in study.train if each.kind != "slow")
+    return unmeasured and study.model.feels_temperature and settings.stages.get("thermal") != SKIP
+
+
+def _warmed(batch: Batch, thermal: Mapping[str, Any], settings: Settings) -> Batch:
+    """The heat follows from the fit and the fit from the temperature, so it goes round three times."""
+    for _ in range(3):
+        study, temperatures = batch.study, {}
+        for each in (each for each in study.train + study.validation if not each.has_temperature):
+            seen, trace = _run(batch, each, thermal)
+            temperatures[each] = np.interp(each.log.time_s, seen.log.time_s, trace.temperature_c)
+        study = study.with_temperatures(temperatures)
+        batch = Batch(study, refine(study, batch.best.terms, batch.best.values, settings.budget, 2e-3))
+    return batch
+
+
+def _heated(batch: Batch, log: CampaignLog) -> Heated:
+    seen, trace = _run(batch, log, {})
+    return Heated(seen, trace.loss_w, trace.soc, batch.study.weights[log])
+
+
+def _run(batch: Batch, log: CampaignLog, thermal: Mapping[str, Any]) -> tuple[CampaignLog, simulation.Trace]:
+    """Without thermal values, at the measured temperature; with them, from the ambient."""
+    true = replace(log, log=corrected(log.log, batch.sensors.get(log.aircraft or "")))
+    seen, model, values = (
+        replace(true, log=thinned(true.log, _ROWS)),
+        batch.study.model,
+        batch.values_for(log) | dict(thermal),
+    )
+    soc = start_soc(model, values, true)
+    return seen, simulation.run(model, values, seen.log.step_s, seen.log.current_a, seen.temperature_c, soc)

@@ -15,7 +15,8 @@ from ident.fitting.prediction import corrected, start_soc
 from ident.fitting.selection import Choice
 from ident.fitting.study import Study
 from ident.logs.thinning import thinned
-from ident.models import simulation
+from ident.models import simulation, thermal
+from ident.models.contract import SOC_GRID
 from ident.parameters import Uncertainty
 from ident.progress import Progress, silent
 
@@ -84,12 +85,15 @@ def _is_blind(study: Study, settings: Settings) -> bool:
     return unmeasured and study.model.feels_temperature and settings.stages.get("thermal") != SKIP
 
 
-def _warmed(batch: Batch, thermal: Mapping[str, Any], settings: Settings) -> Batch:
+def _warmed(batch: Batch, heating: Mapping[str, Any], settings: Settings) -> Batch:
     """The heat follows from the fit and the fit from the temperature, so it goes round three times."""
     for _ in range(3):
         study, temperatures = batch.study, {}
         for each in (each for each in study.train + study.validation if not each.has_temperature):
-            seen, trace = _run(batch, each, thermal)
+            seen, values, soc = _seen(batch, each)
+            trace = simulation.run(
+                study.model, values | dict(heating), seen.log.step_s, seen.log.current_a, seen.ambient_c, soc
+            )
             temperatures[each] = np.interp(each.log.time_s, seen.log.time_s, trace.temperature_c)
         study = study.with_temperatures(temperatures)
         batch = Batch(study, refine(study, batch.best.terms, batch.best.values, settings.budget, 2e-3))
@@ -97,17 +101,18 @@ def _warmed(batch: Batch, thermal: Mapping[str, Any], settings: Settings) -> Bat
 
 
 def _heated(batch: Batch, log: CampaignLog) -> Heated:
-    seen, trace = _run(batch, log, {})
-    return Heated(seen, trace.loss_w, trace.soc, batch.study.weights[log])
-
-
-def _run(batch: Batch, log: CampaignLog, thermal: Mapping[str, Any]) -> tuple[CampaignLog, simulation.Trace]:
-    """Without thermal values, at the measured temperature; with them, from the ambient."""
-    true = replace(log, log=corrected(log.log, batch.sensors.get(log.aircraft or "")))
-    seen, model, values = (
-        replace(true, log=thinned(true.log, _ROWS)),
-        batch.study.model,
-        batch.values_for(log) | dict(thermal),
+    """The heat from the measured voltage, which the fit has just matched."""
+    seen, values, soc = _seen(batch, log)
+    counted = soc - 3600 * seen.log.drawn_ah / values["C_max"]
+    rested_v = simulation.ocv_curve(batch.study.model, values, SOC_GRID, float(np.median(seen.temperature_c)))
+    loss_w = thermal.loss_w(
+        seen.log.current_a, np.interp(counted, SOC_GRID, rested_v), seen.bridged(seen.log.voltage_v)
     )
-    soc = start_soc(model, values, true)
-    return seen, simulation.run(model, values, seen.log.step_s, seen.log.current_a, seen.temperature_c, soc)
+    return Heated(seen, loss_w, counted, batch.study.weights[log])
+
+
+def _seen(batch: Batch, log: CampaignLog) -> tuple[CampaignLog, dict[str, Any], float]:
+    """The log through true sensors and thinned, its pack's values, and its starting SOC."""
+    true = replace(log, log=corrected(log.log, batch.sensors.get(log.aircraft or "")))
+    values = batch.values_for(log)
+    return replace(true, log=thinned(true.log, _ROWS)), values, start_soc(batch.study.model, values, true)

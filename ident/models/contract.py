@@ -15,6 +15,7 @@ Scalar = Any  # A float or a 0-D array, traced or not.
 
 ROOM_C = 25.0
 SOC_LIMITS = (-0.1, 1.1)
+SOC_GRID = np.linspace(*SOC_LIMITS, 241)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,12 +117,8 @@ class Model(ABC):
         self, values: Values, voltage_v: Scalar, temperature_c: Scalar = ROOM_C, current_a: Scalar = 0.0
     ) -> Array:
         """The SOC at which a rested pack shows this voltage, at the instant that a current begins."""
-        soc = np.linspace(*SOC_LIMITS, 241)
-        curve = jax.vmap(lambda z: self.voltage(values, self.start(values, z), current_a, temperature_c))(soc)
-        # The highest crossing, since near empty a curve may fold back.
-        below = jnp.max(jnp.where(curve[:-1] <= voltage_v, np.arange(len(soc) - 1), 0))
-        share = jnp.clip((voltage_v - curve[below]) / jnp.maximum(curve[below + 1] - curve[below], 1e-9), 0, 1)
-        return soc[0] + (below + share) * (soc[1] - soc[0])
+        shown = jax.vmap(lambda soc: self.voltage(values, self.start(values, soc), current_a, temperature_c))
+        return crossing(shown(SOC_GRID), voltage_v)
 
     def rescale(self, values: Values, capacity: Scalar = 1.0, resistance: Scalar = 1.0) -> dict[str, Any]:
         """The same pack with its capacity and resistances multiplied, and its open-circuit curve kept."""
@@ -150,10 +147,22 @@ def as_arrays(values: Values) -> dict[str, Any]:
     return {name: np.asarray(value, dtype=float) for name, value in values.items()}
 
 
-def lookup(knots: Array, table: Array, at: Scalar) -> Array:
-    """Linear interpolation, flat beyond the ends. Unlike `jnp.interp` it needs no search, so it vectorises."""
+def lookup(knots: Array, tables: Array, at: Scalar) -> Array:
+    """Linear interpolation in a table, or in each row of several, flat beyond the ends.
+
+    Unlike `jnp.interp` it needs no search, so it vectorises.
+    """
     widths = knots[1:] - knots[:-1]
-    return table[0] + jax.lax.clamp(0.0, at - knots[:-1], widths) @ ((table[1:] - table[:-1]) / widths)
+    return tables[..., 0] + ((tables[..., 1:] - tables[..., :-1]) / widths) @ jax.lax.clamp(
+        0.0, at - knots[:-1], widths
+    )
+
+
+def crossing(curve_v: Any, voltage_v: Scalar) -> Scalar:
+    """The SOC at which a curve over `SOC_GRID` has this voltage: the highest, since near empty it may fold back."""
+    below = ((curve_v[:-1] <= voltage_v) * np.arange(len(SOC_GRID) - 1)).max()
+    share = ((voltage_v - curve_v[below]) / (curve_v[below + 1] - curve_v[below]).clip(1e-9)).clip(0, 1)
+    return SOC_GRID[0] + (below + share) * (SOC_GRID[1] - SOC_GRID[0])
 
 
 def relax(level: Scalar, target: Scalar, time_constants: Scalar) -> Array:

@@ -10,7 +10,7 @@ from jax import Array
 
 from ident.models import thermal
 from ident.models.compiling import jit
-from ident.models.contract import Model, Scalar, Values, as_arrays
+from ident.models.contract import SOC_GRID, Model, Scalar, Values, as_arrays, crossing
 
 CHUNK_ROWS = 2048  # Every profile runs in pieces of one length, so one compilation serves them all.
 
@@ -38,7 +38,7 @@ def advance(
         temperature_c = ambient_c
     state = model.step(values, state, current_a, temperature_c, dt_s)
     voltage_v = model.voltage(values, state, current_a, temperature_c)
-    loss_w = thermal.loss_w(model, values, state, current_a, temperature_c)
+    loss_w = thermal.loss_w(current_a, model.ocv(values, state[0], temperature_c), voltage_v)
     if thermal.is_fitted(values):
         heat_w = loss_w + thermal.reversible_w(values, state[0], current_a)
         temperature_c = thermal.step(values, temperature_c, heat_w, ambient_c, dt_s)
@@ -77,19 +77,21 @@ def run_motor(
 
 def soc_at(model: Model, values: Values, voltage_v: float, temperature_c: float, current_a: float = 0.0) -> float:
     """`Model.soc_at`, compiled."""
-    return float(_soc_at(model, as_arrays(values), *np.array([voltage_v, temperature_c, current_a], dtype=float)))
+    return float(crossing(step_response(model, values, SOC_GRID, temperature_c, current_a), voltage_v))
 
 
 def ocv_curve(model: Model, values: Values, soc: np.ndarray, temperature_c: float = 25.0) -> np.ndarray:
     """The resting voltage at each SOC."""
-    return np.asarray(_ocv_curve(model, as_arrays(values), np.asarray(soc, dtype=float), np.float64(temperature_c)))
+    return step_response(model, values, soc, temperature_c)
 
 
-def step_resistance(
-    model: Model, values: Values, soc: np.ndarray, current_a: float, seconds: np.ndarray, temperature_c: float
+def step_response(
+    model: Model, values: Values, soc: np.ndarray, temperature_c: float, current_a: float = 0.0, after_s: float = 0.0
 ) -> np.ndarray:
-    """The voltage lost per ampere, for each time after a step from rest (rows) and each SOC (columns)."""
-    return np.asarray(_step_resistance(model, as_arrays(values), soc, current_a, seconds, temperature_c))
+    """The voltage at each SOC, this long after a current began from rest."""
+    values, inputs = as_arrays(values), np.array([current_a, temperature_c, after_s], dtype=float)
+    pieces = np.pad(np.asarray(soc, dtype=float), (0, -len(soc) % len(SOC_GRID))).reshape(-1, len(SOC_GRID))
+    return np.concatenate([_step_response(model, values, piece, inputs) for piece in pieces])[: len(soc)]
 
 
 def in_chunks(scan: Callable[..., Any], carry: Any, columns: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -131,19 +133,8 @@ def _start(model: Model, values: Values, soc: Array, preload_a: Array, temperatu
 
 
 @partial(jit, static_argnums=0)
-def _soc_at(model: Model, values: Values, voltage_v: Array, temperature_c: Array, current_a: Array) -> Array:
-    return model.soc_at(values, voltage_v, temperature_c, current_a)
+def _step_response(model: Model, values: Values, soc: Array, inputs: Array) -> Array:
+    def voltage_at(z: Array) -> Array:
+        return model.voltage(values, model.step(values, model.start(values, z), *inputs).at[0].set(z), *inputs[:2])
 
-
-@partial(jit, static_argnums=0)
-def _ocv_curve(model: Model, values: Values, soc: Array, temperature_c: Array) -> Array:
-    return jax.vmap(lambda z: model.ocv(values, z, temperature_c))(soc)
-
-
-@partial(jit, static_argnums=0)
-def _step_resistance(model: Model, values: Values, soc: Array, current_a: Array, seconds: Array, at_c: Array) -> Array:
-    def lost(z: Array, after_s: Array) -> Array:
-        state = model.step(values, model.start(values, z), current_a, at_c, after_s).at[0].set(z)
-        return thermal.loss_w(model, values, state, current_a, at_c) / current_a**2
-
-    return jax.vmap(jax.vmap(lost, (0, None)), (None, 0))(soc, seconds)
+    return jax.vmap(voltage_at)(soc)

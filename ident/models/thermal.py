@@ -6,7 +6,7 @@ Inputs: heat and ambient temperature. State and output: the temperature as its s
 import numpy as np
 from jax import Array
 
-from ident.models.contract import Model, Scalar, Values, lookup, relax
+from ident.models.contract import Scalar, Values, lookup, relax
 
 NAME = "thermal"
 HEAT_KNOTS = np.linspace(0, 1, 11).round(1)
@@ -29,10 +29,9 @@ def step(values: Values, temperature_c: Scalar, heat_w: Scalar, ambient_c: Scala
     return relax(temperature_c, settled_c, dt_s * values["h"] / values["C_t"])
 
 
-def loss_w(model: Model, values: Values, state: Array, current_a: Scalar, temperature_c: Scalar) -> Array:
+def loss_w(current_a: Scalar, rested_v: Scalar, voltage_v: Scalar) -> Scalar:
     """The circuit's own losses: the current times the voltage's fall below its resting value."""
-    rested = model.ocv(values, state[0], temperature_c)
-    return current_a * (rested - model.voltage(values, state, current_a, temperature_c))
+    return current_a * (rested_v - voltage_v)
 
 
 def reversible_w(values: Values, soc: Scalar, current_a: Scalar) -> Scalar:

@@ -1,5 +1,7 @@
 """An open-circuit table, a series resistance and up to three RC pairs, with optional terms."""
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -121,29 +123,38 @@ class Thevenin(Model):
         fall = current_a * dt_s / values["C_max"]
         taus = [values[f"tau_{k}"] for k in pairs_in(values)] + ([values["tau_D"]] if "tau_D" in values else [])
         pace = jnp.exp(-values["E_tau"] * _coldness(values, temperature_c)) if "E_tau" in values else 1.0
-        targets, spans = [current_a] * len(taus), [dt_s * pace / tau for tau in taus]
+        moved = [state[:1] - fall, relax(state[1 : len(taus) + 1], current_a, dt_s * pace / jnp.array(taus))]
         if "M" in values:
-            targets.append(jnp.sign(current_a))
-            spans.append(values["gamma"] * jnp.abs(fall))
-        return jnp.concatenate([state[:1] - fall, relax(state[1:], jnp.array(targets), jnp.array(spans))])
+            moved.append(relax(state[-1:], jnp.sign(current_a), values["gamma"] * jnp.abs(fall)))
+        return jnp.concatenate(moved)
 
     def voltage(self, values: Values, state: Array, current_a: Scalar, temperature_c: Scalar) -> Array:
         pairs, cold, surface = pairs_in(values), _coldness(values, temperature_c), state[0]
+        count = len(pairs)
+
+        def each_pair(stem: str) -> list[Any]:
+            return [values[f"{stem}_{k}"] for k in pairs]
+
         if "tau_D" in values:
-            lag_c = values["D"] * state[len(pairs) + 1] + sum(values[f"D_{k}"] * state[k] for k in pairs)
+            lag_c = jnp.sum(jnp.array([*each_pair("D"), values["D"]]) * state[1 : count + 2])
             surface -= lag_c * jnp.exp(values["E_D"] * cold) / values["C_max"]
+        # All the tables at once: few, wide operations compile and run faster than many narrow ones.
+        optional = [name for name in ("E_soc", "dOCV_dT", "M") if name in values]
+        found = lookup(
+            values["SOC_r"], jnp.array([values["R_0"], *each_pair("R"), *map(values.get, optional)]), surface
+        )
+        at_soc = {name: found[count + 1 + k] for k, name in enumerate(optional)}
 
-        def table(name: str) -> Scalar:
-            return lookup(values["SOC_r"], values[name], surface) if name in values else 0.0
-
+        warmth = jnp.exp((jnp.array(each_pair("E")) + at_soc.get("E_soc", 0.0)) * cold)
+        drops = found[1 : count + 1] * warmth * state[1 : count + 1]
+        if "B_1" in values:
+            saturation = jnp.array(each_pair("B"))
+            drops = jnp.arcsinh(saturation * drops) / saturation
         volts = lookup(values["SOC_ocv"], values["OCV"], surface)
-        volts += table("dOCV_dT") * (jnp.clip(temperature_c, *TEMPERATURE_LIMITS_C) - values["T_ref"])
-        volts -= table("M") * state[-1] + table("R_0") * jnp.exp(values["E_0"] * cold) * current_a
-        e_soc = table("E_soc")
-        for k in pairs:
-            drop = table(f"R_{k}") * jnp.exp((values[f"E_{k}"] + e_soc) * cold) * state[k]
-            volts -= jnp.arcsinh(values[f"B_{k}"] * drop) / values[f"B_{k}"] if f"B_{k}" in values else drop
-        return volts
+        volts -= found[0] * jnp.exp(values["E_0"] * cold) * current_a + jnp.sum(drops)
+        if "dOCV_dT" in values:
+            volts += at_soc["dOCV_dT"] * (jnp.clip(temperature_c, *TEMPERATURE_LIMITS_C) - values["T_ref"])
+        return volts - at_soc["M"] * state[-1] if "M" in values else volts
 
 
 def pairs_in(values: Values) -> list[int]:

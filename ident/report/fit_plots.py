@@ -63,7 +63,8 @@ def curves_chart(parameter_set: ParameterSet, model: Model | None = None) -> Cha
     temperature_c, current_a = float(np.mean(parameter_set.valid.temperature_c)), parameter_set.capacity_ah
     soc, seconds = np.linspace(0, 1, 201), np.array([1.0, 10, 100])
     ocv = Line(soc, simulation.ocv_curve(model, values, soc, temperature_c), BLUE, width=1.4)
-    ohms = simulation.step_resistance(model, values, soc, current_a, seconds, temperature_c)
+    loaded_v = [simulation.step_response(model, values, soc, temperature_c, current_a, after_s) for after_s in seconds]
+    ohms = (ocv.y - loaded_v) / current_a
     lines = [Line(soc, 1e3 * ohms[k], SERIES[k], f"after {after_s:.0f} s", 1.4) for k, after_s in enumerate(seconds)]
     low, high = parameter_set.valid.soc or (0, 1)
     panels = [Panel("Open circuit (V)", [ocv], 2), Panel("Resistance, 1 C (mΩ)", lines, 2)]

@@ -1,5 +1,7 @@
 """The campaign file: which logs to fit, and how."""
 
+import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -99,11 +101,29 @@ class Campaign(_Section):
 def load_campaign(path: str | Path) -> Campaign:
     """Read a campaign file, with its `defaults` applied to every log."""
     path = Path(path)
-    document = Document(path, CampaignError)
+    data = with_defaults(document := _open(path), [key for key in Campaign.model_fields if key != "folder"])
+    if "battery" in data:
+        data["battery"] = _lower_keys(data["battery"])
+    return document.parse(Campaign, {"name": path.stem, **data, "folder": path.parent})
+
+
+def _open(path: Path) -> Document:
+    try:
+        return Document(path, CampaignError)
+    except CampaignError as cause:
+        hint = "A campaign file lists the logs to fit, and 'ident init LOG...' writes one."
+        if not os.path.exists(path):  # noqa: PTH110
+            raise CampaignError(f"{cause} {hint}") from cause
+        if path.suffix.lower() not in (".yaml", ".yml"):
+            raise CampaignError(f"{path}: is no campaign file. {hint}") from cause
+        raise
+
+
+def with_defaults(document: Document, known: Sequence[str]) -> dict[str, Any]:
+    """What a file that lists `logs` holds, with its `defaults` applied to each. Other keys must be `known`."""
     document.check_format(FORMAT)
     data = _lower_keys(document.data)
-    known = [*(key for key in Campaign.model_fields if key != "folder"), "defaults"]
-    _refuse_unknown(document, data, known)
+    _refuse_unknown(document, data, [*known, "defaults"])
     defaults = _lower_keys(data.pop("defaults", None) or {})
     if not isinstance(defaults, dict):
         raise CampaignError(f"{document.where('defaults')}: 'defaults' must hold lines of 'key: value'.")
@@ -111,9 +131,7 @@ def load_campaign(path: str | Path) -> Campaign:
     if isinstance(data.get("logs"), list):
         entries = [_lower_keys(log) if isinstance(log, dict) else {"file": log} for log in data["logs"]]
         data["logs"] = [defaults | entry for entry in entries]
-    if "battery" in data:
-        data["battery"] = _lower_keys(data["battery"])
-    return document.parse(Campaign, {"name": path.stem, **data, "folder": path.parent})
+    return data
 
 
 def _lower_keys(section: Any) -> Any:

@@ -3,10 +3,12 @@
 import codecs
 import os
 import uuid
+from contextlib import suppress
 from pathlib import Path
 
 from ident.errors import IdentError
 
+LEDGER = "ledger.jsonl"  # It marks a folder of published files.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -48,7 +50,12 @@ def write_atomic(path: Path, content: str | bytes, error: type[IdentError] = Ide
     """Replace `path` in one step, so that a crash or a full disk leaves the old file or the new."""
     data = content.encode() if isinstance(content, str) else content
     draft = path.parent / f".{uuid.uuid4().hex}.tmp"
+    if os.path.isdir(path):  # noqa: PTH112
+        raise error(f"{path}: is a folder. Name a file in it.")
     try:
+        if path.is_char_device() or path.is_fifo():  # Such as /dev/null, which must not be replaced.
+            path.write_bytes(data)
+            return
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with draft.open("xb") as file:
@@ -66,10 +73,24 @@ def write_atomic(path: Path, content: str | bytes, error: type[IdentError] = Ide
 
 
 def refuse_overwrite(out: str | Path, *inputs: object) -> None:
-    """Refuse an output that is one of the inputs, or that lies among a pack's published files."""
-    out = Path(out)
-    paths = [Path(each) for each in inputs if isinstance(each, str | Path)]
-    if out.exists() and any(os.path.exists(path) and out.samefile(path) for path in paths):  # noqa: PTH110
-        raise IdentError(f"{out}: is an input, and would be lost. Give the output another name.")
-    if (out.parent / "ledger.jsonl").exists():
+    """Refuse an output that is one of the inputs, or that lies among a pack's published files.
+
+    An input may be anything that a user can give: what names no file is passed over, and FILE@POSITION names FILE.
+    """
+    names = [str(each) for each in inputs if isinstance(each, str | Path)]
+    for name in (*names, *(each.rpartition("@")[0] for each in names)):
+        with suppress(OSError, ValueError):
+            if name and Path(out).samefile(name):
+                raise IdentError(f"{out}: is an input, and would be lost. Give the output another name.")
+    if os.path.exists(Path(os.path.realpath(out)).parent / LEDGER):  # noqa: PTH110
         raise IdentError(f"{out}: is inside a store, whose files never change. Write it elsewhere.")
+
+
+def path_from(folder: Path, target: Path) -> Path:
+    """The way from a folder to a file, which is absolute only if the file is on another drive."""
+    # Folders are resolved because `..` leaves a linked folder by its real parent.
+    target = target.parent.resolve() / target.name
+    try:
+        return Path(os.path.relpath(target, folder.resolve()))
+    except ValueError:
+        return target

@@ -10,6 +10,7 @@ from ident.campaign import Battery, Split
 from ident.logs.log import Kind
 
 FORMAT = 1
+Z95 = 1.96  # Every interval holds 95 %, which is so many standard deviations to each side.
 Value = float | tuple[float, ...]
 Span = tuple[float, float]
 

@@ -1,8 +1,14 @@
 """JAX's disk cache, which spares every run but the first its compilation."""
 
 import os
+import re
 import sys
+import warnings
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
 
 import platformdirs
 
@@ -19,3 +25,15 @@ def enable() -> None:
         # The cache holds machine code, so nobody else may be able to write to it.
         if sys.platform == "win32" or (status.st_uid == os.getuid() and not status.st_mode & 0o022):
             os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+            warnings.showwarning = partial(_mend_or_show, folder, warnings.showwarning)
+
+
+def _mend_or_show(folder: Path, show: Callable[..., None], warning: Warning | str, *where: Any) -> None:
+    """JAX writes an entry in place and never replaces it, so one that was cut short would warn for ever."""
+    failed = re.match(r"Error (reading|writing) persistent compilation cache entry for '([\w.-]+)'", str(warning))
+    if not failed:
+        show(warning, *where)
+    elif failed[1] == "reading":
+        with suppress(OSError):
+            for entry in folder.glob(f"{failed[2]}-*"):
+                entry.unlink()

@@ -9,8 +9,19 @@ import typer
 
 from ident.cli import verdicts
 from ident.cli.estimate_options import FILTERING, FORECASTING, check_outputs, with_settings, write_picture, write_table
-from ident.cli.fit import AmbientOption
-from ident.cli.output import DEFAULT_STORE, JsonOption, SeedOption, SetArgument, StoreOption, note, say, say_json
+from ident.cli.output import (
+    DEFAULT_STORE,
+    AircraftOption,
+    AmbientOption,
+    JsonOption,
+    PlotOption,
+    SeedOption,
+    SetArgument,
+    StoreOption,
+    note,
+    say,
+    say_json,
+)
 from ident.cli.reading import with_read_options
 from ident.errors import IdentError
 
@@ -19,8 +30,6 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 OutOption = Annotated[Path | None, typer.Option(metavar="CSV", help="Where to write the table.")]
-PlotOption = Annotated[Path | None, typer.Option(metavar="PNG", help="Where to write the picture.")]
-AircraftOption = Annotated[str | None, typer.Option(metavar="NAME", help="Whose sensors wrote the log.")]
 
 
 @app.command()
@@ -134,9 +143,9 @@ def verify(
     as_json: JsonOption = False,
     **settings: Any,
 ) -> None:
-    """Judge the two-minute alarm and the final SOC by Hogge's requirements.
+    """Judge the two-minute alarm and the final SOC.
 
-    Exits with 0 if they are met, 3 if one fails, and 4 if there are too few runs to tell.
+    Exits with 0 if Hogge's requirements are met, 3 if one fails, and 4 if there are too few runs to tell.
     """
     sets, against = sets or [], against or []
     check_outputs(None, plot, campaign, settings.get("plan"), *sets, *against)
@@ -164,7 +173,7 @@ def route(
     store: StoreOption = DEFAULT_STORE,
     as_json: JsonOption = False,
 ) -> None:
-    """Pick the most rewarding waypoints within energy and temperature limits."""
+    """Pick the best waypoints within energy and heat limits."""
     from ident.workflows.route import route
 
     searching: dict[str, Any] = {"particles": particles, "trials": trials, "seed": seed}

@@ -66,11 +66,12 @@ def with_settings(flags: dict[str, Any]) -> Any:
 
 def check_outputs(out: Path | None, plot: Path | None, *inputs: object) -> None:
     """Refuse, before any work, an output that would replace an input or cannot be a picture."""
-    files = [*inputs, *(each.rpartition("@")[0] for each in inputs if isinstance(each, str) and "@" in each)]
     for path in filter(None, (out, plot)):
-        refuse_overwrite(path, *files)
-    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise IdentError(f"{plot}: a picture's name must end in .png, .svg or .pdf.")
+        refuse_overwrite(path, *inputs)
+    if plot:
+        from ident.report.style import picture_kind
+
+        picture_kind(plot)
     if plot and out and plot.resolve() == out.resolve():
         raise IdentError(f"{plot}: is named for both the table and the picture. Give each its own name.")
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ident.cli.output import DEFAULT_STORE, JsonOption, StoreOption, note, say, say_json
+from ident.cli.output import DEFAULT_STORE, CellsOption, JsonOption, StoreOption, note, say, say_json
 
 app = typer.Typer()
 
@@ -28,15 +28,15 @@ def export(
     ] = None,
     step_s: Annotated[float | None, typer.Option(metavar="S", help="The step ProgPy will take. 1 by default.")] = None,
     store: StoreOption = DEFAULT_STORE,
-    json: JsonOption = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Write sets for the aircraft, an autopilot or another tool."""
     from ident.workflows.export import export
 
     result = export(sets, format=format, out=out, store=store, strict=strict, ambient_c=ambient_c, step_s=step_s)
     for remark in result.notes:
-        note(remark)
-    if json:
+        note(f"Notice: {remark}")
+    if as_json:
         say_json(vars(result) | {"text": None if out else result.text})
     elif out:
         say(f"Wrote {', '.join(result.sets)} to {out} ({result.format}).")
@@ -44,25 +44,25 @@ def export(
         sys.stdout.buffer.write(result.text.encode())  # The console's encoding would break the checksum.
     sys.stdout.flush()
     for warning in result.warnings:
-        note(f"WARNING: {warning}")
+        note(f"Warning: {warning}")
 
 
 @app.command("import-progpy")
 def import_progpy(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="BatteryCircuit's parameters, as JSON.")],
     pack: Annotated[str, typer.Argument(metavar="PACK", help="A name for the new pack.")],
-    cells: Annotated[int | None, typer.Option(min=1, help="Cells in series. By default, from the voltage.")] = None,
-    cycle: Annotated[int, typer.Option(min=0, help="The recharges that the pack has had.")] = 0,
+    cells_in_series: CellsOption = None,
+    cycle: Annotated[int, typer.Option(min=0, metavar="N", help="The recharges that the pack has had.")] = 0,
     store: StoreOption = DEFAULT_STORE,
-    json: JsonOption = False,
+    as_json: JsonOption = False,
 ) -> None:
-    """Start a pack from ProgPy's parameters, for `refit` to go on from."""
+    """Start a pack from ProgPy's parameters."""
     from ident.workflows.import_progpy import import_progpy
 
-    published = import_progpy(file, pack, cells=cells, cycle=cycle, store=store)
+    published = import_progpy(file, pack, cells_in_series=cells_in_series, cycle=cycle, store=store)
     for remark in published.warnings:
         note(remark)
-    if json:
+    if as_json:
         say_json(published.model_dump(mode="json"))
     else:
         say(f"Published {published.label}: {published.capacity_ah:.3f} Ah. Refit it on a full discharge of this pack.")

@@ -5,7 +5,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ident.cli.output import DEFAULT_STORE, JsonOption, SetArgument, StoreOption, note, say, say_json, say_table
+from ident.cli.output import (
+    DEFAULT_STORE,
+    AircraftOption,
+    AmbientOption,
+    CampaignArgument,
+    JsonOption,
+    SetArgument,
+    StoreOption,
+    note,
+    say,
+    say_json,
+    say_table,
+)
 from ident.cli.reading import with_read_options
 
 if TYPE_CHECKING:
@@ -13,27 +25,27 @@ if TYPE_CHECKING:
     from ident.workflows.fit import FitResult
 
 app = typer.Typer()
-AmbientOption = Annotated[float | None, typer.Option(metavar="T", help="The temperature of the air.")]
 
 
 @app.command()
 def demo(
-    folder: Annotated[Path, typer.Option(metavar="DIR", help="Where to leave the results.")] = Path("ident-demo"),
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to leave the results.")] = Path("ident-demo"),
     as_json: JsonOption = False,
 ) -> None:
     """Run the whole job on the bundled, synthetic example."""
     from ident.workflows.demo import demo
 
-    done = demo(folder, progress=note)
+    done = demo(out=out, progress=note)
     _show(done.fit, as_json, exports=done.exports)
     if not as_json:
         say(f"\nFor the aircraft: {', '.join(map(str, done.exports))}")
         say("The data is synthetic. For your own logs: ident init LOG...")
 
 
-@app.command()
+@app.command(context_settings={"allow_extra_args": True})
 def fit(
-    campaign: Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="A campaign file; 'ident init' writes one.")],
+    context: typer.Context,
+    campaign: CampaignArgument,
     model: Annotated[
         str | None, typer.Option(metavar="M", help="thevenin (the default), circuit or empirical.")
     ] = None,
@@ -49,6 +61,8 @@ def fit(
     as_json: JsonOption = False,
 ) -> None:
     """Fit a campaign and publish one set per pack."""
+    if context.args:
+        context.fail("'ident fit' takes one campaign file. For logs, write one first: ident init LOG...")
     from ident.workflows.fit import fit
 
     result = fit(
@@ -87,10 +101,11 @@ def simulate(
     ambient_c: AmbientOption = None,
     start_temperature_c: Annotated[float | None, typer.Option(metavar="T", help="The pack's own.")] = None,
     band: Annotated[bool, typer.Option("--band", help="Add the 95 % limits of the voltage.")] = False,
-    aircraft: Annotated[str | None, typer.Option(metavar="NAME", help="Whose sensors logged the profile.")] = None,
+    aircraft: AircraftOption = None,
     store: StoreOption = DEFAULT_STORE,
+    as_json: JsonOption = False,
 ) -> None:
-    """Predict voltage, SOC and temperature under a load, open loop."""
+    """Predict voltage, SOC and temperature under a load."""
     from ident.files import refuse_overwrite, write_atomic
     from ident.workflows.simulate import simulate
 
@@ -112,3 +127,6 @@ def simulate(
     for notice in table.attrs["notices"]:
         note(notice)
     note(f"Wrote {len(table)} rows to {out}")
+    if as_json:
+        last = table.tail(1).to_dict("records")[0]
+        say_json({"path": out, "rows": len(table), "last": last, "notices": table.attrs["notices"]})

@@ -6,7 +6,18 @@ from typing import Annotated
 
 import typer
 
-from ident.cli.output import DEFAULT_STORE, JsonOption, SetArgument, StoreOption, note, say, say_json, say_table
+from ident.cli.output import (
+    DEFAULT_STORE,
+    AmbientOption,
+    JsonOption,
+    PlotOption,
+    SetArgument,
+    StoreOption,
+    note,
+    say,
+    say_json,
+    say_table,
+)
 from ident.store.standing import REFIT_EVERY, RETIRE_BELOW
 
 app = typer.Typer()
@@ -76,7 +87,7 @@ def status(
 def history(
     pack: PackArgument,
     every_entry: Annotated[bool, typer.Option("--all", help="List each recharge too.")] = False,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the fade, as .png, .svg or .pdf.")] = None,
+    plot: PlotOption = None,
     retire_below: RetireOption = RETIRE_BELOW,
     store: StoreOption = DEFAULT_STORE,
     as_json: JsonOption = False,
@@ -100,9 +111,9 @@ def diff(
     first: SetArgument,
     second: SetArgument,
     current_a: Annotated[float | None, typer.Option(metavar="A", help="The steady current to predict for.")] = None,
-    reserve_soc: Annotated[float, typer.Option(metavar="SOC", help="The SOC at which a flight ends.")] = 0.3,
+    threshold_soc: Annotated[float, typer.Option(metavar="SOC", help="The SOC at which a flight ends.")] = 0.3,
     cutoff_v: Annotated[float | None, typer.Option(metavar="V", help="The pack voltage at which it ends.")] = None,
-    ambient_c: Annotated[float | None, typer.Option(metavar="T", help="The ambient temperature in °C.")] = None,
+    ambient_c: AmbientOption = None,
     store: StoreOption = DEFAULT_STORE,
     as_json: JsonOption = False,
 ) -> None:
@@ -110,7 +121,13 @@ def diff(
     from ident.workflows.diff import diff
 
     found = diff(
-        first, second, store=store, current_a=current_a, reserve_soc=reserve_soc, cutoff_v=cutoff_v, ambient_c=ambient_c
+        first,
+        second,
+        store=store,
+        current_a=current_a,
+        threshold_soc=threshold_soc,
+        cutoff_v=cutoff_v,
+        ambient_c=ambient_c,
     )
     if as_json:
         say_json(asdict(found))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ident.cli.output import JsonOption, SeedOption, note, say, say_json, say_table
+from ident.cli.output import CellsOption, JsonOption, PlotOption, SeedOption, note, say, say_json, say_table
 from ident.cli.reading import with_read_options
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ app.add_typer(datasets, name="datasets")
 @with_read_options
 def inspect_command(
     log: Annotated[Path, typer.Argument(metavar="LOG", help="A file in any of the known formats.")],
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it in a .png, .svg or .pdf.")] = None,
+    plot: PlotOption = None,
     as_json: JsonOption = False,
     *,
     options: "ReadOptions",
@@ -64,7 +64,7 @@ def init_command(
     logs: Annotated[list[Path], typer.Argument(metavar="LOG...", help="Logs, or folders of them.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The campaign file to write.")] = Path("campaign.yaml"),
     pack: Annotated[str | None, typer.Option(metavar="NAME", help="The pack's name; else the folder's.")] = None,
-    cells_in_series: Annotated[int | None, typer.Option(metavar="N", help="Guessed if not given.")] = None,
+    cells_in_series: CellsOption = None,
     rated_capacity_ah: Annotated[float | None, typer.Option(metavar="AH", help="Guessed if not given.")] = None,
     ambient_c: Annotated[float | None, typer.Option(metavar="T", help="Guessed if not given.")] = None,
     seed: SeedOption = 0,
@@ -73,7 +73,10 @@ def init_command(
     *,
     options: "ReadOptions",
 ) -> None:
-    """Write a campaign file, with kinds, cell count, capacity and splits guessed."""
+    """Write a campaign file for some logs.
+
+    Their kinds and splits, the cell count and the capacity are guessed.
+    """
     from ident.workflows.init import init
 
     result = init(
@@ -117,14 +120,14 @@ def list_command(as_json: JsonOption = False) -> None:
 @datasets.command("get")
 def get_command(
     name: Annotated[str, typer.Argument(metavar="NAME", help="A name from 'ident datasets list'.")],
-    folder: Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Where to put it; else NAME.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where to put it; else NAME.")] = None,
     mirror: Annotated[str | None, typer.Option(metavar="URL", help="A server with REPOSITORY/COMMIT/PATH.")] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Download a data set, check its hashes and write its campaign files."""
     from ident.workflows.datasets import get_dataset
 
-    dataset = get_dataset(name, folder=folder, mirror=mirror, progress=note)
+    dataset = get_dataset(name, out=out, mirror=mirror, progress=note)
     if as_json:
         say_json(asdict(dataset))
         return

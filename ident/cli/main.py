@@ -2,20 +2,39 @@
 
 import io
 import sys
+from typing import Annotated
 
 import typer
 
+import ident
 from ident.cli import compare, compile_cache, estimate, export, fit, lifecycle, logs, refit
-from ident.cli.output import note
+from ident.cli.output import note, say
 from ident.errors import IdentError
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
+    epilog="Start with 'ident demo', or with 'ident init LOG...' on your own logs. Every command has --help.",
+)
 for commands in (logs, fit, refit, lifecycle, export, estimate, compare):
     app.add_typer(commands.app)
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"ident {ident.__version__}")
+        raise typer.Exit
+
+
 @app.callback()
-def _ident() -> None:
+def _ident(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
     """Fit battery and thermal models to logs, and publish parameter sets for onboard estimators."""
 
 
@@ -29,4 +48,7 @@ def main() -> None:
         app(prog_name="ident")
     except IdentError as error:
         note(f"Error: {error}")
+        sys.exit(1)
+    except OSError as error:  # Such as a folder that may not be entered, or a full disk behind stdout.
+        note(f"Error: {error}. Check the path, its permissions and the free space.")
         sys.exit(1)

@@ -13,7 +13,12 @@ import typer
 StoreOption = Annotated[Path, typer.Option("--store", metavar="DIR", help="The folder of parameter sets.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
 SetArgument = Annotated[str, typer.Argument(metavar="SET", help="PACK, PACK@3 or a file.")]
-SeedOption = Annotated[int, typer.Option(min=0, help="One seed gives one result.")]
+CampaignArgument = Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="A campaign file; 'ident init' writes one.")]
+SeedOption = Annotated[int, typer.Option(min=0, metavar="N", help="One seed gives one result.")]
+AmbientOption = Annotated[float | None, typer.Option(metavar="T", help="The temperature of the air, in °C.")]
+AircraftOption = Annotated[str | None, typer.Option(metavar="NAME", help="The aircraft whose sensors wrote the log.")]
+CellsOption = Annotated[int | None, typer.Option(min=1, metavar="N", help="By default, guessed from the voltage.")]
+PlotOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw it, in a .png, .svg or .pdf.")]
 DEFAULT_STORE = Path("fits")
 
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")

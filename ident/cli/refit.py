@@ -6,8 +6,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ident.cli.fit import AmbientOption
-from ident.cli.output import DEFAULT_STORE, JsonOption, StoreOption, note, say, say_json, say_table
+from ident.cli.output import (
+    DEFAULT_STORE,
+    AircraftOption,
+    AmbientOption,
+    JsonOption,
+    StoreOption,
+    note,
+    say,
+    say_json,
+    say_table,
+)
 from ident.cli.reading import with_read_options
 
 if TYPE_CHECKING:
@@ -21,7 +30,9 @@ DryRunOption = Annotated[bool, typer.Option("--dry-run", help="Show the outcome,
 @with_read_options
 def refit(
     pack: Annotated[str, typer.Argument(metavar="PACK", help="A pack in the store, or a new one with --like.")],
-    logs: Annotated[list[Path], typer.Argument(metavar="LOG...", help="A bench test, or one or more flights.")],
+    logs: Annotated[
+        list[Path], typer.Argument(metavar="LOG...", help="A bench test, or flights, or a folder of them.")
+    ],
     options: "ReadOptions",
     cycle: Annotated[int | None, typer.Option(min=0, metavar="N", help="By default, the recharges counted.")] = None,
     ambient_c: AmbientOption = None,
@@ -29,7 +40,7 @@ def refit(
         str | None, typer.Option(metavar="K", help="slow, discharge, pulse or flight; else guessed.")
     ] = None,
     start_soc: Annotated[float | None, typer.Option(metavar="X", help="From 0 to 1; else from the voltage.")] = None,
-    aircraft: Annotated[str | None, typer.Option(metavar="NAME", help="Whose sensors logged the flights.")] = None,
+    aircraft: AircraftOption = None,
     like: Annotated[
         str | None, typer.Option(metavar="SET", help="The set of its batch that a new pack starts from.")
     ] = None,
@@ -38,7 +49,7 @@ def refit(
     store: StoreOption = DEFAULT_STORE,
     as_json: JsonOption = False,
 ) -> None:
-    """Refit a pack's capacity or resistance, and publish the next version."""
+    """Refit a pack on new logs, and publish its next version."""
     from ident.workflows.refit import refit
 
     stated: dict[str, Any] = {
@@ -78,7 +89,10 @@ def refit_fleet(
     store: StoreOption = DEFAULT_STORE,
     as_json: JsonOption = False,
 ) -> None:
-    """Refit many packs. Exits 1 if any log was refused or failed."""
+    """Refit many packs.
+
+    Exits with 1 if any log was refused or failed.
+    """
     from ident.workflows.refit_fleet import refit_fleet
 
     rows = refit_fleet(source, store=store, ambient_c=ambient_c, scheduler=scheduler, dry_run=dry_run, progress=note)

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ident.errors import IdentError
-from ident.estimate.filters import Z95, Estimate, Filter
+from ident.estimate.filters import Estimate, Filter
 from ident.estimate.forecast import ForecastSettings, Remaining, summarise, times_left_s
 from ident.estimate.loads import LoadWatch
 from ident.estimate.plan import Schedule
 from ident.estimate.plant import Sample
 from ident.models.contract import SOC_LIMITS
+from ident.parameters import Z95
 
 
 class Soc(NamedTuple):

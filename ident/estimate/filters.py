@@ -20,7 +20,6 @@ from ident.models.compiling import jit
 from ident.models.contract import Model, Values, as_arrays
 from ident.parameters import ParameterSet
 
-Z95 = 1.96
 Method = Unscented | Particles
 _CELL_NOISE_V = (0.001, 0.02)  # The least that is believed, and what is assumed of a set that states none.
 

@@ -8,12 +8,13 @@ import jax
 import numpy as np
 
 from ident.errors import IdentError, suggest
-from ident.estimate.filters import Z95, Estimate, Filter, require
+from ident.estimate.filters import Estimate, Filter, require
 from ident.estimate.flying import Departure, times_to_limit
 from ident.estimate.loads import Demand
 from ident.estimate.plan import Schedule
 from ident.logs.log import Floats
 from ident.models import thermal
+from ident.parameters import Z95
 
 THRESHOLD_SOC = 0.3
 _METHODS = ("unscented", "sampling")

@@ -19,6 +19,18 @@ FORMATS = MappingProxyType(
         "ardupilot": ("ambient_c",),
     }
 )
+# The format that a file's ending promises.
+ENDINGS = MappingProxyType(
+    {
+        "yaml": "aircraft",
+        "yml": "aircraft",
+        "h": "c",
+        "json": "progpy",
+        "py": "pybamm",
+        "params": "px4",
+        "param": "ardupilot",
+    }
+)
 _LIMITS = MappingProxyType({"ambient_c": (-40, 80), "step_s": (0.001, 10)})
 
 
@@ -26,7 +38,9 @@ def get_exporter(format: str, settings: Settings) -> Callable[[Sequence[Part]], 
     """A format's `render` with these settings, imported only now."""
     name = format.lower()
     if name not in FORMATS:
-        raise IdentError(f"There is no export format '{format}'. {suggest(format, FORMATS)}")
+        meant = ENDINGS.get(name.lstrip("."))
+        hint = f"Did you mean '{meant}'?" if meant else suggest(format, FORMATS)
+        raise IdentError(f"There is no export format '{format}'. {hint}")
     for setting, (low, high) in _LIMITS.items():
         if (value := getattr(settings, setting)) is None:
             continue

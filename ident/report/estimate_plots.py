@@ -10,7 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ident.estimate.requirements import ALPHA, SOC_TOLERANCE, WINDOW_S, Run
-from ident.report.style import BLUE, GREEN, GREY, ORANGE, RED, literal, new_figure
+from ident.report.colours import BLUE, GREEN, GREY, ORANGE, RED
+from ident.report.style import literal, new_figure
 
 _MOST_POINTS = 4000
 _COLOURS = {"in window": BLUE, "late": RED, "early": ORANGE, "not reached": GREY}

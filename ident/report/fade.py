@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ident.errors import IdentError
-from ident.report.style import BLUE, GREY, ORANGE, RED, literal, new_figure
+from ident.report.colours import BLUE, GREY, ORANGE, RED
+from ident.report.style import literal, new_figure
 from ident.store.fade import Forecast, measurements
 from ident.store.ledger import Ledger, Publication
 from ident.store.standing import Limits, when_new

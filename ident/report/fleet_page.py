@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from ident.files import path_from
 from ident.report.pages import render_page
 from ident.store.fade import forecast, measurements
 from ident.store.ledger import Ledger
@@ -49,10 +50,8 @@ def _details(ledger: Ledger, store: Store, limits: Limits, page: Path) -> dict[s
 
 
 def _link(target: Path, page: Path) -> str:
-    try:
-        return quote(os.fsencode(Path(os.path.relpath(target.resolve(), page.resolve().parent)).as_posix()))
-    except ValueError:  # Another drive.
-        return target.resolve().as_uri()
+    path = path_from(page.resolve().parent, target)
+    return path.as_uri() if path.is_absolute() else quote(os.fsencode(path.as_posix()))
 
 
 def _sparkline(ledger: Ledger, limits: Limits) -> dict[str, Any] | None:

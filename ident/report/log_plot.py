@@ -1,12 +1,11 @@
 """A picture of one log."""
 
-from pathlib import Path
-
 import numpy as np
 from matplotlib.figure import Figure
 
 from ident.logs.log import Floats, Log
-from ident.report.style import BLUE, GREEN, GREY, ORANGE, RED, literal, new_figure, save
+from ident.report.colours import BLUE, GREEN, GREY, ORANGE, RED
+from ident.report.style import literal, new_figure
 
 _MOST_BLOCKS = 4000
 
@@ -41,11 +40,6 @@ def plot_log(log: Log) -> Figure:
     axes[-1].set_xlabel(f"Time ({unit})")
     figure.align_ylabels()
     return figure
-
-
-def save_log_plot(log: Log, path: Path) -> None:
-    """Write the picture in the format that the file's ending names."""
-    save(plot_log(log), path)
 
 
 def _outline(time: Floats, values: Floats) -> tuple[Floats, Floats]:

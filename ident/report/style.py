@@ -1,6 +1,5 @@
-"""What every picture shares: size, colours, plain text, and saving."""
+"""What every picture shares: size, plain text, and saving."""
 
-import base64
 import io
 from pathlib import Path
 from typing import Any
@@ -9,8 +8,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ident.errors import IdentError
-from ident.files import write_atomic
-from ident.report.colours import BLUE, GREEN, GREY, ORANGE, PINK, RED, SERIES, SKY  # noqa: F401
+from ident.files import refuse_overwrite, write_atomic
+from ident.report.colours import GREY, SERIES  # noqa: F401
 
 
 class Picture(Figure):
@@ -45,14 +44,15 @@ def render(figure: Figure, kind: str = "png") -> bytes:
     return buffer.getvalue()
 
 
-def data_uri(figure: Figure) -> str:
-    """The picture as the source of an `<img>`, so that a page needs no other file."""
-    return "data:image/png;base64," + base64.b64encode(render(figure)).decode()
+def picture_kind(path: str | Path) -> str:
+    """The format that a file's ending names."""
+    kind = Path(path).suffix.lower().lstrip(".")
+    if kind not in ("png", "svg", "pdf"):
+        raise IdentError(f"{path}: a picture's name must end in .png, .svg or .pdf.")
+    return kind
 
 
 def save(figure: Figure, path: str | Path) -> None:
     """Write the picture in the format that the file's ending names."""
-    kind = Path(path).suffix.lower().lstrip(".")
-    if kind not in ("png", "svg", "pdf"):
-        raise IdentError(f"{path}: a picture's name must end in .png, .svg or .pdf.")
-    write_atomic(Path(path), render(figure, kind))
+    refuse_overwrite(path)
+    write_atomic(Path(path), render(figure, picture_kind(path)))

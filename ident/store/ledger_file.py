@@ -8,11 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from ident.errors import StoreError
-from ident.files import read_text, write_atomic
+from ident.files import LEDGER, read_text, write_atomic
 from ident.store.ledger import Correction, Entry, Ledger, Publication, Recharge, Rollback
 
 FORMAT = 1
-LEDGER = "ledger.jsonl"
 LENGTH = "ledger.length"  # A ledger cut at a line's end would otherwise look whole.
 MAX_BYTES = 64 * 2**20
 RESTORE = "Restore it from git or a backup"

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ident.errors import StoreError, suggest
+from ident.files import LEDGER
 from ident.store import names
 from ident.store.ledger import Entry, Ledger, Publication
-from ident.store.ledger_file import LEDGER, LENGTH, append, read_ledger
+from ident.store.ledger_file import LENGTH, append, read_ledger
 from ident.store.seal import read_published, set_path, text_sha256
 from ident.store.writing import locked, now, write_publication
 

@@ -8,9 +8,9 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from ident.errors import StoreError
-from ident.files import write_atomic
+from ident.files import LEDGER, write_atomic
 from ident.store.ledger import Publication
-from ident.store.ledger_file import LEDGER, append, start_ledger
+from ident.store.ledger_file import append, start_ledger
 from ident.store.seal import set_path
 
 LOCK = ".lock"

@@ -92,9 +92,9 @@ def list_datasets() -> tuple[Dataset, ...]:
 
 
 def get_dataset(
-    name: str, *, folder: str | Path | None = None, mirror: str | None = None, progress: Progress = silent
+    name: str, *, out: str | Path | None = None, mirror: str | None = None, progress: Progress = silent
 ) -> Dataset:
-    """Download a data set into `folder` (by default its name), and write its campaign files there.
+    """Download a data set into the folder `out` (by default its name), and write its campaign files there.
 
     Every file is checked against its pinned hash, and one that is already there is not fetched again.
     `mirror` is a server that holds the files as REPOSITORY/COMMIT/PATH. Your edits to a campaign are kept.
@@ -102,7 +102,7 @@ def get_dataset(
     if name not in _CATALOGUE:
         raise IdentError(f"There is no data set '{name}'. {suggest(name, _CATALOGUE)}")
     dataset, campaigns_of = _CATALOGUE[name]
-    folder, pins = Path(name if folder is None else folder), _pins(name)
+    folder, pins = Path(name if out is None else out), _pins(name)
     base = f"{(mirror or HOST).rstrip('/')}/{pins['repository']}/{pins['commit']}"
     for number, (file, (path, sha256)) in enumerate(pins["files"].items(), 1):
         progress(f"{number}/{len(pins['files'])} {file}")

@@ -23,15 +23,15 @@ def example() -> Path:
     return installed if installed.exists() else package.parent / "datasets" / "edge540" / "campaign.yaml"
 
 
-def demo(folder: str | Path = "ident-demo", *, progress: Progress = silent) -> Demo:
-    """Fit the example, and leave its sets in `folder/fits` and its aircraft files in `folder/aircraft`.
+def demo(*, out: str | Path = "ident-demo", progress: Progress = silent) -> Demo:
+    """Fit the example, and leave its sets in `out/fits` and its aircraft files in `out/aircraft`.
 
     It has a folder of its own so that synthetic sets never land in a real store.
     """
     from ident.workflows.export import export
     from ident.workflows.fit import fit
 
-    store, aircraft = Path(folder) / "fits", Path(folder) / "aircraft"
+    store, aircraft = Path(out) / "fits", Path(out) / "aircraft"
     result = fit(example(), store=store, progress=progress)
     progress("Exporting for the aircraft")
     files = {aircraft / f"{pack}.yaml": [pack] for pack, each in result.sets.items() if each.battery}

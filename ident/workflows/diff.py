@@ -66,7 +66,7 @@ def diff(
     *,
     store: str | Path = "fits",
     current_a: float | None = None,
-    reserve_soc: float = 0.3,
+    threshold_soc: float = 0.3,
     cutoff_v: float | None = None,
     ambient_c: float | None = None,
     model: Model | None = None,
@@ -74,11 +74,11 @@ def diff(
     """Compare two sets, of any models, by their values and by a steady discharge from full.
 
     The current and the ambient default to ones that the first set was fitted on. `cutoff_v` defaults to the
-    first set's voltage under that load at `reserve_soc`, which shows when an alarm tuned on it would now sound.
+    first set's voltage under that load at `threshold_soc`, which shows when an alarm tuned on it would now sound.
     """
     for option, number, low, high in (
         ("--current-a", current_a, 1e-6, 1e5),
-        ("--reserve-soc", reserve_soc, 0, 0.95),
+        ("--threshold-soc", threshold_soc, 0, 0.95),
         ("--cutoff-v", cutoff_v, 0.1, 1e4),
         ("--ambient-c", ambient_c, -70, 100),
     ):
@@ -91,7 +91,7 @@ def diff(
     changes = [_change(name, units[name], a.values.get(name), b.values.get(name)) for name in a.values | b.values]
     current_a = _typical_current_a(a) if current_a is None else float(current_a)
     ambient_c = _clip(25.0, a.valid.temperature_c) if ambient_c is None else float(ambient_c)
-    notes = _caveats(sets, current_a, reserve_soc, ambient_c)
+    notes = _caveats(sets, current_a, threshold_soc, ambient_c)
 
     conditions = f"At a steady {current_a:g} A{' from full' if a.battery else ''}, in {ambient_c:g} °C:"
     models = dict(MODELS) | ({model.name: model} if model else {})
@@ -102,8 +102,8 @@ def diff(
         notes.append(f"Only values are compared: pass the model '{min(unknown)}' in Python, as model=YourModel().")
     else:
         runs = [_Discharge(models[each.model], each, current_a, ambient_c) for each in sets]
-        cutoff_v = runs[0].at("voltage_v", reserve_soc) if cutoff_v is None else cutoff_v
-        predicted = [run.figures(reserve_soc, cutoff_v) for run in runs]
+        cutoff_v = runs[0].at("voltage_v", threshold_soc) if cutoff_v is None else cutoff_v
+        predicted = [run.figures(threshold_soc, cutoff_v) for run in runs]
     return Diff(
         a.label,
         b.label,
@@ -129,27 +129,27 @@ class _Discharge:
         values = self.time_s if column == "time_s" else getattr(self.trace, column)
         return float(np.interp(-soc, -self.trace.soc, values))
 
-    def figures(self, reserve_soc: float, cutoff_v: float) -> Figures:
-        reserve = f"{100 * reserve_soc:g} % SOC"
+    def figures(self, threshold_soc: float, cutoff_v: float) -> Figures:
+        reserve = f"{100 * threshold_soc:g} % SOC"
         lowest_v = np.minimum.accumulate(self.trace.voltage_v)
         cutoff_s = float(np.interp(-cutoff_v, -lowest_v, self.time_s))
-        flown = self.time_s <= self.at("time_s", reserve_soc)
+        flown = self.time_s <= self.at("time_s", threshold_soc)
         figures: Figures = {
             ("Capacity", "Ah"): self.set.capacity_ah,
-            (f"Flight time to {reserve}", "min"): self.at("time_s", reserve_soc) / 60,
+            (f"Flight time to {reserve}", "min"): self.at("time_s", threshold_soc) / 60,
             (f"Flight time to {cutoff_v:.4g} V", "min"): cutoff_s / 60 if lowest_v[-1] <= cutoff_v else None,
             (f"Energy to {reserve}", "Wh"): float(
-                self.trace.voltage_v[flown].mean() * self.current_a * self.at("time_s", reserve_soc) / 3600
+                self.trace.voltage_v[flown].mean() * self.current_a * self.at("time_s", threshold_soc) / 3600
             ),
         }
-        levels = sorted({0.9, 0.5, reserve_soc}, reverse=True)
+        levels = sorted({0.9, 0.5, threshold_soc}, reverse=True)
         resting_v = simulation.ocv_curve(self.model, self.set.values, np.array(levels), self.ambient_c)
         for soc, volts in zip(levels, resting_v, strict=True):
             figures[f"Voltage at rest, {100 * soc:g} % SOC", "V"] = float(volts)
         for soc in levels:
             figures[f"Voltage under load, {100 * soc:g} % SOC", "V"] = self.at("voltage_v", soc)
         if thermal.is_fitted(self.set.values):
-            rise_k = self.at("temperature_c", reserve_soc) - self.trace.temperature_c[0]
+            rise_k = self.at("temperature_c", threshold_soc) - self.trace.temperature_c[0]
             figures[f"Temperature rise at {reserve}", "K"] = float(rise_k)
         return figures
 
@@ -185,7 +185,7 @@ def _clip(number: float, span: tuple[float, float]) -> float:
 
 
 def _caveats(
-    sets: tuple[ParameterSet, ParameterSet], current_a: float, reserve_soc: float, ambient_c: float
+    sets: tuple[ParameterSet, ParameterSet], current_a: float, threshold_soc: float, ambient_c: float
 ) -> list[str]:
     a, b = sets
     notes = []
@@ -202,7 +202,7 @@ def _caveats(
             f"at {ambient_c:g} °C": abs(ambient_c - _clip(ambient_c, valid.temperature_c)) > 5,
         }
         if valid.soc:
-            beyond[f"below {100 * valid.soc[0]:.0f} % SOC"] = reserve_soc < valid.soc[0] - 0.01
+            beyond[f"below {100 * valid.soc[0]:.0f} % SOC"] = threshold_soc < valid.soc[0] - 0.01
         if outside := [text for text, crossed in beyond.items() if crossed]:
             notes.append(f"{each.label} was not fitted {' or '.join(outside)}, so its figures are extrapolated.")
         if "C_max" in each.uncertainty.undetermined:

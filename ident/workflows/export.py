@@ -8,12 +8,11 @@ from pathlib import Path
 from ident.errors import IdentError, StoreError
 from ident.exporters.aircraft import DUE_KEY
 from ident.exporters.contract import Part, Settings
-from ident.exporters.table import get_exporter
-from ident.files import write_atomic
+from ident.exporters.table import ENDINGS, get_exporter
+from ident.files import refuse_overwrite, write_atomic
 from ident.models.contract import Model
 from ident.models.table import get_model
 from ident.parameters import ParameterSet
-from ident.store.ledger_file import LEDGER
 from ident.workflows.sets import load_set
 from ident.workflows.status import standing
 
@@ -54,13 +53,17 @@ def export(
     """
     render = get_exporter(format, Settings(ambient_c, step_s))
     path = None if out is None else Path(out)
+    promised = ENDINGS.get(path.suffix.lower().lstrip("."), "aircraft") if path else "aircraft"
+    if format.lower() == "aircraft" != promised:
+        raise IdentError(f"{path}: the aircraft format is YAML. Add --format {promised}, or end the name in .yaml.")
     parts, warnings, notes = [], [], []
     for position, ref, source in _load(sets, store):
         if path:
-            _protect(path, ref)
+            refuse_overwrite(path, ref)
         state = standing(source, store=store)
         warnings += [*state.warnings, *_doubts(source)]
-        notes += [*state.notes, *(f"{source.label}: {remark}" for remark in source.warnings)]
+        remarks = (each for each in source.warnings if not each.startswith("Not validated"))  # `_doubts` says so.
+        notes += [*state.notes, *(f"{source.label}: {remark}" for remark in remarks)]
         parts.append(Part(source, _model_of(source, model), position, _due_cycle(source, state.due_cycle)))
     packs = Counter(part.parameter_set.pack for part in parts if part.model)
     warnings += [f"{pack} is in {n} positions. Give each pack its own set." for pack, n in packs.items() if n > 1]
@@ -134,11 +137,3 @@ def _doubts(source: ParameterSet) -> list[str]:
 def _insist(warnings: Iterable[str], strict: bool) -> None:
     if strict and (listed := "".join(f"\n  {warning}" for warning in dict.fromkeys(warnings))):
         raise IdentError(f"Nothing was exported, because a strict export allows no warning:{listed}")
-
-
-def _protect(out: Path, ref: SetRef) -> None:
-    names = [] if isinstance(ref, ParameterSet) else [Path(ref), Path(str(ref).rpartition("@")[0])]
-    if out.is_file() and any(name.is_file() and out.samefile(name) for name in names):
-        raise IdentError(f"{out}: is the file being exported. Choose another name for the output.")
-    if (out.resolve().parent / LEDGER).exists():
-        raise IdentError(f"{out}: is among a pack's published sets, which never change. Choose another folder.")

@@ -7,13 +7,11 @@ from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from ident.campaign import LogEntry
+from ident.campaign import FORMAT, LogEntry, with_defaults
 from ident.errors import CampaignError
 from ident.store.names import natural_order
+from ident.workflows.finding import in_order, may_be_log
 from ident.yamlio import Document
-
-FORMAT = 1
-_NOT_LOGS = (".yaml", ".yml", ".md", ".html", ".png", ".pdf", ".ini", ".db")
 
 
 class _FleetList(BaseModel):
@@ -31,13 +29,10 @@ def find_logs(source: Path, packs: Sequence[str]) -> list[LogEntry]:
 
 
 def _in_list(path: Path) -> list[LogEntry]:
+    if path.is_file() and path.suffix.lower() not in ("", ".yaml", ".yml", ".json", ".txt"):
+        raise CampaignError(f"{path}: is neither a folder nor a YAML list. For one log, use 'ident refit PACK LOG'.")
     document = Document(path, CampaignError)
-    document.check_format(FORMAT)
-    data = dict(document.data)
-    defaults = data.pop("defaults", None) or {}
-    if isinstance(data.get("logs"), list) and isinstance(defaults, dict):
-        data["logs"] = [defaults | log if isinstance(log, dict) else log for log in data["logs"]]
-    entries = document.parse(_FleetList, data).logs
+    entries = document.parse(_FleetList, with_defaults(document, list(_FleetList.model_fields))).logs
     for index, entry in enumerate(entries):
         if entry.pack is None:
             raise CampaignError(f"{document.where('logs', index)}: {entry.file} names no pack. Add 'pack: NAME'.")
@@ -47,9 +42,9 @@ def _in_list(path: Path) -> list[LogEntry]:
 def _in_folder(folder: Path, packs: Sequence[str]) -> list[LogEntry]:
     """A log lies in a folder named after its pack, or its own name begins with the pack's."""
     known, entries = set(packs), []
-    for path in sorted(folder.rglob("*"), key=lambda path: natural_order(str(path))):
+    for path in in_order(folder.rglob("*")):
         parts = path.relative_to(folder).parts
-        if path.is_file() and path.suffix.lower() not in _NOT_LOGS and not any(part[0] == "." for part in parts):
+        if path.is_file() and may_be_log(path) and not any(part[0] == "." for part in parts):
             beginnings = [parts[0][: found.start()] for found in re.finditer(r"[-_ .]|$", parts[0])]
             pack = next((name for name in reversed(beginnings) if name in known), None)
             entries.append(LogEntry(file=str(path), pack=pack))

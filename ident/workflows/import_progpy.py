@@ -32,23 +32,26 @@ def import_progpy(
     source: str | Path | Mapping[str, Any],
     pack: str,
     *,
-    cells: int | None = None,
+    cells_in_series: int | None = None,
     cycle: int = 0,
     store: str | Path = "fits",
 ) -> ParameterSet:
     """Publish ProgPy's parameters as a new pack's first set, which is not validated, for `refit` to go on from.
 
     `source` is a JSON file, whether plain or from `model.to_json()`, or else `model.parameters`.
-    Without `cells`, they are counted from the full voltage as cells of 4.2 V, and the set says so.
+    Without `cells_in_series`, they are counted from the full voltage as cells of 4.2 V, and the set says so.
     """
     where = "ProgPy's parameters" if isinstance(source, Mapping) else str(source)
     form = _numbers(source if isinstance(source, Mapping) else _read(Path(source)), where)
     full_v = _full_voltage(form, where)
     warnings = ["These values came from ProgPy, and were not fitted here. Range and noise are assumed."]
-    if cells is None:
+    if (cells := cells_in_series) is None:
         cells = round(full_v / _FULL_CELL_V)
         if not (cells and 4.0 <= full_v / cells <= 4.35):
-            raise IdentError(f"{where}: {full_v:.2f} V when full is no whole number of 4.2 V cells. State the cells.")
+            raise IdentError(
+                f"{where}: {full_v:.2f} V when full is no whole number of 4.2 V cells. "
+                "State the cells with --cells-in-series."
+            )
         warnings.append(f"The cells in series, {cells}, were counted from {full_v:.2f} V when full.")
     if not (1 <= cells <= 400 and 1 <= full_v / cells <= 4.6):
         raise IdentError(f"{where}: {cells} cells cannot show {full_v:.2f} V when full. Check the count of cells.")

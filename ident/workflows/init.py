@@ -1,7 +1,5 @@
 """Write a campaign file for some logs, guessing what can be guessed."""
 
-import glob
-import os
 import random
 import re
 from collections.abc import Iterable, Sequence
@@ -13,16 +11,15 @@ from pydantic import ValidationError
 
 from ident.campaign import FORMAT, Battery, Campaign, Split, load_campaign
 from ident.errors import CampaignError, LogError
-from ident.files import write_atomic
+from ident.files import path_from, refuse_overwrite, write_atomic
 from ident.logs import guesses
 from ident.logs.kinds import guess_kind
 from ident.logs.log import Kind, Log
 from ident.logs.options import ReadOptions
 from ident.logs.read import read_log
 from ident.progress import Progress, silent
+from ident.workflows.finding import log_files
 from ident.yamlio import Document, explain, inline
-
-_NOT_LOGS = (".yaml", ".yml", ".md", ".png", ".svg", ".pdf", ".html", ".json", ".py", ".ipynb")
 
 
 @dataclass(frozen=True)
@@ -49,13 +46,12 @@ def init(
 ) -> NewCampaign:
     """Write a commented campaign for these files or folders. Whatever is not given is guessed."""
     out, options = Path(out), options or ReadOptions()
-    named = _files([logs] if isinstance(logs, str | Path) else logs)
-    if out.exists() and any(path.exists() and out.samefile(path) for path in named):
-        raise CampaignError(f"{out}: is one of the logs. Give the campaign another name with --out.")
+    paths = log_files([logs] if isinstance(logs, str | Path) else logs)
+    refuse_overwrite(out, *paths)
     if out.exists() and not overwrite:
         raise CampaignError(f"{out}: exists already. Name another file with --out, or replace it with --overwrite.")
     notices: list[str] = []
-    read = _read_all(named, options, notices, progress)
+    read = _read_all(paths, options, notices, progress)
     battery, comments = _battery(read, cells_in_series, rated_capacity_ah, notices)
     kinds = [guess_kind(log, battery.rated_capacity_ah) for log in read.values()]
     ambients_c = [ambient_c] * len(read) if ambient_c is not None else guesses.guess_ambients_c(list(read.values()))
@@ -63,7 +59,7 @@ def init(
     defaults = {"pack": name} | options.model_dump(exclude_defaults=True, include=set(ReadOptions.model_fields))
     entries = []
     for (path, log), kind, split, own_c in zip(read.items(), kinds, _splits(kinds, seed), ambients_c, strict=True):
-        entry: dict[str, Any] = {"file": _relative(path, out.parent), "kind": kind, "split": split}
+        entry: dict[str, Any] = {"file": path_from(out.parent, path).as_posix(), "kind": kind, "split": split}
         if own_c is not None and (log.ambient_c is None or ambient_c is not None):
             is_shared = len(set(ambients_c)) == 1 and (
                 ambient_c is not None or all(each.ambient_c is None for each in read.values())
@@ -78,33 +74,15 @@ def init(
     return NewCampaign(out, load_campaign(out), tuple(notices))
 
 
-def _files(given: Iterable[str | Path]) -> dict[Path, bool]:
-    """Each file, and whether it was named rather than found in a folder."""
-    files: dict[Path, bool] = {}
-    for each in map(Path, given):
-        if each.is_dir():
-            inside = (path for path in each.iterdir() if path.is_file() and path.name[0] not in ".~")
-            found = [path for path in inside if path.suffix.lower() not in _NOT_LOGS]
-            files |= {path: files.get(path, False) for path in sorted(found, key=_in_counting_order)}
-        else:  # Windows shells leave a pattern to the program.
-            matches = [] if each.exists() else sorted(map(Path, glob.glob(str(each))), key=_in_counting_order)  # noqa: PTH207
-            files |= dict.fromkeys(matches or [each], True)
-    return files
-
-
-def _in_counting_order(path: Path) -> str:
-    return re.sub(r"\d+", lambda number: number[0].zfill(12), path.name.lower())
-
-
-def _read_all(named: dict[Path, bool], options: ReadOptions, notices: list[str], progress: Progress) -> dict[Path, Log]:
+def _read_all(paths: list[Path], options: ReadOptions, notices: list[str], progress: Progress) -> dict[Path, Log]:
     read: dict[Path, Log] = {}
     by_hash: dict[str, Path] = {}
-    for path, was_named in named.items():
+    for path in paths:
         progress(f"Reading {path}")
         try:
             log = read_log(path, options)
         except LogError as error:
-            if was_named:
+            if len(paths) == 1:
                 raise
             notices.append(f"Left out {error}")
             continue
@@ -166,15 +144,6 @@ def _splits(kinds: Sequence[Kind], seed: int) -> list[Split]:
     held: list[Split] = ["validation"] * share * (len(drawn) >= 2) + ["test"] * share * (len(drawn) >= 3)  # type: ignore[assignment]
     split_of = dict(zip(drawn, held, strict=False))
     return [split_of.get(index, "train") for index in range(len(kinds))]
-
-
-def _relative(path: Path, folder: Path) -> str:
-    # Folders are resolved because `..` leaves a linked folder by its real parent.
-    target = path.parent.resolve() / path.name
-    try:
-        return Path(os.path.relpath(target, folder.resolve())).as_posix()
-    except ValueError:  # On another drive.
-        return target.as_posix()
 
 
 def _summary(log: Log) -> str:

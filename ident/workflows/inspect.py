@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ident.errors import LogError
+from ident.files import refuse_overwrite
 from ident.logs.log import Log
 from ident.logs.options import ReadOptions
 from ident.logs.read import Source, read_log
@@ -41,13 +41,14 @@ class Inspection:
 
 def inspect(log: Source, *, options: ReadOptions | None = None, plot: str | Path | None = None) -> Inspection:
     """Read a log and sum it up. `plot` names a .png, .svg or .pdf file to draw it in."""
-    if plot is not None and isinstance(log, str | Path) and _is_same_file(Path(plot), Path(log)):
-        raise LogError(f"{plot}: is the log itself. Give the plot another name.")
+    if plot is not None:
+        refuse_overwrite(plot, log)
     read = read_log(log, options)
     if plot is not None:
-        from ident.report.log_plot import save_log_plot
+        from ident.report.log_plot import plot_log
+        from ident.report.style import save
 
-        save_log_plot(read, Path(plot))
+        save(plot_log(read), plot)
     moved_ah = read.current_a * read.step_s / 3600
     return Inspection(
         read.name,
@@ -63,10 +64,6 @@ def inspect(log: Source, *, options: ReadOptions | None = None, plot: str | Path
         read.notices,
         read,
     )
-
-
-def _is_same_file(one: Path, other: Path) -> bool:
-    return one.exists() and other.exists() and one.samefile(other)
 
 
 def _extremes(values: np.ndarray | None) -> tuple[float | None, float | None]:

@@ -1,5 +1,6 @@
 """Refit one pack from its current set, and publish the next version."""
 
+import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -22,6 +23,7 @@ from ident.report.pages import render_table
 from ident.report.set_page import set_page
 from ident.store.ledger import Entry, Publication
 from ident.store.store import Store, UnknownPack
+from ident.workflows.finding import log_files
 from ident.workflows.sets import load_set
 
 if TYPE_CHECKING:
@@ -74,7 +76,9 @@ def refit(
     """
     sets = Store(store)
     current = starting_set(sets, pack, like)
-    sources = logs if isinstance(logs, list | tuple) else [logs]
+    sources: list[Source] = []
+    for each in logs if isinstance(logs, list | tuple) else [logs]:
+        sources += log_files([each]) if isinstance(each, str | Path) else [each]
     stated = Stated(kind, ambient_c, start_soc, aircraft)
     read = [refit_log(current, pack, read_log(source, options), stated) for source in sources]
     if not read:
@@ -108,6 +112,8 @@ def starting_set(store: Store, pack: str, like: ParameterSet | str | Path | None
         try:
             current = load_set(store.load(pack))
         except UnknownPack as unknown:
+            if os.path.isfile(pack):  # noqa: PTH113
+                raise UnknownPack(f"{pack}: is a file, and the pack's name comes first: refit PACK LOG.") from None
             raise UnknownPack(f"{unknown} A new pack joins its batch with --like PACK.") from None
     if current.battery is None:
         raise IdentError(f"{current.label} is a motor's set. A motor is fitted again with 'ident fit'.")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ident.errors import IdentError, suggest
 from ident.estimate.estimator import soc_of
-from ident.estimate.filters import Z95, Estimate, Filter, FilterSettings, require
+from ident.estimate.filters import Estimate, Filter, FilterSettings, require
 from ident.estimate.plant import CAPACITY
 from ident.fitting.prediction import corrected
 from ident.logs.log import Floats, Log
@@ -18,7 +18,7 @@ from ident.logs.read import Source, read_log
 from ident.models import thermal
 from ident.models.contract import ROOM_C, Model
 from ident.models.table import get_model
-from ident.parameters import ParameterSet
+from ident.parameters import Z95, ParameterSet
 from ident.workflows.sets import load_set
 
 SetRef = ParameterSet | str | Path

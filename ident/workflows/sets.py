@@ -5,15 +5,17 @@ from pathlib import Path
 
 from ident.errors import StoreError
 from ident.exporters.aircraft import is_aircraft, load_aircraft
-from ident.files import read_text
+from ident.files import LEDGER, read_text
 from ident.parameters import ParameterSet
-from ident.store.ledger_file import LEDGER, read_ledger
+from ident.store.ledger_file import read_ledger
 from ident.store.names import parse_version
 from ident.store.seal import read_published
 from ident.store.set_file import read_set
 from ident.store.store import Store
 from ident.store.suitability import unsuitable
 from ident.yamlio import MAX_BYTES, Document
+
+_LOG_ENDINGS = (".csv", ".tsv", ".mat", ".xlsx", ".parquet", ".bin", ".ulg", ".tlog")
 
 
 def load_set(ref: ParameterSet | str | Path, *, store: str | Path = "fits") -> ParameterSet:
@@ -56,6 +58,8 @@ def _is_file(text: str) -> bool:
 
 
 def _from_file(path: Path, position: str | None = None) -> ParameterSet:
+    if path.suffix.lower() in _LOG_ENDINGS:
+        raise StoreError(f"{path}: looks like a log, but here a set is wanted. Give PACK, PACK@3 or a set's file.")
     numbered = re.fullmatch(r"v([0-9]{4,9})\.yaml", path.name)
     if numbered and (path.parent / LEDGER).exists():
         publication = read_ledger(path.parent).publications.get(int(numbered[1]))

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from ident.errors import IdentError, suggest
-from ident.fitting.identifiability import Z95
 from ident.fitting.prediction import corrected
 from ident.logs.log import Floats, Log
 from ident.logs.options import ReadOptions
@@ -16,7 +15,7 @@ from ident.logs.read import read_profile
 from ident.models import simulation, thermal
 from ident.models.contract import Model, Values, as_arrays
 from ident.models.table import get_model
-from ident.parameters import ParameterSet
+from ident.parameters import Z95, ParameterSet
 from ident.workflows.sets import load_set
 
 _NUDGE = 0.01  # Of a standard deviation: small enough to keep every value in its range.

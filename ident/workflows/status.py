@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ident.errors import IdentError, StoreError
-from ident.files import write_atomic
+from ident.files import refuse_overwrite, write_atomic
 from ident.store.ledger import Ledger
-from ident.store.ledger_file import LEDGER
 from ident.store.standing import REFIT_EVERY, RETIRE_BELOW, Limits, Standing, assess, figure, percent
 from ident.store.store import Store, UnknownPack, describe
 
@@ -75,8 +74,7 @@ def status(
         page = Path(html)
         if page.suffix.lower() not in (".html", ".htm"):
             raise IdentError(f"{page}: the page's name must end in .html.")
-        if (page.resolve().parent / LEDGER).exists():
-            raise IdentError(f"{page}: is among a pack's published files, which never change. Choose another folder.")
+        refuse_overwrite(page)
         write_atomic(page, fleet_page(found, opened, limits, page))
     return Status({each.pack: each for each, _ in found})
 

@@ -52,7 +52,7 @@ def test_a_set_not_fit_to_fly_warns_and_fails_when_strict(cli, store, change, wo
     warned = cli("export", "P1", "--out", OUT)
     assert (warned.code, OUT.exists()) == (0, True)
     assert word in warned.err.splitlines()[-1]
-    assert warned.err.splitlines()[-1].startswith("WARNING")
+    assert warned.err.splitlines()[-1].startswith("Warning")
 
 
 def test_recharges_bring_a_warning_and_leave_the_bytes_alone(cli):
@@ -82,7 +82,9 @@ def test_a_file_exported_again_elsewhere_keeps_its_due_cycle(store):
         (["P1", "--step-s", "1"], "no effect"),
         (["P1", "--format", "px4", "--ambient-c", "nan"], "from -40 to 80"),
         (["P1", "--out", "fits/P1/v0001.yaml"], "never change"),
-        (["P1", "--out", "fits"], "cannot be written"),
+        (["P1", "--out", "fits"], "is a folder"),
+        (["P1", "--out", "pack.h"], "Add --format c"),
+        (["P1", "--format", "yaml"], "Did you mean 'aircraft'"),
     ],
 )
 def test_mistakes_are_named(cli, arguments, message):
@@ -93,7 +95,7 @@ def test_mistakes_are_named(cli, arguments, message):
 
 def test_an_input_is_never_written_over():
     export(["P1", "M1"], out=OUT)
-    with pytest.raises(IdentError, match="being exported"):
+    with pytest.raises(IdentError, match="is an input"):
         export(f"{OUT}@P1", format="c", out=OUT.resolve())
 
 

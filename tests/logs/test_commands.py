@@ -33,7 +33,7 @@ def test_inspect_explains_and_never_draws_over_its_log(cli, saved):
     ran = cli("inspect", path)
     assert "599.0 s" in ran.out
     assert "Reversed" in ran.err
-    assert "is the log itself" in cli("inspect", path, "--plot", path).err
+    assert "is an input" in cli("inspect", path, "--plot", path).err
     assert "needs a role" in cli("inspect", path, "--unit", "ms").err
     assert cli("inspect", path.with_name("absent")).code == 1
 
@@ -74,7 +74,7 @@ def test_init_replaces_nothing_unless_told(cli, folder, tmp_path):
     (out := tmp_path / "campaign.yaml").write_text("mine")
     log = folder / "slow.csv"
     assert "exists already" in cli("init", log, "--out", out).err
-    assert "is one of the logs" in cli("init", log, "--out", log, "--overwrite").err
+    assert "is an input" in cli("init", log, "--out", log, "--overwrite").err
     assert "ambient_c" in cli("init", log, "--out", out, "--overwrite", "--ambient-c", 298).err
     assert out.read_text() == "mine"
     assert json.loads(cli("init", log, "--out", out, "--overwrite", "--json").out)["logs"][0]["split"] == "train"
@@ -124,17 +124,17 @@ def test_a_download_is_checked_resumed_and_credited(cli, server, monkeypatch, tm
     )
     server.files["/o/r/c/d/a 1.csv"] = content
     with pytest.raises(IdentError, match="could not be downloaded"):
-        datasets.get_dataset("nasa-ageing", folder=tmp_path, mirror=server.url)
+        datasets.get_dataset("nasa-ageing", out=tmp_path, mirror=server.url)
     server.files["/o/r/c/d/a 2.csv"] = b"tampered"
     with pytest.raises(IdentError, match="pinned hash"):
-        datasets.get_dataset("nasa-ageing", folder=tmp_path, mirror=server.url)
+        datasets.get_dataset("nasa-ageing", out=tmp_path, mirror=server.url)
     assert [path.name for path in tmp_path.iterdir()] == ["cycle-001.csv"]
     server.files["/o/r/c/d/a 2.csv"] = content
     assert "NASA Prognostics" in cli("datasets", "get", "nasa-ageing", "--out", tmp_path, "--mirror", server.url).out
     assert server.asked.count("/o/r/c/d/a 1.csv") == 1
     assert load_campaign(tmp_path / "new.yaml").logs[0].file == "cycle-001.csv"
     (tmp_path / "new.yaml").write_text("edited")
-    datasets.get_dataset("nasa-ageing", folder=tmp_path, mirror=server.url)
+    datasets.get_dataset("nasa-ageing", out=tmp_path, mirror=server.url)
     assert (tmp_path / "new.yaml").read_text() == "edited"
 
 
@@ -144,7 +144,7 @@ def test_the_pins_match_the_real_files_and_campaigns(data, server, tmp_path, nam
         file, repository, commit, path, _ = line.split("\t")
         if file.startswith(name):
             server.files[f"/{repository}/{commit}/{path}"] = (data / file).read_bytes()
-    for path in datasets.get_dataset(name, folder=tmp_path, mirror=server.url).campaigns:
+    for path in datasets.get_dataset(name, out=tmp_path, mirror=server.url).campaigns:
         made, given = load_campaign(path), load_campaign(data / name / path.name)
         assert (made.name, made.battery) == (given.name, given.battery)
         assert sorted(map(repr, made.logs)) == sorted(map(repr, given.logs))

@@ -39,6 +39,8 @@ def open_table(source: Any, options: ReadOptions) -> Table:
         from ident.logs.formats.frame import from_frame
 
         return with_hirf_names(from_frame(source, options), options)
+    if Path(source).suffix.lower() in (".yaml", ".yml"):
+        raise LogError("is a YAML file, not a log. Name a file that a cycler, charger or autopilot wrote.")
     data, options = archive.unpacked(_read_bytes(Path(source)), options)
     if not data or data.isspace():
         raise LogError("is empty. Check that the export finished.")

@@ -1,0 +1,44 @@
+# The public API. Type checkers read this file, and so does __init__.py.
+from ident.campaign import load_campaign as load_campaign
+from ident.errors import IdentError as IdentError
+from ident.errors import Refused as Refused
+from ident.fitting.optimizers.contract import each_start as each_start
+from ident.logs.log import Log as Log
+from ident.logs.options import ReadOptions as ReadOptions
+from ident.logs.read import read_log as read_log
+from ident.models.contract import Model as Model
+from ident.models.contract import Parameter as Parameter
+from ident.parameters import ParameterSet as ParameterSet
+from ident.report.compare_plots import plot_convergence as plot_convergence
+from ident.report.compare_plots import plot_spread as plot_spread
+from ident.report.fit_plots import plot_curves as plot_curves
+from ident.report.fit_plots import plot_prediction as plot_prediction
+from ident.report.fit_plots import plot_starts as plot_starts
+from ident.report.log_plot import plot_log as plot_log
+from ident.workflows.compare import compare as compare
+from ident.workflows.cycle import cycle as cycle
+from ident.workflows.datasets import get_dataset as get_dataset
+from ident.workflows.datasets import list_datasets as list_datasets
+from ident.workflows.demo import demo as demo
+from ident.workflows.demo import example as example
+from ident.workflows.diff import diff as diff
+from ident.workflows.export import export as export
+from ident.workflows.fit import fit as fit
+from ident.workflows.history import history as history
+from ident.workflows.import_progpy import import_progpy as import_progpy
+from ident.workflows.init import init as init
+from ident.workflows.inspect import inspect as inspect
+from ident.workflows.presets import preset as preset
+from ident.workflows.refit import refit as refit
+from ident.workflows.refit_fleet import refit_fleet as refit_fleet
+from ident.workflows.remaining import estimator as estimator
+from ident.workflows.remaining import remaining as remaining
+from ident.workflows.replay import replay as replay
+from ident.workflows.rollback import rollback as rollback
+from ident.workflows.route import route as route
+from ident.workflows.sets import load_set as load_set
+from ident.workflows.simulate import simulate as simulate
+from ident.workflows.status import status as status
+from ident.workflows.verify import verify as verify
+
+__version__: str

@@ -170,8 +170,8 @@ class ParameterSet(_Record):
 def show(value: Value) -> str:
     """A number to four figures, or a table's extent."""
     if isinstance(value, tuple):
-        return f"table of {len(value)}, {min(value):.4g} to {max(value):.4g}"
-    return f"{value:.4g}"
+        return f"table of {len(value)}, {show(min(value))} to {show(max(value))}"
+    return f"{float(f'{value:.4g}'):.6g}"  # 10060 reads better than 1.006e+04.
 
 
 def plain(values: Mapping[str, Any], digits: int = 10) -> dict[str, Value]:

@@ -41,6 +41,7 @@ def test_version_and_short_help(cli):
         ("fit logs", "ident init LOG"),
         ("fit logs/flight-2.csv", "is no campaign file"),
         ("fit logs/flight-2.csv logs/flight-10.csv", "ident init LOG"),
+        ("fit campaign.yaml --store logs/notes.txt/fits", "Name another with --store"),
         ("inspect logs/plan.yaml", "is a YAML file, not a log"),
         ("init logs/*.mat", "no such file"),
         ("init logs/flight-2.csv logs/flihgt-10.csv", "no such file"),

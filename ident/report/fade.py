@@ -8,12 +8,12 @@ from matplotlib.ticker import MaxNLocator
 from ident.errors import IdentError
 from ident.report.colours import BLUE, GREY, ORANGE, RED
 from ident.report.style import literal, new_figure
-from ident.store.fade import Forecast, measurements
+from ident.store.fade import FadeForecast, measurements
 from ident.store.ledger import Ledger, Publication
 from ident.store.standing import Limits, when_new
 
 
-def plot_fade(ledger: Ledger, forecast: Forecast, limits: Limits) -> Figure:
+def plot_fade(ledger: Ledger, forecast: FadeForecast, limits: Limits) -> Figure:
     """Each measured capacity with its interval, the limit, and the forecast with its 95 % band."""
     if ledger.publication().capacity_ah is None:
         raise IdentError(f"'{ledger.pack}' is a motor, which has no capacity to plot. Leave out the plot.")
@@ -29,7 +29,9 @@ def plot_fade(ledger: Ledger, forecast: Forecast, limits: Limits) -> Figure:
         axes.axhline(limit_ah, color=RED, linewidth=1, label=f"Retire at {100 * limits.retire_below:g} %")
         low_ah, high_ah = axes.get_ylim()
         axes.set_ylim(min(low_ah, limit_ah - 0.05 * new_ah), max(high_ah, 1.03 * new_ah))
-        health = axes.secondary_yaxis("right", (lambda ah: 100 * ah / new_ah, lambda share: share * new_ah / 100))
+        health = axes.secondary_yaxis(
+            "right", functions=(lambda ah: 100 * ah / new_ah, lambda share: share * new_ah / 100)
+        )
         health.set_ylabel("Health (%)")
     if forecast.band:
         cycles, low, middle, high = np.array(forecast.band).T

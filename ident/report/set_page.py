@@ -23,7 +23,10 @@ def set_page(
     """The verdict first, then the evidence."""
     is_pack = parameter_set.battery is not None
     headings, rows = fit_rows([parameter_set])
-    pictures = [(each.score, as_drawing(fit_plots.prediction_chart(each))) for each in predictions]
+    pictures = {
+        split: [as_drawing(fit_plots.prediction_chart(each)) for each in predictions if each.score.split == split]
+        for split in SPLITS
+    }
     return render_page(
         "set.html",
         set=parameter_set,
@@ -31,7 +34,7 @@ def set_page(
         capacity=capacity_text(parameter_set) if is_pack else "",
         headings=headings[1:],
         rows=[row[1:] for row in rows],
-        splits={split: [each for each in pictures if each[0].split == split] for split in reversed(SPLITS)},
+        groups={"Held-out logs": pictures["test"] + pictures["validation"], "Training logs": pictures["train"]},
         curves=as_drawing(fit_plots.curves_chart(parameter_set, model)) if is_pack else "",
         starts=as_drawing(fit_plots.starts_chart(convergence)) if is_pack and convergence else "",
         choices=choices if is_pack else (),
@@ -48,12 +51,13 @@ def _value_row(parameter_set: ParameterSet, name: str) -> dict[str, str]:
     elif isinstance(low, tuple) and isinstance(high, tuple):
         widths = sorted((upper - lower) / 2 for lower, upper in zip(low, high, strict=True))
         interval = f"typically ±{widths[len(widths) // 2]:.2g}"
-    remarks = [
-        f"{label}{' in rows ' + each[len(name) + 1 : -1] if each != name else ''}"
-        for label, names in (("undetermined", found.undetermined), ("on a bound", found.on_bound))
-        for each in names
-        if each.partition("[")[0] == name
-    ]
+    remarks = []
+    for label, names in (("undetermined", found.undetermined), ("on a bound", found.on_bound)):
+        if rows := [each[len(name) + 1 : -1] for each in names if each.startswith(f"{name}[")]:
+            listed = ", ".join(rows)
+            remarks.append(f"{label} in {'row' if listed.isdecimal() else 'rows'} {listed}")
+        elif name in names:
+            remarks.append(label)
     effect_v = found.sensitivity_v.get(name)
     return {
         "name": name,

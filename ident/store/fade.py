@@ -9,7 +9,7 @@ MIN_POINTS = 4
 
 
 @dataclass(frozen=True)
-class Forecast:
+class FadeForecast:
     """The cycle of retirement, with its 95 % interval. None is beyond what the points can tell.
 
     `band` holds rows of (cycle, low, middle, high), with the capacities in Ah.
@@ -33,15 +33,15 @@ def measurements(ledger: Ledger) -> list[Publication]:
     return [by_cycle[cycle] for cycle in sorted(by_cycle)]
 
 
-def forecast(ledger: Ledger, limits: Limits) -> Forecast:
+def forecast(ledger: Ledger, limits: Limits) -> FadeForecast:
     """When the pack will retire, or why that cannot be said."""
     first, points = when_new(ledger.lineage()), measurements(ledger)
     if ledger.publication().capacity_ah is None:
-        return Forecast("No forecast: a motor has no capacity.")
+        return FadeForecast("No forecast: a motor has no capacity.")
     if limits.retires(health_of(ledger.publication(), first)):
-        return Forecast("No forecast: the pack has reached its limit.")
+        return FadeForecast("No forecast: the pack has reached its limit.")
     if len(points) < MIN_POINTS or not (first and first.capacity_ah):
-        return Forecast(
+        return FadeForecast(
             f"No forecast yet: it needs capacities measured at {MIN_POINTS} different cycles, "
             f"and there {'is' if len(points) == 1 else 'are'} {len(points)}."
         )
@@ -61,4 +61,4 @@ def forecast(ledger: Ledger, limits: Limits) -> Forecast:
     else:
         end = "or later" if latest is None else f"to {latest}"
         summary = f"Retirement is forecast at cycle {cycle} (95 % interval: {earliest} {end})."
-    return Forecast(summary, cycle, earliest, latest, band)
+    return FadeForecast(summary, cycle, earliest, latest, band)

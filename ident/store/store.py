@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -36,6 +37,16 @@ class Store:
 
     def __repr__(self) -> str:
         return f"Store({str(self.folder)!r})"
+
+    def check_writable(self) -> None:
+        """Refuse now, and not after a fit, a store that cannot be written."""
+        folder = self.folder.absolute()
+        nearest = next((each for each in (folder, *folder.parents) if os.path.exists(each)), folder)  # noqa: PTH110
+        if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+            raise StoreError(
+                f"{self.folder}: cannot be written, as {nearest} is no folder that you may write to. "
+                "Name another with --store."
+            )
 
     def packs(self) -> list[str]:
         """Every pack's name. One whose ledger is damaged goes by its folder's name."""

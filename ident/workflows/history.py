@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ident.errors import StoreError
-from ident.store.fade import Forecast, forecast
+from ident.store.fade import FadeForecast, forecast
 from ident.store.ledger import Correction, Entry, Ledger, Publication, Recharge
 from ident.store.standing import RETIRE_BELOW, Limits, figure, health_of, percent, when_new
 from ident.store.store import Store
@@ -41,7 +41,7 @@ class History:
     version: int
     cycle: int
     events: tuple[Event, ...]
-    forecast: Forecast = field(repr=False)
+    forecast: FadeForecast = field(repr=False)
     damaged: tuple[str, ...]
     _ledger: Ledger = field(repr=False)
     _limits: Limits = field(repr=False)

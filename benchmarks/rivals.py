@@ -12,31 +12,14 @@ A rival's time is that of its fit, without imports or reading. ident's includes 
 import argparse
 import json
 import os
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from processes import run
+
 TOOLS = ("ident", "ident-quick", "pybatteryid", "pybop", "progpy")
-
-
-def run(*arguments: object, cache: Path) -> tuple[float, float]:
-    """The seconds and peak megabytes of a Python process. It inherits our peak, so this script imports little."""
-    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(cache), "PYBAMM_DISABLE_TELEMETRY": "true"}
-    with tempfile.TemporaryFile() as said:
-        began, peak_mb = time.perf_counter(), float("nan")
-        child = subprocess.Popen([sys.executable, *map(str, arguments)], env=environment, stdout=said, stderr=said)
-        if hasattr(os, "wait4"):
-            _, status, usage = os.wait4(child.pid, 0)
-            child.returncode = os.waitstatus_to_exitcode(status)
-            peak_mb = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-        if child.wait():
-            said.seek(0)
-            sys.exit(f"{arguments[0]} failed:\n{said.read().decode(errors='replace')}")
-        return time.perf_counter() - began, peak_mb
 
 
 def worker(name: str, folder: Path, *more: object, cache: Path) -> list[dict[str, Any]]:

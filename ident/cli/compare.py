@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ident.cli.output import JsonOption, note, say, say_json, say_table
+from ident.cli.output import CampaignArgument, JsonOption, note, say, say_json, say_table
 
 if TYPE_CHECKING:
     import pandas
@@ -28,7 +28,7 @@ _COLUMNS = {
 
 @app.command()
 def compare(
-    campaign: Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="A campaign file; 'ident init' writes one.")],
+    campaign: CampaignArgument,
     optimizer: Annotated[
         list[str] | None,
         typer.Option(
@@ -45,7 +45,7 @@ def compare(
     plots: Annotated[Path | None, typer.Option(metavar="DIR", help="Write convergence.png and spread.png.")] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Run optimizers side by side on one problem, from the same starts and under the same budget."""
+    """Run optimizers side by side on one problem."""
     from ident.files import refuse_overwrite
     from ident.workflows.compare import compare
 

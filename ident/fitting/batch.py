@@ -8,14 +8,14 @@ import numpy as np
 
 from ident.fitting import identifiability
 from ident.fitting.campaign_logs import CampaignLog
-from ident.fitting.identifiability import Z95, Fitted
+from ident.fitting.identifiability import Fitted
 from ident.fitting.pipeline import Candidate
 from ident.fitting.posterior import Evidence, Posterior, posterior
 from ident.fitting.prediction import Began
 from ident.fitting.study import Study
 from ident.fitting.voltage import sample
 from ident.logs.log import Floats, Log
-from ident.parameters import Sensor, Uncertainty, plain
+from ident.parameters import Z95, Sensor, Uncertainty, plain
 
 _PROBE_ROWS = 200
 _DRIFT = 0.03

@@ -9,9 +9,8 @@ import numpy as np
 from ident.fitting.posterior import Posterior
 from ident.fitting.space import Space
 from ident.logs.log import Floats
-from ident.parameters import Uncertainty, plain
+from ident.parameters import Z95, Uncertainty, plain
 
-Z95 = 1.96
 _AT_BOUND = 1e-4
 _LEARNT = 0.7  # The data must shrink the expected spread below this share.
 _TOGETHER = 0.97

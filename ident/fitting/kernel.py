@@ -96,7 +96,9 @@ def _states(model: Model, values: Any, state: Array, first: Array, rows: Array) 
     end, before = jax.lax.scan(
         lambda now, each: (model.step(values, now, *each), now), jnp.where(first, begun, state), (*inputs, row.step_s)
     )
-    partway = jax.vmap(lambda after_s: jax.vmap(partial(model.step, values))(before, *inputs, after_s))(rows[-2:])
+    partway = jax.vmap(lambda after_s: jax.vmap(partial(model.step, values))(before, *inputs, after_s))(
+        jnp.stack([row.early_s, row.late_s])
+    )
     return end, (partway[0] + partway[1]) / 2
 
 

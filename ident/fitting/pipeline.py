@@ -110,6 +110,7 @@ def joint_problem(study: Study, staged: dict[str, Any], budget: int | None = Non
 def _joint_search(
     study: Study, staged: dict[str, Any], settings: Settings, progress: Progress
 ) -> tuple[Candidate, ...]:
+    progress("Fitting all the training logs together")
     outline, first = joint_problem(study, staged, settings.budget)
     solutions = [first]
     if not settings.quick:

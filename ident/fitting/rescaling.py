@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ident.fitting.campaign_logs import CampaignLog
-from ident.fitting.identifiability import Z95
 from ident.fitting.kernel import CHUNK_ROWS, Layout
 from ident.fitting.optimizers.levenberg import levenberg_marquardt
 from ident.fitting.optimizers.nelder_mead import nelder_mead
@@ -16,6 +15,7 @@ from ident.fitting.space import Space
 from ident.fitting.voltage import Conditions, Sampled, VoltageProblem, sample
 from ident.logs.segments import end_of_discharge
 from ident.models.contract import Model, Parameter, Values
+from ident.parameters import Z95
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,8 @@ def fit_scales(
     margins = space.split(Z95 * np.linalg.norm(derivative @ posterior(evidence, problem.expectations).after, axis=1))
     found = space.values(point)
     return Scales(
-        *(float(np.exp(found[n])) for n in Conditions._fields[:2]), *(float(margins[n]) for n in Conditions._fields[:2])
+        *(float(np.exp(found[n])) for n in Conditions._fields[:2]),
+        *(min(float(margins[n]), 7.0) for n in Conditions._fields[:2]),
     )
 
 

@@ -26,7 +26,7 @@ from ident.models.contract import ROOM_C, Model
 from ident.parameters import Noise, ParameterSet, Provenance, Uncertainty, ValidRange, plain
 from ident.progress import Progress
 
-_THERMAL_NAMES = ("C_t", "h", "T_offset", "T_gain", "V_rev")
+THERMAL_NAMES = ("C_t", "h", "T_offset", "T_gain", "V_rev")
 _EMPTY_SOC = 0.1
 
 
@@ -48,7 +48,7 @@ def fit_campaign(
     campaign: Campaign, logs: Sequence[CampaignLog], model: Model, settings: Settings, progress: Progress
 ) -> Outcome:
     """Fit on the training logs, choose on the validation logs, and only then predict the test logs."""
-    refuse_unknown([*campaign.fix, *campaign.bounds], [*model.units(), *_THERMAL_NAMES])
+    refuse_unknown([*campaign.fix, *campaign.bounds], [*model.units(), *THERMAL_NAMES])
     motors = {motor: motor_logs(motor, logs) for motor in campaign.motors}
     study = Study(
         model, campaign.battery, [each for each in logs if each.split != "test"], campaign.fix, campaign.bounds

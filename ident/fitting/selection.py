@@ -8,6 +8,7 @@ from ident.progress import Progress
 
 # A term must lower the error by this share: on the validation logs, or without any on the training logs.
 _WORTH, _WORTH_UNVALIDATED = 0.01, 0.1
+_PLAINLY = 1.15
 
 
 class Choice(NamedTuple):
@@ -36,7 +37,7 @@ def choose_terms(
         ratio = trial.error_v / best.error_v
         if removing and study.validation:
             # A few held-out logs can miss what the many training logs plainly show.
-            ratio *= max(trial.training_error_v / best.training_error_v, 1) ** 0.5
+            ratio *= max(trial.training_error_v / best.training_error_v / _PLAINLY, 1) ** 0.5
         kept = ratio < (1 + worth / 2 if removing or term == "smoother" else 1 - worth)
         choices.append(Choice(change, trial.error_v, kept))
         best = trial if kept else best

@@ -102,8 +102,7 @@ def _range(parameter: Parameter) -> Floats:
         return np.array([guess, guess])
     low, high = (np.broadcast_to(end, guess.shape).astype(float) for end in (parameter.low, parameter.high))
     if parameter.increasing:
-        rises = np.diff(guess)
-        low[1:], high[1:] = 0.02 * rises, 4 * rises + 0.1 * (high - low)[1:]
+        high[1:] = 4 * np.diff(guess) + 0.1 * high[1:]
     return np.array([low, high])
 
 

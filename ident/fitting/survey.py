@@ -17,6 +17,7 @@ from ident.models.contract import Hints
 
 SENSOR_SHARE = 0.01  # How well a counted charge is taken to be known, at 95 %.
 _PAST_KNEE = 1.15  # Once its curve has turned down, a pack holds at most this much more than a LiPo would.
+_VOLTS_NEAR_FULL = 1.2  # A lithium-ion cell's slope, for a unit of SOC.
 _SOC = np.array([0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 0.95, 1])
 
 
@@ -49,7 +50,7 @@ IRON_PHOSPHATE = Family(
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """`reference` is the deepest discharge. It is also the `anchor` of SOC 1, unless a log states its start."""
+    """`reference` is the deepest discharge. The `anchor` starts at a known SOC, unless a log states its start."""
 
     hints: Hints
     reference: CampaignLog
@@ -115,11 +116,14 @@ def survey(logs: Sequence[CampaignLog], battery: Battery) -> Survey:
         dynamic=bool(dynamic),
         charges=any(_charged_share(each) > 0.02 for each in logs),
     )
+    rested = [each for each in logs if each.starts_at_rest(battery.rated_capacity_ah)]
+    anchor = max([reference, *rested], key=lambda each: rough[each].start_v) if start == 1 else reference
+    starts = {each: float(np.interp(rough[each].start_v, cell_v, soc)) for each in logs}
     return Survey(
         hints=hints,
         reference=reference,
-        anchor=None if any(each.start_soc is not None for each in logs) else reference,
-        start_soc={each: float(np.interp(rough[each].start_v, cell_v, soc)) for each in logs} | {reference: start},
+        anchor=None if any(each.start_soc is not None for each in logs) else anchor,
+        start_soc=starts | {reference: start, anchor: start},
         capacity_measured=measured,
         capacity_range=(smallest_c / capacity_c * (1 - margin), largest_c / capacity_c * (1 + margin)),
         warnings=warnings,
@@ -191,12 +195,10 @@ def _start_of(log: CampaignLog, rough: dict[CampaignLog, Rough], family: Family)
         return log.start_soc
     cell_v = rough[log].start_v
     typical = float(np.interp(cell_v, family.middle, _SOC))
-    fullest = cell_v > max(curve.start_v for curve in rough.values()) - 0.02
-    return (
-        1.0
-        if cell_v >= family.full_v or (fullest and typical > 0.75 and _emptied(log, rough[log], family))
-        else typical
-    )
+    short_v = max(curve.start_v for curve in rough.values()) - cell_v
+    if cell_v >= family.full_v:  # Unless the pack is at times charged clearly higher.
+        return 1 - short_v / _VOLTS_NEAR_FULL if family is LITHIUM_ION and short_v > 0.05 else 1.0
+    return 1.0 if short_v < 0.02 and typical > 0.75 and _emptied(log, rough[log], family) else typical
 
 
 def _whole_curve(soc: Floats, curve: Rough, family: Family) -> tuple[Floats, Floats]:

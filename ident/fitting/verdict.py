@@ -39,10 +39,11 @@ def outliers(scores: Sequence[Score], cells: int) -> list[str]:
         # A held-out log is expected to do somewhat worse than those that were fitted.
         peers = [other.rmse_v or 0 for other in scores if other is not score and other.kind == score.kind]
         factor = 3 if score.split == "train" else 5
-        if len(peers) >= 2 and (score.rmse_v or 0) > max(factor * float(np.median(peers)), 0.005 * cells):
+        if len(peers) >= 2 and (score.rmse_v or 0) > max(factor * float(np.median(peers)), 0.01 * cells):
+            remedy = "or take it out" if score.split == "train" else "and train on a log like it"
             named.append(
                 f"{score.log} disagrees with the other {score.kind} logs: {1e3 * (score.rmse_v or 0):.0f} mV "
-                f"RMSE against {1e3 * np.median(peers):.0f} mV. Check its pack, age and sensors, or take it out."
+                f"RMSE against {1e3 * np.median(peers):.0f} mV. Check its pack, age and sensors, {remedy}."
             )
     return named
 

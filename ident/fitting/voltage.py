@@ -20,7 +20,7 @@ from ident.models import simulation
 READINGS_PER_LOG = 30
 KNEE = 3.0  # In typical errors: where the loss turns from square to linear.
 _WORST_V = 1e4
-_NUDGE_SOC = 0.002
+_NUDGE_SOC = -0.002
 
 
 class Conditions(NamedTuple):

@@ -6,6 +6,8 @@ import jax
 
 # Charge counted over 50 hours in steps of milliseconds is lost in single precision.
 jax.config.update("jax_enable_x64", True)
+# Each call is short and its result is needed at once, so handing it to another thread only costs time.
+jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 # XLA compiles only a tiny loop as one function, and calls out for each operation of a larger one, which makes a
 # simulation five times slower. The limit can be set only here, before XLA starts; a version without it ignores it.

@@ -24,7 +24,7 @@ class Parameter:
 
     `spread` is how far the value is expected to lie from the guess, and `roughness` how far a table's
     neighbours are expected to differ. Both count in e-folds if `log`, and both only matter where the data
-    is silent. An `increasing` table is searched by its rises, to which `roughness` then applies.
+    is silent. An `increasing` table is searched by its rises, to which `roughness` and `low` then apply.
     A parameter exists only while all of its `terms` are on; `neutral` is the value at which it does nothing.
     """
 

@@ -76,8 +76,9 @@ def run_motor(
 
 
 def soc_at(model: Model, values: Values, voltage_v: float, temperature_c: float, current_a: float = 0.0) -> float:
-    """`Model.soc_at`, compiled."""
-    return float(crossing(step_response(model, values, SOC_GRID, temperature_c, current_a), voltage_v))
+    """`Model.soc_at`, compiled. A reading under load may precede part of its drop, so it never shows more than full."""
+    soc = float(crossing(step_response(model, values, SOC_GRID, temperature_c, current_a), voltage_v))
+    return min(soc, 1.0) if current_a > 0 else soc
 
 
 def ocv_curve(model: Model, values: Values, soc: np.ndarray, temperature_c: float = 25.0) -> np.ndarray:

@@ -42,15 +42,30 @@ class Thevenin(Model):
         cells, ohm, flat = hints.cells, hints.resistance_ohm, np.ones_like(R_KNOTS)
         ocv = hints.ocv_at(OCV_KNOTS)
         ocv[:2] = ocv[2] * np.array([0.8, 0.95])
-        ocv[-1] = ocv[-2] + 0.2 * cells
+        # A full cell takes little more charge, iron phosphate least: a high first reading must not add capacity.
+        steep_from, past_full_v = (0.93, 1.0) if hints.ocv_at(0.5) > 3.4 * cells else (0.99, 2.0)
+        ocv[-1] = ocv[-2] + cells * past_full_v
         # How far a rise may stray from the rough curve's: more where that is steep.
         rises = np.diff(ocv)
         ocv_roughness = 0.2 * cells * np.diff(OCV_KNOTS) + 0.5 * rises
-        ocv_roughness[[0, 1, -1]] *= 0.2
+        ocv_roughness[[0, 1, -1]] *= [0.2, 0.2, 0.05]
+        # A flat stretch at the top would make the SOC of a full pack ambiguous.
+        least_rises = np.maximum(0.02 * rises, 0.6 * cells * np.diff(OCV_KNOTS) * (OCV_KNOTS[:-1] >= steep_from))
+        least_rises[-1] = 0.95 * rises[-1]
+        # Resistance climbs steeply toward empty, and elsewhere changes slowly.
+        r_roughness = np.where(R_KNOTS[1:] < 0.2, 0.9, 0.35)
 
         def resistance(k: int, share: float, terms: tuple[str, ...]) -> list[Parameter]:
             table = Parameter(
-                f"R_{k}", "ohm", share * ohm * flat, ohm / 500, 50 * ohm, True, spread=1.5, roughness=0.8, terms=terms
+                f"R_{k}",
+                "ohm",
+                share * ohm * flat,
+                ohm / 500,
+                50 * ohm,
+                True,
+                spread=1.5,
+                roughness=r_roughness,
+                terms=terms,
             )
             # Typical of lithium cells; logs at one temperature hardly move it.
             typical = 3000.0 if k else 1500.0
@@ -82,7 +97,7 @@ class Thevenin(Model):
                 "OCV",
                 "V",
                 ocv,
-                0.0,
+                np.append(0, least_rises),
                 5.0 * cells,
                 role="ocv",
                 spread=0.3 * cells,

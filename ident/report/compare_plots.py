@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ident.errors import IdentError
-from ident.report.style import GREY, SERIES, literal, new_figure
+from ident.report.colours import GREY, SERIES
+from ident.report.style import literal, new_figure
 
 if TYPE_CHECKING:
     import pandas

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from ident.errors import IdentError
 from ident.files import refuse_overwrite, write_atomic
-from ident.report.colours import GREY, SERIES  # noqa: F401
 
 
 class Picture(Figure):

@@ -16,7 +16,7 @@ from ident.fitting.comparison import SPLITS, Arena, Race, race
 from ident.fitting.optimizers.contract import Optimizer
 from ident.fitting.optimizers.table import Step, name_of, steps_of
 from ident.fitting.pipeline import Settings
-from ident.fitting.results import _THERMAL_NAMES
+from ident.fitting.results import THERMAL_NAMES
 from ident.fitting.space import refuse_unknown
 from ident.fitting.study import Study
 from ident.models import table
@@ -61,7 +61,7 @@ def compare(
     """
     campaign = campaign if isinstance(campaign, Campaign) else load_campaign(campaign)
     chosen = table.get_model(model or campaign.model or table.DEFAULT)
-    refuse_unknown([*campaign.fix, *campaign.bounds], [*chosen.units(), *_THERMAL_NAMES])
+    refuse_unknown([*campaign.fix, *campaign.bounds], [*chosen.units(), *THERMAL_NAMES])
     field, seed = _field(optimizers, studies), campaign.seed if seed is None else seed
     longest = max(map(len, field.values()))
     for name, value, least in (("seeds", seeds, 1), ("budget", budget, longest), ("seed", seed, 0)):

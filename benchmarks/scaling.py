@@ -1,0 +1,81 @@
+"""Whole-process time and memory as the rows, the logs and the packs grow. All data is synthetic.
+
+python -m benchmarks.scaling [fit] [refit] [startup] [--packs 100 1000]
+"""
+
+import argparse
+import shutil
+import statistics
+import tempfile
+from pathlib import Path
+
+from benchmarks.processes import run
+
+EXAMPLE = Path(__file__).parents[1] / "datasets" / "edge540"
+
+
+def write_flights(folder: str, count: str, rate_hz: str) -> None:
+    import numpy as np
+
+    from tests.synthetic import Cell, write_campaign
+
+    cell, rate = Cell(), int(rate_hz)
+    loads = (np.repeat(cell.flight(seed).current_a.to_numpy(), rate) for seed in range(int(count)))
+    splits = ("train", "train", "train", "validation", "test")
+    logs = {f"f{k}": (cell.run(load, 1 / rate, seed=k), {"split": splits[k % 5]}) for k, load in enumerate(loads)}
+    write_campaign(Path(folder), logs)
+
+
+def write_fleet(folder: str, count: str) -> None:
+    import ident
+    from ident.store.store import Store
+
+    batch, store = ident.load_set("LLF20", store=EXAMPLE.parents[1] / "fits"), Store(Path(folder) / "fits")
+    (Path(folder) / "logs").mkdir(parents=True)
+    for k in range(int(count)):
+        store.publish(batch.replace(pack=f"P{k}"))
+        shutil.copy(EXAMPLE / "life" / "cycle-010.csv", Path(folder) / "logs" / f"P{k}.csv")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["fit", "refit", "startup"])
+    parser.add_argument("--packs", nargs="*", type=int, default=[100, 1000])
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+
+        def prepare(writer: str, *sizes: int) -> Path:
+            folder = Path(tempfile.mkdtemp(dir=scratch))
+            code = f"import sys, benchmarks.scaling as s; s.{writer}(*sys.argv[1:])"
+            run("-c", code, folder, *sizes, cache=scratch / "cache")
+            return folder
+
+        def measure(label: str, *command: object, times: int = 1) -> None:
+            runs = [run("-m", "ident", *command, cache=scratch / "cache") for _ in range(times)]
+            print(f"| {label} | {statistics.median(r[0] for r in runs):.2f} s | {runs[-1][1]:.0f} MB |", flush=True)
+
+        if "fit" in arguments.parts:
+            for count, rate_hz, state in ((5, 10, "cold"), (5, 10, "warm"), (5, 100, "warm"), (50, 10, "warm")):
+                folder = prepare("write_flights", count, rate_hz)
+                measure(
+                    f"fit, {count} flights at {rate_hz} Hz, {state}",
+                    "fit",
+                    folder / "campaign.yaml",
+                    "--store",
+                    folder / "s",
+                )
+        if "refit" in arguments.parts:
+            folder = prepare("write_fleet", 2)
+            for k, state in enumerate(("cold", "warm")):
+                measure(f"refit, {state}", "refit", f"P{k}", folder / "logs" / f"P{k}.csv", "--store", folder / "fits")
+            for count in arguments.packs:
+                folder = prepare("write_fleet", count)
+                measure(f"refit-fleet, {count} packs", "refit-fleet", folder / "logs", "--store", folder / "fits")
+        if "startup" in arguments.parts:
+            measure("--help", "--help", times=7)
+            measure("status", "status", "--store", EXAMPLE.parents[1] / "fits", times=7)
+
+
+if __name__ == "__main__":
+    main()

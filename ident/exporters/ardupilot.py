@@ -11,12 +11,13 @@ from ident.exporters.contract import Part, Rendered, Settings
 
 _MOST_BATTERIES, _MOST_CELLS = 4, 48
 _RANGES = ((100, 2, 0.01, 5), (200, 5, 0.5, 100))  # Of C1 to C4, as the script declares them.
+_NEEDS_C4 = "# Use a BattEstimate script that has C4. Early ones hold it at 80 and would read another SOC."
 
 
 def render(parts: Sequence[Part], settings: Settings) -> Rendered:
     """Capacity, and percent of charge against resting volts per cell. Comments keep to lines of their own."""
     batteries = numbered(parts, "ardupilot", _MOST_BATTERIES)
-    return assemble(batteries, settings, _block, [f"BATT_SOC_COUNT,{max(batteries)}"])
+    return assemble(batteries, settings, _block, [_NEEDS_C4, f"BATT_SOC_COUNT,{max(batteries)}"])
 
 
 def _block(number: int, part: Part, curve: Curve, rest_c: float) -> Block:

@@ -158,7 +158,7 @@ def _workers(scheduler: str | None) -> Iterator[tuple[Executor, int]]:
         from distributed import Client
     except ImportError as cause:
         raise IdentError(
-            "A scheduler needs Dask. Install ident with its extra, as in: pip install '.[dask]'"
+            "A scheduler needs Dask. Install ident with its 'dask' extra, or run: pip install distributed"
         ) from cause
     try:
         client = Client(scheduler, timeout=10, set_as_default=False)

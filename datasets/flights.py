@@ -79,9 +79,7 @@ def flight(
     if plan[-1].power_w <= 0:
         raise ValueError("the plan's last segment is held until the pack is low, so it must draw power")
     load_rng, sensor_rng = np.random.default_rng(seed).spawn(2)
-    run = Discharge(
-        pack, fade=fade, resistance_growth=resistance_growth, ambient_c=ambient_c, start_soc=start_soc
-    )
+    run = Discharge(pack, fade=fade, resistance_growth=resistance_growth, ambient_c=ambient_c, start_soc=start_soc)
     run.hold(0.0, REST_BEFORE_S, STEP_S)
     motor = [(0.0, 0.0)] * len(run.readings)
 
@@ -129,9 +127,7 @@ def _wander(rng: np.random.Generator, memory_s: float) -> Iterator[float]:
         yield value
 
 
-def _motor_columns(
-    pack: str, motor: np.ndarray, ambient_c: float, rng: np.random.Generator
-) -> dict[str, np.ndarray]:
+def _motor_columns(pack: str, motor: np.ndarray, ambient_c: float, rng: np.random.Generator) -> dict[str, np.ndarray]:
     """The left packs feed motor 1 and the right packs motor 2, which takes a little more of the load."""
     own_a, airflow = motor.T
     ratio = 1.06 + 0.03 * np.fromiter(_wander(rng, 60.0), float, len(own_a))

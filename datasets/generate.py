@@ -69,9 +69,7 @@ def csv_text(file: str) -> str:
 
 def _recipes() -> dict[str, Recipe]:
     """How each log is made. Its place here is its seed, so a new log goes last."""
-    recipes: dict[str, Recipe] = {
-        f"pulse-{PULSED_PACK}.csv": (partial(pulse_test, PULSED_PACK), BENCH_COLUMNS)
-    }
+    recipes: dict[str, Recipe] = {f"pulse-{PULSED_PACK}.csv": (partial(pulse_test, PULSED_PACK), BENCH_COLUMNS)}
     for pack in PACKS:
         recipes[f"slow-{pack}.csv"] = partial(slow_discharge, pack), BENCH_COLUMNS
     for file, sortie in FLIGHT_FILES.items():
@@ -150,9 +148,7 @@ def yaml_texts() -> dict[str, str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        prog="python -m datasets.generate", description="Write the synthetic campaign."
-    )
+    parser = argparse.ArgumentParser(prog="python -m datasets.generate", description="Write the synthetic campaign.")
     parser.add_argument("folder", nargs="?", type=Path, default=FOLDER, help="default: datasets/edge540")
     folder = parser.parse_args().folder
     for file in _recipes():

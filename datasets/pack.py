@@ -83,9 +83,7 @@ def power_cell(inputs: Inputs) -> pybamm.ParameterValues:
         CELLS * values["Cell volume [m3]"],
     )
     values["Total heat transfer coefficient [W.m-2.K-1]"] = inputs.cooling_w_per_k / surface_m2
-    return pybamm.ParameterValues(
-        {**values, "Cell heat capacity [J.K-1.m-3]": HEAT_CAPACITY_J_PER_K / volume_m3}
-    )
+    return pybamm.ParameterValues({**values, "Cell heat capacity [J.K-1.m-3]": HEAT_CAPACITY_J_PER_K / volume_m3})
 
 
 def _faster(exchange_current: Callable[..., Any], factor: Any) -> Callable[..., Any]:
@@ -143,9 +141,7 @@ def _at_rest(fade: float, soc: float) -> tuple[float, float, float]:
         return (lithium_ah - negative * negative_ah) / positive_ah
 
     symbol = pybamm.StateVector(slice(0, 1))
-    cell_v = values["Positive electrode OCP [V]"](positive(symbol)) - values["Negative electrode OCP [V]"](
-        symbol
-    )
+    cell_v = values["Positive electrode OCP [V]"](positive(symbol)) - values["Negative electrode OCP [V]"](symbol)
     pack_v = casadi.Function("pack_v", [sto], [CELLS * cell_v.to_casadi(y=sto)])
     empty = brentq(lambda x: float(pack_v(x)) - EMPTY_V, 0.002, 0.2)
     # Past 4.2 V, but still inside the positive electrode's table.

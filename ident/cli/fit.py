@@ -63,10 +63,8 @@ def fit(
     """Fit a campaign and publish one set per pack."""
     if context.args:
         context.fail("'ident fit' takes one campaign file. For logs, write one first: ident init LOG...")
-    from ident.store.store import Store
     from ident.workflows.fit import fit
 
-    Store(store).check_writable()
     result = fit(
         campaign, store=store, model=model, optimizer=optimizer, seed=seed, budget=budget, quick=quick, progress=note
     )

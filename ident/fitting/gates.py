@@ -66,8 +66,8 @@ def worse_fit(
     """Worse than the current set on the same logs, or far worse than any set of this pack should be."""
     assert current.battery is not None
     cells = current.battery.cells_in_series
-    after_v, before_v = (float(np.mean([each.score.rmse_v or 0 for each in side])) for side in (after, before))
-    # A full discharge is fitted for its end, and may pay for that with the rest that follows it.
+    after_v, before_v = (float(np.mean([_error_v(each, to_empty) for each in side])) for side in (after, before))
+    # A full discharge is fitted for its end, and may pay a little for that elsewhere.
     better_end = to_empty and sum(map(_end_error_v, after)) < sum(map(_end_error_v, before))
     if after_v > 1.05 * before_v + 0.002 * cells and not better_end:
         usual_v, whose = before_v, "for the current set on the same data"
@@ -79,6 +79,15 @@ def worse_fit(
         f"A worse fit: {1e3 * after_v:.0f} mV RMSE, against {1e3 * usual_v:.0f} mV {whose}. Check the log's pack, "
         "temperature and sensors; if the pack has changed this much, fit it anew."
     ]
+
+
+def _error_v(prediction: Prediction, under_load_only: bool) -> float:
+    """How a pack recovers from empty changes with age, and matters to no flight."""
+    assert prediction.predicted_v is not None and prediction.measured_v is not None
+    if not under_load_only:
+        return prediction.score.rmse_v or 0
+    loaded = prediction.current_a > 0.2 * prediction.current_a.max()
+    return float(np.sqrt(np.nanmean((prediction.predicted_v - prediction.measured_v)[loaded] ** 2)))
 
 
 def _end_error_v(prediction: Prediction) -> float:

@@ -154,13 +154,15 @@ def rough_curve(each: CampaignLog, ohm: float, cells: int) -> Rough:
     drawn_c = np.maximum.accumulate(np.cumsum(blocks.mean(log.current_a) * blocks.step_s))
     last = max(int(np.argmax(drawn_c >= drawn_c[-1] * (1 - 1e-4))), 1)
     cell_v = blocks.mean(loaded_v + 1.3 * ohm * log.current_a)[: last + 1] / cells
+    ending_v = cell_v[drawn_c[: last + 1] >= 0.995 * drawn_c[last]]
     deep = log.drawn_ah >= 0.995 * log.drawn_ah.max()
     first_v, first_a = each.first_reading
     return Rough(
         drawn_c=drawn_c[: last + 1],
         cell_v=cell_v,
         start_v=(first_v + ohm * first_a) / cells,
-        end_v=float(np.median(cell_v[drawn_c[: last + 1] >= 0.995 * drawn_c[last]])),
+        # A steady discharge is over where the voltage gave way, however far it recovers afterwards.
+        end_v=float(ending_v.min() if each.kind == "discharge" else np.median(ending_v)),
         loaded_end_v=float(np.percentile(loaded_v[deep], 5)) / cells,
     )
 

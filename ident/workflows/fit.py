@@ -83,7 +83,7 @@ def fit(
     chosen = table.get_model(model or campaign.model or table.DEFAULT)
     seed = campaign.seed if seed is None else seed
     settings = Settings(optimizer or campaign.optimizer or DEFAULT, campaign.stages, seed, budget, quick)
-    _check(campaign, settings, publishing=store is not None)
+    _check(campaign, settings, store)
     logs = read_campaign_logs(campaign, seed, progress)
     with threadpool_limits(1):  # The matrices are small, and one thread sums alike on every machine.
         outcome = fit_campaign(campaign, logs, chosen, settings, progress)
@@ -92,7 +92,7 @@ def fit(
     return result if store is None else _publish(result, logs, chosen, Store(store), progress)
 
 
-def _check(campaign: Campaign, settings: Settings, publishing: bool) -> None:
+def _check(campaign: Campaign, settings: Settings, store: str | Path | None) -> None:
     """Refuse now what would otherwise fail after the wait."""
     for optimizer in (settings.optimizer, *(name for name in settings.stages.values() if name != SKIP)):
         steps_of(optimizer)
@@ -102,8 +102,10 @@ def _check(campaign: Campaign, settings: Settings, publishing: bool) -> None:
             raise CampaignError(
                 f"Campaign '{campaign.name}': a motor shares the name '{name}' with another set. Rename it."
             )
-        if publishing:
+        if store is not None:
             Store.check_name(name)
+    if store is not None:
+        Store(store).check_writable()
 
 
 def _publish(

@@ -39,6 +39,8 @@ def assess(
         else:
             low, high = value - Z95 * deviation, value + Z95 * deviation
             vague = high - low > 0.5 * np.max(np.subtract(each.high, each.low))
+            if np.array_equal(value, space.decode(point)[space.slices[name]]) and not each.increasing:  # Not scaled.
+                low, high = np.maximum(low, each.low), np.minimum(high, each.high)
         vague |= deviation > _LEARNT * expected
         if effects is not None:
             vague |= effects[name][:-1] == 0

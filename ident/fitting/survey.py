@@ -98,6 +98,10 @@ def survey(logs: Sequence[CampaignLog], battery: Battery) -> Survey:
         largest_c = largest_c if start - ends[1] > 0.3 else max(smallest_c, 1.1 * rated_c)
         largest_c = min(largest_c, _PAST_KNEE * smallest_c) if _reaches_knee(curve) else largest_c
         capacity_c = np.clip(rated_c, smallest_c, largest_c)
+    if reference.kind == "flight" and family is LITHIUM_ION:
+        # The load's slower pull is not undone, and would leave a cliff that puts every start at the same SOC.
+        gentle_v = curve.start_v - _VOLTS_NEAR_FULL * curve.drawn_c / capacity_c
+        curve = curve._replace(cell_v=np.maximum(curve.cell_v, gentle_v))
     soc, cell_v = _whole_curve(start - curve.drawn_c / capacity_c, curve, family)
     warnings = _warnings(reference, curve, family, start, measured, capacity_c / rated_c, cells)
     guessed_start = reference.start_soc is None and start < 1

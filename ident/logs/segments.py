@@ -37,10 +37,10 @@ def main_discharge(log: Log) -> Log:
 
 
 def end_of_discharge(time_s: Floats, current_a: Floats) -> np.ndarray:
-    """Which rows give the last twentieth of a steady discharge's charge."""
+    """Which rows give the last tenth of a steady discharge's charge."""
     charge = current_a * np.diff(time_s, prepend=time_s[0])
     drawn = np.cumsum(charge)
-    return (drawn > 0.95 * drawn.max()) & (current_a > 0.5 * np.average(current_a, weights=np.abs(charge)))
+    return (drawn > 0.9 * drawn.max()) & (current_a > 0.5 * np.average(current_a, weights=np.abs(charge)))
 
 
 def _end_of_rest(log: Log, charge_end: int, load_a: float) -> int:

@@ -129,8 +129,9 @@ def circuit_log(values, current_a, step_s, seed):
 
 def quach_logs(values):
     flights = [3.59 * CELL.flight(seed, depth=0.97).current_a.to_numpy() for seed in range(3)]
-    logs = {f"f{k}": (circuit_log(values, load, 1.0, k), FLIGHT) for k, load in enumerate(flights)}
-    logs["f2"] = (logs["f2"][0], FLIGHT | {"split": "validation"})
+    full = FLIGHT | {"start_soc": 1}  # So that the noise of a first reading adds nothing to the floor.
+    logs = {f"f{k}": (circuit_log(values, load, 1.0, k), full) for k, load in enumerate(flights)}
+    logs["f2"] = (logs["f2"][0], full | {"split": "validation"})
     return {"slow": (circuit_log(values, np.r_[0, np.full(1000, 28500 / 72000)], 72.0, 9), SLOW)} | logs
 
 

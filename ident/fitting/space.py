@@ -11,6 +11,7 @@ from ident.logs.log import Floats
 from ident.models.contract import Parameter, Values
 
 Tie = tuple[str, Any, float]  # A table, rows of weights on it, and how far from the guess's each sum should lie.
+_ALONG = 3.0
 _NO_OPINION = 10.0  # Ranges. It only keeps a parameter that changes nothing from making a singular matrix.
 
 
@@ -77,8 +78,9 @@ class Space:
                 count = 1 if np.ndim(each.spread) else len(own)
                 rows.append(own / np.reshape(each.spread, (-1, 1)) / np.sqrt(count))
             if each.roughness is not None:
-                smoothing = 1 if each.increasing else self._smoothing
-                rows.append(smoothing * np.diff(own, axis=0) / np.reshape(each.roughness, (-1, 1)))
+                steps = np.diff(own, axis=0) / np.reshape(each.roughness, (-1, 1))
+                # Neighbouring rises stray together: a curve that saws would trap the SOC of a log in its teeth.
+                rows += [steps, np.diff(steps, axis=0) * _ALONG] if each.increasing else [self._smoothing * steps]
         for name, weights, spread in ties:
             tied = np.vstack([warped[self.slices[part]] for part in name.split("+")])
             rows.append(np.atleast_2d(weights) @ tied / spread)

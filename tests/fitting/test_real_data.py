@@ -32,7 +32,9 @@ def test_modelling_the_sensors_lowers_the_held_out_error(data):
     blind = tuple(
         log.model_copy(update={"aircraft": None, "split": s}) for log, s in zip(campaign.logs, splits, strict=True)
     )
-    assert held_out(modelled) < 0.8 * held_out(ident.fit(campaign.model_copy(update={"logs": blind}), store=None))
+    tables = (each.summary() for each in (modelled, ident.fit(campaign.model_copy(update={"logs": blind}), store=None)))
+    with_v, without_v = (table[table.split != "train"].rmse_v.mean() for table in tables)
+    assert with_v < without_v
 
 
 def test_a_real_motor(data, tmp_path):

@@ -47,9 +47,6 @@ def choose_terms(
 def _may_switch(study: Study, best: Candidate, term: str) -> bool:
     if term in SMOOTHING:
         return bool(study.validation) and best.terms.isdisjoint(SMOOTHING)
-    if term == "drift" and study.hints.temperature_span_k > 10:
-        # Tests at other temperatures come at other ages. Unless those are stated, drift must carry the difference.
-        return any(each.cycle is not None for each in study.train)
     if term == "sensors":
         return any(each.aircraft for each in study.validation)
     # A term that only ever comes with this one builds on it, as the third RC pair does on the second.

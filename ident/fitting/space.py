@@ -11,14 +11,14 @@ from ident.logs.log import Floats
 from ident.models.contract import Parameter, Values
 
 Tie = tuple[str, Any, float]  # A table, rows of weights on it, and how far from the guess's each sum should lie.
-_ALONG = 3.0
 _NO_OPINION = 10.0  # Ranges. It only keeps a parameter that changes nothing from making a singular matrix.
 
 
 class Space:
     """Maps a point in the unit box to all the values, as one flat vector, and says what is expected of them."""
 
-    def __init__(self, parameters: Sequence[Parameter], smoothing: float = 1.0) -> None:
+    def __init__(self, parameters: Sequence[Parameter], smoothing: float = 1.0, rising_smoothing: float = 0.0) -> None:
+        """`smoothing` stiffens ordinary tables; `rising_smoothing` makes an increasing table's rises stray together."""
         self.parameters = {each.name: each for each in parameters}
         sizes = [np.size(each.guess) for each in parameters]
         edges = np.cumsum([0, *sizes])
@@ -33,7 +33,7 @@ class Space:
         self._low, self._high = self._warp(low[self.free]), self._warp(high[self.free])
         self.width = self._high - self._low
         self.centre = self.encode(self.guess)
-        self._smoothing = smoothing
+        self._smoothing, self._rising_smoothing = smoothing, rising_smoothing
 
     def decode(self, points: Floats) -> Floats:
         """The flat values at a point, or at each of several."""
@@ -79,8 +79,10 @@ class Space:
                 rows.append(own / np.reshape(each.spread, (-1, 1)) / np.sqrt(count))
             if each.roughness is not None:
                 steps = np.diff(own, axis=0) / np.reshape(each.roughness, (-1, 1))
-                # Neighbouring rises stray together: a curve that saws would trap the SOC of a log in its teeth.
-                rows += [steps, np.diff(steps, axis=0) * _ALONG] if each.increasing else [self._smoothing * steps]
+                if each.increasing:
+                    rows += [steps, self._rising_smoothing * np.diff(steps, axis=0)]
+                else:
+                    rows.append(self._smoothing * steps)
         for name, weights, spread in ties:
             tied = np.vstack([warped[self.slices[part]] for part in name.split("+")])
             rows.append(np.atleast_2d(weights) @ tied / spread)

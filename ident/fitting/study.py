@@ -132,8 +132,12 @@ class Study:
             return held(each, hold[each.name]) if each.name in hold else each
 
         smoothing = np.prod([factor for term, factor in SMOOTHING.items() if term in terms])
+        # Flights show no fine detail of the curve, and one that saws would trap a log's SOC in its teeth.
+        rising_smoothing = 3.0 * (self.survey.reference.kind == "flight")
         space = Space(
-            [switched(each) for each in self.parameters + self.differences.parameters(drift)], float(smoothing)
+            [switched(each) for each in self.parameters + self.differences.parameters(drift)],
+            float(smoothing),
+            rising_smoothing,
         )
         powers = np.repeat(list(self.powers.values()), [np.size(each.guess) for each in self.parameters], axis=0)
         absent = frozenset(each.name for each in self.parameters if not all(term in terms for term in each.terms))

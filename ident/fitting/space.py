@@ -122,6 +122,8 @@ def constrain(
     """Apply a campaign's `fix` and `bounds`, as far as they name these parameters."""
     constrained = []
     for each in parameters:
+        if each.signed and np.min(fix.get(each.name, bounds.get(each.name, 1))) <= 0:
+            each = replace(each, log=False)
         if each.name in fix:
             if np.size(fix[each.name]) not in (1, np.size(each.guess)) or (
                 each.increasing and not np.ndim(fix[each.name])

@@ -52,8 +52,9 @@ class Circuit(Model):
             Parameter("R_cp1", "ohm", ohm, ohm / 100, 1000 * ohm, log=True),
             Parameter("R_cp2", "1", -20.0, -100.0, 0.0),
             Parameter("C_cp0", "F", 100 / ohm, 2 / ohm, 5000 / ohm, log=True),
-            Parameter("C_cp1", "F", 0.0, -200 / ohm, 200 / ohm),
-            Parameter("C_cp2", "1", -1.0, -10.0, 0.0),
+            # Quach's is negative, but a search would then take C_cp below zero, where onboard code diverges.
+            Parameter("C_cp1", "F", 10 / ohm, 0.01 / ohm, 5000 / ohm, log=True, signed=True),
+            Parameter("C_cp2", "1", 0.0, -10.0, 5.0),
             # No discharge can identify the leak. This one drains 1 % in ten months.
             Parameter("R_p", "ohm", 2.6e9 * hints.ocv_at(0.5) / capacity, log=True),
         ]

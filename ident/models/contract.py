@@ -26,6 +26,7 @@ class Parameter:
     neighbours are expected to differ. Both count in e-folds if `log`, and both only matter where the data
     is silent. An `increasing` table is searched by its rises, to which `roughness` and `low` then apply.
     A parameter exists only while all of its `terms` are on; `neutral` is the value at which it does nothing.
+    A campaign may take a `log` parameter to 0 or below only if it is `signed`.
     """
 
     name: str
@@ -40,6 +41,7 @@ class Parameter:
     increasing: bool = False
     terms: tuple[str, ...] = ()
     neutral: float = 0.0
+    signed: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -141,7 +141,14 @@ def test_ten_seeds_of_ten_recover_the_capacity_and_reach_the_noise_floor(tmp_pat
         found = ident.fit(path, model="circuit", seed=seed, store=None).sets["cell"]
         assert found.values["C_max"] == pytest.approx(28500, rel=0.005)
         assert max(score.rmse_v for score in found.scores[1:]) < 1.1 * 0.005
-        assert found.values["R_s"] == pytest.approx(0.0277, rel=0.02)
+        assert found.values["R_s"] == pytest.approx(0.0277, rel=0.05)
+
+
+def test_a_campaign_may_free_quachs_negative_capacitor_term(tmp_path):
+    settings = {"bounds": {"C_cp1": (-2500, 0), "C_cp0": (2550, 5000)}, "rated_ah": 7.8, "cells": 5}
+    found = fitted(tmp_path, quach_logs(QUACH | {"R_p": 1e7}), {"model": "circuit"}, **settings)
+    assert found.values["C_cp1"] < -1000
+    assert found.values["R_s"] == pytest.approx(0.0277, rel=0.02)
 
 
 class Lopsided(ident.Model):

@@ -138,6 +138,13 @@ def test_the_soc_is_read_back_from_the_resting_voltage(model, soc):
     assert simulation.soc_at(model, values, volts, 25.0) == pytest.approx(soc, abs=0.004)
 
 
+@given(seed=st.integers(0, 10**6))
+def test_a_fitted_circuit_needs_no_guard_on_its_capacitor(seed):
+    space = Space(Circuit().parameters(HINTS))
+    v = space.values(np.random.default_rng(seed).choice([0.0, 0.5, 1.0], space.size))
+    assert np.all(v["C_cp0"] + v["C_cp1"] * np.exp(v["C_cp2"] * np.linspace(0, 1, 11)) > 0)
+
+
 def test_the_voltage_of_quachs_pack_only_falls_past_empty():
     volts = run(Circuit(), QUACH, np.arange(0, 3000.0, 5), 20.0).voltage_v
     assert volts[280:].max() < 16

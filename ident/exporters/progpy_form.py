@@ -66,7 +66,7 @@ def nearest(capacity_c: float, soc: np.ndarray, ocv_v: np.ndarray, flights: Prob
         fits = (least_squares(residual, np.clip(start, low, high), bounds=(low, high), **_STOP) for start in starts)
         return min(fits, key=lambda fit: fit.cost).x
 
-    curves = [np.log([spare, 0.01, 0.4, 0.75, 1.0, *[np.e] * 6]) for spare in (0.005, 0.05, 0.5)]
+    curves = [np.log([spare, 0.01, 0.4, 0.75, 1.0, *[np.exp(1)] * 6]) for spare in (0.005, 0.05, 0.5)]
     curve = best(ocv_error, curves)[:5]
     starts = [
         np.array([*curve, -0.7, np.log(1.2 + s / step_s), -0.7, np.log(1.2 + cp / step_s), 0, 15])

@@ -49,16 +49,16 @@ class Study:
         parameters = constrain(model.parameters(hints), fix, bounds)
         # Each pack has its own C_max, as a multiple of the survey's.
         parameters = [held(each, hints.capacity_c) if each.name == "C_max" else each for each in parameters]
-        limits = (1.0, 1.0) if "C_max" in fix else np.divide(bounds.get("C_max", (0.4, 2.5)), 1.0)
+        limits = (1.0, 1.0) if "C_max" in fix else (0.4, 2.5)
         if "C_max" in bounds:
-            limits = np.divide(limits, hints.capacity_c)
+            limits = (bounds["C_max"][0] / hints.capacity_c, bounds["C_max"][1] / hints.capacity_c)
         self.differences = Differences(
             self.train,
             self.survey.start_soc,
             self.survey.anchor,
             battery.cells_in_series,
             hints.capacity_c / 3600,
-            (limits[0], limits[1]),
+            limits,
             self.survey.reference if self.survey.capacity_measured else None,
         )
         self.required = {term for each in parameters if each.name in self.stated for term in each.terms}

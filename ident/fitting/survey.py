@@ -1,51 +1,23 @@
-"""A first look at the training logs: a rough resistance and open-circuit curve, and where SOC is 1 and 0.
+"""A first look at the training logs: hints for the model's ranges, and where SOC is 1 and 0.
 
 A flexible model fits as well with its SOC axis shifted or stretched. One log therefore defines the axis.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from ident.campaign import Battery
 from ident.fitting.campaign_logs import CampaignLog
+from ident.fitting.chemistry import IRON_PHOSPHATE, LITHIUM_ION, TYPICAL_SOC, Family, family_of
+from ident.fitting.rough import Rough, reaches_knee, rough_curve, rough_resistance
 from ident.logs.log import Floats
-from ident.logs.thinning import thin
 from ident.models.contract import Hints
 
 SENSOR_SHARE = 0.01  # How well a counted charge is taken to be known, at 95 %.
 _PAST_KNEE = 1.15  # Once its curve has turned down, a pack holds at most this much more than a LiPo would.
 _VOLTS_NEAR_FULL = 1.2  # A lithium-ion cell's slope, for a unit of SOC.
-_SOC = np.array([0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 0.95, 1])
-
-
-class Family(NamedTuple):
-    """Resting volts per cell. Cells of a family lie between its `high` and `low` curves."""
-
-    high: Floats
-    low: Floats
-    full_v: float
-    nearly_empty_v: float
-
-    @property
-    def middle(self) -> Floats:
-        return (self.high + self.low) / 2
-
-
-LITHIUM_ION = Family(
-    high=np.array([3.0, 3.4, 3.6, 3.68, 3.73, 3.8, 3.88, 4.05, 4.15, 4.19]),
-    low=np.array([2.9, 3.05, 3.2, 3.33, 3.45, 3.63, 3.82, 3.99, 4.11, 4.18]),
-    full_v=4.165,
-    nearly_empty_v=3.4,
-)
-IRON_PHOSPHATE = Family(
-    high=np.array([2.6, 2.95, 3.12, 3.21, 3.26, 3.3, 3.32, 3.345, 3.35, 3.45]),
-    low=np.array([2.5, 2.75, 2.95, 3.1, 3.18, 3.24, 3.26, 3.29, 3.32, 3.4]),
-    full_v=3.37,
-    nearly_empty_v=3.05,
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,23 +33,6 @@ class Survey:
     warnings: tuple[str, ...]
 
 
-class Rough(NamedTuple):
-    """A log's estimated resting volts per cell, against the charge drawn."""
-
-    drawn_c: Floats
-    cell_v: Floats
-    start_v: float
-    end_v: float
-    loaded_end_v: float
-
-
-def family_of(logs: Sequence[CampaignLog], cells: int) -> Family:
-    """Iron phosphate rests near 3.3 V and is never charged much past 3.65 V."""
-    highest_v = max(np.nanmax(each.log.voltage_v) for each in logs) / cells
-    typical_v = np.median([np.nanmedian(each.log.voltage_v) for each in logs]) / cells
-    return IRON_PHOSPHATE if highest_v < 3.8 and typical_v < 3.38 else LITHIUM_ION
-
-
 def survey(logs: Sequence[CampaignLog], battery: Battery) -> Survey:
     """Derive the hints from which a model takes its ranges."""
     cells, rated_c = battery.cells_in_series, 3600 * battery.rated_capacity_ah
@@ -88,7 +43,9 @@ def survey(logs: Sequence[CampaignLog], battery: Battery) -> Survey:
     emptied = _emptied(reference, curve, family)
     start = _start_of(reference, rough, family)
     measured = emptied or curve.end_v <= family.nearly_empty_v
-    ends = [0.0 if emptied else float(np.interp(curve.end_v, volts, _SOC)) for volts in (family.high, family.low)]
+    ends = [
+        0.0 if emptied else float(np.interp(curve.end_v, volts, TYPICAL_SOC)) for volts in (family.high, family.low)
+    ]
     smallest_c, largest_c = (curve.drawn_c[-1] / max(start - end, 0.02 * start, 1e-3) for end in ends)
     if measured:
         capacity_c = np.sqrt(smallest_c * largest_c)
@@ -96,7 +53,7 @@ def survey(logs: Sequence[CampaignLog], battery: Battery) -> Survey:
         # The voltage of a shallow discharge says little, so there it only corrects an impossible rating.
         smallest_c = smallest_c if start - ends[1] > 0.3 else curve.drawn_c[-1] / max(0.95 * start, 1e-3)
         largest_c = largest_c if start - ends[1] > 0.3 else max(smallest_c, 1.1 * rated_c)
-        largest_c = min(largest_c, _PAST_KNEE * smallest_c) if _reaches_knee(curve) else largest_c
+        largest_c = min(largest_c, _PAST_KNEE * smallest_c) if reaches_knee(curve) else largest_c
         capacity_c = np.clip(rated_c, smallest_c, largest_c)
     if reference.kind == "flight" and family is LITHIUM_ION:
         # The load's slower pull is not undone, and would leave a cliff that puts every start at the same SOC.
@@ -134,61 +91,16 @@ def survey(logs: Sequence[CampaignLog], battery: Battery) -> Survey:
     )
 
 
-def rough_resistance(logs: Sequence[CampaignLog], battery: Battery) -> float:
-    """How far the voltage moves per ampere over about ten seconds."""
-    typical = 0.08 * battery.cells_in_series / battery.rated_capacity_ah
-    response, excitation = 0.0, 0.0
-    for each in logs:
-        log, read = each.log, np.isfinite(each.log.voltage_v)
-        times = np.linspace(0, log.time_s[-1], min(int(log.time_s[-1] / 10) + 2, 20_000))
-        shallow = np.interp(times, log.time_s, log.drawn_ah)[1:] <= 0.85 * log.drawn_ah.max()
-        volts, amps = (
-            np.diff(np.interp(times, log.time_s[read], y[read]))[shallow] for y in (log.voltage_v, log.current_a)
-        )
-        response, excitation = response - volts @ amps, excitation + amps @ amps
-    if excitation < (0.05 * battery.rated_capacity_ah) ** 2 or response <= 0:
-        return typical
-    return float(np.clip(response / excitation, typical / 50, typical * 50))
-
-
-def rough_curve(each: CampaignLog, ohm: float, cells: int) -> Rough:
-    """Undo the load's pull on the voltage, down to the deepest point."""
-    log, blocks = each.log, thin(each.log, 400)
-    loaded_v = each.bridged(log.voltage_v)
-    drawn_c = np.maximum.accumulate(np.cumsum(blocks.mean(log.current_a) * blocks.step_s))
-    last = max(int(np.argmax(drawn_c >= drawn_c[-1] * (1 - 1e-4))), 1)
-    cell_v = blocks.mean(loaded_v + 1.3 * ohm * log.current_a)[: last + 1] / cells
-    ending_v = cell_v[drawn_c[: last + 1] >= 0.995 * drawn_c[last]]
-    deep = log.drawn_ah >= 0.995 * log.drawn_ah.max()
-    first_v, first_a = each.first_reading
-    return Rough(
-        drawn_c=drawn_c[: last + 1],
-        cell_v=cell_v,
-        start_v=(first_v + ohm * first_a) / cells,
-        # A steady discharge is over where the voltage gave way, however far it recovers afterwards.
-        end_v=float(ending_v.min() if each.kind == "discharge" else np.median(ending_v)),
-        loaded_end_v=float(np.percentile(loaded_v[deep], 5)) / cells,
-    )
-
-
 def _deepest(rough: dict[CampaignLog, Rough], family: Family) -> CampaignLog:
     """The log that best defines the SOC axis: slow if it ran to empty, and the first of equals."""
 
     def merit(each: CampaignLog) -> float:
         curve, start = rough[each], _start_of(each, rough, family)
         emptied, known_start = _emptied(each, curve, family), each.start_soc is not None or start == 1
-        span = start + 1 if emptied else start - float(np.interp(curve.end_v, family.middle, _SOC))
+        span = start + 1 if emptied else start - float(np.interp(curve.end_v, family.middle, TYPICAL_SOC))
         return round(span + 0.1 * known_start, 6)
 
     return max(rough, key=merit)
-
-
-def _reaches_knee(curve: Rough) -> bool:
-    """Whether the voltage falls much faster at the end. A LiPo does so at a voltage where other cells are half full."""
-    earlier, middle, late, end = np.interp(
-        np.array([0.5, 0.8, 0.9, 0.99]) * curve.drawn_c[-1], curve.drawn_c, curve.cell_v
-    )
-    return bool(end < 3.72 and (late - end) / 0.09 > 2.5 * (earlier - middle) / 0.3)
 
 
 def _emptied(log: CampaignLog, curve: Rough, family: Family) -> bool:
@@ -200,7 +112,7 @@ def _start_of(log: CampaignLog, rough: dict[CampaignLog, Rough], family: Family)
     if log.start_soc is not None:
         return log.start_soc
     cell_v = rough[log].start_v
-    typical = float(np.interp(cell_v, family.middle, _SOC))
+    typical = float(np.interp(cell_v, family.middle, TYPICAL_SOC))
     short_v = max(curve.start_v for curve in rough.values()) - cell_v
     if cell_v >= family.full_v:  # Unless the pack is at times charged clearly higher.
         return 1 - short_v / _VOLTS_NEAR_FULL if family is LITHIUM_ION and short_v > 0.05 else 1.0
@@ -215,10 +127,10 @@ def _whole_curve(soc: Floats, curve: Rough, family: Family) -> tuple[Floats, Flo
     grid = np.linspace(0, 1, 201)
     whole = np.interp(grid, soc, volts)
     if soc[0] > 0:
-        joint = max(np.interp(volts[0], family.middle, _SOC), 0.01)
-        tail = np.interp(grid * joint / soc[0], _SOC, family.middle)
-        whole = np.where(grid < soc[0], tail + volts[0] - np.interp(joint, _SOC, family.middle), whole)
-    usual = np.interp(grid, _SOC, family.middle)
+        joint = max(np.interp(volts[0], family.middle, TYPICAL_SOC), 0.01)
+        tail = np.interp(grid * joint / soc[0], TYPICAL_SOC, family.middle)
+        whole = np.where(grid < soc[0], tail + volts[0] - np.interp(joint, TYPICAL_SOC, family.middle), whole)
+    usual = np.interp(grid, TYPICAL_SOC, family.middle)
     whole = np.where(grid > soc[-1], usual + volts[-1] - np.interp(soc[-1], grid, usual), whole)
     return grid, whole + 0.002 * (grid - 1)
 

@@ -40,7 +40,7 @@ def _electrical_problem(model: Model, values: Mapping[str, Value]) -> str | None
         beside = knots.setdefault(rows, name) if np.ndim(parameter.guess) else None
         if problem := _shape_problem(values, name, beside):
             return problem
-        if parameter.log and np.min(values[name]) < 0:
+        if parameter.log and not parameter.signed and np.min(values[name]) < 0:
             return f"'{name}' is negative"
     return None
 

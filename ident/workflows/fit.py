@@ -79,6 +79,8 @@ def fit(
     `model`, `optimizer` and `seed` override the campaign's. `budget` caps the evaluations of each search.
     `quick` descends from one start and keeps the model's default terms.
     """
+    if store is not None:
+        Store(store).check_writable()
     campaign = campaign if isinstance(campaign, Campaign) else load_campaign(campaign)
     chosen = table.get_model(model or campaign.model or table.DEFAULT)
     seed = campaign.seed if seed is None else seed
@@ -104,8 +106,6 @@ def _check(campaign: Campaign, settings: Settings, store: str | Path | None) -> 
             )
         if store is not None:
             Store.check_name(name)
-    if store is not None:
-        Store(store).check_writable()
 
 
 def _publish(

@@ -1,4 +1,4 @@
-"""Synthetic sets and flights, built by hand."""
+"""Synthetic sets and flights."""
 
 import numpy as np
 
@@ -53,7 +53,7 @@ def make(model, values, **changes):
         "units": {name: units[name] for name in values},
         "valid": ValidRange(soc=(0.05, 1), current_a=(-3, 30), temperature_c=(20, 45)),
         "noise": Noise(source="validation", voltage_v=0.02, voltage_correlation_s=40, current_a=0.1),
-        "provenance": Provenance(method="by hand", bench_cycle=0),
+        "provenance": Provenance(method="synthetic", bench_cycle=0),
     }
     return ParameterSet(**fields | changes)
 

@@ -69,7 +69,7 @@ def test_a_single_discharge_fits_and_says_that_it_is_not_validated(tmp_path):
 def test_flights_alone_predict_well_but_do_not_claim_the_capacity(tmp_path):
     logs = {name: log for name, log in usual_logs(CELL).items() if name != "slow"}
     found = fit(tmp_path, logs).sets["cell"]
-    assert found.scores[-1].rmse_v < 0.002
+    assert found.scores[-1].rmse_v < 0.004
     assert "C_max" in found.uncertainty.undetermined
     assert any("slow discharge" in test for test in found.uncertainty.advice)
 

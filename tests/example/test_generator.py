@@ -21,7 +21,7 @@ def test_a_committed_log_is_what_the_generator_makes(file):
     # Another release of PyBaMM may end a few rows apart, which also moves the noise.
     assert len(made) == pytest.approx(len(committed), rel=0.005)
     both = made.merge(committed, on="time_s")
-    assert np.nanmedian(abs(both.voltage_v_x - both.voltage_v_y)) < 0.02
+    assert np.nanmedian(abs(both.voltage_v_x - both.voltage_v_y)) < 0.01 * CELLS
     assert np.nanmedian(abs(both.current_a_x - both.current_a_y)) < 0.3
 
 

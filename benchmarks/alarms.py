@@ -18,8 +18,8 @@ from datasets.flights import flight
 from datasets.generate import CHARGER_A, FOLDER, ageing
 from datasets.pack import CELLS, PACKS, RATED_AH
 from ident.store.store import Store
-from ident.workflows.refit import refit
-from ident.workflows.verify import Verification, verify
+from ident.workflows.estimation.verify import Verification, verify
+from ident.workflows.refit.pack import refit
 from ident.yamlio import dump_yaml
 
 CYCLES = (9, 15, 22, 28, 35, 41, 47, 53, 59)

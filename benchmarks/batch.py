@@ -10,18 +10,18 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ident.campaign import load_campaign
-from ident.fitting.campaign_logs import read_campaign_logs
-from ident.fitting.pipeline import STARTS
-from ident.fitting.study import Study
-from ident.models.table import MODELS
+from ident.fitting.data import read_campaign_logs
+from ident.fitting.setup import FitSetup
+from ident.fitting.stages import STARTS
+from ident.models.registry import MODELS
 
 
 def main(path: str) -> None:
     campaign = load_campaign(path)
     flights = [each for each in read_campaign_logs(campaign, 0) if (each.kind, each.split) == ("flight", "train")]
     for name in ("circuit", "thevenin"):
-        study = Study(MODELS[name], campaign.battery, flights, {}, {})
-        problem = study.problem(study.default_terms, list(study.coarse.values()), 0.01)
+        setup = FitSetup(MODELS[name], campaign.battery, flights, {}, {})
+        problem = setup.problem(setup.default_terms, list(setup.coarse.values()), 0.01)
         points = np.random.default_rng(0).random((STARTS, problem.size))
         with threadpool_limits(1):
             seconds = np.median(timeit.repeat(lambda: problem.costs(points), number=1, repeat=100))  # noqa: B023

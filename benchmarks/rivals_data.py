@@ -55,7 +55,7 @@ class Data:
 def prepare(folder: Path, campaign_file: Path, smoke: bool) -> None:
     """Write the slow discharge, the drive cycles at 1 Hz, and a campaign of all but the test cycles."""
     import ident
-    from ident.logs.segments import main_discharge
+    from ident.logs.inspect.segments import main_discharge
 
     campaign, entries = ident.load_campaign(campaign_file), []
     for index, entry in enumerate(campaign.logs):

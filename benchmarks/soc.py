@@ -9,11 +9,11 @@ import argparse
 import numpy as np
 
 from ident.campaign import load_campaign
-from ident.fitting.campaign_logs import read_campaign_logs
-from ident.fitting.prediction import start_soc
-from ident.models.table import get_model
+from ident.fitting.data import read_campaign_logs
+from ident.fitting.scoring import start_soc
+from ident.models.registry import get_model
 from ident.parameters import plain
-from ident.workflows.replay import replay
+from ident.workflows.estimation.replay import replay
 from ident.workflows.sets import load_set
 
 CASES = (

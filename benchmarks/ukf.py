@@ -18,12 +18,12 @@ from progpy.uncertain_data import MultivariateNormalDist
 from ident.estimate.filters import FilterSettings
 from ident.logs.log import Log
 from ident.models import simulation
-from ident.models.table import get_model
+from ident.models.registry import get_model
 from ident.parameters import ParameterSet
-from ident.workflows.presets import preset
-from ident.workflows.remaining import estimator
-from ident.workflows.replay import filter_for
+from ident.workflows.estimation.remaining import estimator
+from ident.workflows.estimation.replay import filter_for
 from ident.workflows.sets import load_set
+from ident.workflows.setup.presets import preset
 
 ROWS, SINGLE_ROWS, STEP_S = 20_480, 1000, 0.1
 

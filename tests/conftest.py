@@ -44,3 +44,29 @@ def cli(monkeypatch, capsys):
         return Ran(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Write text, bytes or a table to a file whose name says nothing of its format."""
+
+    def save(content, name="log.dat"):
+        if hasattr(content, "to_csv"):
+            content = content.to_csv(index=False, lineterminator="\n")
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return save
+
+
+@pytest.fixture
+def store(tmp_path):
+    from ident.store.store import Store
+
+    return Store(tmp_path / "fits")
+
+
+@pytest.fixture
+def run(cli, store):
+    """Run a command on the store."""
+    return lambda *arguments: cli(*arguments, "--store", store.folder)

@@ -24,7 +24,7 @@ def load(tmp_path, text, encoding="utf-8"):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
-def test_p2_a_bound_is_a_number_and_a_pack_is_text(tmp_path, encoding):
+def test_a_bound_is_a_number_and_a_pack_is_text(tmp_path, encoding):
     campaign = load(tmp_path, GOOD.replace("\n", "\r\n"), encoding)
     assert campaign.bounds["R_s"] == (1e-5, 1)
     assert [(log.pack, log.ambient_c) for log in campaign.logs] == [("007", 20), ("no", 5)]
@@ -40,7 +40,7 @@ leaves = (
 
 
 @given(st.dictionaries(st.text(max_size=20), leaves | st.lists(leaves, min_size=1), min_size=1))
-def test_p2_what_is_written_reads_alike_in_yaml_11_and_12(data):
+def test_what_is_written_reads_alike_in_yaml_11_and_12(data):
     text = dump_yaml(data)
     assert yaml.safe_load(text) == data == YAML(typ="safe").load(text)
 

@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 import ident
-from ident.workflows.fleet_jobs import find_logs
+from ident.workflows.refit.fleet_list import find_logs
 from tests.exporters import onboard
 
 FOLDER = Path(__file__).with_name("format-1")

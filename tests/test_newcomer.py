@@ -12,8 +12,8 @@ import ident
 from ident.errors import IdentError
 from ident.files import refuse_overwrite, write_atomic
 from ident.store.store import Store
-from ident.workflows.finding import log_files
-from ident.workflows.fleet_jobs import find_logs
+from ident.workflows.log_files import log_files
+from ident.workflows.refit.fleet_list import find_logs
 from tests.logs import cell
 
 

@@ -28,27 +28,27 @@ estimate.estimator Estimator Soc
 estimate.forecast Remaining
 estimate.loads Parasite
 estimate.requirements PackResult Requirement Run
-fitting.optimizers.contract Solution
-fitting.prediction Prediction
-fitting.problem Problem
-models.contract Hints
+fitting.optimizers.base Solution
+fitting.scoring Prediction
+fitting.optimizers.problem Problem
+models.base Hints
 parameters Noise Provenance Score Sensor Uncertainty ValidRange
 store.fade FadeForecast
 store.standing Standing
-workflows.datasets Dataset
-workflows.demo Demo
-workflows.diff Change Diff
+workflows.setup.datasets Dataset
+workflows.setup.demo Demo
+workflows.lifecycle.diff Change Diff
 workflows.export Export
 workflows.fit FitResult
-workflows.history Event History
-workflows.init NewCampaign
-workflows.inspect Inspection
-workflows.refit RefitResult
-workflows.refit_fleet FleetRefit
-workflows.remaining Forecast
-workflows.route RouteChoice
-workflows.status Status
-workflows.verify Verification
+workflows.lifecycle.history Event History
+workflows.setup.init NewCampaign
+workflows.setup.inspect Inspection
+workflows.refit.pack RefitResult
+workflows.refit.fleet FleetRefit
+workflows.estimation.remaining Forecast
+workflows.estimation.route RouteChoice
+workflows.lifecycle.status Status
+workflows.estimation.verify Verification
 """
 # The keywords that `replay`, `remaining`, `estimator` and `verify` take as **settings.
 SETTINGS = ("estimate.filters:FilterSettings", "estimate.forecast:ForecastSettings")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ident.cli import verdicts
+from ident.cli import estimate_results
 from ident.cli.estimate_options import FILTERING, FORECASTING, check_outputs, with_settings, write_picture, write_table
 from ident.cli.output import (
     DEFAULT_STORE,
@@ -49,7 +49,7 @@ def replay(
 ) -> None:
     """Estimate the SOC along a log, with its 95 % band."""
     check_outputs(out, plot, log, parameter_set)
-    from ident.workflows.replay import replay
+    from ident.workflows.estimation.replay import replay
 
     table = replay(parameter_set, log, store=store, ambient_c=ambient_c, aircraft=aircraft, options=options, **settings)
     if out:
@@ -95,7 +95,7 @@ def remaining(
     if not len(sets) == len(logs) == len(names):
         raise IdentError("Give a set and then a log for each pack, and as many names under --batteries, if any.")
     check_outputs(out, plot, *packs, loads_from, settings.get("plan"))
-    from ident.workflows.remaining import remaining
+    from ident.workflows.estimation.remaining import remaining
 
     readings = [options.model_copy(update={"battery": name}) for name in names]
     settings |= {"at_s": at_s, "cutoff_v": cutoff_v, "loads_from": loads_from, "ambient_c": ambient_c}
@@ -149,14 +149,16 @@ def verify(
     """
     sets, against = sets or [], against or []
     check_outputs(None, plot, campaign, settings.get("plan"), *sets, *against)
-    from ident.workflows.verify import verify
+    from ident.workflows.estimation.verify import verify
 
     found = verify(campaign, sets=sets, against=against, as_flown=as_flown, store=store, progress=note, **settings)
     if plot:
         from ident.report.estimate_plots import verification_figure
 
-        write_picture(verification_figure({title: side.runs for title, side in verdicts.sides(found).items()}), plot)
-    verdicts.show_verification(found, as_json)
+        write_picture(
+            verification_figure({title: side.runs for title, side in estimate_results.sides(found).items()}), plot
+        )
+    estimate_results.show_verification(found, as_json)
     raise typer.Exit(found.exit_code)
 
 
@@ -174,11 +176,11 @@ def route(
     as_json: JsonOption = False,
 ) -> None:
     """Pick the best waypoints within energy and heat limits."""
-    from ident.workflows.route import route
+    from ident.workflows.estimation.route import route
 
     searching: dict[str, Any] = {"particles": particles, "trials": trials, "seed": seed}
     choices = route(mission, parameter_set, against=against, motor=motor, waypoints=waypoints, store=store, **searching)
     if as_json:
         say_json({"routes": [asdict(each) for each in choices]})
     else:
-        verdicts.show_routes(choices)
+        estimate_results.show_routes(choices)

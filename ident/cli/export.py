@@ -57,7 +57,7 @@ def import_progpy(
     as_json: JsonOption = False,
 ) -> None:
     """Start a pack from ProgPy's parameters."""
-    from ident.workflows.import_progpy import import_progpy
+    from ident.workflows.setup.import_progpy import import_progpy
 
     published = import_progpy(file, pack, cells_in_series=cells_in_series, cycle=cycle, store=store)
     for remark in published.warnings:

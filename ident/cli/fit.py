@@ -33,7 +33,7 @@ def demo(
     as_json: JsonOption = False,
 ) -> None:
     """Run the whole job on the bundled, synthetic example."""
-    from ident.workflows.demo import demo
+    from ident.workflows.setup.demo import demo
 
     done = demo(out=out, progress=note)
     _show(done.fit, as_json, exports=done.exports)

@@ -42,8 +42,8 @@ def cycle(
 ) -> None:
     """Record recharges, or correct their count."""
     from ident.store.standing import Limits
-    from ident.workflows.cycle import cycle
-    from ident.workflows.status import status
+    from ident.workflows.lifecycle.cycle import cycle
+    from ident.workflows.lifecycle.status import status
 
     Limits(refit_every, retire_below)  # A mistake here must stop the command before it counts.
     cycle(packs, count=count, set_to=set_to, undo=undo, note=remark, store=store)
@@ -71,7 +71,7 @@ def status(
 
     Exits with 0 if all may fly, 3 if a refit is due, 4 if a pack should retire, and 1 if one is damaged or missing.
     """
-    from ident.workflows.status import status
+    from ident.workflows.lifecycle.status import status
 
     found = status(packs or None, store=store, refit_every=refit_every, retire_below=retire_below, html=html)
     if as_json:
@@ -93,7 +93,7 @@ def history(
     as_json: JsonOption = False,
 ) -> None:
     """List a pack's sets, and forecast its retirement."""
-    from ident.workflows.history import history
+    from ident.workflows.lifecycle.history import history
 
     found = history(pack, store=store, retire_below=retire_below, plot=plot)
     if as_json:
@@ -118,7 +118,7 @@ def diff(
     as_json: JsonOption = False,
 ) -> None:
     """Compare two sets' values, voltages and flight times."""
-    from ident.workflows.diff import diff
+    from ident.workflows.lifecycle.diff import diff
 
     found = diff(
         first,
@@ -153,7 +153,7 @@ def rollback(
 ) -> None:
     """Make an earlier set current again. Nothing is deleted."""
     from ident.store.names import parse_version
-    from ident.workflows.rollback import rollback
+    from ident.workflows.lifecycle.rollback import rollback
 
     if (number := parse_version(version)) is None:
         raise typer.BadParameter(f"{version!r} is no version. 'ident history' lists them.")

@@ -11,7 +11,7 @@ from ident.cli.reading import with_read_options
 
 if TYPE_CHECKING:
     from ident.logs.options import ReadOptions
-    from ident.workflows.inspect import Inspection
+    from ident.workflows.setup.inspect import Inspection
 
 app = typer.Typer()
 datasets = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Download public campaigns.")
@@ -28,7 +28,7 @@ def inspect_command(
     options: "ReadOptions",
 ) -> None:
     """Show what was read from a log, and what was repaired."""
-    from ident.workflows.inspect import inspect
+    from ident.workflows.setup.inspect import inspect
 
     result = inspect(log, options=options, plot=plot)
     if as_json:
@@ -77,7 +77,7 @@ def init_command(
 
     Their kinds and splits, the cell count and the capacity are guessed.
     """
-    from ident.workflows.init import init
+    from ident.workflows.setup.init import init
 
     result = init(
         logs,
@@ -107,7 +107,7 @@ def init_command(
 @datasets.command("list")
 def list_command(as_json: JsonOption = False) -> None:
     """List the data sets."""
-    from ident.workflows.datasets import list_datasets
+    from ident.workflows.setup.datasets import list_datasets
 
     if as_json:
         say_json([asdict(each) for each in list_datasets()])
@@ -125,7 +125,7 @@ def get_command(
     as_json: JsonOption = False,
 ) -> None:
     """Download a data set, check its hashes and write its campaign files."""
-    from ident.workflows.datasets import get_dataset
+    from ident.workflows.setup.datasets import get_dataset
 
     dataset = get_dataset(name, out=out, mirror=mirror, progress=note)
     if as_json:

@@ -50,7 +50,7 @@ def refit(
     as_json: JsonOption = False,
 ) -> None:
     """Refit a pack on new logs, and publish its next version."""
-    from ident.workflows.refit import refit
+    from ident.workflows.refit.pack import refit
 
     stated: dict[str, Any] = {
         "cycle": cycle,
@@ -93,7 +93,7 @@ def refit_fleet(
 
     Exits with 1 if any log was refused or failed.
     """
-    from ident.workflows.refit_fleet import refit_fleet
+    from ident.workflows.refit.fleet import refit_fleet
 
     rows = refit_fleet(source, store=store, ambient_c=ambient_c, scheduler=scheduler, dry_run=dry_run, progress=note)
     if as_json:

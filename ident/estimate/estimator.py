@@ -11,7 +11,7 @@ from ident.estimate.forecast import ForecastSettings, Remaining, summarise, time
 from ident.estimate.loads import LoadWatch
 from ident.estimate.plan import Schedule
 from ident.estimate.plant import Sample
-from ident.models.contract import SOC_LIMITS
+from ident.models.base import SOC_LIMITS
 from ident.parameters import Z95
 
 

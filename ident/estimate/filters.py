@@ -16,8 +16,8 @@ from ident.estimate.plant import CAPACITY, RESISTANCE, Plant, Sample, Tuning, fa
 from ident.estimate.ukf import Unscented
 from ident.logs.log import Log
 from ident.models import simulation, thermal
+from ident.models.base import Model, Values, as_arrays
 from ident.models.compiling import jit
-from ident.models.contract import Model, Values, as_arrays
 from ident.parameters import ParameterSet
 
 Method = Unscented | Particles

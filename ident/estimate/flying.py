@@ -10,8 +10,8 @@ from jax import Array
 from ident.estimate.plan import Schedule
 from ident.estimate.plant import Plant
 from ident.models import simulation
+from ident.models.base import Model, Scalar, Values
 from ident.models.compiling import jit
-from ident.models.contract import Model, Scalar, Values
 
 HORIZON_S = 7 * 86400.0  # A pack that lasts longer is said to last for ever.
 _SOC_STEP = 0.005

@@ -14,8 +14,8 @@ from ident.errors import IdentError, suggest
 from ident.estimate.flying import collapse_v, current_for
 from ident.estimate.plan import Section
 from ident.models import simulation, thermal
+from ident.models.base import Model, Values, as_arrays
 from ident.models.compiling import jit
-from ident.models.contract import Model, Values, as_arrays
 from ident.yamlio import Document
 
 FORMAT = 1

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from ident.estimate.plant import SHIFT_SOC, Plant, Sample, Tuning, bias_kept, reading_weight
-from ident.models.contract import Values
+from ident.models.base import Values
 
 Adaptation = Literal["walk", "adaptive", "directed"]
 

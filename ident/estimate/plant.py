@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ident.models.contract import SOC_LIMITS, Model, Scalar, Values
+from ident.models.base import SOC_LIMITS, Model, Scalar, Values
 
 CAPACITY, RESISTANCE = "capacity", "resistance"
 FAST_ERROR_S = 10.0  # How long the rest of the error lasts. Readings closer than this share their weight.

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from ident.estimate.plant import SHIFT_SOC, Plant, Sample, Tuning, reading_weight
-from ident.models.contract import Scalar, Values
+from ident.models.base import Scalar, Values
 
 _REACH = 3.0  # n + κ, which matches a Gaussian's fourth moment.
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ident.errors import IdentError
+from ident.exporters.base import Part, Rendered, Settings
 from ident.exporters.check_case import check_case
-from ident.exporters.contract import Part, Rendered, Settings
 from ident.exporters.text import fill, wrapped
 from ident.models import thermal
-from ident.models.contract import SOC_LIMITS, as_arrays
-from ident.models.table import MODELS
+from ident.models.base import SOC_LIMITS, as_arrays
+from ident.models.registry import MODELS
 from ident.models.thevenin import TEMPERATURE_LIMITS_C, pairs_in
 
 _LONGEST_NAME = 32

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ident.errors import IdentError
-from ident.exporters.aircraft_schema import Check
-from ident.exporters.contract import Part
+from ident.exporters.aircraft.schema import Check
+from ident.exporters.base import Part
 from ident.models import simulation, thermal
-from ident.models.contract import as_arrays
+from ident.models.base import as_arrays
 
 # Steps in s and shares of the peak current. The current changes at every row, so code that is a step late fails.
 _PULSES = ((0.0, 0.0), (0.1, 1.0), (1.0, 0.6), (10.0, 0.9), (2.0, 0.0), (15.0, -0.25))

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_banded
 
-from ident.exporters.contract import Part, Settings
+from ident.exporters.base import Part, Settings
 from ident.models import simulation, thermal
-from ident.models.contract import ROOM_C
+from ident.models.base import ROOM_C
 from ident.parameters import ParameterSet
 
 FITTING_SEED, MEASURING_SEED = 0, 1

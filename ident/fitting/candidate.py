@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ident.fitting.optimizers.contract import Solution
-from ident.fitting.optimizers.levenberg import levenberg_marquardt
-from ident.fitting.study import Study
-from ident.fitting.voltage import VoltageProblem
+from ident.fitting.loss import VoltageProblem
+from ident.fitting.optimizers.base import Solution
+from ident.fitting.optimizers.levenberg_marquardt import levenberg_marquardt
+from ident.fitting.setup import FitSetup
 from ident.logs.log import Floats
 
 _LEAST_NOISE_V = 1e-4  # Per cell.
@@ -33,39 +33,39 @@ class Candidate:
         return self.problem.mean_rmse_v(self.solution.point, self.problem.logs)
 
 
-def judged(study: Study, terms: frozenset[str], problem: VoltageProblem, solution: Solution) -> Candidate:
+def judged(setup: FitSetup, terms: frozenset[str], problem: VoltageProblem, solution: Solution) -> Candidate:
     """A solution with its error."""
-    judges = [study.fine[each] for each in study.validation or study.train]
+    judges = [setup.fine[each] for each in setup.validation or setup.train]
     return Candidate(terms, problem, solution, problem.mean_rmse_v(solution.point, judges))
 
 
-def fine_problem(study: Study, terms: frozenset[str], values: dict[str, Any]) -> VoltageProblem:
+def fine_problem(setup: FitSetup, terms: frozenset[str], values: dict[str, Any]) -> VoltageProblem:
     """The problem on the fine data, with the typical error and the drift that these values show."""
-    logs = [study.fine[each] for each in study.train]
-    probe = study.problem(terms, logs, 1.0)
-    errors_v = np.maximum(probe.typical_v(probe.space.point(values)), _LEAST_NOISE_V * study.hints.cells)
-    kinds = np.array([each.kind for each in study.train])
+    logs = [setup.fine[each] for each in setup.train]
+    probe = setup.problem(terms, logs, 1.0)
+    errors_v = np.maximum(probe.typical_v(probe.space.point(values)), _LEAST_NOISE_V * setup.hints.cells)
+    kinds = np.array([each.kind for each in setup.train])
     # A log that disagrees with the others of its kind counts only as much as its own error warrants.
     usual_v = np.array([np.median(errors_v[kinds == kind]) for kind in kinds])
     trust = np.minimum(_DISAGREES * usual_v / errors_v, 1) ** 2
     logs = [replace(log, weight=log.weight * share) for log, share in zip(logs, trust, strict=True)]
     typical_v = np.exp(np.average(np.log(errors_v), weights=[log.weight for log in logs]))
-    return study.problem(terms, logs, float(typical_v), study.differences.drift(values))
+    return setup.problem(terms, logs, float(typical_v), setup.nuisance.drift(values))
 
 
 def descend(
-    study: Study, terms: frozenset[str], problem: VoltageProblem, start: Floats, budget: int | None, tolerance: float
+    setup: FitSetup, terms: frozenset[str], problem: VoltageProblem, start: Floats, budget: int | None, tolerance: float
 ) -> Candidate:
     """Levenberg-Marquardt over every coordinate."""
     solution = levenberg_marquardt(tolerance)(problem, start[None], budget or 100 * (problem.size + 1), 0)[0]
-    return judged(study, terms, problem, solution)
+    return judged(setup, terms, problem, solution)
 
 
 def refine(
-    study: Study, terms: frozenset[str], values: dict[str, Any], budget: int | None, tolerance: float
+    setup: FitSetup, terms: frozenset[str], values: dict[str, Any], budget: int | None, tolerance: float
 ) -> Candidate:
     """Descend on the fine data. If a campaign fixes or bounds values by name, none is reordered."""
-    problem = fine_problem(study, terms, values)
-    if not study.stated - {"C_max"}:
-        values = values | dict(study.model.tidy(study.model_values(values, terms)))
-    return descend(study, terms, problem, problem.space.point(values), budget, tolerance)
+    problem = fine_problem(setup, terms, values)
+    if not setup.stated - {"C_max"}:
+        values = values | dict(setup.model.tidy(setup.model_values(values, terms)))
+    return descend(setup, terms, problem, problem.space.point(values), budget, tolerance)

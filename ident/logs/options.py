@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
 
 from ident.errors import LogError, suggest
-from ident.logs.units import QUANTITY_OF, UNITS, find_unit
+from ident.logs.parse.units import QUANTITY_OF, UNITS, find_unit
 from ident.yamlio import explain
 
 _ROLE_ALIASES = {

@@ -10,16 +10,17 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from ident.errors import LogError
-from ident.logs import dropouts, sanity
-from ident.logs.columns import Extra, Interpreted, interpret
-from ident.logs.formats import open_table
-from ident.logs.gaps import bridge_gaps
+from ident.logs.clean import dropouts
+from ident.logs.clean.gaps import bridge_gaps
+from ident.logs.clean.ordering import order_rows
+from ident.logs.clean.sign import refuse_unsigned, with_discharge_positive
+from ident.logs.formats.registry import open_table
+from ident.logs.inspect import plausibility
 from ident.logs.log import Log
+from ident.logs.messages import counted, lasting
 from ident.logs.options import ReadOptions
-from ident.logs.ordering import order_rows
+from ident.logs.parse.columns import Extra, Interpreted, interpret
 from ident.logs.recording import Recording
-from ident.logs.sign import refuse_unsigned, with_discharge_positive
-from ident.logs.wording import counted, lasting
 
 if TYPE_CHECKING:
     import pandas
@@ -49,17 +50,17 @@ def read_log(source: Source, options: ReadOptions | None = None, *, extra: Extra
         recording = _measured(dropouts.with_current(recording, names["current"], notices))
         if recording.time_s[-1] == recording.time_s[0]:
             raise LogError(f"'{names['time']}' never advances. Name the right column with --column time=NAME.")
-        sanity.check_levels(recording, names, found.with_unit)
+        plausibility.check_levels(recording, names, found.with_unit)
         recording = with_discharge_positive(recording, options.discharge_sign, usual_sign, notices, profile=False)
-        recording, scale = sanity.with_plausible_time(
+        recording, scale = plausibility.with_plausible_time(
             recording, names["time"], time.unit_known, "time" in options.units, notices
         )
-        sanity.check_pace(recording, names["time"], time.unit_known, notices)
+        plausibility.check_pace(recording, names["time"], time.unit_known, notices)
         recording = _measured(_windowed(recording, options.window_s))
         refuse_unsigned(recording)
         units_given = found.with_unit >= {"counter"}
         recording = bridge_gaps(recording, names.get("counter", ""), units_given, notices)
-        sanity.note_oddities(recording, notices)
+        plausibility.note_oddities(recording, notices)
         return _finished(source, recording, found, notices, scale)
 
 
@@ -78,7 +79,7 @@ def read_profile(source: Source, options: ReadOptions | None = None) -> Log:
         recording = dropouts.without_blank_rows(found.recording)
         _check_profile(recording, found.names, notices)
         recording = dropouts.with_dead_voltage_blank(recording)
-        sanity.check_levels(recording, found.names, found.with_unit)
+        plausibility.check_levels(recording, found.names, found.with_unit)
         recording = with_discharge_positive(
             recording, options.discharge_sign, table.discharge_sign, notices, profile=True
         )

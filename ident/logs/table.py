@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ident.errors import LogError
 from ident.logs.limits import check_size
-from ident.logs.wording import listed, option
+from ident.logs.messages import listed, option
 
 Cells = NDArray[Any]  # Numbers, numpy dates or durations, or objects that are mostly text.
 Sign = Literal["positive", "negative"]

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ident.models.contract import Hints, Model, Parameter, Scalar, Values, relax
+from ident.models.base import Hints, Model, Parameter, Scalar, Values, relax
 
 # Quach et al., Table 1: a 5S 7.8 Ah LiPo pack.
 QUACH = {

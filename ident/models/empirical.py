@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ident.models.contract import Hints, Model, Parameter, Scalar, Values, relax
+from ident.models.base import Hints, Model, Parameter, Scalar, Values, relax
 
 _LARGEST_EXPONENT = 200.0
 

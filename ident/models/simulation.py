@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array
 
 from ident.models import thermal
+from ident.models.base import SOC_GRID, Model, Scalar, Values, as_arrays, crossing
 from ident.models.compiling import jit
-from ident.models.contract import SOC_GRID, Model, Scalar, Values, as_arrays, crossing
 
 CHUNK_ROWS = 2048  # Every profile runs in pieces of one length, so one compilation serves them all.
 

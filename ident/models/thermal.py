@@ -6,7 +6,7 @@ Inputs: heat and ambient temperature. State and output: the temperature as its s
 import numpy as np
 from jax import Array
 
-from ident.models.contract import Scalar, Values, lookup, relax
+from ident.models.base import Scalar, Values, lookup, relax
 
 NAME = "thermal"
 HEAT_KNOTS = np.linspace(0, 1, 11).round(1)

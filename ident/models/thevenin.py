@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ident.models.contract import Hints, Model, Parameter, Scalar, Values, lookup, relax
+from ident.models.base import Hints, Model, Parameter, Scalar, Values, lookup, relax
 
 # Dense where open-circuit curves bend. The outer knots carry the curve past empty and past full.
 OCV_KNOTS = np.concatenate(

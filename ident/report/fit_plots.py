@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ident.errors import IdentError
-from ident.fitting.prediction import Prediction
+from ident.fitting.scoring import Prediction
 from ident.models import simulation
-from ident.models.contract import Model
-from ident.models.table import get_model
+from ident.models.base import Model
+from ident.models.registry import get_model
 from ident.parameters import ParameterSet
 from ident.report.chart import Chart, Line, Panel, as_figure
 from ident.report.colours import BLUE, GREY, RED, SERIES

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from ident.fitting.prediction import Prediction
-from ident.models.contract import Model
+from ident.fitting.scoring import Prediction
+from ident.models.base import Model
 from ident.parameters import ParameterSet, show
 from ident.report import fit_plots
 from ident.report.chart import as_drawing

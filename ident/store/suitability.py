@@ -6,8 +6,8 @@ import jax
 import numpy as np
 
 from ident.models import simulation, thermal
-from ident.models.contract import Hints, Model, as_arrays
-from ident.models.table import MODELS
+from ident.models.base import Hints, Model, as_arrays
+from ident.models.registry import MODELS
 from ident.parameters import ParameterSet, Value
 
 _MOTOR_NAMES = ("C_t", "h", "R")

@@ -11,16 +11,16 @@ from threadpoolctl import threadpool_limits
 
 from ident.campaign import Campaign, load_campaign
 from ident.errors import IdentError
-from ident.fitting.campaign_logs import read_campaign_logs
-from ident.fitting.comparison import SPLITS, Arena, Race, race
-from ident.fitting.optimizers.contract import Optimizer
-from ident.fitting.optimizers.table import Step, name_of, steps_of
-from ident.fitting.pipeline import Settings
-from ident.fitting.results import THERMAL_NAMES
-from ident.fitting.space import refuse_unknown
-from ident.fitting.study import Study
-from ident.models import table
-from ident.models.contract import Model
+from ident.fitting.benchmark import SPLITS, BenchmarkProblem, BenchmarkRun, run_benchmark
+from ident.fitting.data import read_campaign_logs
+from ident.fitting.optimizers.base import Optimizer
+from ident.fitting.optimizers.registry import Step, name_of, steps_of
+from ident.fitting.parameter_space import refuse_unknown
+from ident.fitting.pipeline import THERMAL_NAMES
+from ident.fitting.setup import FitSetup
+from ident.fitting.stages import Settings
+from ident.models import registry
+from ident.models.base import Model
 from ident.progress import Progress, silent
 
 _FIELD = (
@@ -60,7 +60,7 @@ def compare(
     `pandas.DataFrame(result.attrs["runs"])` has a row for each optimizer and seed.
     """
     campaign = campaign if isinstance(campaign, Campaign) else load_campaign(campaign)
-    chosen = table.get_model(model or campaign.model or table.DEFAULT)
+    chosen = registry.get_model(model or campaign.model or registry.DEFAULT)
     refuse_unknown([*campaign.fix, *campaign.bounds], [*chosen.units(), *THERMAL_NAMES])
     field, seed = _field(optimizers, studies), campaign.seed if seed is None else seed
     longest = max(map(len, field.values()))
@@ -70,14 +70,14 @@ def compare(
     began, logs = time.perf_counter(), read_campaign_logs(campaign, seed, progress)
     with threadpool_limits(1):
         seen = [each for each in logs if each.split != "test"]
-        study = Study(chosen, campaign.battery, seen, campaign.fix, campaign.bounds)
+        setup = FitSetup(chosen, campaign.battery, seen, campaign.fix, campaign.bounds)
         tests = [each for each in logs if each.split == "test"]
-        arena = Arena(study, tests, Settings(stages=campaign.stages, seed=seed), progress)
+        arena = BenchmarkProblem(setup, tests, Settings(stages=campaign.stages, seed=seed), progress)
         setup_s, starts = time.perf_counter() - began, np.random.default_rng(seed).random((seeds, arena.size))
-        races: dict[str, Race] = {}
+        races: dict[str, BenchmarkRun] = {}
         for name, steps in field.items():
             progress(f"Running {name} ({len(races) + 1} of {len(field)})")
-            races[name] = race(steps, arena, starts, budget, seed)
+            races[name] = run_benchmark(steps, arena, starts, budget, seed)
         result = _tabulate(races, arena)
     result.attrs |= {"model": chosen.name, "parameters": arena.names, "seeds": int(seeds), "budget": int(budget)}
     result.attrs["setup_s"] = setup_s
@@ -104,7 +104,7 @@ def _field(
     return field
 
 
-def _tabulate(races: Mapping[str, Race], arena: Arena) -> pd.DataFrame:
+def _tabulate(races: Mapping[str, BenchmarkRun], arena: BenchmarkProblem) -> pd.DataFrame:
     best = min(solution.cost for each in races.values() for solution in each.solutions)
     runs: list[dict[str, Any]] = [
         {"optimizer": name, "seed": index, "reached_best": bool(found.cost <= (1 + _NEAR) * best), "cost": found.cost}

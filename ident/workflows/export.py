@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ident.errors import IdentError, StoreError
-from ident.exporters.aircraft import DUE_KEY
-from ident.exporters.contract import Part, Settings
-from ident.exporters.table import ENDINGS, get_exporter
+from ident.exporters.aircraft.file import DUE_KEY
+from ident.exporters.base import Part, Settings
+from ident.exporters.registry import ENDINGS, get_exporter
 from ident.files import refuse_overwrite, write_atomic
-from ident.models.contract import Model
-from ident.models.table import get_model
+from ident.models.base import Model
+from ident.models.registry import get_model
 from ident.parameters import ParameterSet
+from ident.workflows.lifecycle.status import standing
 from ident.workflows.sets import load_set
-from ident.workflows.status import standing
 
 SetRef = ParameterSet | str | Path
 

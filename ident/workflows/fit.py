@@ -10,14 +10,14 @@ from threadpoolctl import threadpool_limits
 
 from ident.campaign import Campaign, load_campaign
 from ident.errors import CampaignError, StoreError
-from ident.fitting.campaign_logs import CampaignLog, read_campaign_logs
-from ident.fitting.optimizers.contract import Optimizer
-from ident.fitting.optimizers.table import DEFAULT, steps_of
-from ident.fitting.pipeline import SKIP, Settings
-from ident.fitting.prediction import Prediction, predict
-from ident.fitting.results import fit_campaign
-from ident.models import table
-from ident.models.contract import Model
+from ident.fitting.data import CampaignLog, read_campaign_logs
+from ident.fitting.optimizers.base import Optimizer
+from ident.fitting.optimizers.registry import DEFAULT, steps_of
+from ident.fitting.pipeline import fit_campaign
+from ident.fitting.scoring import Prediction, predict
+from ident.fitting.stages import SKIP, Settings
+from ident.models import registry
+from ident.models.base import Model
 from ident.parameters import ParameterSet
 from ident.progress import Progress, silent
 from ident.store.ledger import Publication
@@ -82,7 +82,7 @@ def fit(
     if store is not None:
         Store(store).check_writable()
     campaign = campaign if isinstance(campaign, Campaign) else load_campaign(campaign)
-    chosen = table.get_model(model or campaign.model or table.DEFAULT)
+    chosen = registry.get_model(model or campaign.model or registry.DEFAULT)
     seed = campaign.seed if seed is None else seed
     settings = Settings(optimizer or campaign.optimizer or DEFAULT, campaign.stages, seed, budget, quick)
     _check(campaign, settings, store)
@@ -148,7 +148,7 @@ def _in_sequence(fitted: ParameterSet, logs: Sequence[CampaignLog], model: Model
         if fitted.provenance.bench_cycle is not None:
             bench_cycle = max(cycle for kind, cycle in ages if kind != "flight")
             fitted = fitted.replace(provenance=fitted.provenance.model_copy(update={"bench_cycle": bench_cycle}))
-    old_model = model if previous.model == model.name else table.MODELS.get(previous.model)
+    old_model = model if previous.model == model.name else registry.MODELS.get(previous.model)
     if old_model and previous.battery and logs:
         before = (predict(old_model, previous.values, each, previous.sensors.get(each.aircraft or "")) for each in logs)
         changes["scores"] = tuple(

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from ident.errors import StoreError
-from ident.exporters.aircraft import is_aircraft, load_aircraft
+from ident.exporters.aircraft.file import is_aircraft, load_aircraft
 from ident.files import LEDGER, read_text
 from ident.parameters import ParameterSet
 from ident.store.ledger_file import read_ledger

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ident.errors import IdentError, suggest
-from ident.fitting.prediction import corrected
+from ident.fitting.scoring import corrected
 from ident.logs.log import Floats, Log
 from ident.logs.options import ReadOptions
 from ident.logs.read import read_profile
 from ident.models import simulation, thermal
-from ident.models.contract import Model, Values, as_arrays
-from ident.models.table import get_model
+from ident.models.base import Model, Values, as_arrays
+from ident.models.registry import get_model
 from ident.parameters import Z95, ParameterSet
 from ident.workflows.sets import load_set
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ident.campaign import Battery
 from ident.logs.log import Log
-from ident.models.contract import Model, Parameter, lookup, relax
+from ident.models.base import Model, Parameter, lookup, relax
 from ident.parameters import Noise, ParameterSet, Provenance, ValidRange
 
 CAPACITY_C, OHM, LAG_OHM, LAG_S = 7200.0, 0.05, 0.02, 30.0

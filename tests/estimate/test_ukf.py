@@ -4,7 +4,7 @@ import pytest
 
 from ident.estimate import ukf
 from ident.estimate.plant import FAST_ERROR_S
-from ident.workflows.replay import replay
+from ident.workflows.estimation.replay import replay
 from tests.estimate.packs import CAPACITY_C, MODEL, flown, plain_set, to_log
 
 

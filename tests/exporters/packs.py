@@ -4,10 +4,10 @@ import numpy as np
 
 from ident.campaign import Battery
 from ident.models import simulation, thermal
-from ident.models.table import get_model
+from ident.models.registry import get_model
 from ident.models.thevenin import OCV_KNOTS, R_KNOTS
 from ident.parameters import Noise, ParameterSet, Provenance, ValidRange, plain
-from ident.workflows.presets import preset
+from ident.workflows.setup.presets import preset
 
 CELLS, CAPACITY_AH = 3, 5.0
 _LOW = np.exp(-12 * R_KNOTS)

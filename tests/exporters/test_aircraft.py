@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from ruamel.yaml import YAML
 
 from ident.errors import IdentError
-from ident.exporters.aircraft_schema import json_schema
-from ident.models.contract import Hints
-from ident.models.table import MODELS
+from ident.exporters.aircraft.schema import json_schema
+from ident.models.base import Hints
+from ident.models.registry import MODELS
 from ident.models.thevenin import Thevenin
 from ident.parameters import Sensor, Uncertainty, plain
 from ident.workflows.export import export
@@ -113,7 +113,7 @@ def test_a_file_of_several_is_read_by_position():
 @example("25921e05")
 @example("1:30")
 @example("a \nchecksum: b")
-def test_p2_text_stays_text_and_numbers_stay_numbers_in_both_yamls(name):
+def test_text_stays_text_and_numbers_stay_numbers_in_both_yamls(name):
     source = circuit().replace(pack=name, values=circuit().values | {"R_cp0": 1e-5, "R_p": 1e22})
     text = export({name: source}, out=FILE).text
     for load in (yaml.safe_load, YAML(typ="safe", pure=True).load):
@@ -122,7 +122,7 @@ def test_p2_text_stays_text_and_numbers_stay_numbers_in_both_yamls(name):
     assert load_set(FILE).pack == name
 
 
-def test_p1_a_faded_pack_still_starts_full_at_the_same_voltage():
+def test_a_faded_pack_still_starts_full_at_the_same_voltage():
     for source in (circuit(), thevenin()):
         faded = source.replace(values=plain(MODELS[source.model].rescale(source.values, capacity=0.9)))
         new, old = (yaml.safe_load(export(each).text)["check"] for each in (source, faded))
@@ -148,7 +148,8 @@ def test_a_model_of_ones_own_is_exported_through_the_contract():
 def test_reading_the_file_needs_no_jax():
     export(circuit(), out=FILE)
     script = (
-        "import sys, pathlib; from ident.exporters.aircraft import load_aircraft; from ident.yamlio import Document;"
+        "import sys, pathlib; from ident.exporters.aircraft.file import load_aircraft;"
+        "from ident.yamlio import Document;"
         f"print(load_aircraft(Document(pathlib.Path('{FILE}')), None).pack, 'jax' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.split() == [

@@ -6,8 +6,8 @@ import pytest
 
 from ident.campaign import Battery
 from ident.errors import IdentError
+from ident.models.registry import get_model
 from ident.models.simulation import ocv_curve
-from ident.models.table import get_model
 from ident.parameters import ValidRange
 from ident.workflows.export import export
 from tests.exporters.packs import motor, thevenin
@@ -41,7 +41,7 @@ def batt_estimate(parameters, volts):
     return np.clip(c1 * (1 - 1 / (1 + (np.float32(volts) / c2) ** c4) ** c3), 0, 100)
 
 
-def test_x1_px4_takes_cells_milliamp_hours_and_ohms_per_cell():
+def test_px4_takes_cells_milliamp_hours_and_ohms_per_cell():
     parameters = read_px4(export(with_ohms(0.009, 0.0), format="px4").text)
     assert parameters.pop("BAT1_V_EMPTY") < parameters.pop("BAT1_V_CHARGED") <= 4.2
     assert parameters == {"BAT1_N_CELLS": 3, "BAT1_CAPACITY": 5000, "BAT1_R_INTERNAL": 0.003}
@@ -88,7 +88,7 @@ def test_ardupilot_reads_back_with_its_curve_and_no_failsafe():
     assert batt_estimate(parameters, cell_v(soc)) == pytest.approx(100 * soc, abs=3)
 
 
-def test_x2_a_curve_from_part_of_the_range_says_so_and_does_not_start_full():
+def test_a_curve_from_part_of_the_range_says_so_and_does_not_start_full():
     partial = thevenin(valid=ValidRange(soc=(0.4, 0.85), current_a=(0, 30), temperature_c=(20, 30)))
     result, parameters = read_ardupilot(partial)
     assert re.search("^# .*85% to 40% SOC", result.text, re.MULTILINE)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ident.models import simulation
-from ident.models.table import get_model
+from ident.models.registry import get_model
 from ident.workflows.export import export
 from tests.exporters.packs import EVERY_KIND, TERMS, circuit, flight, motor, simulated, thevenin
 

@@ -7,12 +7,12 @@ from scipy.optimize import brentq
 
 from ident.errors import IdentError
 from ident.logs.read import read_log
-from ident.models.table import get_model
+from ident.models.registry import get_model
 from ident.parameters import plain
 from ident.store.store import Store
 from ident.workflows.export import export
 from ident.workflows.fit import fit
-from ident.workflows.import_progpy import import_progpy
+from ident.workflows.setup.import_progpy import import_progpy
 from tests.exporters.packs import circuit, flight, simulated, thevenin
 
 progpy = pytest.importorskip("progpy")
@@ -79,7 +79,7 @@ def test_progpys_ukf_finds_the_soc_from_a_wrong_start(exported):
     assert 1 - (model["qMax"] - ukf.x.mean["qb"]) / model["CMax"] == pytest.approx(truth.soc[-1], abs=0.03)
 
 
-def test_p1_a_faded_pack_with_a_fast_pair_starts_full_and_is_stable_at_its_step():
+def test_a_faded_pack_with_a_fast_pair_starts_full_and_is_stable_at_its_step():
     faded = plain(get_model("circuit").rescale(circuit().values | {"C_s": 1.0}, capacity=0.9))
     source = circuit().replace(values=faded)
     model = BatteryCircuit(**json.loads(export(source, format="progpy", step_s=5.0).text))

@@ -7,9 +7,9 @@ import pytest
 
 import ident
 from ident.errors import CampaignError
-from ident.fitting.campaign_logs import read_campaign_logs
-from ident.fitting.study import Study
-from ident.models.table import MODELS
+from ident.fitting.data import read_campaign_logs
+from ident.fitting.setup import FitSetup
+from ident.models.registry import MODELS
 from tests.synthetic import Cell, usual_logs, write_campaign
 
 CELL = Cell()
@@ -171,8 +171,8 @@ def test_the_jacobian_matches_finite_differences_with_every_difference_between_l
     }
     logs["b"] = (CELL.flight(1)[200:], FLIGHT | {"pack": "other", "aircraft": "B"})
     campaign = ident.load_campaign(write_campaign(tmp_path, logs))
-    study = Study(MODELS["thevenin"], campaign.battery, read_campaign_logs(campaign, 0), {}, {})
-    problem, rng = study.problem(study.offered, list(study.fine.values()), 0.01), np.random.default_rng(0)
+    setup = FitSetup(MODELS["thevenin"], campaign.battery, read_campaign_logs(campaign, 0), {}, {})
+    problem, rng = setup.problem(setup.offered, list(setup.fine.values()), 0.01), np.random.default_rng(0)
     point = problem.space.centre + 1e-3 * rng.random(problem.size)
     jacobian, residuals = problem.jacobian(point), problem.residuals(point)
     for column, nudge in enumerate(1e-8 * np.eye(problem.size)):

@@ -7,10 +7,10 @@ from scipy.io import loadmat
 
 from ident.campaign import load_campaign
 from ident.errors import LogError
-from ident.logs.kinds import guess_kind
+from ident.logs.inspect.kinds import guess_kind
 from ident.logs.options import ReadOptions
 from ident.logs.read import read_log
-from ident.workflows.inspect import inspect
+from ident.workflows.setup.inspect import inspect
 
 
 def test_every_sample_matches_its_independent_figures(data):

@@ -5,11 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
-from ident.fitting.space import Space
+from ident.fitting.parameter_space import ParameterSpace
 from ident.models import simulation
+from ident.models.base import Hints, as_arrays
 from ident.models.circuit import QUACH, Circuit
-from ident.models.contract import Hints, as_arrays
-from ident.models.table import MODELS
+from ident.models.registry import MODELS
 from ident.models.thevenin import Thevenin
 
 HINTS = Hints(cells=5, capacity_c=28000, resistance_ohm=0.03, ocv_v=(15, 17.5, 21))
@@ -115,7 +115,7 @@ def test_gradients_match_finite_differences(model):
 @every_model
 @given(seed=st.integers(0, 10**6), step_s=st.sampled_from([0, 1e-3, 1, 100, 1e6]), celsius=st.floats(-60, 120))
 def test_the_voltage_is_finite_over_the_whole_range_and_far_past_empty(model, seed, step_s, celsius):
-    space, rng = Space(model.parameters(HINTS)), np.random.default_rng(seed)
+    space, rng = ParameterSpace(model.parameters(HINTS)), np.random.default_rng(seed)
     point = rng.choice([0, 1, rng.random(), rng.random()], space.size)
     trace = run(model, space.values(point), np.arange(40) * step_s, rng.uniform(-40, 200, 40), celsius)
     assert np.isfinite(trace.voltage_v).all()
@@ -140,7 +140,7 @@ def test_the_soc_is_read_back_from_the_resting_voltage(model, soc):
 
 @given(seed=st.integers(0, 10**6))
 def test_a_fitted_circuit_needs_no_guard_on_its_capacitor(seed):
-    space = Space(Circuit().parameters(HINTS))
+    space = ParameterSpace(Circuit().parameters(HINTS))
     v = space.values(np.random.default_rng(seed).choice([0.0, 0.5, 1.0], space.size))
     assert np.all(v["C_cp0"] + v["C_cp1"] * np.exp(v["C_cp2"] * np.linspace(0, 1, 11)) > 0)
 

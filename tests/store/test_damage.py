@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 from ident.errors import StoreError
-from ident.workflows.cycle import cycle
+from ident.workflows.lifecycle.cycle import cycle
 from ident.workflows.sets import load_set
 from tests.store.sets import cell, snapshot
 

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from ident.workflows.cycle import cycle
-from ident.workflows.diff import diff
-from ident.workflows.history import history
+from ident.workflows.lifecycle.cycle import cycle
+from ident.workflows.lifecycle.diff import diff
+from ident.workflows.lifecycle.history import history
+from ident.workflows.lifecycle.status import status
 from ident.workflows.sets import load_set
-from ident.workflows.status import status
 
 QUACH = "Quach 5S/ü"
 

@@ -10,7 +10,7 @@ import pytest
 
 from ident.errors import StoreError
 from ident.store.store import Store
-from ident.workflows.cycle import cycle
+from ident.workflows.lifecycle.cycle import cycle
 from tests.store.sets import cell, snapshot
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and resource limits")

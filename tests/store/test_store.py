@@ -10,8 +10,8 @@ from ruamel.yaml import YAML
 from ident.errors import StoreError
 from ident.parameters import Score
 from ident.store.store import Store, Superseded
-from ident.workflows.cycle import cycle
-from ident.workflows.rollback import rollback
+from ident.workflows.lifecycle.cycle import cycle
+from ident.workflows.lifecycle.rollback import rollback
 from ident.workflows.sets import load_set
 from tests.store.sets import cell, motor, snapshot
 
@@ -114,7 +114,7 @@ def test_any_set_comes_back_as_published(tmp_path_factory, name):
 
 @pytest.mark.parametrize("name", ["007", "no", "null", "1e5", "2024-01-01", "1:30"])
 @pytest.mark.parametrize("read", [yaml.safe_load, YAML(typ="safe", pure=True).load], ids=["1.1", "1.2"])
-def test_p2_numbers_and_text_survive_either_yaml(store, name, read):
+def test_numbers_and_text_survive_either_yaml(store, name, read):
     published = store.publish(cell(name, ohm=1e-5, scores=(score("25921e05", "train"),)))
     found = read(store.path_of(published).read_text(encoding="utf-8"))
     assert (found["pack"], found["values"]["R_0"], found["scores"][0]["sha256"]) == (name, [1e-5, 1e-5], "25921e05")

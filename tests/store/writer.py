@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ident.errors import StoreError
 from ident.store.store import Store, Superseded
-from ident.workflows.cycle import cycle
+from ident.workflows.lifecycle.cycle import cycle
 from tests.store.sets import cell
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ident.fitting.optimizers.contract import Solution, Tracked
-from ident.fitting.problem import Problem
+from ident.fitting.optimizers.base import Solution, Tracked
+from ident.fitting.optimizers.problem import Problem
 from ident.logs.log import Floats
 
 _HOT, _COLD = 0.5, 0.001  # In e-folds of the cost, so that its units do not matter.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ident.fitting.optimizers.contract import Tracked
+from ident.fitting.optimizers.base import Tracked
 from ident.fitting.optimizers.lockstep import in_lockstep
 from ident.logs.log import Floats
 

@@ -8,8 +8,8 @@ from threading import Thread
 
 import numpy as np
 
-from ident.fitting.optimizers.contract import Optimizer, Search, Solution, searched
-from ident.fitting.problem import Problem
+from ident.fitting.optimizers.base import Optimizer, Search, Solution, searched
+from ident.fitting.optimizers.problem import Problem
 from ident.logs.log import Floats
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ident.fitting.optimizers.contract import Optimizer, each_start
-from ident.fitting.problem import Problem
+from ident.fitting.optimizers.base import Optimizer, each_start
+from ident.fitting.optimizers.problem import Problem
 from ident.logs.log import Floats
 
 _INSET = 1e-3  # lmfit searches the arcsine of a bounded value, which is flat at a bound, so a start there would stick.

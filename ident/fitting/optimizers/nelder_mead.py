@@ -3,7 +3,7 @@
 import numpy as np
 
 from ident.fitting.optimizers.lockstep import in_lockstep
-from ident.fitting.problem import Problem
+from ident.fitting.optimizers.problem import Problem
 from ident.logs.log import Floats
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ident.errors import IdentError
-from ident.fitting.optimizers.contract import Optimizer, Tracked
+from ident.fitting.optimizers.base import Optimizer, Tracked
 from ident.fitting.optimizers.lockstep import in_lockstep
 from ident.logs.log import Floats
 

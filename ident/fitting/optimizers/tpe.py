@@ -4,7 +4,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from ident.fitting.optimizers.contract import Optimizer
+from ident.fitting.optimizers.base import Optimizer
 from ident.fitting.optimizers.studies import study_each_start
 
 

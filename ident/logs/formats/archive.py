@@ -9,9 +9,9 @@ from typing import IO
 from ident.errors import LogError
 from ident.logs.formats.library import parsing
 from ident.logs.limits import check_unpacked
+from ident.logs.messages import listed, option
 from ident.logs.options import ReadOptions
 from ident.logs.table import choose
-from ident.logs.wording import listed, option
 
 _STREAMS = ((rb"\x1f\x8b", "gzip"), (rb"BZh\d1AY", "bz2"), (rb"\xfd7zXZ", "lzma"))
 _MOST_LAYERS = 3

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ident.logs.numbers import to_numbers
+from ident.logs.messages import option
 from ident.logs.options import ReadOptions
+from ident.logs.parse.numbers import to_numbers
 from ident.logs.table import Cells, Table, choose
-from ident.logs.wording import option
 
 # The voltage named after an upper pack is that of a string of two. This is the pack under it.
 _BELOW = {"LLF20": None, "ULA20": None, "LRF40": "LLF20", "URA40": "ULA20"}

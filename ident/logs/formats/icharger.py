@@ -11,9 +11,9 @@ import re
 import numpy as np
 
 from ident.errors import LogError
+from ident.logs.messages import counted
 from ident.logs.options import ReadOptions
 from ident.logs.table import Table, about_voltage, choose, table_of
-from ident.logs.wording import counted
 
 _ROW = re.compile(rb"\$\d(?:;-?\d{1,12}){12,}")
 _START = re.compile(rb'(?m)^[" ]*\$\d[" ]*[;,\t][" ]*\d+[" ]*[;,\t]')

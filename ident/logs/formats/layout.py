@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from ident.logs.clock import is_time
-from ident.logs.headings import split_unit
 from ident.logs.limits import check_size
-from ident.logs.numbers import is_number
 from ident.logs.options import ReadOptions
-from ident.logs.selection import count_main_roles
-from ident.logs.units import find_unit
+from ident.logs.parse.clock import is_time
+from ident.logs.parse.headings import split_unit
+from ident.logs.parse.numbers import is_number
+from ident.logs.parse.roles import count_main_roles
+from ident.logs.parse.units import find_unit
 
 MOST_TITLE_ROWS = 3000
 _ENOUGH_DATA_ROWS = 20

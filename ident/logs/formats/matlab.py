@@ -5,10 +5,10 @@ from collections import Counter, defaultdict
 from ident.errors import LogError
 from ident.logs.formats.library import parsing
 from ident.logs.formats.mat5 import numeric_arrays
+from ident.logs.messages import listed, option
 from ident.logs.options import ReadOptions
-from ident.logs.selection import count_main_roles
+from ident.logs.parse.roles import count_main_roles
 from ident.logs.table import Cells, Table, choose, table_of
-from ident.logs.wording import listed, option
 
 
 def read(data: bytes, options: ReadOptions) -> Table:

@@ -13,10 +13,10 @@ from ident.logs.formats import icharger
 from ident.logs.formats.layout import MOST_TITLE_ROWS, Layout, Row, find_layout
 from ident.logs.formats.library import parsing
 from ident.logs.limits import check_size
-from ident.logs.numbers import decimal_marks, is_number
+from ident.logs.messages import counted, option
 from ident.logs.options import ReadOptions
+from ident.logs.parse.numbers import decimal_marks, is_number
 from ident.logs.table import Cells, Table
-from ident.logs.wording import counted, option
 
 _HEAD_BYTES = 2**20
 _DELIMITERS = "\t;,| "

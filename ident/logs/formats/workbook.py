@@ -13,9 +13,9 @@ from ident.errors import LogError
 from ident.logs.formats.layout import MOST_TITLE_ROWS, Layout, find_layout
 from ident.logs.formats.library import parsing, require, silenced
 from ident.logs.limits import check_size
+from ident.logs.messages import listed
 from ident.logs.options import ReadOptions
 from ident.logs.table import Cells, Table, choose
-from ident.logs.wording import listed
 
 _SUMMARY = re.compile("stat|summary|cycle|step|info", re.IGNORECASE)
 _SHEET_ROWS = 2**20

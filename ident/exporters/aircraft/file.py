@@ -1,0 +1,110 @@
+"""The YAML file that goes on board, and reading it back."""
+
+import hashlib
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from ident.errors import StoreError, suggest
+from ident.exporters.aircraft.schema import FORMAT, ByPosition, Entry, OnePart
+from ident.exporters.base import Part, Rendered, Settings
+from ident.files import read_text
+from ident.parameters import ParameterSet
+from ident.yamlio import MAX_BYTES, Document, dump_yaml
+
+DUE_KEY = "refit_due_cycle"  # Among the settings of a set that was read back.
+_FORMAT_KEY = "aircraft_format"
+_HEADING = "# Written by ident. Do not edit: the last line is the SHA-256 of all that comes before it.\n"
+_LAST_LINE = re.compile(r"^checksum: *[\"']?(sha256:[0-9a-f]{64})[\"']?\s*\Z", re.MULTILINE)
+
+
+def render(parts: Sequence[Part], settings: Settings) -> Rendered:
+    """One part at the top level, or every part under its position."""
+    if parts[0].position is None:
+        content = _entry(parts[0])
+    else:
+        content = {"positions": {part.position: _entry(part) for part in sorted(parts, key=lambda p: p.position or "")}}
+    body = _HEADING + dump_yaml({_FORMAT_KEY: FORMAT} | content)
+    return Rendered(body + dump_yaml({"checksum": _checksum(body)}))
+
+
+def is_aircraft(document: Document) -> bool:
+    """Whether a YAML file claims to be an aircraft file, intact or not."""
+    return _FORMAT_KEY in document.data or "checksum" in document.data
+
+
+def load_aircraft(document: Document, position: str | None = None) -> ParameterSet:
+    """The set in an aircraft file, after verifying its checksum. `position` may also be a pack's name."""
+    document.check_format(FORMAT, _FORMAT_KEY)
+    text = read_text(document.path, MAX_BYTES, StoreError)
+    _verify(text, document)
+    document = Document(document.path, StoreError, text)  # Exactly what was verified, should the file have changed.
+    if "positions" in document.data:
+        entries = document.parse(ByPosition).positions
+    else:
+        lone = document.parse(OnePart)
+        entries = {lone.pack: lone}
+    return document.parse(ParameterSet, _as_set(_choose(entries, position, document)))
+
+
+def _checksum(body: str) -> str:
+    return "sha256:" + hashlib.sha256(body.encode()).hexdigest()
+
+
+def _verify(text: str, document: Document) -> None:
+    remedy = "Do not fly with it. Export it again."
+    if not (stated := _LAST_LINE.search(text)):
+        raise StoreError(f"{document.path}: does not end with its checksum, so it was cut short or edited. {remedy}")
+    body = re.sub(r"[ \t]+\n", "\n", text[: stated.start()])
+    if _checksum(body) != stated[1]:
+        raise StoreError(f"{document.path}: does not match its checksum, so it was edited or damaged. {remedy}")
+
+
+def _choose(entries: dict[str, Entry], position: str | None, document: Document) -> Entry:
+    if position is None:
+        if len(entries) > 1:
+            raise StoreError(
+                f"{document.path}: holds several positions ({', '.join(entries)}). "
+                f"Name one, as in {document.path}@{next(iter(entries))}."
+            )
+        return next(iter(entries.values()))
+    if position in entries:
+        return entries[position]
+    named = [
+        entry for name, entry in entries.items() if position.casefold() in (name.casefold(), entry.pack.casefold())
+    ]
+    if len(named) != 1:
+        raise StoreError(f"{document.path}: has no position '{position}'. {suggest(position, entries)}")
+    return named[0]
+
+
+def _entry(part: Part) -> dict[str, Any]:
+    from ident.exporters.check_case import check_case  # Brings JAX, which reading a file must not.
+
+    source = part.parameter_set
+    entry = Entry.model_validate(
+        {name: getattr(source, name) for name in Entry.model_fields.keys() & ParameterSet.model_fields.keys()}
+        | dict(source.battery or {})
+        | {
+            "values": dict(sorted(source.values.items())),
+            "units": {name: source.units[name] for name in sorted(source.values)},
+            "sensors": dict(sorted(source.sensors.items())),
+            "bench_cycle": source.provenance.bench_cycle,
+            "refit_due_cycle": part.refit_due_cycle,
+            "undetermined": source.uncertainty.undetermined,
+            "capacity_interval_c": source.uncertainty.intervals.get("C_max"),
+            "check": check_case(part),
+        }
+    )
+    return {key: value for key, value in entry.model_dump(exclude_none=True).items() if value not in ((), {})}
+
+
+def _as_set(entry: Entry) -> dict[str, Any]:
+    label = {"cells_in_series": entry.cells_in_series, "rated_capacity_ah": entry.rated_capacity_ah}
+    intervals = {"C_max": entry.capacity_interval_c} if entry.capacity_interval_c else {}
+    due = {} if entry.refit_due_cycle is None else {DUE_KEY: str(entry.refit_due_cycle)}
+    return {name: value for name, value in entry if name in ParameterSet.model_fields} | {
+        "battery": label if entry.cells_in_series else None,
+        "uncertainty": {"undetermined": entry.undetermined, "intervals": intervals},
+        "provenance": {"method": "aircraft file", "bench_cycle": entry.bench_cycle, "settings": due},
+    }

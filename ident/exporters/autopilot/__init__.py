@@ -1,0 +1,1 @@
+"""Parameter files for PX4 and ArduPilot."""

@@ -1,0 +1,65 @@
+"""What an exporter is given and gives back: `render(parts, settings) -> Rendered`. It touches no file."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from ident.campaign import Battery
+from ident.errors import IdentError
+from ident.parameters import ParameterSet
+
+if TYPE_CHECKING:
+    from ident.models.base import Model
+
+
+@dataclass(frozen=True)
+class Part:
+    """One pack or motor of an aircraft. A motor has no `model`, and a lone part needs no `position`."""
+
+    parameter_set: ParameterSet
+    model: "Model | None"
+    position: str | None = None
+    refit_due_cycle: int | None = None
+
+    @property
+    def title(self) -> str:
+        """The label in quotes and in ASCII, which no name can make end a one-line comment."""
+        return json.dumps(self.parameter_set.label)
+
+    def as_pack(self, format: str) -> tuple["Model", Battery]:
+        """The model and the label, for a format that has no place for a motor."""
+        if self.model is None or self.parameter_set.battery is None:
+            raise IdentError(
+                f"{self.parameter_set.label} is a motor, and the {format} format holds only packs. "
+                "Leave it out, or use the aircraft or c format."
+            )
+        return self.model, self.parameter_set.battery
+
+
+@dataclass(frozen=True)
+class Settings:
+    """For consumers with a simpler model: the air that it is matched in, and the step that it will take."""
+
+    ambient_c: float | None = None
+    step_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Rendered:
+    """A file's text, what its user should know, and the measured cost of the consumer's simpler model.
+
+    `warnings` are reasons not to fly with the file; `notes` are not.
+    """
+
+    text: str
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    loss: Mapping[str, float] = field(default_factory=dict)
+
+
+def only(parts: Sequence[Part], format: str) -> Part:
+    """The one part, for a format that cannot hold several."""
+    if len(parts) > 1:
+        raise IdentError(f"A {format} file holds one pack, and {len(parts)} were given. Export each to its own file.")
+    return parts[0]

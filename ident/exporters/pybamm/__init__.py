@@ -1,0 +1,1 @@
+"""A module for PyBaMM's Thevenin model."""

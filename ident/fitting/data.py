@@ -1,0 +1,163 @@
+"""A campaign's logs, read and checked, each with its kind and split."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+from typing import Literal
+
+import numpy as np
+
+from ident.campaign import Battery, Campaign, LogEntry, Split
+from ident.errors import CampaignError
+from ident.logs.inspect.kinds import guess_kind
+from ident.logs.inspect.segments import main_discharge
+from ident.logs.log import Floats, Kind, Log
+from ident.logs.read import read_log
+from ident.logs.resample import opening_rows
+from ident.models.base import ROOM_C
+from ident.progress import Progress, silent
+from ident.threads import in_threads
+
+CELL_V = (2.9, 4.5)  # What the highest reading of any supported chemistry lies within.
+
+
+@dataclass(frozen=True, eq=False)
+class CampaignLog:
+    """A log with what is known about it."""
+
+    name: str
+    log: Log
+    kind: Kind
+    pack: str
+    split: Split = "train"
+    aircraft: str | None = None
+    cycle: int | None = None
+    stated_ambient_c: float | None = None
+    start_soc: float | None = None
+    weight: float = 1.0
+
+    @cached_property
+    def sha256(self) -> str:
+        return self.log.sha256
+
+    @property
+    def has_temperature(self) -> bool:
+        return self.log.temperature_c is not None and bool(np.isfinite(self.log.temperature_c).any())
+
+    @property
+    def knows_ambient(self) -> bool:
+        measured = self.log.ambient_c
+        return self.stated_ambient_c is not None or (measured is not None and bool(np.isfinite(measured).any()))
+
+    @cached_property
+    def ambient_c(self) -> Floats:
+        """As stated, else as measured, else the pack's own first temperature, else room temperature."""
+        if self.stated_ambient_c is not None:
+            return np.full(len(self.log), self.stated_ambient_c)
+        if self.knows_ambient:
+            return self.bridged(self.log.ambient_c)
+        return np.full(len(self.log), self.temperature_c[0] if self.has_temperature else ROOM_C)
+
+    @cached_property
+    def temperature_c(self) -> Floats:
+        """The pack's temperature; without a sensor, the ambient."""
+        return self.bridged(self.log.temperature_c) if self.has_temperature else self.ambient_c
+
+    @cached_property
+    def first_reading(self) -> tuple[float, float]:
+        """The first voltage and the current with it, averaged over the first seconds if they are at rest."""
+        read = np.flatnonzero(np.isfinite(self.log.voltage_v))
+        rows = read[: max(np.searchsorted(read, opening_rows(self.log)), 1)]
+        return float(self.log.voltage_v[rows].mean()), float(self.log.current_a[rows].mean())
+
+    def starts_at_rest(self, capacity_ah: float) -> bool:
+        return abs(self.first_reading[1]) < 0.1 * capacity_ah
+
+    def bridged(self, column: Floats | None) -> Floats:
+        """A column of this log with its holes filled."""
+        assert column is not None
+        read = np.isfinite(column)
+        return column if read.all() else np.interp(self.log.time_s, self.log.time_s[read], column[read])
+
+
+def read_campaign_logs(campaign: Campaign, seed: int, progress: Progress = silent) -> list[CampaignLog]:
+    """Read every log, guess the kinds and draw the splits that are not stated."""
+    progress(f"Reading {len(campaign.logs)} log{'s' * (len(campaign.logs) > 1)}")
+    logs = in_threads(lambda entry: _read(campaign, entry), campaign.logs)
+    logs = draw_splits(logs, [entry.split for entry in campaign.logs], seed)
+    _refuse_leaks(campaign, logs)
+    if not any(each.split == "train" for each in logs):
+        raise CampaignError(f"Campaign '{campaign.name}' has no training log. Give at least one 'split: train'.")
+    return logs
+
+
+def _read(campaign: Campaign, entry: LogEntry) -> CampaignLog:
+    extra: dict[str, Literal["current", "temperature", "plain"]] = {}
+    for motor in campaign.motors:
+        extra |= dict.fromkeys(motor.current, "current")
+        extra[motor.temperature] = "temperature"
+    log = main_discharge(read_log(campaign.path_of(entry), entry, extra=extra))
+    check_against_label(entry.file, log, campaign.battery)
+    return CampaignLog(
+        name=entry.file,
+        log=log,
+        kind=entry.kind or guess_kind(log, campaign.battery.rated_capacity_ah),
+        pack=campaign.pack_of(entry),
+        aircraft=entry.aircraft,
+        cycle=entry.cycle,
+        stated_ambient_c=entry.ambient_c,
+        start_soc=entry.start_soc,
+        weight=entry.weight,
+    )
+
+
+def check_against_label(name: str, log: Log, battery: Battery) -> None:
+    """Refuse a log that cannot be a discharge of such a pack."""
+    highest_v = float(np.nanpercentile(log.voltage_v, 99.5))
+    if not CELL_V[0] <= highest_v / battery.cells_in_series <= CELL_V[1]:
+        raise CampaignError(
+            f"{name}: reaches {highest_v:.2f} V, which is {highest_v / battery.cells_in_series:.2f} V for each of "
+            f"{battery.cells_in_series} cells. It looks like {max(1, int(np.ceil(highest_v / 4.3)))} cells in series. "
+            "Correct 'cells_in_series', or take the log out."
+        )
+    drawn_ah = float(np.ptp(log.drawn_ah))
+    if drawn_ah > 5 * battery.rated_capacity_ah:
+        raise CampaignError(
+            f"{name}: moves {drawn_ah:.3g} Ah through a pack rated {battery.rated_capacity_ah:g} Ah. "
+            "Correct 'rated_capacity_ah', or state the units of time and current under 'units'."
+        )
+    if not (log.current_a * log.step_s > 0).any():
+        raise CampaignError(f"{name}: holds no discharge. Take it out, or check 'discharge_sign'.")
+
+
+def draw_splits(logs: Sequence[CampaignLog], stated: Sequence[Split | None], seed: int) -> list[CampaignLog]:
+    """Hold out a sixth each for validation and test. Bench tests train, as does a log of each pack and aircraft."""
+    splits: list[Split] = [split or "train" for split in stated]
+    eligible = [k for k, each in enumerate(logs) if each.kind in ("flight", "discharge")]
+    sixth = int(len(eligible) / 6 + 0.5)
+    wanted: dict[Split, int] = {"validation": max(sixth, len(eligible) >= 3), "test": max(sixth, len(eligible) >= 4)}
+    for drawn in np.random.default_rng(seed).permutation(len(eligible)):
+        k = eligible[drawn]
+        held = Counter(splits)
+        short = [split for split, count in wanted.items() if held[split] < count]
+        others = [each for j, each in enumerate(logs) if j != k and splits[j] == "train"]
+        covered = logs[k].pack in {o.pack for o in others} and logs[k].aircraft in {o.aircraft for o in others}
+        if stated[k] is None and short and covered:
+            splits[k] = min(short, key=held.__getitem__)
+    return [replace(each, split=split) for each, split in zip(logs, splits, strict=True)]
+
+
+def _refuse_leaks(campaign: Campaign, logs: Sequence[CampaignLog]) -> None:
+    """Splits are by whole log, so two windows of one file are the same data too."""
+    paths = [campaign.path_of(entry).resolve() for entry in campaign.logs]
+    sources = [
+        (path, entry.battery, entry.sheet, entry.columns) for path, entry in zip(paths, campaign.logs, strict=True)
+    ]
+    for (a, source_a), (b, source_b) in combinations(zip(logs, sources, strict=True), 2):
+        if a.split != b.split and (source_a == source_b or a.sha256 == b.sha256):
+            raise CampaignError(
+                f"Campaign '{campaign.name}': {a.name} ({a.split}) and {b.name} ({b.split}) hold the same data, "
+                "so the held-out error would flatter the fit. Remove one, or give both the same split."
+            )

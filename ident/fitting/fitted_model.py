@@ -1,0 +1,168 @@
+"""A fitted batch, as seen from each of its packs: values, sensors, starts and uncertainty."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ident.fitting.data import CampaignLog
+from ident.fitting.loss import sample
+from ident.fitting.scoring import InitialState
+from ident.fitting.setup import FitSetup
+from ident.fitting.stages import Candidate
+from ident.fitting.uncertainty import identifiability
+from ident.fitting.uncertainty.covariance import Covariance, Linearisation, covariance
+from ident.fitting.uncertainty.identifiability import Fitted
+from ident.logs.log import Floats, Log
+from ident.parameters import Z95, Sensor, Uncertainty, plain
+
+_PROBE_ROWS = 200
+_DRIFT = 0.03
+
+
+class FittedModel:
+    """The winning candidate of a study."""
+
+    def __init__(self, setup: FitSetup, best: Candidate) -> None:
+        self.setup, self.best = setup, best
+        self._problem, self._point, self._values = best.problem, best.solution.point, best.values
+        self._space = best.problem.space
+        self._derivative = self._space.derivative(self._point)
+
+    def values_for(self, log: CampaignLog) -> dict[str, Any]:
+        """The values of a log's pack, at the age that the log states."""
+        # A copy is no training log, so it gets nothing that was fitted to that one log alone.
+        return self.setup.model_values(self._values, self.best.terms, replace(log))
+
+    def values_of(self, pack: str) -> dict[str, Any]:
+        """A pack's values today. A pack without a training log gets the batch's."""
+        return self.values_for(self._stand_in(pack))
+
+    @cached_property
+    def sensors(self) -> dict[str, Sensor]:
+        found = {}
+        for aircraft in self.setup.nuisance.aircraft if "sensors" in self.best.terms else ():
+            own = self.setup.conditions(self._values, replace(self.setup.train[0], aircraft=aircraft))
+            numbers = {name: getattr(own, name) for name in Sensor.model_fields} | {
+                "current_gain": np.exp(own.current_gain)
+            }
+            found[aircraft] = Sensor.model_validate(plain(numbers, 4))
+        return found
+
+    def start_of(self, log: CampaignLog) -> InitialState | None:
+        """How a training log was found to begin, if that was under load."""
+        if log not in self.setup.train or log.starts_at_rest(self.setup.nuisance.capacity_ah):
+            return None
+        own = self.setup.conditions(self._values, log)
+        return InitialState(own.start_soc, own.preload * log.first_reading[1])
+
+    def uncertainty_of(self, pack: str) -> Uncertainty:
+        fitted, setup = self._fitted(pack), self.setup
+        found = identifiability.assess(fitted, self._space, self._point, self._covariance, self._effects)
+        probe = self._probe_jacobian(pack)
+        found = found.model_copy(update={"directions": identifiability.directions(fitted, self._covariance, probe)})
+        if "C_max" not in fitted.jacobian:
+            return found
+        # The fit compares packs with each other. How well the scale itself is known comes from the survey.
+        capacity_c = float(fitted.values["C_max"])
+        share = Z95 * float(np.linalg.norm(fitted.jacobian["C_max"] @ self._covariance.after)) / capacity_c
+        share = share if pack in setup.nuisance.packs else 0.1
+        low, high = (
+            float(f"{capacity_c * np.exp(sign * np.hypot(share, np.log(end))):.5g}")
+            for sign, end in zip((-1, 1), setup.initial_guess.capacity_range, strict=True)
+        )
+        known = setup.initial_guess.capacity_measured and high / low < 1.2
+        intervals = found.intervals | {"C_max": (low, high)}
+        stuck = self._on_capacity_bound(pack)
+        others = tuple(name for name in found.undetermined if name != "C_max")
+        return found.model_copy(
+            update={
+                "intervals": {name: ends for name, ends in intervals.items() if not (stuck and name == "C_max")},
+                "undetermined": others if known else ("C_max", *others),
+                "on_bound": ("C_max",) * stuck + found.on_bound,
+            }
+        )
+
+    def drift_warning(self, pack: str) -> list[str]:
+        """Say so when a pack's logs, each taken alone, want clearly different capacities."""
+        column = self._space.slices["pack capacity"].start + self.setup.nuisance.packs.index(pack)
+        wanted = {}
+        for log, (errors_v, jacobian) in zip(self._problem.logs, self._linearised, strict=True):
+            by_capacity = jacobian[:, column]
+            # Only a log that reaches the knee of the curve shows its capacity apart from its resistance.
+            if log.source.pack == pack and np.abs(by_capacity).max() > 3 * self.setup.hints.cells:
+                own = self.setup.conditions(self._values, log.source).capacity
+                own -= self.setup.conditions(self._values, replace(log.source)).capacity
+                wanted[log.source.name] = own - (log.share * by_capacity) @ errors_v / (log.share @ by_capacity**2)
+        if len(wanted) < 2 or np.ptp(list(wanted.values())) < _DRIFT:
+            return []
+        least, most = min(wanted, key=wanted.__getitem__), max(wanted, key=wanted.__getitem__)
+        return [
+            f"The logs differ in capacity: {least} shows {100 * (wanted[most] - wanted[least]):.0f} % less than "
+            f"{most}, and the set holds one between. If the pack aged, state each log's 'cycle', so that ageing "
+            "is not taken for an effect of temperature or load."
+        ]
+
+    def _stand_in(self, pack: str) -> CampaignLog:
+        return replace(self.setup.train[0], pack=pack, cycle=None, aircraft=None)
+
+    def _on_capacity_bound(self, pack: str) -> bool:
+        packs, own = self.setup.nuisance.packs, self._point[self._space.owners == "pack capacity"]
+        return pack in packs and not 1e-4 < own[packs.index(pack)] < 1 - 1e-4
+
+    @cached_property
+    def _linearised(self) -> list[tuple[Floats, Floats]]:
+        return [self._problem.linearised(log, self._point) for log in self._problem.logs]
+
+    @cached_property
+    def _covariance(self) -> Covariance:
+        linearisations = [
+            Linearisation(
+                log.time_s, errors_v, jacobian @ self._derivative, self._problem.row_weights(log, errors_v), log.share
+            )
+            for log, (errors_v, jacobian) in zip(self._problem.logs, self._linearised, strict=True)
+        ]
+        return covariance(linearisations, self._problem.priors)
+
+    @cached_property
+    def _effects(self) -> dict[str, Floats]:
+        """For each value, the RMS change of voltage for a unit of each row, and last for 1 % of the whole."""
+        effects = {}
+        for name in self._fitted(self.setup.nuisance.packs[0]).jacobian:
+            rows = self._space.slices["pack capacity" if name == "C_max" else name]
+            percent = 0.01 * (np.ones(rows.stop - rows.start) if name == "C_max" else np.ravel(self._values[name]))
+            squares = [
+                log.share @ np.column_stack([jacobian[:, rows], jacobian[:, rows] @ percent]) ** 2
+                for log, (_, jacobian) in zip(self._problem.logs, self._linearised, strict=True)
+            ]
+            effect = np.sqrt(np.mean(squares, axis=0))
+            effects[name] = effect[[-1, -1]] if name == "C_max" else effect
+        return effects
+
+    def _fitted(self, pack: str) -> Fitted:
+        setup, stand_in = self.setup, self._stand_in(pack)
+        values, selector = self.values_for(stand_in), setup.nuisance.selector(stand_in)
+        scales = np.exp(setup.conditions(self._values, stand_in)[:2])
+        by_scale = selector[:2] @ self._derivative[-selector.shape[1] :]
+        jacobian = {}
+        for name, value in values.items():
+            if name in self._space.owners or (name == "C_max" and "pack capacity" in self._space.owners):
+                powers = setup.powers[name]
+                own = self._derivative[self._space.slices[name]] * np.prod(scales**powers)
+                jacobian[name] = own + np.outer(value, powers @ by_scale)
+        return Fitted(values, jacobian)
+
+    def _probe_jacobian(self, pack: str) -> Floats:
+        """The voltage's slopes over made-up flights from full to empty, which also go where the logs did not."""
+        hints = self.setup.hints
+        hard_a = max(float(np.percentile(each.log.current_a, 95)) for each in self.setup.train)
+        current_a = max(hard_a, hints.capacity_c / 7200) * np.resize([0.0, 1, 1, 0.3, 1.5, 0.1, 0.1], _PROBE_ROWS)
+        time_s = np.arange(_PROBE_ROWS) * 0.97 * hints.capacity_c / current_a.sum()
+        log, jacobian = Log("probe", time_s, current_a, np.full(_PROBE_ROWS, hints.ocv_at(1.0))), []
+        for shift_k in (-10, 5):
+            ambient_c = hints.temperature_c + shift_k
+            probe = CampaignLog("probe", log, "flight", pack, "validation", stated_ambient_c=ambient_c, start_soc=1.0)
+            sampled = sample(probe, _PROBE_ROWS, self.setup.nuisance.selector(probe))
+            jacobian.append(self._problem.linearised(sampled, self._point)[1] @ self._derivative)
+        return np.vstack(jacobian)

@@ -1,0 +1,185 @@
+"""A first look at the training logs: hints for the model's ranges, and where SOC is 1 and 0.
+
+A flexible model fits as well with its SOC axis shifted or stretched. One log therefore defines the axis.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ident.campaign import Battery
+from ident.fitting.data import CampaignLog
+from ident.fitting.initial_guess.chemistry import IRON_PHOSPHATE, LITHIUM_ION, TYPICAL_SOC, Family, family_of
+from ident.fitting.initial_guess.rough_curves import RoughCurve, reaches_knee, rough_curve, rough_resistance
+from ident.logs.log import Floats
+from ident.models.base import Hints
+
+SENSOR_SHARE = 0.01  # How well a counted charge is taken to be known, at 95 %.
+_PAST_KNEE = 1.15  # Once its curve has turned down, a pack holds at most this much more than a LiPo would.
+_VOLTS_NEAR_FULL = 1.2  # A lithium-ion cell's slope, for a unit of SOC.
+
+
+@dataclass(frozen=True, eq=False)
+class InitialGuess:
+    """`reference` is the deepest discharge. The `anchor` starts at a known SOC, unless a log states its start."""
+
+    hints: Hints
+    reference: CampaignLog
+    anchor: CampaignLog | None
+    start_soc: dict[CampaignLog, float]
+    capacity_measured: bool
+    capacity_range: tuple[float, float]  # As multiples of the capacity.
+    warnings: tuple[str, ...]
+
+
+def initial_guess(logs: Sequence[CampaignLog], battery: Battery) -> InitialGuess:
+    """Derive the hints from which a model takes its ranges."""
+    cells, rated_c = battery.cells_in_series, 3600 * battery.rated_capacity_ah
+    family, ohm = family_of(logs, cells), rough_resistance(logs, battery)
+    rough = {each: rough_curve(each, ohm, cells) for each in logs}
+    reference = _deepest(rough, family)
+    curve = rough[reference]
+    emptied = _emptied(reference, curve, family)
+    start = _start_of(reference, rough, family)
+    measured = emptied or curve.end_v <= family.nearly_empty_v
+    ends = [
+        0.0 if emptied else float(np.interp(curve.end_v, volts, TYPICAL_SOC)) for volts in (family.high, family.low)
+    ]
+    smallest_c, largest_c = (curve.drawn_c[-1] / max(start - end, 0.02 * start, 1e-3) for end in ends)
+    if measured:
+        capacity_c = np.sqrt(smallest_c * largest_c)
+    else:
+        # The voltage of a shallow discharge says little, so there it only corrects an impossible rating.
+        smallest_c = smallest_c if start - ends[1] > 0.3 else curve.drawn_c[-1] / max(0.95 * start, 1e-3)
+        largest_c = largest_c if start - ends[1] > 0.3 else max(smallest_c, 1.1 * rated_c)
+        largest_c = min(largest_c, _PAST_KNEE * smallest_c) if reaches_knee(curve) else largest_c
+        capacity_c = np.clip(rated_c, smallest_c, largest_c)
+    if reference.kind == "flight" and family is LITHIUM_ION:
+        # The load's slower pull is not undone, and would leave a cliff that puts every start at the same SOC.
+        gentle_v = curve.start_v - _VOLTS_NEAR_FULL * curve.drawn_c / capacity_c
+        curve = curve._replace(cell_v=np.maximum(curve.cell_v, gentle_v))
+    soc, cell_v = _whole_curve(start - curve.drawn_c / capacity_c, curve, family)
+    warnings = _warnings(reference, curve, family, start, measured, capacity_c / rated_c, cells)
+    guessed_start = reference.start_soc is None and start < 1
+    margin = SENSOR_SHARE + (0.1 if guessed_start else 0)
+    temperatures = [float(np.median(each.temperature_c)) for each in logs]
+    dynamic = [each for each in logs if each.kind in ("flight", "pulse")]
+    hints = Hints(
+        cells=cells,
+        capacity_c=float(capacity_c),
+        resistance_ohm=ohm,
+        soc=tuple(soc),
+        ocv_v=tuple(cells * cell_v),
+        step_s=min(_typical_step_s(each) for each in dynamic or logs),
+        temperature_c=float(np.mean(temperatures)),
+        temperature_span_k=float(np.ptp(temperatures)),
+        dynamic=bool(dynamic),
+        charges=any(_charged_share(each) > 0.02 for each in logs),
+    )
+    rested = [each for each in logs if each.starts_at_rest(battery.rated_capacity_ah)]
+    anchor = max([reference, *rested], key=lambda each: rough[each].start_v) if start == 1 else reference
+    starts = {each: float(np.interp(rough[each].start_v, cell_v, soc)) for each in logs}
+    return InitialGuess(
+        hints=hints,
+        reference=reference,
+        anchor=None if any(each.start_soc is not None for each in logs) else anchor,
+        start_soc=starts | {reference: start, anchor: start},
+        capacity_measured=measured,
+        capacity_range=(smallest_c / capacity_c * (1 - margin), largest_c / capacity_c * (1 + margin)),
+        warnings=warnings,
+    )
+
+
+def _deepest(rough: dict[CampaignLog, RoughCurve], family: Family) -> CampaignLog:
+    """The log that best defines the SOC axis: slow if it ran to empty, and the first of equals."""
+
+    def merit(each: CampaignLog) -> float:
+        curve, start = rough[each], _start_of(each, rough, family)
+        emptied, known_start = _emptied(each, curve, family), each.start_soc is not None or start == 1
+        span = start + 1 if emptied else start - float(np.interp(curve.end_v, family.middle, TYPICAL_SOC))
+        return round(span + 0.1 * known_start, 6)
+
+    return max(rough, key=merit)
+
+
+def _emptied(log: CampaignLog, curve: RoughCurve, family: Family) -> bool:
+    return log.kind == "slow" and curve.loaded_end_v <= family.nearly_empty_v
+
+
+def _start_of(log: CampaignLog, rough: dict[CampaignLog, RoughCurve], family: Family) -> float:
+    """Some packs are never charged to the usual voltage. A capacity test from their highest start is from full."""
+    if log.start_soc is not None:
+        return log.start_soc
+    cell_v = rough[log].start_v
+    typical = float(np.interp(cell_v, family.middle, TYPICAL_SOC))
+    short_v = max(curve.start_v for curve in rough.values()) - cell_v
+    if cell_v >= family.full_v:  # Unless the pack is at times charged clearly higher.
+        return 1 - short_v / _VOLTS_NEAR_FULL if family is LITHIUM_ION and short_v > 0.05 else 1.0
+    return 1.0 if short_v < 0.02 and typical > 0.75 and _emptied(log, rough[log], family) else typical
+
+
+def _whole_curve(soc: Floats, curve: RoughCurve, family: Family) -> tuple[Floats, Floats]:
+    """The rough curve made monotone, and carried to SOC 0 and 1 with the family's shape."""
+    volts = np.concatenate([[curve.start_v], curve.cell_v[1:]])
+    volts = (np.minimum.accumulate(volts) + np.maximum.accumulate(volts[::-1])[::-1]) / 2
+    soc, volts = soc[::-1], volts[::-1]
+    grid = np.linspace(0, 1, 201)
+    whole = np.interp(grid, soc, volts)
+    if soc[0] > 0:
+        joint = max(np.interp(volts[0], family.middle, TYPICAL_SOC), 0.01)
+        tail = np.interp(grid * joint / soc[0], TYPICAL_SOC, family.middle)
+        whole = np.where(grid < soc[0], tail + volts[0] - np.interp(joint, TYPICAL_SOC, family.middle), whole)
+    usual = np.interp(grid, TYPICAL_SOC, family.middle)
+    whole = np.where(grid > soc[-1], usual + volts[-1] - np.interp(soc[-1], grid, usual), whole)
+    return grid, whole + 0.002 * (grid - 1)
+
+
+def _typical_step_s(each: CampaignLog) -> float:
+    step_s = each.log.step_s
+    return max(float(np.percentile(step_s[step_s > 0], 25)), 0.5)
+
+
+def _charged_share(each: CampaignLog) -> float:
+    charge = each.log.current_a * each.log.step_s
+    return float(-charge[charge < 0].sum() / charge[charge > 0].sum())
+
+
+def _warnings(
+    reference: CampaignLog,
+    curve: RoughCurve,
+    family: Family,
+    start: float,
+    measured: bool,
+    of_rating: float,
+    cells: int,
+) -> tuple[str, ...]:
+    warnings = []
+    if not measured:
+        source = "the rating" if np.isclose(of_rating, 1) else "a typical voltage curve, which the rating does not suit"
+        warnings.append(
+            f"The capacity is not measured: no training log runs to empty. The batch's is taken from {source}, "
+            "so SOC may be far off. A slow discharge from full to empty would measure it."
+        )
+    elif not 0.7 < of_rating < 1.2:
+        warnings.append(
+            f"{reference.name} gives {100 * of_rating:.0f} % of the rated capacity. "
+            "Check the rating and the current sensor."
+        )
+    if reference.start_soc is None and curve.start_v < family.full_v and start == 1:
+        warnings.append(
+            f"{reference.name} starts at {curve.start_v:.2f} V a cell, below a usual full charge. SOC 1 and the "
+            "capacity are counted from there; if the pack is charged higher, state the log's 'start_soc'."
+        )
+    elif reference.start_soc is None and start < 1:
+        warnings.append(
+            f"{reference.name} defines the SOC scale but does not start full, so its start was read from a typical "
+            "voltage curve. State its 'start_soc', or add a log from full."
+        )
+    middle_v = np.interp(np.array([0.2, 0.7]) * curve.drawn_c[-1], curve.drawn_c, curve.cell_v)
+    if family is IRON_PHOSPHATE and middle_v[0] - middle_v[1] > 0.16:
+        warnings.append(
+            f"With {cells} cells the voltages are those of iron phosphate, but the curve is not flat. "
+            "Check 'cells_in_series'."
+        )
+    return tuple(warnings)

@@ -1,0 +1,163 @@
+"""How logs may differ from their batch: by pack, age, aircraft, and how each began."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ident.fitting.data import CampaignLog
+from ident.fitting.loss import Conditions
+from ident.fitting.parameter_space import Tie
+from ident.logs.log import Floats
+from ident.models.base import Parameter, Values
+
+
+class Drift(NamedTuple):
+    """How far the logs of one pack differ, and the resistances of a batch's packs, in e-folds."""
+
+    capacity: float
+    resistance: float
+    pack_resistance: float
+
+
+USUAL_DRIFT = Drift(0.02, 0.08, 0.1)
+PACK_CAPACITY = 0.05  # How far the packs of a batch are expected to differ.
+_EXACT = 2e-5
+
+
+@dataclass(frozen=True, eq=False)
+class NuisanceParameters:
+    """Extra parameters beside the model's, and how each log's conditions follow from them.
+
+    A pack's own scales hold at its latest cycle. Held-out logs get nothing of their own.
+    """
+
+    logs: Sequence[CampaignLog]  # The training logs.
+    start_soc: Mapping[CampaignLog, float]  # Guesses, but for the logs that state theirs and for the anchor.
+    anchor: CampaignLog | None
+    cells: int
+    capacity_ah: float
+    capacity_limits: tuple[float, float] = (0.4, 2.5)
+    reference: CampaignLog | None = None  # Its capacity is the model's. Without one, the batch's mean is.
+
+    @cached_property
+    def packs(self) -> list[str]:
+        return list(dict.fromkeys(each.pack for each in self.logs))
+
+    @cached_property
+    def aircraft(self) -> list[str]:
+        """The one with most logs comes first: gains and voltages are relative to its sensors."""
+        names = [each.aircraft for each in self.logs if each.aircraft is not None]
+        return sorted(dict.fromkeys(names), key=names.count, reverse=True)
+
+    @cached_property
+    def latest_cycle(self) -> dict[str, int]:
+        stated = [(each.cycle, each.pack) for each in self.logs if each.cycle is not None]
+        return {pack: cycle for cycle, pack in sorted(stated)}
+
+    @cached_property
+    def ages(self) -> list[tuple[str, int]]:
+        stated = {(each.pack, each.cycle) for each in self.logs if each.cycle is not None}
+        return sorted(age for age in stated if age[1] < self.latest_cycle[age[0]])
+
+    def terms(self) -> dict[str, bool]:
+        """What validation may switch on or off."""
+        offered = {"drift": len(self.logs) > len(self.packs), "sensors": bool(self.aircraft)}
+        return {term: True for term, possible in offered.items() if possible}
+
+    def drift(self, values: Values) -> Drift:
+        """How far these values show a pack's logs to differ from each other."""
+        packs, found = np.array([each.pack for each in self.logs]), []
+        for name, usual in zip(("log capacity", "log resistance"), USUAL_DRIFT[:2], strict=True):
+            squares = sum(np.var(values[name][packs == pack]) * np.sum(packs == pack) for pack in self.packs)
+            found.append(np.clip(np.sqrt(squares / max(len(packs) - len(self.packs), 1)), usual / 10, 4 * usual))
+        means = values["pack resistance"] + [np.mean(values["log resistance"][packs == pack]) for pack in self.packs]
+        # Part of the spread between the packs' means is only the luck of their few logs.
+        luck = found[1] ** 2 * len(self.packs) / len(packs)
+        between = np.sum((means - np.mean(means)) ** 2) / max(len(means) - 1, 1) - luck
+        return Drift(found[0], found[1], float(np.sqrt(max(between, 0.04**2))))
+
+    def parameters(self, drift: Drift = USUAL_DRIFT) -> list[Parameter]:
+        several = float(len(self.packs) > 1)
+        rigid = self.capacity_limits[0] == self.capacity_limits[1]
+        low, high = np.log(self.capacity_limits)
+        zeros = np.zeros(len(self.packs))
+        cycles_ago = np.array([self.latest_cycle[pack] - cycle for pack, cycle in self.ages], dtype=float)
+        # Logs that name no aircraft count as true. Without any, the first aircraft does.
+        relative = np.arange(len(self.aircraft)) >= all(each.aircraft for each in self.logs)
+        every = np.ones(len(self.aircraft))
+        # An offset shows in what a sensor reads before take-off.
+        idle_a = [min(abs(e.first_reading[1]) for e in self.logs if e.aircraft == name) for name in self.aircraft]
+        idle_a = [min(reading_a, 0.3 * self.capacity_ah) for reading_a in idle_a]
+        loaded = np.array([not each.starts_at_rest(self.capacity_ah) for each in self.logs], dtype=float)
+        each_log = np.ones(len(self.logs))
+        starts = np.array([self.start_soc[each] if each.start_soc is None else each.start_soc for each in self.logs])
+        leeway = np.array([0.6 * (each.start_soc is None and each is not self.anchor) for each in self.logs])
+
+        def around_zero(name: str, spread: np.ndarray, *terms: str) -> Parameter:
+            """Free within ten spreads, and held where the spread is 0."""
+            return Parameter(
+                name, "", 0 * spread, -10 * spread, 10 * spread, spread=spread + (spread == 0), terms=terms
+            )
+
+        return [
+            Parameter("pack capacity", "", zeros + np.clip(0, low, high), low, high),
+            Parameter(
+                "pack resistance", "", zeros, -1.5 * several, 1.5 * several, spread=zeros + drift.pack_resistance
+            ),
+            around_zero("age capacity", (not rigid) * np.minimum(0.01 + 0.002 * cycles_ago, 0.15)),
+            around_zero("age resistance", np.minimum(0.02 + 0.005 * cycles_ago, 0.3)),
+            replace(
+                around_zero("log capacity", (not rigid) * 0.03 * each_log, "drift"), spread=drift.capacity * each_log
+            ),
+            replace(around_zero("log resistance", 0.1 * each_log, "drift"), spread=drift.resistance * each_log),
+            around_zero("current_gain", 0.08 * relative, "sensors"),
+            around_zero("current_offset_a", 0.02 * self.capacity_ah + np.array(idle_a), "sensors"),
+            around_zero("current_lag_s", 0.3 * every, "sensors"),
+            around_zero("voltage_offset_v", 0.03 * self.cells * relative, "sensors"),
+            Parameter(
+                "start_soc", "", starts, starts - leeway, np.minimum(starts + leeway, 1.1), spread=0.2 * each_log
+            ),
+            Parameter("preload", "", 0.05 * loaded, 1e-6 * loaded, 2 * loaded, spread=each_log),
+        ]
+
+    def ties(self) -> list[Tie]:
+        """Draw packs toward their batch, and pin the scale of SOC."""
+        count = len(self.packs)
+        toward_batch: Tie = ("pack capacity", np.eye(count) - 1 / count, PACK_CAPACITY)
+        if self.reference is None:
+            return [toward_batch, ("pack capacity", np.ones(count) / count, _EXACT)]
+        weights = self.selector(self.reference)[0, : count * 2 + len(self.ages) * 2 + len(self.logs)]
+        tables = "pack capacity+pack resistance+age capacity+age resistance+log capacity"
+        return [toward_batch, (tables, weights, _EXACT)]
+
+    def selector(self, log: CampaignLog) -> Floats:
+        """The matrix that turns these parameters, flattened, into one log's conditions."""
+        pack = np.array([name == log.pack for name in self.packs], dtype=float)
+        pack = pack if pack.any() else np.full(len(pack), 1 / len(pack))
+        aircraft = np.array([name == log.aircraft for name in self.aircraft], dtype=float)
+        itself = np.array([each is log for each in self.logs], dtype=float)
+        age = self._age_weights(log)
+        sources = [
+            ("capacity", pack),
+            ("resistance", pack),
+            ("capacity", age),
+            ("resistance", age),
+            ("capacity", itself),
+            ("resistance", itself),
+            *((name, aircraft) for name in ("current_gain", "current_offset_a", "current_lag_s", "voltage_offset_v")),
+            ("start_soc", itself),
+            ("preload", itself),
+        ]
+        return np.hstack([np.outer(np.array(Conditions._fields) == name, weights) for name, weights in sources])
+
+    def _age_weights(self, log: CampaignLog) -> Floats:
+        """Between two cycles with training logs, an age is interpolated."""
+        weights = np.zeros(len(self.ages))
+        own = [k for k, (pack, _) in enumerate(self.ages) if pack == log.pack]
+        if log.cycle is not None and own:
+            cycles = [*(self.ages[k][1] for k in own), self.latest_cycle[log.pack]]
+            weights[own] = [np.interp(log.cycle, cycles, unit) for unit in np.eye(len(cycles))[:-1]]
+        return weights

@@ -1,0 +1,150 @@
+"""Search coordinates: every free number runs from 0 to 1 over its range, whatever its size."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ident.errors import CampaignError, suggest
+from ident.logs.log import Floats
+from ident.models.base import Parameter, Values
+
+Tie = tuple[str, Any, float]  # A table, rows of weights on it, and how far from the guess's each sum should lie.
+_NO_OPINION = 10.0  # Ranges. It only keeps a parameter that changes nothing from making a singular matrix.
+
+
+class ParameterSpace:
+    """Maps a point in the unit box to all the values, as one flat vector, and says what is expected of them."""
+
+    def __init__(self, parameters: Sequence[Parameter], smoothing: float = 1.0, rising_smoothing: float = 0.0) -> None:
+        """`smoothing` stiffens ordinary tables; `rising_smoothing` makes an increasing table's rises stray together."""
+        self.parameters = {each.name: each for each in parameters}
+        sizes = [np.size(each.guess) for each in parameters]
+        edges = np.cumsum([0, *sizes])
+        self.slices = {each.name: slice(edges[k], edges[k + 1]) for k, each in enumerate(parameters)}
+        self.guess = np.concatenate([np.ravel(each.guess) for each in parameters]).astype(float)
+        low, high = np.concatenate([_range(each) for each in parameters], axis=1)
+        self.free = np.flatnonzero(low < high)
+        self.size = len(self.free)
+        self.owners = np.repeat(list(self.parameters), sizes)[self.free]
+        self.is_log = np.repeat([each.log for each in parameters], sizes)[self.free]
+        self._rising = [self.slices[each.name] for each in parameters if each.increasing and each.low is not None]
+        self._low, self._high = self._warp(low[self.free]), self._warp(high[self.free])
+        self.width = self._high - self._low
+        self.centre = self.encode(self.guess)
+        self._smoothing, self._rising_smoothing = smoothing, rising_smoothing
+
+    def decode(self, points: Floats) -> Floats:
+        """The flat values at a point, or at each of several."""
+        warped = self._low + points * self.width
+        flat = np.tile(self.guess, (*points.shape[:-1], 1))
+        flat[..., self.free] = np.where(self.is_log, np.exp(warped * self.is_log), warped)
+        for rows in self._rising:
+            flat[..., rows] = np.cumsum(flat[..., rows], axis=-1)
+        return flat
+
+    def encode(self, flat: Floats) -> Floats:
+        """The point in the box nearest to these flat values."""
+        flat = flat.copy()
+        for rows in self._rising:
+            flat[rows] = np.diff(flat[rows], prepend=0)
+        return np.clip((self._warp(flat[self.free]) - self._low) / self.width, 0, 1)
+
+    def derivative(self, point: Floats) -> Floats:
+        """d(flat values) / d(point)."""
+        return self._spread_out(self.width * np.where(self.is_log, self.decode(point)[self.free], 1))
+
+    def values(self, point: Floats) -> dict[str, Any]:
+        """The values at a point, by name."""
+        return self.split(self.decode(point))
+
+    def split(self, flat: Floats) -> dict[str, Any]:
+        """A flat vector by name."""
+        return {name: flat[rows].reshape(np.shape(self.parameters[name].guess)) for name, rows in self.slices.items()}
+
+    def point(self, values: Values) -> Floats:
+        """The point nearest to these values, with the guess for any that they lack."""
+        return self.encode(np.concatenate([np.ravel(values.get(n, p.guess)) for n, p in self.parameters.items()]))
+
+    def priors(self, ties: Sequence[Tie] = ()) -> Floats:
+        """Rows whose product with `point - centre` is of order one if the values are as expected."""
+        warped = self._spread_out(self.width)
+        rows = [np.eye(self.size) / _NO_OPINION]
+        for name, each in self.parameters.items():
+            own = warped[self.slices[name]]
+            if each.spread is not None:
+                # A table's rows share one opinion, unless each row has its own.
+                count = 1 if np.ndim(each.spread) else len(own)
+                rows.append(own / np.reshape(each.spread, (-1, 1)) / np.sqrt(count))
+            if each.roughness is not None:
+                steps = np.diff(own, axis=0) / np.reshape(each.roughness, (-1, 1))
+                if each.increasing:
+                    rows += [steps, self._rising_smoothing * np.diff(steps, axis=0)]
+                else:
+                    rows.append(self._smoothing * steps)
+        for name, weights, spread in ties:
+            tied = np.vstack([warped[self.slices[part]] for part in name.split("+")])
+            rows.append(np.atleast_2d(weights) @ tied / spread)
+        stacked = np.vstack(rows)
+        return stacked[np.abs(stacked).sum(axis=1) > 0]
+
+    def _spread_out(self, jacobian: Floats) -> Floats:
+        matrix = np.zeros((len(self.guess), self.size))
+        matrix[self.free, np.arange(self.size)] = jacobian
+        for rows in self._rising:
+            matrix[rows] = np.cumsum(matrix[rows], axis=0)
+        return matrix
+
+    def _warp(self, free: Floats) -> Floats:
+        return np.where(self.is_log, np.log(np.maximum(free, 1e-300)), free)
+
+
+def _range(parameter: Parameter) -> Floats:
+    guess = np.ravel(parameter.guess).astype(float)
+    if parameter.low is None:
+        return np.array([guess, guess])
+    low, high = (np.broadcast_to(end, guess.shape).astype(float) for end in (parameter.low, parameter.high))
+    if parameter.increasing:
+        high[1:] = 4 * np.diff(guess) + 0.1 * high[1:]
+    return np.array([low, high])
+
+
+def held(parameter: Parameter, value: Any = None) -> Parameter:
+    """The parameter taken out of the search, at its guess or at this value."""
+    guess = parameter.guess if value is None else np.broadcast_to(value, np.shape(parameter.guess)).astype(float)
+    return replace(parameter, guess=guess, low=None, high=None)
+
+
+def constrain(
+    parameters: Sequence[Parameter], fix: Mapping[str, Any], bounds: Mapping[str, tuple[float, float]]
+) -> list[Parameter]:
+    """Apply a campaign's `fix` and `bounds`, as far as they name these parameters."""
+    constrained = []
+    for each in parameters:
+        if each.signed and np.min(fix.get(each.name, bounds.get(each.name, 1))) <= 0:
+            each = replace(each, log=False)
+        if each.name in fix:
+            if np.size(fix[each.name]) not in (1, np.size(each.guess)) or (
+                each.increasing and not np.ndim(fix[each.name])
+            ):
+                raise CampaignError(f"The campaign fixes {each.name}, which takes {np.size(each.guess)} number(s).")
+            if (each.log or each.name == "C_max") and np.min(fix[each.name]) <= 0:
+                raise CampaignError(f"The campaign fixes {each.name} at {fix[each.name]}, but it must be above 0.")
+            each = held(each, np.squeeze(fix[each.name]))
+        elif each.name in bounds:
+            low, high = bounds[each.name]
+            if each.increasing or each.name.startswith("SOC_"):
+                raise CampaignError(f"The campaign bounds {each.name}, which can only be fixed, as a whole table.")
+            if (each.log or each.name == "C_max") and low <= 0:
+                raise CampaignError(f"The campaign bounds {each.name} from {low:g}, but it must be above 0.")
+            each = replace(each, guess=np.clip(each.guess, low, high), low=low, high=high)
+        constrained.append(each)
+    return constrained
+
+
+def refuse_unknown(names: Sequence[str], known: Sequence[str]) -> None:
+    """A misspelt name under `fix` or `bounds` must not pass silently."""
+    for name in names:
+        if name not in known:
+            raise CampaignError(f"The campaign fixes or bounds '{name}', which the model lacks. {suggest(name, known)}")

@@ -1,0 +1,1 @@
+"""A pack's next set, from its current set and new logs."""

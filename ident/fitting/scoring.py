@@ -1,0 +1,132 @@
+"""A set's open-loop prediction of a whole log, from its current and its first reading, and the errors."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ident.fitting.data import CampaignLog
+from ident.fitting.uncertainty.covariance import memory_s
+from ident.logs.log import Floats, Log
+from ident.logs.resample import Blocks
+from ident.models import simulation, thermal
+from ident.models.base import Model, Values
+from ident.parameters import Score, Sensor
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Measured beside predicted, as one-second means. What a log or a set lacks is None."""
+
+    score: Score
+    time_s: Floats
+    current_a: Floats
+    soc: Floats | None = None
+    measured_v: Floats | None = None
+    predicted_v: Floats | None = None
+    measured_c: Floats | None = None
+    predicted_c: Floats | None = None
+
+    @property
+    def memory_s(self) -> float:
+        """How long a voltage error lasts."""
+        assert self.predicted_v is not None and self.measured_v is not None
+        errors_v = self.predicted_v - self.measured_v
+        read = np.isfinite(errors_v)
+        return memory_s(self.time_s[read], errors_v[read])
+
+
+class InitialState(NamedTuple):
+    """A log's starting SOC, and the current that had long been flowing by then."""
+
+    soc: float
+    preload_a: float
+
+
+def corrected(log: Log, sensor: Sensor | None) -> Log:
+    """The log as true sensors would have written it."""
+    if sensor is None:
+        return log
+    shifted_a = np.interp(log.time_s + sensor.current_lag_s, log.time_s, log.current_a)
+    true_a = sensor.current_gain * shifted_a + sensor.current_offset_a
+    return replace(log, current_a=true_a, voltage_v=log.voltage_v - sensor.voltage_offset_v)
+
+
+def start_soc(model: Model, values: Values, source: CampaignLog) -> float:
+    """As stated, or else from the first reading."""
+    if source.start_soc is not None:
+        return source.start_soc
+    first_v, first_a = source.first_reading
+    return simulation.soc_at(model, values, first_v, source.temperature_c[0], first_a)
+
+
+def predict(
+    model: Model, values: Values, source: CampaignLog, sensor: Sensor | None = None, initial: InitialState | None = None
+) -> Prediction:
+    """With a thermal fit the temperature is predicted too. Without one, the measured temperature is an input."""
+    seen = replace(source, log=corrected(source.log, sensor))
+    log, warms = seen.log, thermal.is_fitted(values)
+    soc, preload_a = initial or InitialState(start_soc(model, values, seen), 0.0)
+    surroundings_c = seen.ambient_c if warms else seen.temperature_c
+    first_c = seen.temperature_c[0] if seen.has_temperature else None
+    trace = simulation.run(model, values, log.step_s, log.current_a, surroundings_c, soc, first_c, preload_a)
+    seconds = _seconds(log)
+    measured_v, predicted_v = _paired(seconds, log.voltage_v, trace.voltage_v)
+    errors_v = predicted_v - measured_v
+    measured_c = predicted_c = rmse_k = None
+    if warms and log.temperature_c is not None and seen.has_temperature:
+        measured_c, predicted_c = _paired(seconds, log.temperature_c, trace.temperature_c)
+        rmse_k = _rms(seconds, predicted_c - measured_c)
+    score = _score(
+        source,
+        rmse_v=_rms(seconds, errors_v),
+        mean_v=_mean(seconds, errors_v),
+        largest_v=float(np.nanmax(np.abs(errors_v))),
+        rmse_k=rmse_k,
+    )
+    columns = (seconds.mean(column) for column in (log.time_s, log.current_a, trace.soc))
+    return Prediction(score, *columns, measured_v, predicted_v, measured_c, predicted_c)  # type: ignore[call-arg]
+
+
+def predict_motor(values: Values, source: CampaignLog) -> Prediction:
+    """`source` holds the motor's current and temperature in place of the pack's."""
+    log, seconds = source.log, _seconds(source.log)
+    assert log.temperature_c is not None
+    warmed_c = simulation.run_motor(values, log.step_s, log.current_a, source.ambient_c, source.temperature_c[0])
+    measured_c, predicted_c = _paired(seconds, log.temperature_c, warmed_c)
+    score = _score(source, rmse_k=_rms(seconds, predicted_c - measured_c))
+    return Prediction(
+        score, seconds.mean(log.time_s), seconds.mean(log.current_a), measured_c=measured_c, predicted_c=predicted_c
+    )
+
+
+def _score(source: CampaignLog, **errors: float | None) -> Score:
+    known = {
+        "log": source.name,
+        "sha256": source.sha256,
+        "kind": source.kind,
+        "split": source.split,
+        "pack": source.pack,
+    }
+    rounded = {name: float(f"{error:.4g}") for name, error in errors.items() if error is not None}
+    return Score.model_validate(known | rounded | {"notices": source.log.notices})
+
+
+def _seconds(log: Log) -> Blocks:
+    return Blocks(np.flatnonzero(np.diff(log.time_s // 1, prepend=-1)), log.step_s)
+
+
+def _paired(seconds: Blocks, measured: Floats, predicted: Floats) -> tuple[Floats, Floats]:
+    """Both means over the rows that have a reading."""
+    read = np.isfinite(measured).astype(float)
+    return np.where(seconds.total(read) > 0, seconds.mean(measured, read), np.nan), seconds.mean(predicted, read)
+
+
+def _mean(seconds: Blocks, column: Floats) -> float:
+    """Over time, so that a cycler's dense rows around a pulse do not count for more."""
+    read, step_s = np.isfinite(column), seconds.step_s
+    return float(np.average(column[read], weights=np.minimum(step_s, step_s.sum() / 50)[read] + 1e-9))
+
+
+def _rms(seconds: Blocks, errors: Floats) -> float:
+    return _mean(seconds, errors**2) ** 0.5

@@ -1,0 +1,171 @@
+"""The compiled core: a model's voltage over one log, and its Jacobian.
+
+A log runs in chunks of one length, and data and values are arguments, so a model compiles once for any campaign.
+"""
+
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ident.logs.log import Floats
+from ident.models.base import Model
+from ident.models.compiling import jit
+
+CHUNK_ROWS = 256
+
+
+class LogInputs(NamedTuple):
+    """How one log began and how its current was sensed."""
+
+    start_soc: Any
+    preload_a: Any
+    current_gain: Any
+    current_offset_a: Any
+    current_lag_s: Any
+
+
+class Row(NamedTuple):
+    """One block of a log. Its voltage was read around `early_s` and `late_s`, while `read_a` flowed."""
+
+    step_s: Any
+    current_a: Any
+    read_a: Any
+    slope_a_per_s: Any
+    temperature_c: Any
+    early_s: Any
+    late_s: Any
+
+
+Shapes = tuple[tuple[str, tuple[int, ...]], ...]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How one flat vector holds a model's values: the `varied`, then the `constant`, then the circumstances."""
+
+    model: Model
+    varied: Shapes
+    constant: Shapes
+    absent: frozenset[str] = frozenset()  # Values of terms that are off, which need not be computed.
+
+    def unpack(self, flat: Any) -> dict[str, Any]:
+        named, first = {}, 0
+        for name, shape in (*self.varied, *self.constant, *((name, ()) for name in LogInputs._fields)):
+            named[name] = flat[first : first + shape[0]] if shape else flat[first]
+            first += shape[0] if shape else 1
+        return {name: value for name, value in named.items() if name not in self.absent}
+
+    @property
+    def jacobian(self) -> list[str]:
+        """What the columns of a Jacobian belong to."""
+        return [*(name for name, _ in self.varied), "C_max", *LogInputs._fields]
+
+
+@cache
+def _movers(layout: Layout) -> tuple[tuple[str, ...], int]:
+    """The few values that the states depend on, which alone are differentiated through time; and how many states."""
+    used = set(LogInputs._fields)
+
+    class Watched(dict[str, Array]):
+        def __getitem__(self, name: str) -> Array:
+            used.add(name)
+            return super().__getitem__(name)
+
+        def get(self, name: str, default: Any = None) -> Any:
+            return self[name] if name in self else default  # noqa: SIM401
+
+    ones = {name: np.ones(shape) for name, shape in layout.varied + layout.constant if name not in layout.absent}
+    state = jax.eval_shape(lambda values: layout.model.preloaded(Watched(values), 0.5, 1.0, 25.0), ones)
+    return tuple(name for name in layout.jacobian if name in used), len(state)
+
+
+def _true_current(values: Any, reading_a: Array, slope_a_per_s: Array) -> Array:
+    return values["current_gain"] * (reading_a + values["current_lag_s"] * slope_a_per_s) + values["current_offset_a"]
+
+
+def _states(model: Model, values: Any, state: Array, first: Array, rows: Array) -> tuple[Array, Array]:
+    """The state after the chunk, and the mean state at each block's readings."""
+    row = Row(*rows)
+    begun = model.preloaded(values, values["start_soc"], values["preload_a"], row.temperature_c[0])
+    inputs = (_true_current(values, row.current_a, row.slope_a_per_s), row.temperature_c)
+    end, before = jax.lax.scan(
+        lambda now, each: (model.step(values, now, *each), now), jnp.where(first, begun, state), (*inputs, row.step_s)
+    )
+    partway = jax.vmap(lambda after_s: jax.vmap(partial(model.step, values))(before, *inputs, after_s))(
+        jnp.stack([row.early_s, row.late_s])
+    )
+    return end, (partway[0] + partway[1]) / 2
+
+
+def _reading(model: Model, values: Any, state: Array, block: Array) -> Array:
+    row = Row(*block)
+    return model.voltage(values, state, _true_current(values, row.read_a, row.slope_a_per_s), row.temperature_c)
+
+
+@partial(jit, static_argnums=0)
+def _chunk(layout: Layout, flats: Array, states: Array, first: Array, rows: Array) -> tuple[Array, Array]:
+    def one(flat: Array, state: Array) -> tuple[Array, Array]:
+        values = layout.unpack(flat)
+        end, states = _states(layout.model, values, state, first, rows)
+        return end, jax.vmap(partial(_reading, layout.model, values), (0, 1))(states, rows)
+
+    return jax.vmap(one)(flats, states)
+
+
+@partial(jit, static_argnums=0)
+def _chunk_jacobian(layout: Layout, flat: Array, carry: Array, first: Array, rows: Array) -> Any:
+    """Forward mode through time for what moves the states, and reverse mode row by row for the tables.
+
+    `carry` is the state, and below it the state's slope with respect to each mover.
+    """
+    model, values, movers = layout.model, layout.unpack(flat), _movers(layout)[0]
+    edges = np.cumsum([0, *(values[name].size for name in movers)])
+    spans = {name: slice(edges[k], edges[k + 1]) for k, name in enumerate(movers)}
+
+    def pushed(direction: Array, state_slope: Array) -> Any:
+        return jax.jvp(
+            lambda moved, state: _states(model, values | moved, state, first, rows),
+            ({name: values[name] for name in movers}, carry[0]),
+            ({name: direction[span].reshape(values[name].shape) for name, span in spans.items()}, state_slope),
+        )
+
+    (end, states), (end_jacobian, state_jacobian) = jax.vmap(pushed, out_axes=(None, 0))(jnp.eye(edges[-1]), carry[1:])
+    read = jax.value_and_grad(lambda own, state, block: _reading(model, values | own, state, block), (0, 1))
+    volts, (direct, by_state) = jax.vmap(read, (None, 0, 1))(
+        {name: values[name] for name in layout.jacobian}, states, rows
+    )
+    through_states = jnp.einsum("mrs,rs->rm", state_jacobian, by_state)
+    columns = {name: direct[name].reshape(CHUNK_ROWS, -1) for name in layout.jacobian}
+    columns |= {name: columns[name] + through_states[:, span] for name, span in spans.items()}
+    return jnp.vstack([end, end_jacobian]), volts, jnp.hstack([*columns.values(), jnp.ones((CHUNK_ROWS, 1))])
+
+
+def chunked(rows: Row) -> list[Array]:
+    """A log's blocks as padded chunks, already on the device."""
+    table = np.array(rows)
+    padded = np.pad(table, ((0, 0), (0, -table.shape[1] % CHUNK_ROWS)))
+    return [jax.device_put(chunk) for chunk in np.split(padded, padded.shape[1] // CHUNK_ROWS, axis=1)]
+
+
+def voltages(layout: Layout, flats: Floats, chunks: list[Array]) -> Floats:
+    """The voltage of each candidate (a row of `flats`) in each block, padding included."""
+    states, pieces = np.zeros((len(flats), _movers(layout)[1])), []
+    for index, rows in enumerate(chunks):
+        states, volts = _chunk(layout, flats, states, np.bool_(index == 0), rows)
+        pieces.append(volts)
+    return np.concatenate(pieces, axis=1)
+
+
+def linearised(layout: Layout, flat: Floats, chunks: list[Array]) -> list[Floats]:
+    """One candidate's voltages and their slopes by `layout.slopes` and by an offset, padding included."""
+    (movers, states), shapes = _movers(layout), dict(layout.varied)
+    carry, pieces = np.zeros((1 + sum(int(np.prod(shapes.get(name, ()))) for name in movers), states)), []
+    for index, rows in enumerate(chunks):
+        carry, *outputs = _chunk_jacobian(layout, flat, carry, np.bool_(index == 0), rows)
+        pieces.append(outputs)
+    return [np.concatenate(output) for output in zip(*pieces, strict=True)]

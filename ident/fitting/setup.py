@@ -1,0 +1,168 @@
+"""One campaign's voltage fit, set up: the logs at two resolutions, the parameters, and problems over them."""
+
+from collections.abc import Collection, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ident.campaign import Battery
+from ident.fitting.data import CampaignLog
+from ident.fitting.initial_guess.soc_scale import initial_guess
+from ident.fitting.loss import Conditions, SampledLog, VoltageProblem, sample
+from ident.fitting.nuisance import USUAL_DRIFT, Drift, NuisanceParameters
+from ident.fitting.optimizers.problem import ReducedProblem
+from ident.fitting.parameter_space import ParameterSpace, constrain, held
+from ident.fitting.sensitivities import CHUNK_ROWS, Layout
+from ident.logs.log import Floats
+from ident.models.base import Model, Parameter, Values
+
+# Flights are what a set must predict, so beside them a bench test counts for less.
+BENCH_WEIGHT = 0.2
+COARSE_CHUNKS = {"slow": 1, "discharge": 1, "flight": 1, "pulse": 2}
+FINE_CHUNKS = {"slow": 2, "discharge": 2, "flight": 8, "pulse": 8}
+SMOOTHING = {"smoother": 4.0, "rougher": 0.3}
+
+
+class FitSetup:
+    """Everything that a fit may look at. Test logs never get here."""
+
+    def __init__(
+        self,
+        model: Model,
+        battery: Battery,
+        logs: Sequence[CampaignLog],
+        fix: Mapping[str, Any],
+        bounds: Mapping[str, tuple[float, float]],
+    ) -> None:
+        self.model, self.battery = model, battery
+        self.train = [each for each in logs if each.split == "train"]
+        self.validation = [each for each in logs if each.split == "validation"]
+        self.temperatures: Mapping[CampaignLog, Floats] = {}
+        self.initial_guess = initial_guess(self.train, battery)
+        hints = self.initial_guess.hints
+        if "C_max" in fix and np.ndim(fix["C_max"]) == 0 and fix["C_max"] > 0:
+            hints = replace(hints, capacity_c=fix["C_max"])
+        self.hints, self.stated = hints, frozenset(fix) | frozenset(bounds)
+        parameters = constrain(model.parameters(hints), fix, bounds)
+        # Each pack has its own C_max, as a multiple of the survey's.
+        parameters = [held(each, hints.capacity_c) if each.name == "C_max" else each for each in parameters]
+        limits = (1.0, 1.0) if "C_max" in fix else (0.4, 2.5)
+        if "C_max" in bounds:
+            limits = (bounds["C_max"][0] / hints.capacity_c, bounds["C_max"][1] / hints.capacity_c)
+        self.nuisance = NuisanceParameters(
+            self.train,
+            self.initial_guess.start_soc,
+            self.initial_guess.anchor,
+            battery.cells_in_series,
+            hints.capacity_c / 3600,
+            limits,
+            self.initial_guess.reference if self.initial_guess.capacity_measured else None,
+        )
+        self.required = {term for each in parameters if each.name in self.stated for term in each.terms}
+        self.offered = model.terms(hints) | dict.fromkeys(sorted(self.required), True)
+        self.parameters = sorted(
+            (each for each in parameters if self.offered.keys() >= set(each.terms)), key=lambda each: each.low is None
+        )
+        self._order = [each.name for each in parameters]
+        self.offered = self.nuisance.terms() | self.offered
+        if any(each.roughness is not None and each.low is not None for each in self.parameters):
+            self.offered |= dict.fromkeys(SMOOTHING, False)
+        varied, constant = (
+            tuple((each.name, np.shape(each.guess)) for each in self.parameters if (each.low is None) == is_constant)
+            for is_constant in (False, True)
+        )
+        self.layout = Layout(model, varied, constant)
+        # What a campaign fixes or bounds holds for every pack as stated.
+        self.powers = {
+            each.name: np.multiply(model.powers(each.name), each.name == "C_max" or each.name not in self.stated)
+            for each in self.parameters
+        }
+        has_flights = any(each.kind == "flight" for each in self.train)
+        self.weights = {
+            each: each.weight * (BENCH_WEIGHT if has_flights and each.kind != "flight" else 1) for each in logs
+        }
+
+    @property
+    def default_terms(self) -> frozenset[str]:
+        return frozenset(term for term, on in self.offered.items() if on)
+
+    def with_temperatures(self, temperatures: Mapping[CampaignLog, Floats]) -> "FitSetup":
+        """The same study, with these temperatures for logs that measured none."""
+        other = copy(self)
+        other.temperatures = temperatures
+        vars(other).pop("fine", None)
+        vars(other).pop("coarse", None)
+        return other
+
+    @cached_property
+    def coarse(self) -> dict[CampaignLog, SampledLog]:
+        return self._sampled(COARSE_CHUNKS)
+
+    @cached_property
+    def fine(self) -> dict[CampaignLog, SampledLog]:
+        return self._sampled(FINE_CHUNKS, validation_factor=4)  # Those need no Jacobian, so rows are cheap.
+
+    def _sampled(self, chunks: Mapping[str, int], validation_factor: int = 0) -> dict[CampaignLog, SampledLog]:
+        sampled = {}
+        for each in self.train + (self.validation if validation_factor else []):
+            # A flight gains nothing from blocks much shorter than a second.
+            most = max(2, round(1.5 * each.log.time_s[-1] / CHUNK_ROWS))
+            count = min(chunks[each.kind] * (1 if each.split == "train" else validation_factor), most)
+            selector, temperature_c = self.nuisance.selector(each), self.temperatures.get(each)
+            sampled[each] = sample(each, count * CHUNK_ROWS, selector, self.weights[each], temperature_c)
+        return sampled
+
+    def problem(
+        self,
+        terms: Collection[str],
+        logs: Sequence[SampledLog],
+        noise_v: float,
+        drift: Drift = USUAL_DRIFT,
+        hold: Values | None = None,
+    ) -> VoltageProblem:
+        """The problem over these logs with these terms on, and the parameters in `hold` held there."""
+        hold = hold or {}
+
+        def switched(each: Parameter) -> Parameter:
+            if not all(term in terms for term in each.terms):
+                return held(each, each.neutral)
+            return held(each, hold[each.name]) if each.name in hold else each
+
+        smoothing = np.prod([factor for term, factor in SMOOTHING.items() if term in terms])
+        # Flights show no fine detail of the curve, and one that saws would trap a log's SOC in its teeth.
+        rising_smoothing = 3.0 * (self.initial_guess.reference.kind == "flight")
+        space = ParameterSpace(
+            [switched(each) for each in self.parameters + self.nuisance.parameters(drift)],
+            float(smoothing),
+            rising_smoothing,
+        )
+        powers = np.repeat(list(self.powers.values()), [np.size(each.guess) for each in self.parameters], axis=0)
+        absent = frozenset(each.name for each in self.parameters if not all(term in terms for term in each.terms))
+        return VoltageProblem(self.layout, space, powers, logs, noise_v, self.nuisance.ties(), absent)
+
+    def reduced(
+        self, problem: VoltageProblem, base: Floats, names: Collection[str], apart: bool = False
+    ) -> ReducedProblem:
+        """These parameters, each as one coordinate unless a table's rows are taken `apart`."""
+        owners = problem.space.owners
+        groups = [np.flatnonzero(owners == name) for name in dict.fromkeys(owners) if name in names]
+        return ReducedProblem(
+            problem, base, [np.array([row]) for group in groups for row in group] if apart else groups
+        )
+
+    def conditions(self, values: Values, log: CampaignLog) -> Conditions:
+        """How a log, seen in training or not, differs from the batch."""
+        flat = np.concatenate([values[each.name] for each in self.nuisance.parameters()])
+        return Conditions(*self.nuisance.selector(log) @ flat)
+
+    def model_values(self, values: Values, terms: Collection[str], log: CampaignLog | None = None) -> dict[str, Any]:
+        """The values of the terms that are on: the batch's, or those of a log's pack at the log's age."""
+        present = {each.name for each in self.parameters if all(term in terms for term in each.terms)}
+        own = {name: values[name] for name in self._order if name in present}
+        if log is None:
+            return own
+        scales = np.array(self.conditions(values, log)[:2])
+        return {name: value * np.exp(self.powers[name] @ scales) for name, value in own.items()}

@@ -1,0 +1,58 @@
+"""Choosing the terms that the data supports."""
+
+from typing import NamedTuple
+
+from ident.fitting.candidate import Candidate, descend
+from ident.fitting.setup import SMOOTHING, FitSetup
+from ident.progress import Progress
+
+# A term must lower the error by this share: on the validation logs, or without any on the training logs.
+_WORTH, _WORTH_UNVALIDATED = 0.01, 0.1
+_PLAINLY = 1.15
+
+
+class Choice(NamedTuple):
+    """A change of terms that was tried, and the error that it gave."""
+
+    change: str
+    error_v: float
+    kept: bool
+
+
+def choose_terms(
+    setup: FitSetup, best: Candidate, budget: int | None, progress: Progress
+) -> tuple[Candidate, list[Choice]]:
+    """Switch each term over in turn, and keep the change if it pays. A tie goes to the simpler model."""
+    worth, choices = _WORTH if setup.validation else _WORTH_UNVALIDATED, []
+    for term in filter(lambda term: _may_switch(setup, best, term), setup.offered):
+        removing = term in best.terms
+        change = f"{'without' if removing else 'with'} {term}"
+        progress(f"Trying the model {change}")
+        terms = best.terms ^ {term}
+        problem = setup.problem(terms, best.problem.logs, best.problem.noise_v, setup.nuisance.drift(best.values))
+        carried = {name: value for name, value in best.values.items() if name in best.problem.space.owners}
+        variants = setup.model.without(setup.model_values(best.values, best.terms), term) if removing else [{}]
+        start = min((problem.space.point(carried | dict(each)) for each in variants), key=problem.cost)
+        trial = descend(setup, terms, problem, start, budget, 4e-3)
+        ratio = trial.error_v / best.error_v
+        if removing and setup.validation:
+            # A few held-out logs can miss what the many training logs plainly show.
+            ratio *= max(trial.training_error_v / best.training_error_v / _PLAINLY, 1) ** 0.5
+        kept = ratio < (1 + worth / 2 if removing or term == "smoother" else 1 - worth)
+        choices.append(Choice(change, trial.error_v, kept))
+        best = trial if kept else best
+    return best, choices
+
+
+def _may_switch(setup: FitSetup, best: Candidate, term: str) -> bool:
+    if term in SMOOTHING:
+        return bool(setup.validation) and best.terms.isdisjoint(SMOOTHING)
+    if term == "sensors":
+        return any(each.aircraft for each in setup.validation)
+    # A term that only ever comes with this one builds on it, as the third RC pair does on the second.
+    builds_on_it = (
+        all(term in each.terms for each in setup.parameters if other in each.terms)
+        for other in best.terms - {term}
+        if any(other in each.terms for each in setup.parameters)
+    )
+    return term not in setup.required and not any(builds_on_it)

@@ -1,0 +1,1 @@
+"""Fitting the lumped thermal model to packs and motors."""

@@ -1,0 +1,185 @@
+"""The thermal fit, for a pack or a motor: the heat is known, and `C_t` and `h` follow from the temperature."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ident.fitting.data import CampaignLog
+from ident.fitting.loss import HUBER_THRESHOLD, READINGS_PER_LOG
+from ident.fitting.optimizers.base import Optimizer
+from ident.fitting.optimizers.levenberg_marquardt import levenberg_marquardt
+from ident.fitting.optimizers.problem import Problem, ReducedProblem, huber
+from ident.fitting.optimizers.registry import run_steps, steps_of
+from ident.fitting.parameter_space import ParameterSpace, constrain, held
+from ident.fitting.uncertainty.covariance import Linearisation, covariance
+from ident.fitting.uncertainty.identifiability import Fitted, assess
+from ident.logs.log import Floats
+from ident.logs.resample import reading_weights, thin
+from ident.models import thermal
+from ident.models.base import Parameter
+from ident.models.compiling import jit
+from ident.parameters import Uncertainty
+
+_ROWS = 512
+_OPTIONAL = {"T_offset": 0.0, "T_gain": 1.0, "V_rev": 0.0}
+
+
+class HeatedLog(NamedTuple):
+    """A log with the heat that each of its rows made. A motor has no SOC."""
+
+    source: CampaignLog
+    loss_w: Floats
+    soc: Floats | None = None
+    weight: float = 1.0
+
+
+class _Thinned(NamedTuple):
+    rows: Array
+    first_c: float
+    time_s: Floats
+    measured_c: Floats
+    share: Floats
+    weight: float
+
+
+def _thinned(heated: HeatedLog) -> _Thinned:
+    source, log = heated.source, heated.source.log
+    assert log.temperature_c is not None
+    blocks, weight = thin(log, _ROWS), reading_weights(log, log.temperature_c)
+    soc = np.zeros(len(log)) if heated.soc is None else heated.soc
+    inputs = (blocks.mean(column) for column in (heated.loss_w, log.current_a, soc, source.ambient_c))
+    rows = np.pad(
+        [blocks.step_s, *inputs, np.mean(blocks.reading_times(weight), axis=0)], ((0, 0), (0, _ROWS - len(blocks)))
+    )
+    measured_c, share = blocks.mean(log.temperature_c, weight), blocks.total(weight)
+    return _Thinned(
+        jax.device_put(rows), source.temperature_c[0], np.cumsum(blocks.step_s), measured_c, share, heated.weight
+    )
+
+
+@jit
+def _temperatures(flat: Array, first_c: Array, rows: Array) -> tuple[Array, Array]:
+    """The temperature in each block, and its slopes. `flat` holds the values in the order of `_parameters`."""
+    step_s, loss_w, current_a, soc, ambient_c, read_s = rows
+
+    def run(flat: Array) -> tuple[Array, Array]:
+        values = dict(zip(("C_t", "h", "T_offset", "T_gain"), flat[:4], strict=True))
+        values |= {"V_rev": flat[4:], "SOC_rev": jnp.asarray(thermal.HEAT_KNOTS)}
+        heat_w = loss_w + jax.vmap(partial(thermal.reversible_w, values))(soc, current_a)
+        before = jax.lax.scan(
+            lambda now, row: (thermal.step(values, now, *row), now), first_c, (heat_w, ambient_c, step_s)
+        )[1]
+        return (thermal.step(values, before, heat_w, ambient_c, read_s),) * 2
+
+    jacobian, temperature_c = jax.jacfwd(run, has_aux=True)(flat)
+    return temperature_c, jacobian
+
+
+class _ThermalProblem(Problem):
+    def __init__(self, space: ParameterSpace, logs: Sequence[_Thinned], noise_k: float) -> None:
+        self.space, self.size, self.logs, self.noise_k = space, space.size, logs, noise_k
+        self.priors = space.priors()
+
+    def linearisation(self, point: Floats, log: _Thinned) -> Linearisation:
+        predicted = _temperatures(self.space.decode(point), log.first_c, log.rows)
+        predicted_c, jacobian = (np.asarray(part)[: len(log.share)] for part in predicted)
+        errors_k = predicted_c - log.measured_c
+        weights = self._scale(log) * huber(errors_k, HUBER_THRESHOLD * self.noise_k)[1]
+        return Linearisation(log.time_s, errors_k, jacobian @ self.space.derivative(point), weights, log.share)
+
+    def residuals(self, point: Floats) -> Floats:
+        parts = [
+            self._scale(log) * huber(self.linearisation(point, log).errors, HUBER_THRESHOLD * self.noise_k)[0]
+            for log in self.logs
+        ]
+        return np.concatenate([*parts, self.priors @ (point - self.space.centre)])
+
+    def jacobian(self, point: Floats) -> Floats:
+        found = [self.linearisation(point, log) for log in self.logs]
+        return np.vstack([*(each.jacobian * each.weights[:, None] for each in found), self.priors])
+
+    def rmse_k(self, point: Floats, logs: Sequence[_Thinned]) -> float:
+        errors_k = [np.sqrt(log.share @ self.linearisation(point, log).errors ** 2) for log in logs]
+        return float(np.average(errors_k, weights=[log.weight for log in logs]))
+
+    def _scale(self, log: _Thinned) -> Floats:
+        return np.sqrt(log.share * READINGS_PER_LOG * log.weight) / self.noise_k
+
+
+@dataclass(frozen=True, eq=False)
+class ThermalFit:
+    """The values of the terms that were kept, and what is known of them."""
+
+    values: dict[str, Any]
+    uncertainty: Uncertainty
+
+
+def fit_thermal(
+    logs: Sequence[HeatedLog],
+    cells: int,
+    optimizer: str | Optimizer = "lm",
+    seed: int = 0,
+    fix: Mapping[str, Any] | None = None,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+) -> ThermalFit:
+    """Fit the training logs. The reaction's heat is added if it lowers the error on the validation logs."""
+    training = [each for each in logs if each.source.split == "train"]
+    train, validation = (
+        [_thinned(each) for each in training],
+        [_thinned(e) for e in logs if e.source.split == "validation"],
+    )
+    parameters = constrain(_parameters(training, cells), fix or {}, bounds or {})
+    stated = {*(fix or {}), *(bounds or {})}
+    simple = [held(each) if each.name == "V_rev" and "V_rev" not in stated else each for each in parameters]
+    problem = _ThermalProblem(ParameterSpace(simple), train, 1.0)
+    point = problem.space.centre
+    if problem.size:
+        reduced = ReducedProblem(problem, point, list(np.arange(problem.size)[:, None]))
+        point = run_steps(steps_of(optimizer), reduced, point[None], seed)[0].point
+        problem, point = _polished(simple, problem, point)
+    if validation and training[0].soc is not None:
+        richer, moved = _polished(parameters, problem, point)
+        if richer.rmse_k(moved, validation) < 0.95 * problem.rmse_k(point, validation):
+            problem, point = richer, moved
+    space = problem.space
+    values = {n: v for n, v in space.values(point).items() if n in space.owners or np.any(v != _OPTIONAL.get(n))}
+    values |= {"SOC_rev": thermal.HEAT_KNOTS} if "V_rev" in values else {}
+    if not space.size:
+        return ThermalFit(values, Uncertainty())
+    jacobian = {name: space.derivative(point)[space.slices[name]] for name in values if name in space.owners}
+    spread = covariance([problem.linearisation(point, log) for log in train], problem.priors)
+    return ThermalFit(values, assess(Fitted(values, jacobian), space, point, spread))
+
+
+def _polished(parameters: Sequence[Parameter], last: _ThermalProblem, point: Floats) -> tuple[_ThermalProblem, Floats]:
+    problem = _ThermalProblem(ParameterSpace(parameters), last.logs, max(last.rmse_k(point, last.logs), 0.01))
+    start = problem.space.point(last.space.values(point))
+    return problem, levenberg_marquardt(1e-4)(problem, start[None], 2000, 0)[0].point
+
+
+def _parameters(logs: Sequence[HeatedLog], cells: int) -> list[Parameter]:
+    """Ranges around what the heat and the rise in temperature suggest."""
+    heat_j = sum(float(np.abs(each.loss_w) @ each.source.log.step_s) for each in logs)
+    rise_ks = sum(
+        float((np.abs(each.source.temperature_c - each.source.temperature_c[0]) + 0.1) @ each.source.log.step_s)
+        for each in logs
+    )
+    h = max(heat_j / rise_ks, 1e-9)
+    ambients_c = [each.source.ambient_c.mean() for each in logs]
+    # A sensor's offset shows only against an ambient that was stated or measured.
+    known = float(all(each.source.knows_ambient for each in logs))
+    gain = 0.2 * known * (np.ptp(ambients_c) > 10)
+    table = np.zeros_like(thermal.HEAT_KNOTS)
+    return [
+        Parameter("C_t", "J/K", 300 * h, h / 3, 1e5 * h, log=True, spread=4),
+        Parameter("h", "W/K", h, h / 300, 100 * h, log=True, spread=3),
+        Parameter("T_offset", "K", 0.0, -8 * known, 8 * known, spread=1.0),
+        Parameter("T_gain", "1", 1.0, 1 - gain, 1 + gain, spread=0.05),
+        Parameter("V_rev", "V", table, -0.3 * cells, 0.3 * cells, spread=0.05 * cells, roughness=0.05 * cells),
+    ]

@@ -1,0 +1,118 @@
+"""The packs' temperature: fitted where a sensor read it, and otherwise as a typical pack would warm."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ident.fitting.candidate import Candidate, refine
+from ident.fitting.data import CampaignLog
+from ident.fitting.fitted_model import FittedModel
+from ident.fitting.scoring import corrected, start_soc
+from ident.fitting.setup import FitSetup
+from ident.fitting.stages import SKIP, Settings, bench_stages, joint_problem
+from ident.fitting.term_selection import Choice
+from ident.fitting.thermal.lumped import HeatedLog, ThermalFit, fit_thermal
+from ident.logs.resample import thinned
+from ident.models import simulation, thermal
+from ident.models.base import SOC_GRID
+from ident.parameters import Uncertainty
+from ident.progress import Progress, silent
+
+# A lithium cell weighs about 20 g for each Ah, at 1 J/K a gram, and cools in some minutes.
+TYPICAL_J_PER_K_AH, TYPICAL_COOLING_S = 20.0, 500.0
+_ROWS = 8192
+
+
+def typical_thermal_values(setup: FitSetup, fix: Mapping[str, Any]) -> dict[str, Any]:
+    """The thermal values of a typical pack of this size."""
+    c_t = TYPICAL_J_PER_K_AH * setup.hints.cells * setup.hints.capacity_c / 3600
+    return {"C_t": fix.get("C_t", c_t), "h": fix.get("h", c_t / TYPICAL_COOLING_S)}
+
+
+def try_self_heating(
+    setup: FitSetup, settings: Settings, fix: Mapping[str, Any], progress: Progress
+) -> tuple[FitSetup, list[Choice]]:
+    """Without any sensor, let the packs warm as typical ones would, if that explains the voltages better."""
+    if _has_sensor(setup) or not _is_blind(setup, settings) or not setup.hints.dynamic or settings.frozen:
+        return setup, []
+    progress("Trying the model with self-heating")
+    heater = typical_thermal_values(setup, fix) | {"R": 1.3 * setup.hints.resistance_ohm}
+    blind = (each for each in setup.train + setup.validation if not each.has_temperature)
+    warm = setup.with_temperatures(
+        {each: simulation.run_motor(heater, each.log.step_s, each.log.current_a, each.ambient_c) for each in blind}
+    )
+
+    def first_fit(each: FitSetup) -> Candidate:
+        first = joint_problem(each, bench_stages(each, Settings(), silent))[1]
+        values = each.problem(each.default_terms, [], 1.0).space.values(first.point)
+        return refine(each, each.default_terms, values, None, 0.01)
+
+    cold_fit, warm_fit = first_fit(setup), first_fit(warm)
+    # The many training logs decide, at one price for an error. The validation logs have a veto.
+    problem = warm.problem(warm_fit.terms, warm_fit.problem.logs, cold_fit.problem.noise_v)
+    rival = setup.problem(cold_fit.terms, cold_fit.problem.logs, cold_fit.problem.noise_v)
+    better = problem.cost(warm_fit.solution.point) < rival.cost(cold_fit.solution.point)
+    kept = better and warm_fit.error_v < 1.3 * cold_fit.error_v
+    return warm if kept else setup, [Choice("with self-heating", warm_fit.error_v, kept)]
+
+
+def fit_pack_thermal(
+    fitted: FittedModel, settings: Settings, fix: Mapping[str, Any], bounds: Mapping[str, Any], progress: Progress
+) -> tuple[FittedModel, ThermalFit]:
+    """The thermal values, and the batch fitted again at the temperature that they give logs without a sensor."""
+    setup = fitted.setup
+    if setup.temperatures:
+        typical = typical_thermal_values(setup, fix)
+        fit = ThermalFit(typical, Uncertainty(undetermined=tuple(name for name in typical if name not in fix)))
+    elif _has_sensor(setup) and settings.stages.get("thermal") != SKIP:
+        progress("Fitting the temperature")
+        heated = [_heated(fitted, each) for each in setup.train + setup.validation if each.has_temperature]
+        fit = fit_thermal(heated, setup.hints.cells, settings.stages.get("thermal", "lm"), settings.seed, fix, bounds)
+    else:
+        return fitted, ThermalFit({}, Uncertainty())
+    return _warmed(fitted, fit.values, settings) if _is_blind(setup, settings) and not settings.frozen else fitted, fit
+
+
+def _has_sensor(setup: FitSetup) -> bool:
+    """A slow discharge does not count: it makes too little heat to see."""
+    return any(each.has_temperature for each in setup.train if each.kind != "slow")
+
+
+def _is_blind(setup: FitSetup, settings: Settings) -> bool:
+    unmeasured = any(not each.has_temperature for each in setup.train if each.kind != "slow")
+    return unmeasured and setup.model.feels_temperature and settings.stages.get("thermal") != SKIP
+
+
+def _warmed(fitted: FittedModel, heating: Mapping[str, Any], settings: Settings) -> FittedModel:
+    """The heat follows from the fit and the fit from the temperature, so it goes round three times."""
+    for _ in range(3):
+        setup, temperatures = fitted.setup, {}
+        for each in (each for each in setup.train + setup.validation if not each.has_temperature):
+            seen, values, soc = _seen(fitted, each)
+            trace = simulation.run(
+                setup.model, values | dict(heating), seen.log.step_s, seen.log.current_a, seen.ambient_c, soc
+            )
+            temperatures[each] = np.interp(each.log.time_s, seen.log.time_s, trace.temperature_c)
+        setup = setup.with_temperatures(temperatures)
+        fitted = FittedModel(setup, refine(setup, fitted.best.terms, fitted.best.values, settings.budget, 2e-3))
+    return fitted
+
+
+def _heated(fitted: FittedModel, log: CampaignLog) -> HeatedLog:
+    """The heat from the measured voltage, which the fit has just matched."""
+    seen, values, soc = _seen(fitted, log)
+    counted = soc - 3600 * seen.log.drawn_ah / values["C_max"]
+    rested_v = simulation.ocv_curve(fitted.setup.model, values, SOC_GRID, float(np.median(seen.temperature_c)))
+    loss_w = thermal.loss_w(
+        seen.log.current_a, np.interp(counted, SOC_GRID, rested_v), seen.bridged(seen.log.voltage_v)
+    )
+    return HeatedLog(seen, loss_w, counted, fitted.setup.weights[log])
+
+
+def _seen(fitted: FittedModel, log: CampaignLog) -> tuple[CampaignLog, dict[str, Any], float]:
+    """The log through true sensors and thinned, its pack's values, and its starting SOC."""
+    true = replace(log, log=corrected(log.log, fitted.sensors.get(log.aircraft or "")))
+    values = fitted.values_for(log)
+    return replace(true, log=thinned(true.log, _ROWS)), values, start_soc(fitted.setup.model, values, true)

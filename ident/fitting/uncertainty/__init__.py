@@ -1,0 +1,1 @@
+"""The covariance of a fit, and what it says about each parameter."""

@@ -1,0 +1,1 @@
+"""The logs of ArduPilot, PX4 and MAVLink ground stations."""

@@ -1,0 +1,113 @@
+"""ArduPilot's DataFlash logs, binary or text.
+
+pymavlink interprets the formats. The walk from message to message is ours, because its own stops without a
+word at the first damage, and never ends on some.
+"""
+
+import re
+import struct
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from ident.logs.formats.autopilot.batteries import Series, battery_table
+from ident.logs.formats.library import parsing, require, silenced
+from ident.logs.options import ReadOptions
+from ident.logs.parse.numbers import parse_number
+from ident.logs.table import Table
+
+# Before messages had an instance field, each battery had a message of its own.
+_BATTERIES = {"BAT": 0, "CURR": 0, "CUR2": 1} | {f"BAT{number}": number - 1 for number in range(2, 10)}
+_ESCS = {"ESC": 0} | {f"ESC{number}": number - 1 for number in range(1, 9)}
+_FIELDS = {"Volt": "voltage_v", "Curr": "current_a", "CurrTot": "discharged_mah", "Temp": "temperature_c"}
+_ESC_FIELDS = {"Curr": "current_a", "Temp": "temperature_c", "MotTemp": "motor_temperature_c", "RPM": "rpm"}
+_TICKS_PER_S = {"TimeUS": 1e6, "TimeMS": 1e3}
+_MARK, _FMT, _FMT_BODY = b"\xa3\x95", 0x80, struct.Struct("<BB4s16s64s")
+_PADDING_BYTES = 528  # A log may end in the unused part of a flash page.
+
+Messages = dict[tuple[str, str, str], list[Any]]  # By name, field types and field names.
+
+
+def read(data: bytes, options: ReadOptions) -> Table:
+    """`BAT` or the older `CURR` give the batteries, and `ESC` the motors."""
+    library = require("pymavlink.DFReader", "autopilot", "an ArduPilot log")
+    is_text = data.startswith(b"FMT")
+    notices: list[str] = []
+    batteries: dict[int, Series] = {}
+    escs: dict[int, Series] = {}
+    with parsing("an ArduPilot log"), silenced():
+        for (name, types, columns), rows in (_lines(data) if is_text else _packets(data, notices)).items():
+            layout = library.DFFormat(0, name, 0, types, columns)
+            if not is_text:
+                rows = list(struct.iter_unpack(layout.msg_struct, b"".join(rows)))
+            if rows and name in _BATTERIES:
+                batteries |= _by_instance(layout, rows, _FIELDS, _BATTERIES[name], is_text)
+            elif rows:
+                escs |= _by_instance(layout, rows, _ESC_FIELDS, _ESCS[name], is_text)
+    needed = {"time_s", "voltage_v", "current_a"}
+    return battery_table(
+        {str(number): batteries[number] for number in sorted(batteries) if needed <= batteries[number].keys()},
+        {number + 1: escs[number] for number in sorted(escs) if "time_s" in escs[number]},
+        options,
+        notices,
+    )
+
+
+def _packets(data: bytes, notices: list[str]) -> Messages:
+    messages: Messages = defaultdict(list)
+    lengths = {_FMT: 3 + _FMT_BODY.size}
+    wanted: dict[int, list[bytes]] = {}
+    start, skipped, size = 0, 0, len(data)
+    while 0 <= start < size - 2:
+        kind = data[start + 2]
+        end = start + lengths.get(kind, 0)
+        # A message is whole if the next one begins where it ends.
+        if start < end <= size and (data.startswith(_MARK, end) or size - end < _PADDING_BYTES):
+            if kind in wanted:
+                wanted[kind].append(data[start + 3 : end])
+            elif kind == _FMT:
+                declared, length, *texts = _FMT_BODY.unpack_from(data, start + 3)
+                name, types, columns = (text.split(b"\0")[0].decode("latin-1") for text in texts)
+                if declared != _FMT and length >= 3:
+                    lengths[declared] = length
+                    if name in _BATTERIES or name in _ESCS:
+                        wanted[declared] = messages[name, types, columns]
+            start = end if data.startswith(_MARK, end) else -1
+        else:
+            resumed = data.find(_MARK, start + 1)
+            skipped, start = skipped + max(resumed - start, 0), resumed
+    if skipped:
+        notices.append(f"Skipped {skipped:,} damaged bytes.")
+    return messages
+
+
+def _lines(data: bytes) -> Messages:
+    messages: Messages = defaultdict(list)
+    layouts = {}
+    names = "|".join(["FMT", *_BATTERIES, *_ESCS]).encode()
+    for line in re.finditer(rb"(?m)^(?:%s),.*" % names, data):
+        name, *cells = (cell.strip() for cell in line[0].decode("latin-1").split(","))
+        if name == "FMT" and len(cells) > 4:
+            layouts[cells[2]] = (cells[2], cells[3], ",".join(cells[4:]))
+        elif name != "FMT" and name in layouts and len(cells) == len(layouts[name][1]):
+            messages[layouts[name]].append([parse_number(cell, ".")[0] for cell in cells])
+    return messages
+
+
+def _by_instance(layout: Any, rows: list[Any], names: dict[str, str], first: int, scaled: bool) -> dict[int, Series]:
+    def values(field: str) -> np.ndarray:
+        index = layout.colhash[field]
+        column = np.array([row[index] for row in rows], float)
+        if field in ("Volt", "Curr") and layout.format[index] in "hHiI":
+            return column / 100  # Old logs have hundredths, and do not say so.
+        return column / _TICKS_PER_S.get(field, 1 if scaled else 1 / (layout.msg_mults[index] or 1))
+
+    fields = dict.fromkeys(_TICKS_PER_S, "time_s") | names
+    series = {name: values(field) for field, name in fields.items() if field in layout.colhash}
+    keys = [values(field) for field in ("Inst", "Instance") if field in layout.colhash]
+    instances = keys[0] if keys else np.full(len(rows), first)
+    return {
+        int(number): {name: column[instances == number] for name, column in series.items()}
+        for number in np.unique(instances[(instances >= 0) & (instances < 64)])
+    }

@@ -1,0 +1,83 @@
+"""PX4's ULog, through pyulog."""
+
+import io
+import struct
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ident.logs.formats.autopilot.batteries import Series, battery_table, known
+from ident.logs.formats.library import parsing, require, silenced
+from ident.logs.options import ReadOptions
+from ident.logs.table import Table
+
+_HEADER_BYTES = 16
+_MOST_ESCS = 16
+
+
+class _Endless(io.BytesIO):
+    """After a read that the end cut short, pyulog seeks back by the full length, and would loop for ever."""
+
+    def read(self, size: int | None = -1) -> bytes:
+        chunk = super().read(size)
+        if size is not None and len(chunk) < size:
+            self.seek(size - len(chunk), io.SEEK_CUR)
+        return chunk
+
+
+def read(data: bytes, options: ReadOptions) -> Table:
+    """Each instance of `battery_status` is a battery."""
+    pyulog = require("pyulog", "autopilot", "a PX4 ULog")
+    batteries, notices = {}, []
+    escs: dict[int, Series] = {}
+    with parsing("a ULog"), silenced():
+        ulog = pyulog.ULog(_Endless(data), ["battery_status", "esc_status"])
+        for topic in ulog.data_list:
+            if topic.name == "battery_status":
+                batteries[str(topic.multi_id)] = _battery(topic.data)
+            else:
+                for esc in _escs(topic.data):
+                    escs[len(escs) + 1] = esc
+    if ulog.file_corruption:
+        notices.append("Parts of the file are damaged. Read the rest.")
+    elif not ulog.has_data_appended and _ends_mid_record(data):
+        notices.append("The file is cut off in the middle of a record. Read the part before it.")
+    return battery_table(batteries, escs, options, notices)
+
+
+def _battery(fields: Mapping[str, Any]) -> Series:
+    columns = {
+        "time_s": fields["timestamp"] / 1e6,
+        "voltage_v": fields["voltage_v"].astype(float),
+        "current_a": known(fields["current_a"].astype(float), -1),
+    }
+    if "discharged_mah" in fields:
+        columns["discharged_mah"] = known(fields["discharged_mah"].astype(float), -1)
+    if "temperature" in fields:
+        columns["temperature_c"] = fields["temperature"].astype(float)
+    if "remaining" in fields:
+        columns["remaining"] = known(fields["remaining"].astype(float), -1)
+    return columns
+
+
+def _escs(fields: Mapping[str, Any]) -> list[Series]:
+    names = {"current_a": "esc_current", "temperature_c": "esc_temperature", "rpm": "esc_rpm"}
+    return [
+        {"time_s": fields["timestamp"] / 1e6}
+        | {
+            name: np.asarray(fields[key], float)
+            for name, field in names.items()
+            if (key := f"esc[{slot}].{field}") in fields
+        }
+        for slot in range(_MOST_ESCS)
+        if f"esc[{slot}].esc_current" in fields
+    ]
+
+
+def _ends_mid_record(data: bytes) -> bool:
+    """pyulog stops at a cut without saying so."""
+    position, size_of = _HEADER_BYTES, struct.Struct("<H").unpack_from
+    while position + 3 <= len(data):
+        position += 3 + size_of(data, position)[0]
+    return position != len(data)

@@ -1,0 +1,1 @@
+"""What a log shows: its kind, its segments, and whether its figures are plausible."""

@@ -1,0 +1,1 @@
+"""From a `Table` to a `Recording`: headers, columns, time and units."""

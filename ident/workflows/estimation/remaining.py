@@ -1,0 +1,193 @@
+"""Remaining flying time along a recorded flight, and the estimator that gives it sample by sample."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ident.errors import IdentError
+from ident.estimate.estimator import Estimator, soc_of, watch_for
+from ident.estimate.filters import FilterSettings, require
+from ident.estimate.forecast import ForecastSettings, alarm_time_s, summarise, times_left_s
+from ident.estimate.loads import Parasite
+from ident.estimate.plan import Schedule, read_schedule
+from ident.logs.log import Floats, Log
+from ident.logs.options import ReadOptions
+from ident.logs.read import Source, read_log
+from ident.models import simulation
+from ident.models.base import Model
+from ident.workflows.estimation.replay import Replayed, SetRef, filter_for, run_filter, usual_ambient_c
+from ident.workflows.sets import load_set
+
+MOTOR_COLUMN = "motor_current_a"
+EVERY_S = 5.0
+_MOST_PREDICTIONS = {"unscented": 1000, "sampling": 60}
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """Predictions along a flight, with times from its first row.
+
+    `table` has `time_s`, `earliest_s`, `median_s`, `latest_s`, `completion` (the chance of finishing the plan), and
+    the deciding `pack` with its `soc`. `alarm_s` is when the alarm came, if it did. `parasites` has an
+    entry for each of `packs`.
+    """
+
+    table: pd.DataFrame
+    alarm_s: float | None
+    packs: tuple[str, ...]
+    parasites: tuple[Parasite | None, ...]
+    notices: tuple[str, ...]
+
+    @property
+    def last(self) -> dict[str, Any]:
+        """The latest prediction."""
+        return self.table.tail(1).to_dict("records")[0]
+
+
+def remaining(
+    parameter_set: SetRef | Sequence[SetRef],
+    log: "Source | Sequence[Source]",
+    *,
+    plan: str | Path | None = None,
+    loads_from: "Source | None" = None,
+    at_s: float | None = None,
+    motor_current: str | None = None,
+    store: str | Path = "fits",
+    ambient_c: float | None = None,
+    aircraft: str | None = None,
+    options: ReadOptions | Sequence[ReadOptions] | None = None,
+    model: Model | None = None,
+    **settings: Any,
+) -> Forecast:
+    """Predict the flying time left along a log, up to `at_s`. With lists of sets and logs, the lowest pack decides.
+
+    The load to come is the `plan`'s, or that of the earlier flight `loads_from`, or else a moving average.
+    `motor_current` names the column that reveals a parasitic load; by default it is `motor_current_a`.
+    `settings` are those of `replay`, and `threshold_soc`, `cutoff_v`, `spread`, `method` ("unscented" or
+    "sampling"), `samples`, `average_s`, `plan_start_s` and `alarm_s`.
+    """
+    filtering, forecasting = split_settings(settings)
+    sets, logs = _listed(parameter_set), _listed(log)
+    readings = _listed(options, len(logs))
+    if not len(sets) == len(logs) == len(readings) > 0:
+        raise IdentError(f"There are {len(sets)} set(s) for {len(logs)} log(s). Give one of each for every pack.")
+    require("time of the prediction", at_s, 0, 1e9, "Give it in s from the log's first row.")
+    schedule = read_schedule(plan, None if loads_from is None else read_log(loads_from, readings[0]))
+    packs = []
+    for ref, source, reading in zip(sets, logs, readings, strict=True):
+        read = with_motor(read_log(source, reading, extra={motor_current or MOTOR_COLUMN: "current"}), motor_current)
+        if at_s is not None and at_s > read.time_s[-1]:
+            raise IdentError(
+                f"{read.name}: lasts {read.time_s[-1]:g} s, so it has no {at_s:g} s. Choose an earlier time."
+            )
+        packs.append(run_filter(load_set(ref, store=store), read, filtering, model, ambient_c, aircraft))
+    return forecast(packs, forecasting, schedule, at_s)
+
+
+def _listed(given: Any, count: int = 1) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple) else [given] * count
+
+
+def estimator(
+    parameter_set: SetRef,
+    *,
+    plan: str | Path | None = None,
+    loads_from: "Source | None" = None,
+    store: str | Path = "fits",
+    ambient_c: float | None = None,
+    model: Model | None = None,
+    **settings: Any,
+) -> Estimator:
+    """One pack's estimator, to feed with `update` and ask with `remaining`. The arguments are those of `remaining`."""
+    filtering, forecasting = split_settings(settings)
+    fitted = load_set(parameter_set, store=store)
+    schedule = read_schedule(plan, None if loads_from is None else read_log(loads_from))
+    return Estimator(filter_for(fitted, filtering, model), forecasting, schedule, usual_ambient_c(fitted, ambient_c))
+
+
+def split_settings(settings: Mapping[str, Any]) -> tuple[FilterSettings, ForecastSettings]:
+    """Keyword arguments, sorted between the filter and the forecast."""
+    own = {each.name for each in fields(ForecastSettings)}
+    return (
+        FilterSettings(**{name: value for name, value in settings.items() if name not in own}),
+        ForecastSettings(**{name: value for name, value in settings.items() if name in own}),
+    )
+
+
+def with_motor(log: Log, stated: str | None) -> Log:
+    """The log with its motor current, if it has one, under the usual name and with the battery's sign."""
+    if (motor_a := log.extra.get(stated or MOTOR_COLUMN)) is None:
+        if stated:
+            raise IdentError(f"{log.name}: has no column '{stated}'. Name the motor's current as the file does.")
+        return log
+    sign = -1 if np.nansum(motor_a * log.current_a) < 0 else 1
+    return replace(log, extra={**log.extra, MOTOR_COLUMN: sign * motor_a})
+
+
+def forecast(
+    packs: Sequence[Replayed], settings: ForecastSettings, plan: Schedule | None, until_s: float | None = None
+) -> Forecast:
+    """Predict at regular times, from what each pack's filter and load had shown by then."""
+    until_s = min(float(each.log.time_s[-1]) for each in packs) if until_s is None else until_s
+    every_s = max(EVERY_S, np.ceil(until_s / _MOST_PREDICTIONS[settings.method]))
+    # Not before every pack's filter has had a second reading: the first only sets its starting guess.
+    first_s = max(every_s, *(each.log.time_s[np.argmax(each.log.time_s > 0)] for each in packs))
+    time_s = np.append(np.arange(first_s, until_s, every_s), until_s)
+    labels = [each.fitted.label for each in packs]
+    names = [f"{label} ({k})" if labels.count(label) > 1 else label for k, label in enumerate(labels, 1)]
+    times_s, socs, plan_s, parasites = zip(*(_one_pack(each, settings, plan, time_s) for each in packs), strict=True)
+    left = summarise(np.min(times_s, axis=0), settings, plan, np.min(plan_s, axis=0))
+    lowest = np.lexsort((socs, np.median(times_s, axis=2)), axis=0)[0]
+    deciding = {"pack": np.array(names)[lowest], "soc": np.array(socs)[lowest, np.arange(len(time_s))]}
+    notices = [
+        f"{name}: {notice}" if len(packs) > 1 else notice
+        for name, each in zip(names, packs, strict=True)
+        for notice in (*each.notices, *_doubts(each, settings, plan))
+    ]
+    return Forecast(
+        pd.DataFrame({"time_s": time_s, **left._asdict(), **deciding}),
+        alarm_time_s(time_s, left.median_s, settings.alarm_s),
+        tuple(names),
+        parasites,
+        tuple(notices),
+    )
+
+
+def _one_pack(
+    pack: Replayed, settings: ForecastSettings, plan: Schedule | None, time_s: Floats
+) -> tuple[Floats, Floats, Floats, Parasite | None]:
+    log, watch, demands, fed = pack.log, watch_for(pack.filter, settings, plan), [], 0
+    motor_a = log.extra.get(MOTOR_COLUMN, np.full(len(log), np.nan))
+    samples = np.column_stack([log.time_s, log.current_a, log.voltage_v, motor_a])
+    rows = np.searchsorted(log.time_s, time_s + 1e-9) - 1
+    for row in rows:
+        for sample in samples[fed : row + 1].tolist():
+            watch.add(*sample)
+        demands.append(watch.demand())
+        fed = row + 1
+    estimates, age_s = pack.estimate.at(rows), time_s - log.time_s[rows]
+    times_s = times_left_s(pack.filter, settings, plan, estimates, pack.ambient_c[rows], demands)
+    plan_s = np.array([each.plan_s for each in demands]) + age_s
+    return np.maximum(times_s - age_s[:, None], 0), soc_of(estimates).soc, plan_s, watch.parasite.longest
+
+
+def _doubts(pack: Replayed, settings: ForecastSettings, plan: Schedule | None) -> list[str]:
+    fitted, (soc, cutoff_v), doubts = pack.fitted, settings.limits, []
+    empty_v, half_v, full_v = simulation.ocv_curve(pack.filter.plant.model, fitted.values, np.array([0, 0.5, 1.0]))
+    if cutoff_v and not 0.5 * empty_v <= cutoff_v < full_v:
+        raise IdentError(
+            f"The cut-off of {cutoff_v:g} V does not suit {fitted.label}, which rests between {empty_v:.2f} V and "
+            f"{full_v:.2f} V. Give the whole pack's voltage."
+        )
+    if not cutoff_v and fitted.valid.soc and soc < fitted.valid.soc[0] - 0.03:
+        doubts.append(f"{fitted.label} was fitted down to SOC {fitted.valid.soc[0]:.2f}, which is above the threshold.")
+    if plan and (most_a := np.max(plan.power_w / half_v + plan.current_a)) > 1.3 * fitted.valid.current_a[1]:
+        doubts.append(
+            f"The plan draws up to {most_a:.3g} A, and {fitted.label} was fitted up to "
+            f"{fitted.valid.current_a[1]:.3g} A. Check that it gives the load on one pack."
+        )
+    return doubts

@@ -1,0 +1,175 @@
+"""A filter's SOC over a recorded log."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ident.errors import IdentError, suggest
+from ident.estimate.estimator import soc_of
+from ident.estimate.filters import Estimate, Filter, FilterSettings, require
+from ident.estimate.plant import CAPACITY
+from ident.fitting.scoring import corrected
+from ident.logs.log import Floats, Log
+from ident.logs.options import ReadOptions
+from ident.logs.read import Source, read_log
+from ident.models import thermal
+from ident.models.base import ROOM_C, Model
+from ident.models.registry import get_model
+from ident.parameters import Z95, ParameterSet
+from ident.workflows.sets import load_set
+
+SetRef = ParameterSet | str | Path
+_MISFIT = 3.0  # Times the expected noise.
+_SETTLE_S = 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Replayed:
+    """A log as the filter saw it, and what the filter made of it."""
+
+    fitted: ParameterSet
+    filter: Filter
+    log: Log
+    ambient_c: Floats
+    estimate: Estimate
+    model_v: Floats
+    notices: tuple[str, ...]
+
+
+def replay(
+    parameter_set: SetRef,
+    log: Source,
+    *,
+    store: str | Path = "fits",
+    ambient_c: float | None = None,
+    aircraft: str | None = None,
+    options: ReadOptions | None = None,
+    model: Model | None = None,
+    **settings: Any,
+) -> pd.DataFrame:
+    """SOC with its 95 % band at each row. Doubts are listed in `attrs["notices"]`.
+
+    `settings` are `filter` ("ukf" or "pf"), `start_soc`, `start_spread`, `track`, `adaptation`, `particles`, `seed`,
+    `voltage_noise_v` and `current_noise_a`. A tracked parameter gets columns of its own: `capacity_ah`, or the
+    factor on its value. `aircraft` names whose sensors wrote the log.
+    """
+    chosen = FilterSettings(**settings)
+    fitted = load_set(parameter_set, store=store)
+    done = run_filter(fitted, read_log(log, options), chosen, model, ambient_c, aircraft)
+    plant, seen = done.filter.plant, done.log
+    columns = {"time_s": seen.start_s + seen.time_s, **soc_of(done.estimate)._asdict()}
+    columns |= {"current_a": seen.current_a, "voltage_v": seen.voltage_v, "model_voltage_v": done.model_v}
+    for name in plant.tracked:
+        mean, deviation = (part[:, plant.factor_rows][:, plant.factors.index(name)] for part in done.estimate[:2])
+        unit, scale = ("ah", fitted.capacity_ah) if name == CAPACITY else ("factor", 1.0)
+        for edge, sigmas in (("", 0), ("_low", -Z95), ("_high", Z95)):
+            columns[f"{name}{edge}_{unit}"] = scale * np.exp(mean + sigmas * deviation)
+    table = pd.DataFrame(columns)
+    table.attrs = {"set": fitted.label, "log": seen.name, "filter": chosen.filter, "notices": list(done.notices)}
+    return table
+
+
+def filter_for(fitted: ParameterSet, settings: FilterSettings, model: Model | None) -> Filter:
+    """The filter on a pack's set."""
+    if fitted.model == thermal.NAME:
+        raise IdentError(f"{fitted.label} describes a motor, which has no SOC. Name a pack's set.")
+    return Filter(fitted, get_model(model or fitted.model), settings)
+
+
+def usual_ambient_c(fitted: ParameterSet, stated_c: float | None) -> float:
+    """As stated, or else the fitted temperature nearest to a room's."""
+    require("ambient temperature", stated_c, -70, 100, "Give it in °C.")
+    return float(np.clip(ROOM_C, *fitted.valid.temperature_c)) if stated_c is None else stated_c
+
+
+def run_filter(
+    fitted: ParameterSet,
+    log: Log,
+    settings: FilterSettings,
+    model: Model | None,
+    ambient_c: float | None,
+    aircraft: str | None,
+) -> Replayed:
+    """Run a filter over a whole log, and say what speaks against the result."""
+    estimator = filter_for(fitted, settings, model)
+    if aircraft is not None and aircraft not in fitted.sensors:
+        raise IdentError(
+            f"{fitted.label} knows no sensors of aircraft '{aircraft}'. {suggest(aircraft, fitted.sensors)}"
+        )
+    log, notices = corrected(log, fitted.sensors.get(aircraft or "")), list(log.notices)
+    if log.temperature_c is not None and not np.isfinite(log.temperature_c).any():
+        log = replace(log, temperature_c=None)
+    _refuse_other_pack(fitted, log)
+    air_c = _air_c(fitted, log, ambient_c, notices)
+    estimate = estimator.run(log, air_c)
+    if not np.isfinite(estimate.vector).all():
+        lost_s = log.start_s + log.time_s[np.argmin(np.isfinite(estimate.vector).all(axis=1))]
+        raise IdentError(
+            f"{log.name}: the filter lost track at {lost_s:.0f} s, where {fitted.label} gives no finite voltage. "
+            "Check that the set is this pack's, and track fewer parameters."
+        )
+    done = Replayed(fitted, estimator, log, air_c, estimate, estimator.model_voltage_v(log, estimate), ())
+    return replace(done, notices=(*notices, *_doubts(done)))
+
+
+def _refuse_other_pack(fitted: ParameterSet, log: Log) -> None:
+    if not np.isfinite(log.voltage_v).any():
+        raise IdentError(f"{log.name}: has no voltage, so no filter can follow it. Simulate it instead.")
+    if fitted.battery:
+        cells, highest_v = fitted.battery.cells_in_series, np.nanpercentile(log.voltage_v, 99.5)
+        if not 2.5 <= highest_v / cells <= 4.5:
+            raise IdentError(
+                f"{log.name}: reaches {highest_v:.2f} V, which does not suit {fitted.label} and its {cells} cell(s) "
+                "in series. Name this pack's set, or the column of this pack's voltage."
+            )
+
+
+def _air_c(fitted: ParameterSet, log: Log, stated_c: float | None, notices: list[str]) -> Floats:
+    usual_c = usual_ambient_c(fitted, stated_c)
+    if stated_c is None:
+        if log.ambient_c is not None and (read := np.isfinite(log.ambient_c)).any():
+            return np.interp(log.time_s, log.time_s[read], log.ambient_c[read])
+        if log.temperature_c is not None:
+            usual_c = log.temperature_c[np.argmax(np.isfinite(log.temperature_c))]
+        else:
+            notices.append(f"The log has no temperature and none was given, so {usual_c:.0f} °C is assumed.")
+    return np.full(len(log), usual_c)
+
+
+def _doubts(done: Replayed) -> list[str]:
+    fitted, log, estimator, doubts = done.fitted, done.log, done.filter, []
+    judged = (log.time_s >= min(_SETTLE_S, log.time_s[-1] / 2)) & np.isfinite(log.voltage_v) & (log.step_s > 0)
+    if not judged.any():
+        return ["The log has no voltage after its start, so the SOC is only counted."]
+    misfit_v = np.sqrt(np.average((log.voltage_v - done.model_v)[judged] ** 2, weights=log.step_s[judged]))
+    if misfit_v > _MISFIT * estimator.tuning.voltage_v:
+        doubts.append(
+            f"{fitted.label} misses this log's voltage by {1000 * misfit_v:.0f} mV RMS, where "
+            f"{1000 * estimator.tuning.voltage_v:.0f} mV is expected, so the band is too narrow. "
+            "Check that the set is this pack's, and refit it."
+        )
+    final = done.estimate.vector[-1, estimator.plant.factor_rows]
+    for name, change, spread in zip(estimator.plant.factors, final, estimator.tuning.spread, strict=True):
+        if name not in estimator.plant.tracked and abs(change) > _MISFIT * spread:
+            doubts.append(
+                f"The log pulls the {name} of {fitted.label} {'up' if change > 0 else 'down'}, further than the "
+                f"filter allows for, so the band is too narrow. Refit the pack, or track the {name}."
+            )
+    for label, span, column, margin in (
+        ("SOC", fitted.valid.soc, done.estimate.vector[:, 0], 0.03),
+        ("current", fitted.valid.current_a, log.current_a, 0.2 * np.ptp(fitted.valid.current_a)),
+        ("temperature", fitted.valid.temperature_c, done.estimate.temperature_c, 5),
+    ):
+        if span and len(out := np.flatnonzero(judged & ((column < span[0] - margin) | (column > span[1] + margin)))):
+            doubts.append(
+                f"From {log.start_s + log.time_s[out[0]]:.0f} s, the {label} of {len(out)} rows is outside the "
+                f"range that {fitted.label} was fitted on, {span[0]:.3g} to {span[1]:.3g}."
+            )
+    if "C_max" in fitted.uncertainty.undetermined:
+        doubts.append(f"The capacity of {fitted.label} was never measured. The band does not allow for that.")
+    if fitted.noise.source != "validation" and estimator.settings.voltage_noise_v is None:
+        doubts.append(f"The noise level of {fitted.label} is not from held-out logs, so the band may be too narrow.")
+    return doubts

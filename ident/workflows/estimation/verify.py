@@ -1,0 +1,239 @@
+"""Hogge's verification of the two-minute alarm, on a campaign's runs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ident.campaign import Campaign, LogEntry, load_campaign
+from ident.errors import CampaignError, IdentError, suggest
+from ident.estimate import requirements as hogge
+from ident.estimate.estimator import soc_of
+from ident.estimate.filters import FilterSettings
+from ident.estimate.forecast import ForecastSettings
+from ident.estimate.plan import Schedule, loaded_span_s, read_schedule
+from ident.estimate.requirements import PackResult, Requirement, Run, Status
+from ident.estimate.truth import SOURCES, TRUTH_COLUMN, crossing_s, true_soc
+from ident.fitting.data import check_against_label
+from ident.logs.inspect.kinds import guess_kind
+from ident.logs.inspect.segments import main_discharge
+from ident.logs.log import Log
+from ident.logs.read import read_log
+from ident.models.base import Model
+from ident.parameters import ParameterSet
+from ident.progress import Progress, silent
+from ident.store.store import Store
+from ident.workflows.estimation.remaining import MOTOR_COLUMN, forecast, split_settings, with_motor
+from ident.workflows.estimation.replay import SetRef, run_filter
+from ident.workflows.sets import load_set
+
+EXIT_CODES: dict[Status, int] = {"pass": 0, "fail": 3, "too few runs": 4}
+_STALE = 0.04  # A capacity that is further than this from the runs' is remarked on.
+
+Flown = list[tuple[LogEntry, Log]]  # One flight: a log for each pack.
+
+
+@dataclass(frozen=True, eq=False)
+class Verification:
+    """The runs under the sets that are judged. `against` holds the same runs under the other versions."""
+
+    runs: tuple[Run, ...]
+    notices: tuple[str, ...]
+    against: "Verification | None" = None
+
+    @property
+    def sets(self) -> tuple[str, ...]:
+        return tuple(sorted({pack.label for run in self.runs for pack in run.packs}))
+
+    @property
+    def requirements(self) -> tuple[Requirement, ...]:
+        return hogge.requirements(self.runs)
+
+    @property
+    def metrics(self) -> tuple[Requirement, ...]:
+        return hogge.metrics(self.runs)
+
+    @property
+    def status(self) -> Status:
+        return hogge.verdict(self.requirements)
+
+    @property
+    def exit_code(self) -> int:
+        return EXIT_CODES[self.status]
+
+
+def verify(
+    campaign: str | Path | Campaign,
+    *,
+    sets: Sequence[SetRef] = (),
+    against: Sequence[SetRef] = (),
+    as_flown: bool = False,
+    plan: str | Path | None = None,
+    motor_current: str | None = None,
+    store: str | Path = "fits",
+    model: Model | None = None,
+    progress: Progress = silent,
+    **settings: Any,
+) -> Verification:
+    """Replay a campaign's flights, and judge the alarm and the final SOC by Hogge's requirements.
+
+    A pack uses its set among `sets`, or else its current one; with `as_flown`, the one of the flight's cycle.
+    `against` names other versions to show beside them. Logs in one file are one run, which its lowest pack decides.
+    `settings` are those of `remaining`.
+    """
+    filtering, forecasting = split_settings(settings)
+    if forecasting.cutoff_v is not None:
+        raise IdentError("The requirements concern an SOC threshold, so a cut-off voltage cannot be verified.")
+    campaign = campaign if isinstance(campaign, Campaign) else load_campaign(campaign)
+    schedule, shelf = read_schedule(plan), Store(store)
+    flights = _flights(campaign, motor_current, progress)
+    packs = list(dict.fromkeys(campaign.pack_of(entry) for flown in flights for entry, _ in flown))
+    named = [_by_pack(sets, packs, store)]
+    if against:
+        named.append(named[0] | _by_pack(against, packs, store))
+    sides = [_chosen(campaign, flights, each, shelf, as_flown) for each in named]
+    exclusions = _exclusions(flights, sides, shelf)
+    results = []
+    for side in sides:
+        runs, notices = [], []
+        for flown, fitted, excluded in zip(flights, side, exclusions, strict=True):
+            progress(f"Replaying {flown[0][0].file} with {', '.join(each.label for each in fitted)}")
+            run, doubts = _run(flown, fitted, filtering, forecasting, schedule, model)
+            runs.append(replace(run, excluded=excluded))
+            notices += [] if excluded else doubts
+        results.append(Verification(tuple(runs), (*_remarks(runs, forecasting), *dict.fromkeys(notices))))
+    return replace(results[0], against=results[1] if against else None)
+
+
+def _flights(campaign: Campaign, motor_current: str | None, progress: Progress) -> list[Flown]:
+    progress("Reading the flights")
+    flights: dict[tuple[Any, ...], Flown] = {}
+    for entry in (each for each in campaign.logs if each.kind in (None, "flight")):
+        path = campaign.path_of(entry)
+        log = main_discharge(
+            read_log(path, entry, extra={TRUTH_COLUMN: "plain", motor_current or MOTOR_COLUMN: "current"})
+        )
+        if entry.kind or guess_kind(log, campaign.battery.rated_capacity_ah) == "flight":
+            check_against_label(entry.file, log, campaign.battery)
+            if np.nanmax(log.extra.get(TRUTH_COLUMN, 0), initial=0) > 1.5:
+                raise CampaignError(f"{entry.file}: '{TRUTH_COLUMN}' must run from 0 to 1. Divide it by 100.")
+            flown = flights.setdefault((path.resolve(), entry.sheet, entry.window_s), [])
+            flown.append((entry, with_motor(log, motor_current)))
+    if not flights:
+        raise CampaignError(f"Campaign '{campaign.name}' has no flight to replay. Mark its runs 'kind: flight'.")
+    return list(flights.values())
+
+
+def _by_pack(refs: Sequence[SetRef], packs: Sequence[str], store: str | Path) -> dict[str, ParameterSet]:
+    found = [load_set(ref, store=store) for ref in ([refs] if isinstance(refs, SetRef) else refs)]
+    if len(packs) == len(found) == 1:
+        return {packs[0]: found[0]}
+    by_pack: dict[str, ParameterSet] = {}
+    for each in found:
+        pack = next((name for name in packs if name.casefold() == each.pack.casefold()), None)
+        if pack is None:
+            raise CampaignError(f"The campaign has no flight of the pack '{each.pack}'. {suggest(each.pack, packs)}")
+        if by_pack.setdefault(pack, each) is not each:
+            raise IdentError(f"Two sets are given for the pack '{pack}'. Judge one, against the other.")
+    return by_pack
+
+
+def _chosen(
+    campaign: Campaign, flights: Sequence[Flown], named: Mapping[str, ParameterSet], store: Store, as_flown: bool
+) -> list[list[ParameterSet]]:
+    """The set for each log of each flight."""
+    loaded: dict[tuple[str, int | None], ParameterSet] = {}
+
+    def choose(entry: LogEntry) -> ParameterSet:
+        pack, version = campaign.pack_of(entry), None
+        if pack in named:
+            return named[pack]
+        if as_flown:
+            if entry.cycle is None:
+                raise CampaignError(f"{entry.file}: has no 'cycle', so the set that it flew with is unknown. Add it.")
+            line = store.ledger(pack).lineage()
+            version = max((each.version for each in line if each.cycle <= entry.cycle), default=line[0].version)
+        if (pack, version) not in loaded:
+            loaded[pack, version] = load_set(store.load(pack, version))
+        return loaded[pack, version]
+
+    return [[choose(entry) for entry, _ in flown] for flown in flights]
+
+
+def _exclusions(flights: Sequence[Flown], sides: Sequence[list[list[ParameterSet]]], store: Store) -> list[str | None]:
+    """Why each flight does not count. Validation logs chose a set's terms and gave its noise, so they do not."""
+    used = {id(each): each for side in sides for fitted in side for each in fitted}.values()
+    histories = [_history(each, store) for each in used]
+    fitted_on = {score.sha256 for line in histories for each in line for score in each.scores if score.split != "test"}
+    unrecorded = any(not any(each.scores for each in line) for line in histories)
+    reasons: list[str | None] = []
+    seen: set[str] = set()
+    for flown in flights:
+        hashes = {log.sha256 for _, log in flown}
+        stated = unrecorded and any(entry.split in ("train", "validation") for entry, _ in flown)
+        reasons.append("fitted on" if hashes & fitted_on or stated else "a repeat" if hashes & seen else None)
+        seen |= hashes
+    return reasons
+
+
+def _history(fitted: ParameterSet, store: Store) -> list[ParameterSet]:
+    """A set and, if it is this store's, the versions that it came from. An aircraft file carries no scores."""
+    if store.entries(fitted.pack) and fitted.version in (ledger := store.ledger(fitted.pack)).publications:
+        line = [store.load(fitted.pack, each.version) for each in ledger.lineage(fitted.version)]
+        if line[-1].values == fitted.values:
+            return line
+    return [fitted]
+
+
+def _run(
+    flown: Flown,
+    sets: Sequence[ParameterSet],
+    filtering: FilterSettings,
+    forecasting: ForecastSettings,
+    plan: Schedule | None,
+    model: Model | None,
+) -> tuple[Run, list[str]]:
+    packs, results, crossings, doubts = [], [], [], []
+    for (entry, log), fitted in zip(flown, sets, strict=True):
+        aircraft = entry.aircraft if entry.aircraft in fitted.sensors else None
+        pack = run_filter(fitted, log, filtering, model, entry.ambient_c, aircraft)
+        truth = true_soc(pack.filter, pack.log, pack.estimate.temperature_c, entry.start_soc)
+        error = None if truth.source == "counted" else float(soc_of(pack.estimate).soc[-1] - truth.soc[-1])
+        ratio = truth.capacity_ah and truth.capacity_ah / fitted.capacity_ah
+        results.append(PackResult(fitted.label, truth.source, error, ratio, None))
+        crossings.append(crossing_s(log.time_s, truth.soc, forecasting.limits[0]))
+        packs.append(pack)
+        if "C_max" in fitted.uncertainty.undetermined:
+            doubts.append(f"The capacity of {fitted.label} was never measured, so its SOC scale is a guess.")
+    predicted = forecast(packs, forecasting, plan)
+    ohms = [found.ohm if found else None for found in predicted.parasites]
+    run = Run(
+        name=flown[0][0].file,
+        packs=tuple(each._replace(parasitic_ohm=ohm) for each, ohm in zip(results, ohms, strict=True)),
+        excluded=None,
+        loaded_s=loaded_span_s(packs[0].log),
+        crossing_s=min((each for each in crossings if each is not None), default=None),
+        alarm_s=predicted.alarm_s,
+        time_s=predicted.table["time_s"].to_numpy(),
+        remaining_s=predicted.table[["earliest_s", "median_s", "latest_s"]].to_numpy(),
+    )
+    return run, doubts
+
+
+def _remarks(runs: Sequence[Run], settings: ForecastSettings) -> list[str]:
+    counted = [run for run in runs if not run.excluded]
+    packs = [pack for run in counted for pack in run.packs]
+    remarks = [
+        f"The truth of {count} counted log(s) is {text}."
+        for source, text in SOURCES.items()
+        if (count := sum(pack.truth == source for pack in packs))
+    ]
+    if short := sum(run.timing == "not reached" for run in counted):
+        remarks.append(f"{short} run(s) never reach SOC {settings.limits[0]:g}. A higher threshold would count them.")
+    for label in dict.fromkeys(pack.label for pack in packs):
+        ratios = [pack.capacity_ratio for pack in packs if pack.label == label and pack.capacity_ratio]
+        if ratios and abs((ratio := float(np.median(ratios))) - 1) > _STALE:
+            remarks.append(f"The runs show {100 * ratio:.0f} % of the capacity of {label}. Refit the pack.")
+    return remarks

@@ -1,0 +1,1 @@
+"""A pack's life: its recharges, its standing and its versions."""

@@ -1,0 +1,210 @@
+"""How two sets differ: in their values, and in what they predict."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ident.errors import IdentError
+from ident.models import simulation, thermal
+from ident.models.base import Model
+from ident.models.registry import MODELS
+from ident.parameters import ParameterSet, Value, show
+from ident.workflows.sets import load_set
+
+_STEPS = 2000
+
+
+@dataclass(frozen=True)
+class Change:
+    """One quantity in the first set and in the second; None where a set lacks it.
+
+    `relative` is the change as a share of the first. For a table it is that of the root-sum-square of its rows.
+    """
+
+    name: str
+    unit: str
+    first: Value | None
+    second: Value | None
+    relative: float | None
+
+
+@dataclass(frozen=True)
+class Diff:
+    """The values that differ, and `effects`: what each set predicts under `conditions`."""
+
+    first: str
+    second: str
+    values: tuple[Change, ...]
+    unchanged: tuple[str, ...]
+    conditions: str
+    effects: tuple[Change, ...]
+    notes: tuple[str, ...]
+
+    def _table(self, changes: tuple[Change, ...]) -> tuple[list[str], list[list[str]]]:
+        rows = [
+            [
+                each.name,
+                each.unit,
+                *("-" if value is None else show(value) for value in (each.first, each.second)),
+                "-" if each.relative is None else f"{100 * each.relative:+.2f} %",
+            ]
+            for each in changes
+        ]
+        return ["", "Unit", self.first, self.second, "Change"], rows
+
+    def _repr_html_(self) -> str:
+        from ident.report.pages import render_table
+
+        return render_table(*self._table(self.values + self.effects), [self.conditions, *self.notes])
+
+
+def diff(
+    first: ParameterSet | str | Path,
+    second: ParameterSet | str | Path,
+    *,
+    store: str | Path = "fits",
+    current_a: float | None = None,
+    threshold_soc: float = 0.3,
+    cutoff_v: float | None = None,
+    ambient_c: float | None = None,
+    model: Model | None = None,
+) -> Diff:
+    """Compare two sets, of any models, by their values and by a steady discharge from full.
+
+    The current and the ambient default to ones that the first set was fitted on. `cutoff_v` defaults to the
+    first set's voltage under that load at `threshold_soc`, which shows when an alarm tuned on it would now sound.
+    """
+    for option, number, low, high in (
+        ("--current-a", current_a, 1e-6, 1e5),
+        ("--threshold-soc", threshold_soc, 0, 0.95),
+        ("--cutoff-v", cutoff_v, 0.1, 1e4),
+        ("--ambient-c", ambient_c, -70, 100),
+    ):
+        if number is not None and not low <= number <= high:
+            raise IdentError(f"{option} is {number:g}. Give a number from {low:g} to {high:g}.")
+    a, b = sets = load_set(first, store=store), load_set(second, store=store)
+    if (a.battery is None) != (b.battery is None):
+        raise IdentError(f"{a.label} and {b.label} are a pack and a motor. Compare two packs or two motors.")
+    units = b.units | a.units
+    changes = [_change(name, units[name], a.values.get(name), b.values.get(name)) for name in a.values | b.values]
+    current_a = _typical_current_a(a) if current_a is None else float(current_a)
+    ambient_c = _clip(25.0, a.valid.temperature_c) if ambient_c is None else float(ambient_c)
+    notes = _caveats(sets, current_a, threshold_soc, ambient_c)
+
+    conditions = f"At a steady {current_a:g} A{' from full' if a.battery else ''}, in {ambient_c:g} °C:"
+    models = dict(MODELS) | ({model.name: model} if model else {})
+    if a.battery is None:
+        predicted = [_motor(each, current_a) for each in sets]
+    elif unknown := {each.model for each in sets} - models.keys():
+        predicted, conditions = [{}, {}], ""
+        notes.append(f"Only values are compared: pass the model '{min(unknown)}' in Python, as model=YourModel().")
+    else:
+        runs = [_Discharge(models[each.model], each, current_a, ambient_c) for each in sets]
+        cutoff_v = runs[0].at("voltage_v", threshold_soc) if cutoff_v is None else cutoff_v
+        predicted = [run.figures(threshold_soc, cutoff_v) for run in runs]
+    return Diff(
+        a.label,
+        b.label,
+        tuple(each for each in changes if each.first != each.second),
+        tuple(each.name for each in changes if each.first == each.second),
+        conditions,
+        tuple(_change(*key, predicted[0].get(key), predicted[1].get(key)) for key in predicted[0] | predicted[1]),
+        tuple(notes),
+    )
+
+
+Figures = dict[tuple[str, str], float | None]  # By name and unit.
+
+
+class _Discharge:
+    def __init__(self, model: Model, parameter_set: ParameterSet, current_a: float, ambient_c: float) -> None:
+        self.model, self.set, self.current_a, self.ambient_c = model, parameter_set, current_a, ambient_c
+        self.time_s = np.linspace(0, 3600 * parameter_set.capacity_ah / current_a, _STEPS + 1)
+        steps = np.diff(self.time_s, prepend=0)
+        self.trace = simulation.run(model, parameter_set.values, steps, np.full_like(steps, current_a), ambient_c, 1.0)
+
+    def at(self, column: str, soc: float) -> float:
+        values = self.time_s if column == "time_s" else getattr(self.trace, column)
+        return float(np.interp(-soc, -self.trace.soc, values))
+
+    def figures(self, threshold_soc: float, cutoff_v: float) -> Figures:
+        reserve = f"{100 * threshold_soc:g} % SOC"
+        lowest_v = np.minimum.accumulate(self.trace.voltage_v)
+        cutoff_s = float(np.interp(-cutoff_v, -lowest_v, self.time_s))
+        flown = self.time_s <= self.at("time_s", threshold_soc)
+        figures: Figures = {
+            ("Capacity", "Ah"): self.set.capacity_ah,
+            (f"Flight time to {reserve}", "min"): self.at("time_s", threshold_soc) / 60,
+            (f"Flight time to {cutoff_v:.4g} V", "min"): cutoff_s / 60 if lowest_v[-1] <= cutoff_v else None,
+            (f"Energy to {reserve}", "Wh"): float(
+                self.trace.voltage_v[flown].mean() * self.current_a * self.at("time_s", threshold_soc) / 3600
+            ),
+        }
+        levels = sorted({0.9, 0.5, threshold_soc}, reverse=True)
+        resting_v = simulation.ocv_curve(self.model, self.set.values, np.array(levels), self.ambient_c)
+        for soc, volts in zip(levels, resting_v, strict=True):
+            figures[f"Voltage at rest, {100 * soc:g} % SOC", "V"] = float(volts)
+        for soc in levels:
+            figures[f"Voltage under load, {100 * soc:g} % SOC", "V"] = self.at("voltage_v", soc)
+        if thermal.is_fitted(self.set.values):
+            rise_k = self.at("temperature_c", threshold_soc) - self.trace.temperature_c[0]
+            figures[f"Temperature rise at {reserve}", "K"] = float(rise_k)
+        return figures
+
+
+def _motor(parameter_set: ParameterSet, current_a: float) -> Figures:
+    values: thermal.Values = parameter_set.values
+    return {
+        ("Settled temperature rise", "K"): thermal.motor_w(values, current_a) / values["h"],
+        ("Time constant", "s"): values["C_t"] / values["h"],
+    }
+
+
+def _change(name: str, unit: str, first: Value | None, second: Value | None) -> Change:
+    relative = None
+    if first is not None and second is not None and np.shape(first) == np.shape(second) and np.any(first):
+        if isinstance(first, tuple):
+            relative = float(np.linalg.norm(second) / np.linalg.norm(first) - 1)
+        elif unit != "degC":
+            relative = float(np.subtract(second, first) / abs(first))
+    return Change(name, unit, first, second, relative)
+
+
+def _typical_current_a(parameter_set: ParameterSet) -> float:
+    """Half the highest current fitted, but 1 C if that is more and was covered."""
+    highest_a = parameter_set.valid.current_a[1]
+    one_c_a = parameter_set.battery.rated_capacity_ah if parameter_set.battery else 0.0
+    typical_a = max(highest_a / 2, min(one_c_a, highest_a))
+    return float(f"{typical_a:.2g}") if typical_a > 0 else one_c_a or 1.0
+
+
+def _clip(number: float, span: tuple[float, float]) -> float:
+    return float(min(max(number, math.floor(span[0])), math.ceil(span[1])))
+
+
+def _caveats(
+    sets: tuple[ParameterSet, ParameterSet], current_a: float, threshold_soc: float, ambient_c: float
+) -> list[str]:
+    a, b = sets
+    notes = []
+    if a.model != b.model:
+        notes.append(f"The models differ ({a.model} and {b.model}), so compare the predictions, not the values.")
+    if a.battery and b.battery and a.battery.cells_in_series != b.battery.cells_in_series:
+        notes.append(f"The cell counts differ ({a.battery.cells_in_series} and {b.battery.cells_in_series}).")
+    if a.sensors != b.sensors:
+        notes.append("The corrections of the aircraft's sensors differ too.")
+    for each in sets:
+        valid = each.valid
+        beyond = {
+            f"above {valid.current_a[1]:.3g} A": current_a > 1.05 * valid.current_a[1],
+            f"at {ambient_c:g} °C": abs(ambient_c - _clip(ambient_c, valid.temperature_c)) > 5,
+        }
+        if valid.soc:
+            beyond[f"below {100 * valid.soc[0]:.0f} % SOC"] = threshold_soc < valid.soc[0] - 0.01
+        if outside := [text for text, crossed in beyond.items() if crossed]:
+            notes.append(f"{each.label} was not fitted {' or '.join(outside)}, so its figures are extrapolated.")
+        if "C_max" in each.uncertainty.undetermined:
+            notes.append(f"The capacity of {each.label} is undetermined, and so are its flight times.")
+    return list(dict.fromkeys(notes))

@@ -1,0 +1,1 @@
+"""Refitting one pack, or a fleet."""

@@ -1,0 +1,172 @@
+"""Refit many packs, here or on a Dask cluster. Only this process writes to the store."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+from typing import Literal
+
+from ident.campaign import LogEntry
+from ident.errors import IdentError, Refused
+from ident.fitting.data import CampaignLog
+from ident.fitting.refit.proposal import Proposal, propose
+from ident.logs.read import read_log
+from ident.models.registry import get_model
+from ident.parameters import ParameterSet
+from ident.progress import Progress, silent
+from ident.store.store import Store
+from ident.workflows.refit.fleet_list import find_logs
+from ident.workflows.refit.pack import Outcome, RefitResult, Stated, already_used, conclude, refit_log, starting_set
+
+
+@dataclass(frozen=True)
+class FleetRefit:
+    """What became of one log, or of several flights of one pack."""
+
+    pack: str | None
+    logs: tuple[str, ...]
+    outcome: Outcome | Literal["refused", "failed"]
+    version: int | None
+    message: str
+
+
+def refit_fleet(
+    source: str | Path,
+    *,
+    store: str | Path = "fits",
+    ambient_c: float | None = None,
+    scheduler: str | None = None,
+    dry_run: bool = False,
+    progress: Progress = silent,
+) -> list[FleetRefit]:
+    """Refit each pack from its logs in a folder or a list, in order. Logs that were used before are passed over.
+
+    `scheduler` is the address of a Dask scheduler whose workers have ident installed.
+    """
+    sets, done = Store(store), list[FleetRefit]()
+
+    def report(row: FleetRefit) -> None:
+        done.append(row)
+        progress(f"{len(done)}. {row.pack or row.logs[0]}: {row.outcome}")
+
+    entries = find_logs(Path(source), sets.packs())
+    waiting = deque(
+        _PackRefits(sets, pack, list(own), ambient_c, dry_run, report)
+        for pack, own in groupby(entries, lambda e: e.pack)
+    )
+    running: dict[Future[Proposal], _PackRefits] = {}
+    with _workers(scheduler) as (executor, width):
+        # A pack's refits build on each other, so each pack has one in flight at a time.
+        while waiting or running:
+            while waiting and len(running) < width:
+                pack = waiting.popleft()
+                if future := pack.submit_next(executor):
+                    running[future] = pack
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                running[future].finish(future)
+                waiting.appendleft(running.pop(future))
+    order = {entry.file: index for index, entry in enumerate(entries)}
+    return sorted(done, key=lambda row: order[row.logs[0]])
+
+
+class _PackRefits:
+    """One pack's logs, taken in order. Flights in a row at one cycle count as one refit."""
+
+    def __init__(
+        self,
+        store: Store,
+        pack: str | None,
+        entries: Sequence[LogEntry],
+        ambient_c: float | None,
+        dry_run: bool,
+        report: Callable[[FleetRefit], None],
+    ) -> None:
+        self._store, self._pack, self._entries = store, pack, deque(entries)
+        self._ambient_c, self._dry_run, self._report = ambient_c, dry_run, report
+        self._current: ParameterSet
+        self._files: list[str] = []
+
+    def submit_next(self, executor: Executor) -> Future[Proposal] | None:
+        while self._entries:
+            cycle, logs, self._files = self._entries[0].cycle, list[CampaignLog](), []
+            while self._entries and self._entries[0].cycle == cycle and all(each.kind == "flight" for each in logs):
+                entry = self._entries.popleft()
+                if (log := self._read(entry)) and logs and log.kind != "flight":
+                    self._entries.appendleft(entry)
+                    break
+                if log:
+                    logs.append(log)
+                    self._files.append(entry.file)
+            if logs:
+                cycle = self._store.cycle(logs[0].pack) if cycle is None else cycle
+                return executor.submit(_propose, self._current, logs, cycle)
+        return None
+
+    def finish(self, future: Future[Proposal]) -> None:
+        try:
+            model = get_model(self._current.model)
+            self._done(self._files, conclude(self._store, self._current, future.result(), model, False, self._dry_run))
+        except Exception as error:  # Also a worker that died of this log; the other packs go on.
+            self._failed(self._files, error)
+
+    def _read(self, entry: LogEntry) -> CampaignLog | None:
+        """The log, if it can be read and is new."""
+        try:
+            if self._pack is None:
+                raise IdentError("Neither its folder nor the start of its name is a pack in the store. Rename it.")
+            self._current = starting_set(self._store, self._pack, None)
+            ambient_c = self._ambient_c if entry.ambient_c is None else entry.ambient_c
+            stated = Stated(entry.kind, ambient_c, entry.start_soc, entry.aircraft)
+            log = refit_log(self._current, self._pack, read_log(entry.file, entry), stated)
+            # Rolled back or not: a rerun must not publish again what a user took back.
+            if not (before := already_used(self._store.entries(self._pack), self._current, [log])):
+                return log
+            self._done([entry.file], before)
+        except IdentError as error:
+            self._failed([entry.file], error)
+        return None
+
+    def _done(self, files: Sequence[str], result: RefitResult) -> None:
+        message = " ".join((*result.refusals, *result.findings[:2]))
+        self._report(
+            FleetRefit(self._pack, tuple(files), result.outcome, result.parameter_set.version or None, message)
+        )
+
+    def _failed(self, files: Sequence[str], error: Exception) -> None:
+        message = str(error) if isinstance(error, IdentError) else repr(error)
+        message = message.replace("add --force", "use 'ident refit --force'")
+        self._report(
+            FleetRefit(self._pack, tuple(files), "refused" if isinstance(error, Refused) else "failed", None, message)
+        )
+
+
+def _propose(current: ParameterSet, logs: Sequence[CampaignLog], cycle: int) -> Proposal:
+    return propose(get_model(current.model), current, logs, cycle)
+
+
+@contextmanager
+def _workers(scheduler: str | None) -> Iterator[tuple[Executor, int]]:
+    """Something to submit to, and how many refits to keep in flight."""
+    if scheduler is None:
+        with ThreadPoolExecutor(1) as executor:  # It fits while this thread reads and publishes.
+            yield executor, 2
+        return
+    try:
+        from distributed import Client
+    except ImportError as cause:
+        raise IdentError(
+            "A scheduler needs Dask. Install ident with its 'dask' extra, or run: pip install distributed"
+        ) from cause
+    try:
+        client = Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as cause:
+        raise IdentError(
+            f"No Dask scheduler answers at {scheduler}. Check the address, as in tcp://HOST:8786."
+        ) from cause
+    with client:
+        if not (threads := sum(client.nthreads().values())):
+            raise IdentError(f"The scheduler at {scheduler} has no workers. Start some with: dask worker {scheduler}")
+        yield client.get_executor(pure=False), 2 * threads

@@ -1,0 +1,175 @@
+"""Refit one pack from its current set, and publish the next version."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
+
+from ident.errors import IdentError, Refused, suggest
+from ident.fitting.data import CampaignLog
+from ident.fitting.refit.proposal import Proposal, propose
+from ident.fitting.scoring import Prediction
+from ident.logs.inspect.kinds import guess_kind
+from ident.logs.inspect.segments import main_discharge
+from ident.logs.log import Kind, Log
+from ident.logs.options import ReadOptions
+from ident.logs.read import read_log
+from ident.models.base import Model
+from ident.models.registry import get_model
+from ident.parameters import ParameterSet
+from ident.report.pages import render_table
+from ident.report.set_page import set_page
+from ident.store.ledger import Entry, Publication
+from ident.store.store import Store, UnknownPack
+from ident.workflows.log_files import log_files
+from ident.workflows.sets import load_set
+
+if TYPE_CHECKING:
+    import pandas
+
+    Source: TypeAlias = str | Path | pandas.DataFrame | Log
+
+Outcome = Literal["published", "unchanged", "would publish", "would refuse"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RefitResult:
+    """`parameter_set` is the new set, or the current one if these logs had been used before."""
+
+    outcome: Outcome
+    parameter_set: ParameterSet
+    findings: tuple[str, ...]
+    refusals: tuple[str, ...] = ()
+    predictions: tuple[Prediction, ...] = ()
+
+    def __repr__(self) -> str:
+        return "\n  ".join([f"{self.parameter_set.label}: {self.outcome}", *self.findings, *self.refusals])
+
+    def _repr_html_(self) -> str:
+        return render_table(
+            [f"{self.parameter_set.label}: {self.outcome}"], [[each] for each in self.findings], self.refusals
+        )
+
+
+def refit(
+    pack: str,
+    logs: "Source | Sequence[Source]",
+    *,
+    store: str | Path = "fits",
+    cycle: int | None = None,
+    ambient_c: float | None = None,
+    kind: Kind | None = None,
+    start_soc: float | None = None,
+    aircraft: str | None = None,
+    like: ParameterSet | str | Path | None = None,
+    force: bool = False,
+    dry_run: bool = False,
+    options: ReadOptions | None = None,
+    model: Model | None = None,
+) -> RefitResult:
+    """Fit what the logs can determine: capacity from a slow discharge, resistance from pulses, else both.
+
+    `cycle` defaults to the recharges counted so far. A new pack joins its batch with `like`, a set of that batch.
+    A refit that fails a gate raises `Refused`, unless `force` is set; the set then records the refusal.
+    """
+    sets = Store(store)
+    current = starting_set(sets, pack, like)
+    sources: list[Source] = []
+    for each in logs if isinstance(logs, list | tuple) else [logs]:
+        sources += log_files([each]) if isinstance(each, str | Path) else [each]
+    stated = Stated(kind, ambient_c, start_soc, aircraft)
+    read = [refit_log(current, pack, read_log(source, options), stated) for source in sources]
+    if not read:
+        raise IdentError("A refit needs at least one log.")
+    # After a rollback its log may be used again, to mend a wrong cycle or temperature.
+    if sets.entries(pack) and (before := already_used(sets.ledger(pack).lineage(), current, read)):
+        return before
+    if cycle is not None and cycle < 0:
+        raise IdentError(f"The cycle is {cycle}, but it counts recharges from 0.")
+    chosen = get_model(model or current.model)
+    proposal = propose(chosen, current, read, sets.cycle(pack) if cycle is None else cycle)
+    return conclude(sets, current, proposal, chosen, force, dry_run)
+
+
+@dataclass(frozen=True)
+class Stated:
+    """What a user may say about a refit's log."""
+
+    kind: Kind | None = None
+    ambient_c: float | None = None
+    start_soc: float | None = None
+    aircraft: str | None = None
+
+
+def starting_set(store: Store, pack: str, like: ParameterSet | str | Path | None) -> ParameterSet:
+    """The pack's current set or, for a pack that is new, its batch's."""
+    store.check_name(pack)
+    if like is not None and not store.entries(pack):
+        current = load_set(like, store=store.folder)
+    else:
+        try:
+            current = load_set(store.load(pack))
+        except UnknownPack as unknown:
+            if os.path.isfile(pack):  # noqa: PTH113
+                raise UnknownPack(f"{pack}: is a file, and the pack's name comes first: refit PACK LOG.") from None
+            raise UnknownPack(f"{unknown} A new pack joins its batch with --like PACK.") from None
+    if current.battery is None:
+        raise IdentError(f"{current.label} is a motor's set. A motor is fitted again with 'ident fit'.")
+    return current
+
+
+def refit_log(current: ParameterSet, pack: str, log: Log, stated: Stated) -> CampaignLog:
+    """The discharge inside a log, with its kind."""
+    log = main_discharge(log)
+    if log.drawn_ah.max() <= 1e-4 * current.capacity_ah:
+        raise IdentError(f"{log.name}: holds no discharge. Give a log in which the pack is drained.")
+    if stated.kind not in (None, *get_args(Kind)):
+        raise IdentError(f"There is no kind '{stated.kind}'. {suggest(str(stated.kind), get_args(Kind))}")
+    if stated.ambient_c is not None and not -70 <= stated.ambient_c <= 100:
+        raise IdentError(f"{log.name}: an ambient of {stated.ambient_c:g} is not plausible. Give it in °C.")
+    if stated.start_soc is not None and not 0 <= stated.start_soc <= 1:
+        raise IdentError(f"{log.name}: the starting SOC is {stated.start_soc:g}, but it runs from 0 to 1.")
+    if stated.aircraft is not None and current.sensors and stated.aircraft not in current.sensors:
+        hint = suggest(stated.aircraft, current.sensors)
+        raise IdentError(f"{current.label} knows no sensors of aircraft '{stated.aircraft}'. {hint}")
+    assert current.battery is not None
+    kind = stated.kind or guess_kind(log, current.battery.rated_capacity_ah)
+    return CampaignLog(
+        log.name,
+        log,
+        kind,
+        pack,
+        aircraft=stated.aircraft,
+        stated_ambient_c=stated.ambient_c,
+        start_soc=stated.start_soc,
+    )
+
+
+def already_used(published: Iterable[Entry], current: ParameterSet, logs: Sequence[CampaignLog]) -> RefitResult | None:
+    """The result for logs that these ledger entries have all used."""
+    versions = {sha256: entry.version for entry in published if isinstance(entry, Publication) for sha256 in entry.logs}
+    if any(each.sha256 not in versions for each in logs):
+        return None
+    return RefitResult(
+        "unchanged", current, tuple(f"{each.name} was used for version {versions[each.sha256]}." for each in logs)
+    )
+
+
+def conclude(
+    store: Store, current: ParameterSet, proposal: Proposal, model: Model, force: bool, dry_run: bool
+) -> RefitResult:
+    """Publish a proposal, unless a gate or a dry run stands in the way."""
+    proposed, refused = proposal.parameter_set, bool(proposal.refusals) and not force
+    outcome: Outcome = "would refuse" if refused else "would publish"
+    if refused and not dry_run:
+        reasons = " ".join(proposal.refusals)
+        raise Refused(
+            f"{proposed.pack} was not refitted. {reasons} To publish it anyway, add --force; the set records that."
+        )
+    if not dry_run:
+        page = partial(set_page, predictions=proposal.predictions, model=model)
+        parent = current.version if current.pack == proposed.pack and store.entries(current.pack) else 0
+        outcome, proposed = "published", store.publish(proposed, page, expect_parent=parent)
+    return RefitResult(outcome, proposed, proposal.findings, proposal.refusals, proposal.predictions)

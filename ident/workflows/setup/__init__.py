@@ -1,0 +1,1 @@
+"""Getting started: logs, campaigns, examples and sets from elsewhere."""

@@ -1,0 +1,195 @@
+"""Write a campaign file for some logs, guessing what can be guessed."""
+
+import random
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ident.campaign import FORMAT, Battery, Campaign, Split, load_campaign
+from ident.errors import CampaignError, LogError
+from ident.files import path_from, refuse_overwrite, write_atomic
+from ident.logs.inspect import guesses
+from ident.logs.inspect.kinds import guess_kind
+from ident.logs.log import Kind, Log
+from ident.logs.options import ReadOptions
+from ident.logs.read import read_log
+from ident.progress import Progress, silent
+from ident.workflows.log_files import log_files
+from ident.yamlio import Document, explain, inline
+
+
+@dataclass(frozen=True)
+class NewCampaign:
+    """A campaign file that was written, and what its author should check."""
+
+    path: Path
+    campaign: Campaign
+    notices: tuple[str, ...]
+
+
+def init(
+    logs: str | Path | Iterable[str | Path],
+    *,
+    out: str | Path = "campaign.yaml",
+    pack: str | None = None,
+    cells_in_series: int | None = None,
+    rated_capacity_ah: float | None = None,
+    ambient_c: float | None = None,
+    seed: int = 0,
+    options: ReadOptions | None = None,
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> NewCampaign:
+    """Write a commented campaign for these files or folders. Whatever is not given is guessed."""
+    out, options = Path(out), options or ReadOptions()
+    paths = log_files([logs] if isinstance(logs, str | Path) else logs)
+    refuse_overwrite(out, *paths)
+    if out.exists() and not overwrite:
+        raise CampaignError(f"{out}: exists already. Name another file with --out, or replace it with --overwrite.")
+    notices: list[str] = []
+    read = _read_all(paths, options, notices, progress)
+    battery, comments = _battery(read, cells_in_series, rated_capacity_ah, notices)
+    kinds = [guess_kind(log, battery.rated_capacity_ah) for log in read.values()]
+    ambients_c = [ambient_c] * len(read) if ambient_c is not None else guesses.guess_ambients_c(list(read.values()))
+    name = pack or re.sub(r"[^A-Za-z0-9]+", "-", next(iter(read)).resolve().parent.name).strip("-")[:40] or "pack"
+    defaults = {"pack": name} | options.model_dump(exclude_defaults=True, include=set(ReadOptions.model_fields))
+    entries = []
+    for (path, log), kind, split, own_c in zip(read.items(), kinds, _splits(kinds, seed), ambients_c, strict=True):
+        entry: dict[str, Any] = {"file": path_from(out.parent, path).as_posix(), "kind": kind, "split": split}
+        if own_c is not None and (log.ambient_c is None or ambient_c is not None):
+            is_shared = len(set(ambients_c)) == 1 and (
+                ambient_c is not None or all(each.ambient_c is None for each in read.values())
+            )
+            (defaults if is_shared else entry)["ambient_c"] = own_c
+        entries.append(f"  - {inline(entry)}  # {_summary(log)}")
+    if None in ambients_c:
+        notices.append("Not every log has a temperature. State ambient_c if you know it.")
+    text = _text(name, battery, comments, defaults, entries, guessed_ambient=ambient_c is None)
+    _check(out, text)
+    write_atomic(out, text, CampaignError)
+    return NewCampaign(out, load_campaign(out), tuple(notices))
+
+
+def _read_all(paths: list[Path], options: ReadOptions, notices: list[str], progress: Progress) -> dict[Path, Log]:
+    read: dict[Path, Log] = {}
+    by_hash: dict[str, Path] = {}
+    for path in paths:
+        progress(f"Reading {path}")
+        try:
+            log = read_log(path, options)
+        except LogError as error:
+            if len(paths) == 1:
+                raise
+            notices.append(f"Left out {error}")
+            continue
+        moved_as = log.current_a * log.step_s
+        if (original := by_hash.setdefault(log.sha256, path)) != path:
+            notices.append(f"Left out {path}: it holds the same data as {original}.")
+        elif moved_as.clip(0).sum() <= 0.01 * abs(moved_as).sum():
+            notices.append(f"Left out {path}: it holds no discharge.")
+        else:
+            read[path] = log
+            notices += [f"{path}: {notice}" for notice in log.notices]
+    if not read:
+        raise CampaignError(
+            " ".join(["No log to write a campaign for.", *notices[:3], "Name logs that hold a discharge."])
+        )
+    return read
+
+
+def _battery(
+    read: dict[Path, Log], cells: int | None, capacity_ah: float | None, notices: list[str]
+) -> tuple[Battery, dict[str, str]]:
+    logs = list(read.values())
+    tops_v = {path: guesses.highest_voltage_v(log) for path, log in read.items()}
+    low, high = min(tops_v, key=tops_v.__getitem__), max(tops_v, key=tops_v.__getitem__)
+    if tops_v[high] > 1.45 * tops_v[low]:
+        raise CampaignError(
+            f"{high} reaches {tops_v[high]:.3g} V, and {low} only {tops_v[low]:.3g} V. A campaign is for packs "
+            "with one cell count: write one for each."
+        )
+    if tops_v[high] > 1.15 * tops_v[low]:
+        notices.append(
+            f"{low} reaches only {tops_v[low]:.3g} V, against {tops_v[high]:.3g} V. Is it the same kind of pack?"
+        )
+    comments = {}
+    if cells is None:
+        cells = guesses.guess_cells(logs)
+        comments["cells_in_series"] = f"A guess, from {tops_v[high]:.4g} V at most."
+        if tops_v[high] / cells < 4.1:
+            notices.append(f"No log comes near 4.2 V a cell, so {cells} cells is a weak guess. Check it.")
+    if capacity_ah is None:
+        capacity_ah, measured = guesses.guess_capacity_ah(logs, max(cells, 1))
+        basis = "the deepest discharge" if measured else "a part of a discharge"
+        comments["rated_capacity_ah"] = f"A guess, from {basis}. Put the label's figure here."
+        if not measured:
+            notices.append(
+                f"No log empties the pack, so {capacity_ah:g} Ah is a weak guess. Put the label's figure in."
+            )
+    try:
+        return Battery(cells_in_series=cells, rated_capacity_ah=capacity_ah), comments
+    except ValidationError as cause:
+        raise CampaignError(explain(Battery, cause.errors()[0])) from cause
+
+
+def _splits(kinds: Sequence[Kind], seed: int) -> list[Split]:
+    """Slow and pulse logs train. The others are drawn 8:2:2, with validation served before test."""
+    drawn = [index for index, kind in enumerate(kinds) if kind in ("flight", "discharge")]
+    random.Random(seed).shuffle(drawn)
+    share = max(1, round(len(drawn) / 6))
+    held: list[Split] = ["validation"] * share * (len(drawn) >= 2) + ["test"] * share * (len(drawn) >= 3)  # type: ignore[assignment]
+    split_of = dict(zip(drawn, held, strict=False))
+    return [split_of.get(index, "train") for index in range(len(kinds))]
+
+
+def _summary(log: Log) -> str:
+    return f"{log.time_s[-1]:,.0f} s, {(log.current_a * log.step_s).clip(0).sum() / 3600:.3g} Ah out"
+
+
+def _text(
+    name: str,
+    battery: Battery,
+    comments: dict[str, str],
+    defaults: dict[str, Any],
+    entries: list[str],
+    guessed_ambient: bool,
+) -> str:
+    notes = comments | {"pack": "One physical battery. If the logs come from several, give each log its own 'pack'."}
+    if guessed_ambient:
+        notes["ambient_c"] = "A guess, from how warm the battery starts."
+
+    def section(values: dict[str, Any]) -> list[str]:
+        return [
+            f"  {key}: {inline(value)}" + (f"  # {notes[key]}" if key in notes else "") for key, value in values.items()
+        ]
+
+    lines = [
+        "# A campaign for 'ident fit'. Check the guesses. Paths are relative to this file.",
+        f"format: {FORMAT}",
+        f"name: {inline(name)}",
+        "battery:",
+        *section(battery.model_dump()),
+        "defaults:  # These apply to every log.",
+        *section(defaults),
+        "# kind:  slow (C/3 or less), pulse, flight (any changing load) or discharge (faster, steady).",
+        "# split: train is fitted, validation chooses among fits, and test is scored once, afterwards.",
+        "# A log may also state pack, aircraft, cycle, ambient_c, start_soc, weight, window_s and columns.",
+        "logs:",
+        *entries,
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _check(out: Path, text: str) -> None:
+    """Refuse a bad argument before anything is written."""
+    document = Document(out, CampaignError, text)
+    data = dict(document.data)
+    defaults = data.pop("defaults")
+    try:
+        Campaign.model_validate(data | {"logs": [defaults | entry for entry in data["logs"]]})
+    except ValidationError as cause:
+        raise CampaignError(f"{out}: was not written, because {explain(Campaign, cause.errors()[0])}") from cause

@@ -1,8 +1,10 @@
 """What a battery model must give. The fit, the simulation and the filters all run this one definition."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Literal
 
 import jax
@@ -16,17 +18,33 @@ Scalar = Any  # A float or a 0-D array, traced or not.
 ROOM_C = 25.0
 SOC_LIMITS = (-0.1, 1.1)
 SOC_GRID = np.linspace(*SOC_LIMITS, 241)
+# Logs must differ by more than this to show how a cell follows temperature; a sensor's offset is a tenth of it.
+TELLING_SPAN_K = 10.0
+PRELOAD_S = 600.0  # Long enough for a steady current to settle a cell's polarisation.
+_OHM = re.compile(r"(milli|[mkuµ])? ?(ohms?|Ω)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
 class Parameter:
-    """A number or a table, with the range to search. Without a range it is held at its guess.
+    """A number or a table of a model, with its search range and its prior.
 
-    `spread` is how far the value is expected to lie from the guess, and `roughness` how far a table's
-    neighbours are expected to differ. Both count in e-folds if `log`, and both only matter where the data
-    is silent. An `increasing` table is searched by its rises, to which `roughness` and `low` then apply.
-    A parameter exists only while all of its `terms` are on; `neutral` is the value at which it does nothing.
-    A campaign may take a `log` parameter to 0 or below only if it is `signed`.
+    Attributes:
+        name: The key under which the model finds it among its values.
+        unit: Its unit, `1` for none. A parameter in `ohm` follows a change of the pack's resistance.
+        guess: The initial guess and the prior's mean, in that unit: a number, or a 1-D array for a table.
+        low: The lower bound of the search. Without bounds the parameter is held at its guess.
+        high: The upper bound.
+        log: Whether it is searched by its logarithm. `spread` and `roughness` then count in e-folds.
+        role: `ocv` if a slow discharge determines it, else `dynamics`.
+        spread: The prior's standard deviation. It matters only where the data is silent.
+        roughness: The prior's standard deviation of the difference between a table's neighbouring rows.
+        increasing: Whether a table is searched by its rises, to which `roughness` and `low` then apply.
+        terms: The optional terms that must all be on for it to exist.
+        neutral: The value at which it has no effect.
+        signed: Whether a campaign may take a `log` parameter to 0 or below.
+        knots: For a table, the parameter that holds the SOC of its rows.
+        requires: Parameters without which the model would silently ignore this one.
+        measured_by: The test to advise when the data leaves it undetermined: `pulses` or `temperatures`.
     """
 
     name: str
@@ -42,11 +60,27 @@ class Parameter:
     terms: tuple[str, ...] = ()
     neutral: float = 0.0
     signed: bool = False
+    knots: str | None = None
+    requires: tuple[str, ...] = ()
+    measured_by: Literal["pulses", "temperatures"] | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Hints:
-    """What the label and a first look at the training logs say, from which a model derives its ranges."""
+    """What the label and a first look at the training logs say, from which a model derives its ranges.
+
+    Attributes:
+        cells: The cells in series.
+        capacity_c: The capacity in C.
+        resistance_ohm: The pack's resistance in ohm, about ten seconds after a step of current.
+        soc: The SOC of each point of a rough open-circuit curve, rising from 0 to 1.
+        ocv_v: The pack's open-circuit voltage at those points, in V.
+        step_s: The time between rows in the most finely sampled dynamic log, in s.
+        temperature_c: The logs' mean temperature in °C.
+        temperature_span_k: How far the logs' temperatures differ, in K.
+        dynamic: Whether any log has pulses or a flight's load.
+        charges: Whether any log holds some charging.
+    """
 
     cells: int = 1
     capacity_c: float = 3600.0
@@ -60,70 +94,191 @@ class Hints:
     charges: bool = False
 
     def ocv_at(self, soc: Any) -> Any:
-        """A rough open-circuit voltage of the pack."""
+        """Read the rough open-circuit curve.
+
+        Args:
+            soc: The state of charge, from 0 to 1.
+
+        Returns:
+            The pack's open-circuit voltage in V.
+        """
         return np.interp(soc, self.soc, self.ocv_v)
+
+    @property
+    def spans_temperatures(self) -> bool:
+        """Whether the logs differ enough in temperature to show its effect."""
+        return self.temperature_span_k > TELLING_SPAN_K
 
 
 class Model(ABC):
     """Equations for one pack. Discharge is positive, `state[0]` is SOC, and `C_max` is the capacity in C.
 
     A model holds no data: two instances of one class are equal, and share their compiled code.
+
+    Attributes:
+        name: What a parameter set records as its model.
+        feels_temperature: Whether a pack's warming would change its voltage.
+        tracked: The parameters that the particle filter adapts unless told otherwise.
     """
 
     name: str
-    feels_temperature = False  # Whether a pack's warming would change its voltage.
+    feels_temperature = False
+    tracked: tuple[str, ...] = ()
 
     @abstractmethod
     def parameters(self, hints: Hints) -> list[Parameter]:
-        """Every parameter, `C_max` among them."""
+        """Declare the parameters, with ranges that suit the data.
+
+        Args:
+            hints: What a first look at the logs says.
+
+        Returns:
+            Every parameter, `C_max` among them.
+        """
 
     @abstractmethod
     def start(self, values: Values, soc: Scalar) -> Array:
-        """The state of a pack that has rested at this SOC."""
+        """Begin from rest.
+
+        Args:
+            values: The parameters by name, each in its own unit.
+            soc: The state of charge, from 0 to 1.
+
+        Returns:
+            The state of a pack that has rested at this SOC.
+        """
 
     @abstractmethod
     def step(self, values: Values, state: Array, current_a: Scalar, temperature_c: Scalar, dt_s: Scalar) -> Array:
-        """The state after a current has flowed for `dt_s`, which may be 0 or very long."""
+        """Advance the state under a steady current.
+
+        Args:
+            values: The parameters by name, each in its own unit.
+            state: The state vector, whose first element is the SOC.
+            current_a: The current in A, positive on discharge.
+            temperature_c: The pack's temperature in °C.
+            dt_s: The duration in s, which may be 0 or very long.
+
+        Returns:
+            The state after `dt_s`.
+        """
 
     @abstractmethod
     def voltage(self, values: Values, state: Array, current_a: Scalar, temperature_c: Scalar) -> Array:
-        """The terminal voltage, finite for any state."""
+        """Read the output.
+
+        Args:
+            values: The parameters by name, each in its own unit.
+            state: The state vector, whose first element is the SOC.
+            current_a: The current in A, positive on discharge.
+            temperature_c: The pack's temperature in °C.
+
+        Returns:
+            The terminal voltage in V, finite for any state.
+        """
 
     def terms(self, hints: Hints) -> dict[str, bool]:
-        """The optional terms that this data might support, in the order to try them, and whether each starts on."""
+        """Offer the optional terms that this data might support.
+
+        Args:
+            hints: What a first look at the logs says.
+
+        Returns:
+            Whether each term starts on, in the order in which to try them.
+        """
         return {}
 
     def powers(self, name: str) -> tuple[float, float]:
-        """The exponents with which a parameter follows a change of capacity, and one of resistance."""
-        return float(name == "C_max"), float(name.startswith("R"))
+        """Say how a parameter follows the pack's ageing. By default `C_max` and whatever is in ohms do.
+
+        Args:
+            name: A parameter's name.
+
+        Returns:
+            The exponents of the factor on the capacity, and of the factor on the resistance.
+        """
+        return float(name == "C_max"), float(name in _resistance_names(self))
 
     def tidy(self, values: Values) -> Values:
-        """Of several values that behave alike, the one to publish."""
+        """Choose among values that behave alike, such as RC pairs in another order.
+
+        Args:
+            values: The parameters by name, each in its own unit.
+
+        Returns:
+            The values to publish.
+        """
         return values
 
     def without(self, values: Values, term: str) -> list[Values]:
-        """Values from which a fit might go on when a term is switched off. The best of them is taken."""
+        """Suggest how a fit might go on when a term is switched off.
+
+        Args:
+            values: The parameters by name, each in its own unit.
+            term: The term's name.
+
+        Returns:
+            Sets of values to start from. The fit takes the best of them.
+        """
         return [values]
 
     def ocv(self, values: Values, soc: Scalar, temperature_c: Scalar = ROOM_C) -> Array:
-        """The resting voltage at one SOC."""
+        """Read the open-circuit curve.
+
+        Args:
+            values: The parameters by name, each in its own unit.
+            soc: The state of charge, from 0 to 1.
+            temperature_c: The pack's temperature in °C.
+
+        Returns:
+            The resting voltage in V.
+        """
         return self.voltage(values, self.start(values, soc), 0.0, temperature_c)
 
     def preloaded(self, values: Values, soc: Scalar, current_a: Scalar, temperature_c: Scalar) -> Array:
-        """The state of a pack that has come down to this SOC under ten minutes of steady current."""
+        """Begin under load.
+
+        Args:
+            values: The parameters by name, each in its own unit.
+            soc: The state of charge, from 0 to 1.
+            current_a: The current in A, positive on discharge.
+            temperature_c: The pack's temperature in °C.
+
+        Returns:
+            The state of a pack that has come down to this SOC under ten minutes of this current.
+        """
         rested = self.start(values, soc)
-        loaded = self.step(values, rested, current_a, temperature_c, 600.0).at[0].set(soc)
+        loaded = self.step(values, rested, current_a, temperature_c, PRELOAD_S).at[0].set(soc)
         return jnp.where(current_a == 0, rested, loaded)
 
     def soc_at(
         self, values: Values, voltage_v: Scalar, temperature_c: Scalar = ROOM_C, current_a: Scalar = 0.0
     ) -> Array:
-        """The SOC at which a rested pack shows this voltage, at the instant that a current begins."""
+        """Invert the voltage of a rested pack, at the instant that a current begins.
+
+        Args:
+            values: The parameters by name, each in its own unit.
+            voltage_v: The pack's voltage in V.
+            temperature_c: The pack's temperature in °C.
+            current_a: The current in A, positive on discharge.
+
+        Returns:
+            The highest SOC at which the pack shows this voltage.
+        """
         shown = jax.vmap(lambda soc: self.voltage(values, self.start(values, soc), current_a, temperature_c))
         return crossing(shown(SOC_GRID), voltage_v)
 
     def rescale(self, values: Values, capacity: Scalar = 1.0, resistance: Scalar = 1.0) -> dict[str, Any]:
-        """The same pack with its capacity and resistances multiplied, and its open-circuit curve kept."""
+        """Age a pack, and keep its open-circuit curve.
+
+        Args:
+            values: The parameters by name, each in its own unit.
+            capacity: The factor on the capacity.
+            resistance: The factor on every resistance.
+
+        Returns:
+            The values of the same pack with its capacity and resistances multiplied.
+        """
         scaled = {}
         for name, value in values.items():
             of_capacity, of_resistance = self.powers(name)
@@ -134,14 +289,37 @@ class Model(ABC):
         return scaled
 
     def units(self) -> dict[str, str]:
-        """Each parameter's unit."""
-        return {parameter.name: parameter.unit for parameter in self.parameters(Hints())}
+        """List the units.
+
+        Returns:
+            Each parameter's unit, by name.
+        """
+        return {name: parameter.unit for name, parameter in declared(self).items()}
 
     def __eq__(self, other: object) -> bool:
         return type(self) is type(other) and vars(self) == vars(other)
 
     def __hash__(self) -> int:
         return hash(type(self))
+
+
+@lru_cache(16)
+def declared(model: Model) -> Mapping[str, Parameter]:
+    """A model's parameters by name, for what does not depend on the data: units, shapes and relations."""
+    return {parameter.name: parameter for parameter in model.parameters(Hints())}
+
+
+def knot_names(model: Model) -> frozenset[str]:
+    """The parameters that hold the SOC at which tables have their rows."""
+    return frozenset(each.knots for each in declared(model).values() if each.knots)
+
+
+@lru_cache(16)
+def _resistance_names(model: Model) -> list[str]:
+    """Those in ohms. A model that gives no such unit has always marked its resistances by a capital R."""
+    parameters = declared(model)
+    in_ohms = [name for name, each in parameters.items() if _OHM.fullmatch(each.unit)]
+    return in_ohms or [name for name in parameters if name.startswith("R")]
 
 
 def as_arrays(values: Values) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """The three-capacitor circuit of Quach, Hogge and Balaban."""
 
+from functools import partial
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -31,8 +33,18 @@ _COLLAPSE_SOC = 0.05  # Past empty, the open-circuit voltage falls to zero over 
 class Circuit(Model):
     """A bulk capacitor that follows SOC, two RC pairs and a leak.
 
-    Input: current. States: SOC, and the charges `q_cp` and `q_s` in C. Output: voltage.
+    Input: current i. Output: voltage V. States: the SOC z, and the charges `q_cp` and `q_s` in C.
     Temperature has no effect.
+
+        q_b   = q_max - C_max (1 - z)
+        C_b   = C_b0 + C_b1 z + C_b2 z^2 + C_b3 z^3
+        C_cp  = C_cp0 + C_cp1 exp(C_cp2 z)
+        R_cp  = R_cp0 + R_cp1 exp(R_cp2 z)
+        V     = q_b / C_b - q_cp / C_cp - q_s / C_s
+        i_b   = i + V / R_p
+        z'    = -i_b / C_max
+        q_cp' = i_b - q_cp / (R_cp C_cp)
+        q_s'  = i_b - q_s / (R_s C_s)
     """
 
     name = "circuit"
@@ -41,20 +53,21 @@ class Circuit(Model):
         capacity, ohm = hints.capacity_c, hints.resistance_ohm
         q_max, bulk = _fit_bulk(hints)
         farad = q_max / hints.ocv_at(1.0)
+        pulsed = partial(Parameter, measured_by="pulses")
         return [
             Parameter("q_max", "C", q_max, 1.0002 * capacity, 3 * capacity, log=True, role="ocv"),
             Parameter("C_max", "C", capacity),
             Parameter("C_b0", "F", bulk[0], 1e-4 * farad, 3 * farad, role="ocv"),
             *(Parameter(f"C_b{k}", "F", bulk[k], -3 * farad, 3 * farad, role="ocv") for k in (1, 2, 3)),
-            Parameter("R_s", "ohm", 0.6 * ohm, ohm / 30, 5 * ohm, log=True),
-            Parameter("C_s", "F", hints.step_s / ohm, 0.003 / ohm, 100 / ohm, log=True),
-            Parameter("R_cp0", "ohm", 0.4 * ohm, ohm / 100, 10 * ohm, log=True),
-            Parameter("R_cp1", "ohm", ohm, ohm / 100, 1000 * ohm, log=True),
-            Parameter("R_cp2", "1", -20.0, -100.0, 0.0),
-            Parameter("C_cp0", "F", 100 / ohm, 2 / ohm, 5000 / ohm, log=True),
+            pulsed("R_s", "ohm", 0.6 * ohm, ohm / 30, 5 * ohm, log=True),
+            pulsed("C_s", "F", hints.step_s / ohm, 0.003 / ohm, 100 / ohm, log=True),
+            pulsed("R_cp0", "ohm", 0.4 * ohm, ohm / 100, 10 * ohm, log=True),
+            pulsed("R_cp1", "ohm", ohm, ohm / 100, 1000 * ohm, log=True),
+            pulsed("R_cp2", "1", -20.0, -100.0, 0.0),
+            pulsed("C_cp0", "F", 100 / ohm, 2 / ohm, 5000 / ohm, log=True),
             # Quach's is negative, but a search would then take C_cp below zero, where onboard code diverges.
-            Parameter("C_cp1", "F", 10 / ohm, 0.01 / ohm, 5000 / ohm, log=True, signed=True),
-            Parameter("C_cp2", "1", 0.0, -10.0, 5.0),
+            pulsed("C_cp1", "F", 10 / ohm, 0.01 / ohm, 5000 / ohm, log=True, signed=True),
+            pulsed("C_cp2", "1", 0.0, -10.0, 5.0),
             # No discharge can identify the leak. This one drains 1 % in ten months.
             Parameter("R_p", "ohm", 2.6e9 * hints.ocv_at(0.5) / capacity, log=True),
         ]

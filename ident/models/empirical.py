@@ -12,10 +12,16 @@ _LARGEST_EXPONENT = 200.0
 
 
 class Empirical(Model):
-    """E = E0 + a1 q - a2 ln(1 + a3 q) - a4 exp(a5 q) - v, where v' = a7 (a6 I - v).
+    """An open-circuit voltage less an activation, a concentration and an ohmic drop.
 
-    The paper's coefficients of time are proportional to the current, so here they multiply the charge drawn, q.
-    Input: current. States: SOC, and the ohmic drop v in V. Output: voltage. Temperature has no effect.
+    Input: current i. Output: voltage V. States: the SOC z, and the ohmic drop v in V. Temperature has no effect.
+
+        q  = C_max (1 - z)                                      the charge drawn, in C
+        z' = -i / C_max
+        v' = a7 (a6 i - v)
+        V  = E0 + a1 q - a2 ln(1 + a3 q) - a4 exp(a5 q) - v
+
+    The paper's coefficients of time are proportional to the current, so here they multiply the charge drawn.
     """
 
     name = "empirical"

@@ -1,6 +1,10 @@
 """Balaban's lumped thermal model, for packs and motors: C_t T' = heat + h (T_a - T).
 
-Inputs: heat and ambient temperature. State and output: the temperature as its sensor reads it.
+Inputs: heat and ambient temperature. State and output: the temperature T as its sensor reads it.
+
+    heat = i (OCV - V) + i V_rev(SOC)       for a pack
+    heat = R i^2                            for a motor
+    T_a  = T_gain ambient + T_offset        what the sensor reads with no heat
 """
 
 import numpy as np
@@ -9,6 +13,7 @@ from jax import Array
 from ident.models.base import Scalar, Values, lookup, relax
 
 NAME = "thermal"
+KNOTS = "SOC_rev"  # The parameter that holds the SOC of `V_rev`'s rows.
 HEAT_KNOTS = np.linspace(0, 1, 11).round(1)
 UNITS = {"C_t": "J/K", "h": "W/K", "T_offset": "K", "T_gain": "1", "SOC_rev": "1", "V_rev": "V", "R": "ohm"}
 

@@ -18,14 +18,25 @@ OCV_KNOTS = np.concatenate(
 )
 R_KNOTS = np.array([0, 0.04, 0.08, 0.12, 0.16, 0.22, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1])
 TEMPERATURE_LIMITS_C = (-40.0, 80.0)
+_HIGHEST_LFP_PLATEAU_V = 3.4  # Half full, iron phosphate rests below this and other lithium cells above.
 _PAIR_TERMS = {1: (), 2: ("pair_2",), 3: ("pair_2", "pair_3")}
 
 
 class Thevenin(Model):
     """Tables over SOC, with Arrhenius factors. A term is present when its values are.
 
-    Inputs: current and temperature. States: SOC; the current through each pair's resistor; with `tau_D`,
-    the slow current that diffusion follows; with `M`, the hysteresis in [-1, 1]. Output: voltage.
+    Inputs: current i and temperature T. Output: voltage V. States: the SOC z; the current i_k through each pair's
+    resistor; with `tau_D`, the slow current i_D that diffusion follows; with `M`, the hysteresis h in [-1, 1].
+
+        c    = 1/T - 1/T_ref                                        in kelvin
+        z'   = -i / C_max
+        i_k' = (i - i_k) exp(-E_tau c) / tau_k                      and i_D likewise, with tau_D
+        h'   = gamma |z'| (sign(i) - h)
+        s    = z - (sum_k D_k i_k + D i_D) exp(E_D c) / C_max       the SOC at the electrodes' surface
+        u_k  = R_k(s) exp((E_k + E_soc(s)) c) i_k
+        V    = OCV(s) + dOCV_dT(s) (T - T_ref) - R_0(s) exp(E_0 c) i - sum_k asinh(B_k u_k) / B_k - M(s) h
+
+    The inverse sinh is Butler-Volmer kinetics; without `B_k` a pair's drop is u_k itself.
     """
 
     name = "thevenin"
@@ -35,7 +46,7 @@ class Thevenin(Model):
         if not hints.dynamic:
             return {}
         offered = {"kinetics": False, "diffusion": False} | ({"hysteresis": False} if hints.charges else {})
-        offered |= {"temperature": True} if hints.temperature_span_k > 10 else {}
+        offered |= {"temperature": True} if hints.spans_temperatures else {}
         return offered | {"pair_3": True, "pair_2": True}
 
     def parameters(self, hints: Hints) -> list[Parameter]:
@@ -43,7 +54,7 @@ class Thevenin(Model):
         ocv = hints.ocv_at(OCV_KNOTS)
         ocv[:2] = ocv[2] * np.array([0.8, 0.95])
         # A full cell takes little more charge, iron phosphate least: a high first reading must not add capacity.
-        steep_from, past_full_v = (0.93, 1.0) if hints.ocv_at(0.5) > 3.4 * cells else (0.99, 2.0)
+        steep_from, past_full_v = (0.93, 1.0) if hints.ocv_at(0.5) > _HIGHEST_LFP_PLATEAU_V * cells else (0.99, 2.0)
         ocv[-1] = ocv[-2] + cells * past_full_v
         # How far a rise may stray from the rough curve's: more where that is steep.
         rises = np.diff(ocv)
@@ -66,11 +77,17 @@ class Thevenin(Model):
                 spread=1.5,
                 roughness=r_roughness,
                 terms=terms,
+                knots="SOC_r",
+                requires=(f"tau_{k}",) if k else (),
+                measured_by="pulses",
             )
             # Typical of lithium cells; logs at one temperature hardly move it.
             typical = 3000.0 if k else 1500.0
-            spread = 3000 if hints.temperature_span_k > 10 else 700
-            return [table, Parameter(f"E_{k}", "K", typical, 0.0, 12000.0, spread=spread, terms=terms)]
+            spread = 3000 if hints.spans_temperatures else 700
+            return [
+                table,
+                Parameter(f"E_{k}", "K", typical, 0.0, 12000.0, spread=spread, terms=terms, measured_by="temperatures"),
+            ]
 
         def pair(k: int, tau_s: float) -> list[Parameter]:
             own = _PAIR_TERMS[k]
@@ -78,7 +95,18 @@ class Thevenin(Model):
             fastest = min(0.3 * hints.step_s, 10.0)
             return [
                 *resistance(k, 0.25, own),
-                Parameter(f"tau_{k}", "s", tau_s, fastest, 3000.0, log=True, spread=2.5, terms=own, neutral=1),
+                Parameter(
+                    f"tau_{k}",
+                    "s",
+                    tau_s,
+                    fastest,
+                    3000.0,
+                    log=True,
+                    spread=2.5,
+                    terms=own,
+                    neutral=1,
+                    measured_by="pulses",
+                ),
                 Parameter(f"D_{k}", "s", 3.0, 0.01, 1000.0, log=True, spread=2, terms=lag),
                 Parameter(
                     f"B_{k}", "1/V", 4 / cells, 0.01 / cells, 100 / cells, True, spread=2, terms=kinetics, neutral=1e-6
@@ -86,7 +114,9 @@ class Thevenin(Model):
             ]
 
         def shape(name: str, unit: str, low: float, high: float, spread: float, term: str) -> Parameter:
-            return Parameter(name, unit, 0 * flat, low, high, spread=spread, roughness=spread, terms=(term,))
+            return Parameter(
+                name, unit, 0 * flat, low, high, spread=spread, roughness=spread, terms=(term,), knots="SOC_r"
+            )
 
         fast_s = max(2 * hints.step_s, 1.5) if hints.dynamic else 30.0
         return [
@@ -103,6 +133,7 @@ class Thevenin(Model):
                 spread=0.3 * cells,
                 roughness=ocv_roughness,
                 increasing=True,
+                knots="SOC_ocv",
             ),
             Parameter("SOC_r", "1", R_KNOTS),
             *resistance(0, 0.6, ()),
@@ -110,8 +141,19 @@ class Thevenin(Model):
             *pair(2, 20 + 2 * fast_s),
             *pair(3, 120 + 4 * fast_s),
             Parameter("D", "s", 20.0, 0.1, 3000.0, log=True, spread=2, terms=("diffusion",)),
-            Parameter("tau_D", "s", 600.0, 30.0, 10000.0, log=True, spread=1, terms=("diffusion",), neutral=1),
-            Parameter("E_D", "K", 3000.0, 0.0, 12000.0, spread=2000, terms=("diffusion",)),
+            Parameter(
+                "tau_D",
+                "s",
+                600.0,
+                30.0,
+                10000.0,
+                log=True,
+                spread=1,
+                terms=("diffusion",),
+                neutral=1,
+                measured_by="pulses",
+            ),
+            Parameter("E_D", "K", 3000.0, 0.0, 12000.0, spread=2000, terms=("diffusion",), measured_by="temperatures"),
             Parameter("E_tau", "K", 1000.0, -3000.0, 8000.0, spread=2000, terms=("temperature",)),
             shape("E_soc", "K", -6000, 6000, 1000, "temperature"),
             shape("dOCV_dT", "V/K", -2e-3 * cells, 2e-3 * cells, 3e-4 * cells, "temperature"),
@@ -125,7 +167,7 @@ class Thevenin(Model):
     def without(self, values: Values, term: str) -> list[Values]:
         """It is the last pair's name that goes, but any pair may be the one to spare: it joins the next faster."""
         starts = [values]
-        for spare in pairs_in(values) if term.startswith("pair") else ():
+        for spare in pairs_in(values) if term in _PAIR_TERMS[3] else ():
             merged = {**values, f"R_{spare - 1}": values[f"R_{spare - 1}"] + values[f"R_{spare}"]}
             starts.append(_renumbered(merged, [k for k in pairs_in(values) if k != spare]))
         return starts

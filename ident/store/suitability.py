@@ -6,12 +6,11 @@ import jax
 import numpy as np
 
 from ident.models import simulation, thermal
-from ident.models.base import Hints, Model, as_arrays
+from ident.models.base import Model, as_arrays, declared, knot_names
 from ident.models.registry import MODELS
 from ident.parameters import ParameterSet, Value
 
 _MOTOR_NAMES = ("C_t", "h", "R")
-_PARTNERS = {f"{one}_{k}": f"{other}_{k}" for k in (1, 2, 3) for one, other in (("R", "tau"), ("tau", "R"))}
 
 
 def unsuitable(parameter_set: ParameterSet) -> str | None:
@@ -28,17 +27,13 @@ def unsuitable(parameter_set: ParameterSet) -> str | None:
 
 
 def _electrical_problem(model: Model, values: Mapping[str, Value]) -> str | None:
-    """A model's tables go together if their guesses have one length; the knots come first among them."""
-    knots: dict[int, str] = {}
-    for parameter in model.parameters(Hints()):
-        name, rows = parameter.name, np.size(parameter.guess)
+    axes = knot_names(model)
+    for name, parameter in declared(model).items():
         if name not in values:
-            # A model takes a resistor or a pair that is half there for one that was left out.
-            if name == "R_0" or _PARTNERS.get(name) in values:
-                return f"'{name}' is missing"
             continue
-        beside = knots.setdefault(rows, name) if np.ndim(parameter.guess) else None
-        if problem := _shape_problem(values, name, beside):
+        if missing := next((other for other in parameter.requires if other not in values), None):
+            return f"'{missing}' is missing"
+        if problem := _shape_problem(values, name, name if name in axes else parameter.knots):
             return problem
         if parameter.log and not parameter.signed and np.min(values[name]) < 0:
             return f"'{name}' is negative"
@@ -47,7 +42,7 @@ def _electrical_problem(model: Model, values: Mapping[str, Value]) -> str | None
 
 def _thermal_problem(values: Mapping[str, Value]) -> str | None:
     for name in filter(values.__contains__, thermal.UNITS):
-        if problem := _shape_problem(values, name, "SOC_rev" if name.endswith("_rev") else None):
+        if problem := _shape_problem(values, name, thermal.KNOTS if name in (thermal.KNOTS, "V_rev") else None):
             return problem
         if name in ("C_t", "h") and np.min(values[name]) <= 0:
             return f"'{name}' is not above 0"
@@ -64,7 +59,7 @@ def _shape_problem(values: Mapping[str, Value], name: str, knots: str | None) ->
         return f"'{knots}' is missing"
     if len(value) != np.size(values[knots]):
         return f"'{name}' has {len(value)} rows and '{knots}' has {np.size(values[knots])}"
-    if name == knots and name.startswith("SOC") and np.any(np.diff(value) <= 0):
+    if name == knots and np.any(np.diff(value) <= 0):
         return f"'{name}' does not rise from row to row"
     return None
 

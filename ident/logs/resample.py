@@ -6,6 +6,7 @@ import numpy as np
 
 from ident.logs.log import Floats, Log
 
+REST_SHARE = 0.02  # Of the largest current; a battery that carries less is at rest.
 _STEP_SHARE = 0.02  # Of the largest current; a smaller change is no step.
 
 
@@ -94,7 +95,7 @@ def reading_weights(log: Log, readings: Floats, steps_matter_most: bool = False,
 def opening_rows(log: Log) -> int:
     """How many rows show the voltage that a log starts from: its first seconds at rest, or else just one."""
     early = log.current_a[: np.searchsorted(log.time_s, 5.0, "right")]
-    resting = np.abs(early) < 0.02 * np.abs(log.current_a).max()
+    resting = np.abs(early) < REST_SHARE * np.abs(log.current_a).max()
     return max(int(np.argmin(np.append(resting & (np.abs(early - early[0]) < 0.01 * np.ptp(log.current_a)), False))), 1)
 
 

@@ -11,6 +11,11 @@ from ident.logs.log import Kind
 
 FORMAT = 1
 Z95 = 1.96  # Every interval holds 95 %, which is so many standard deviations to each side.
+# The warning of a set for which no log was held out. Published sets hold this very text.
+NOT_VALIDATED = (
+    "Not validated: no log was held out, so every error shown is on data that the fit has seen. "
+    "Add logs with 'split: validation' and 'split: test'."
+)
 Value = float | tuple[float, ...]
 Span = tuple[float, float]
 

@@ -13,6 +13,9 @@ from ident.logs.options import ReadOptions
 from ident.yamlio import Document
 
 FORMAT = 1
+MAX_CELLS = 400  # In series; about as many as give the highest voltage that a log may have.
+_COLDEST_AMBIENT_C = -70  # As for a log's own temperature.
+_HOTTEST_AMBIENT_C = 100  # A higher figure is probably in kelvin or °F.
 Split = Literal["train", "validation", "test"]
 Stage = Literal["slow", "pulse", "joint", "thermal"]
 
@@ -36,7 +39,7 @@ class _Section(BaseModel):
 class Battery(_Section):
     """What the label on the packs says."""
 
-    cells_in_series: int = Field(ge=1, le=400)
+    cells_in_series: int = Field(ge=1, le=MAX_CELLS)
     rated_capacity_ah: Positive
 
 
@@ -49,7 +52,7 @@ class LogEntry(ReadOptions):
     pack: Name | None = None
     aircraft: Name | None = None
     cycle: int | None = Field(default=None, ge=0)
-    ambient_c: float | None = Field(default=None, ge=-70, le=100)
+    ambient_c: float | None = Field(default=None, ge=_COLDEST_AMBIENT_C, le=_HOTTEST_AMBIENT_C)
     start_soc: float | None = Field(default=None, ge=0, le=1)
     weight: Positive = 1.0
 

@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_UTF16_ZERO_SHARE = 0.4  # Of the bytes; in Latin text as UTF-16, nearly half are 0.
 
 
 def detect_encoding(head: bytes) -> str:
@@ -25,7 +26,7 @@ def detect_encoding(head: bytes) -> str:
             return encoding
     sample = head[:2000]
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if sample[offset::2].count(0) > 0.4 * len(sample):
+        if sample[offset::2].count(0) > _UTF16_ZERO_SHARE * len(sample):
             return encoding
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)

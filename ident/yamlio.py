@@ -18,6 +18,7 @@ from ident.files import read_text
 MAX_BYTES = 4 * 2**20
 MAX_NODES = 200_000  # Counted with aliases expanded.
 MAX_DEPTH = 30
+_LONGEST_INLINE = 90  # Characters; a longer mapping is written as a block.
 
 Schema = TypeVar("Schema", bound=BaseModel)
 Place = tuple[str | int, ...]
@@ -145,7 +146,7 @@ def dump_yaml(data: Mapping[str, Any]) -> str:
 def _block(data: Mapping[str, Any]) -> list[str]:
     lines = []
     for key, value in data.items():
-        if isinstance(value, Mapping) and (not _is_flat(value) or len(inline(value)) > 90):
+        if isinstance(value, Mapping) and (not _is_flat(value) or len(inline(value)) > _LONGEST_INLINE):
             lines += [f"{inline(key)}:", *(f"  {line}" for line in _block(value))]
         elif isinstance(value, list | tuple) and not all(isinstance(item, int | float) for item in value):
             lines += [f"{inline(key)}:", *(f"  - {inline(item)}" for item in value)]

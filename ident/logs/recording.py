@@ -12,6 +12,8 @@ from ident.logs.log import Floats
 Mask = NDArray[np.bool_]
 Rows = NDArray[np.int64]
 MOTOR_CURRENT = "motor_current_a"
+LARGE_STEP_SHARE = 0.2  # Of the largest current; the voltage's response to such a step stands out.
+SAMPLE_ROWS = 4000  # About this many rows give a long column's quantiles.
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class Recording:
 
 def typical(values: Floats, quantile: float = 0.5) -> float:
     """A quantile of the finite values, from an even sample of a long array; NaN if there are none."""
-    sample = values[:: len(values) // 4000 | 1]
+    sample = values[:: len(values) // SAMPLE_ROWS | 1]
     if not len(sample := sample[np.isfinite(sample)]) and not len(sample := values[np.isfinite(values)]):
         return float("nan")
     index = round(quantile * (len(sample) - 1))

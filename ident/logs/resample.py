@@ -8,6 +8,14 @@ from ident.logs.log import Floats, Log
 
 REST_SHARE = 0.02  # Of the largest current; a battery that carries less is at rest.
 _STEP_SHARE = 0.02  # Of the largest current; a smaller change is no step.
+_IDLE_SHARE = 0.005  # Of the largest current; only a rest as complete as this loses weight.
+_WEIGHTED_STEP_SHARE = 0.05  # Of the largest current; a larger change restores a reading's full weight.
+_STEP_FADE_S = 20  # A reading's weight halves this long after a step, where steps matter most.
+_REST_FADE_S = 300  # A reading's weight halves this far into a rest.
+_FEWEST_INTERVALS = 50  # No interval weighs more than one in this many of the log's duration.
+_EDGE_SHARE = 0.55  # Of the blocks, at most, begin at a step of current.
+_OPENING_S = 5.0  # The voltage that a log starts from is read within this time.
+_OPENING_DRIFT_SHARE = 0.01  # Of the current's range; a larger change ends the opening rest.
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +60,7 @@ def thin(log: Log, rows: int) -> Blocks:
     step_s = log.step_s
     if len(log) <= rows:
         return Blocks(np.arange(len(log)), step_s)
-    edges = _largest_steps(log.current_a, int(0.55 * rows))
+    edges = _largest_steps(log.current_a, int(_EDGE_SHARE * rows))
     age_s = _time_since(log.time_s, edges)
     settling = step_s / (age_s + np.median(step_s) + 0.1)
     paces = (settling, np.abs(log.current_a) * step_s, step_s)
@@ -83,10 +91,12 @@ def thinned(log: Log, rows: int) -> Log:
 def reading_weights(log: Log, readings: Floats, steps_matter_most: bool = False, first_share: float = 0.01) -> Floats:
     """Each reading's share of its log, by time and not by row. A long rest counts for less as it goes on."""
     magnitude_a = np.abs(log.current_a)
-    age_s = _time_since(log.time_s, _largest_steps(log.current_a, len(log), share=0.05))
-    resting = magnitude_a <= 0.005 * magnitude_a.max()
-    fading = 1 / (1 + age_s / 20) if steps_matter_most else np.where(resting, 1 / (1 + age_s / 300), 1.0)
-    weight = np.minimum(log.step_s, log.time_s[-1] / 50) * fading * np.isfinite(readings)
+    age_s = _time_since(log.time_s, _largest_steps(log.current_a, len(log), share=_WEIGHTED_STEP_SHARE))
+    resting = magnitude_a <= _IDLE_SHARE * magnitude_a.max()
+    fading = (
+        1 / (1 + age_s / _STEP_FADE_S) if steps_matter_most else np.where(resting, 1 / (1 + age_s / _REST_FADE_S), 1.0)
+    )
+    weight = np.minimum(log.step_s, log.time_s[-1] / _FEWEST_INTERVALS) * fading * np.isfinite(readings)
     opening = np.isfinite(readings[: opening_rows(log)])
     weight[: len(opening)] += first_share * weight.sum() * opening / max(opening.sum(), 1)
     return weight / (weight.sum() or 1)
@@ -94,9 +104,16 @@ def reading_weights(log: Log, readings: Floats, steps_matter_most: bool = False,
 
 def opening_rows(log: Log) -> int:
     """How many rows show the voltage that a log starts from: its first seconds at rest, or else just one."""
-    early = log.current_a[: np.searchsorted(log.time_s, 5.0, "right")]
+    early = log.current_a[: np.searchsorted(log.time_s, _OPENING_S, "right")]
     resting = np.abs(early) < REST_SHARE * np.abs(log.current_a).max()
-    return max(int(np.argmin(np.append(resting & (np.abs(early - early[0]) < 0.01 * np.ptp(log.current_a)), False))), 1)
+    return max(
+        int(
+            np.argmin(
+                np.append(resting & (np.abs(early - early[0]) < _OPENING_DRIFT_SHARE * np.ptp(log.current_a)), False)
+            )
+        ),
+        1,
+    )
 
 
 def _largest_steps(current_a: Floats, most: int, share: float = _STEP_SHARE) -> np.ndarray:

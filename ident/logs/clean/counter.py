@@ -16,6 +16,13 @@ _WRONG_UNITS = {
     60: "the time is in minutes",
     3600: "the time is in hours",
 }
+_NOISE_QUANTILE = 0.99  # Of the rows' differences between counter and current; twice it is the counter's noise.
+_FEWEST_TICKS = 5  # A counter that moves less often cannot prove a unit wrong.
+_GROSS_RATIO = 10  # A counter this far above the current is reported whatever its noise.
+_RESET_SHARE = 0.9  # A counter that falls below this share of its last value may have been reset.
+_CURRENT_MARGIN = 1.5  # The current between two rows may exceed both by this factor.
+_ONE_WAY_SHARE = 0.01  # With less charge than this share in the other direction, a log flows one way.
+_UNCOUNTED_GAIN = 0.1  # Of the main direction's gain; a direction with less is not counted.
 
 
 class Counted(NamedTuple):
@@ -46,9 +53,9 @@ def read_counter(
         return None
     ratio = counted_as / integral_as
     # A counter moves in ticks, and may run a row ahead of the current or behind it.
-    noise_as = 2 * typical(np.abs(by_counter - by_current), 0.99)
+    noise_as = 2 * typical(np.abs(by_counter - by_current), _NOISE_QUANTILE)
     for wrong, cause in _WRONG_UNITS.items():
-        if units_given and _is_trusted(ratio / wrong) and np.count_nonzero(by_counter) >= 5:
+        if units_given and _is_trusted(ratio / wrong) and np.count_nonzero(by_counter) >= _FEWEST_TICKS:
             raise LogError(
                 f"the current adds up to {integral_as / 3600:.4g} Ah, but '{name}' counts {counted_as / 3600:.4g} "
                 f"Ah. Probably {cause}. State the unit with {option('units', 'UNIT', 'time')}, or leave the "
@@ -56,8 +63,8 @@ def read_counter(
             )
     if not units_given and _is_trusted(ratio / 1000):  # An unlabelled counter in mAh.
         moved_as, counted_as, ratio = moved_as / 1000, counted_as / 1000, ratio / 1000
-        noise_as = 2 * typical(np.abs(by_counter / 1000 - by_current), 0.99)
-    if abs(ratio - 1) > _NOTICED_DIFFERENCE and (abs(counted_as - integral_as) > noise_as or ratio > 10):
+        noise_as = 2 * typical(np.abs(by_counter / 1000 - by_current), _NOISE_QUANTILE)
+    if abs(ratio - 1) > _NOTICED_DIFFERENCE and (abs(counted_as - integral_as) > noise_as or ratio > _GROSS_RATIO):
         notices.append(
             f"The current adds up to {integral_as / 3600:.4g} Ah where '{name}' counts {counted_as / 3600:.4g} Ah "
             f"({100 * (ratio - 1):+.0f} %). Kept the current; check its unit, its calibration and its rate."
@@ -74,8 +81,8 @@ def _moves(counter_ah: Floats, current_a: Floats, step_s: Floats) -> Floats:
     moved_as = np.diff(counter_ah, prepend=counter_ah[0])
     moved_as *= 3600
     size_ah = np.abs(counter_ah)
-    rows = np.flatnonzero(size_ah[1:] < 0.9 * size_ah[:-1]) + 1
-    reach_as = 1.5 * np.maximum(np.abs(current_a[rows]), np.abs(current_a[rows - 1])) * step_s[rows]
+    rows = np.flatnonzero(size_ah[1:] < _RESET_SHARE * size_ah[:-1]) + 1
+    reach_as = _CURRENT_MARGIN * np.maximum(np.abs(current_a[rows]), np.abs(current_a[rows - 1])) * step_s[rows]
     restarts = 3600 * size_ah[rows] <= reach_as + 36 * size_ah[rows - 1]
     is_unsigned = len(rows) > 0 and restarts.all() and np.count_nonzero(size_ah[1:] < size_ah[:-1]) == len(rows)
     moved_as[rows[restarts & (is_unsigned | (np.abs(moved_as[rows]) > reach_as))]] = np.nan
@@ -92,9 +99,9 @@ def _oriented(moved_as: Floats, recording: Recording, flowed_as: Floats, dense: 
     main = max(gains, key=lambda gain: abs(gain[0]))
     sign = 1.0 if main[0] * main[1] >= 0 else -1.0
     lesser = min(gains, key=lambda gain: abs(gain[0]))
-    if abs(lesser[1]) < 0.01 * abs(main[1]):
+    if abs(lesser[1]) < _ONE_WAY_SHARE * abs(main[1]):
         return sign * moved_as
-    if abs(lesser[0] * main[1]) < 0.1 * abs(main[0] * lesser[1]):  # It counts one direction only.
+    if abs(lesser[0] * main[1]) < _UNCOUNTED_GAIN * abs(main[0] * lesser[1]):  # It counts one direction only.
         return np.where(flowed_as * lesser[1] > 0, np.nan, sign * moved_as)
     if out_moved * out_flowed * in_moved * in_flowed > 0:
         return sign * moved_as

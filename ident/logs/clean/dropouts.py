@@ -11,6 +11,20 @@ from ident.logs.recording import Mask, Recording, runs, typical
 
 _LONGEST_GLITCH_S = 60
 _RAMP_ROWS = 10
+_LEAST_TIMED_SHARE = 0.7  # Of the rows; with fewer times, the column is wrong or damaged.
+_MOSTLY_KNOWN_SHARE = 0.8  # Of the rows; a current that is known in more was not logged at a lower rate.
+_FEWEST_HOLES = 5  # A current that is logged at a lower rate leaves at least this many holes.
+_UNEVEN_HOLE_RATIO = 10  # A hole this many times the usual one is a dropout.
+_STILL_SHARE = 0.3  # Of the voltage's total variation; a smaller net change is noise.
+_SPIKE_RATIO = 20  # A spike is this many times the current's 99th percentile.
+_SPIKE_NEIGHBOUR_SHARE = 0.05  # Of a spike; its neighbours carry less.
+_SPIKE_SAG_SHARE = 0.002  # Of the voltage; a real load would move it by more.
+_ODD_LOW_RATIO = 0.5  # Of the usual voltage; a lower reading may be a glitch.
+_ODD_HIGH_RATIO = 1.6  # Of the usual voltage; a higher reading may be a glitch.
+_NORMAL_LOW_RATIO = 0.75  # Of the usual voltage; a glitch leaps from above this.
+_NORMAL_HIGH_RATIO = 1.3  # Of the usual voltage; a glitch leaps from below this.
+_ZERO_SHARE = 0.01  # Of the usual voltage; a lower reading counts as 0.
+_SETTLED_RATIO = 0.97  # A sensor has settled once a reading reaches this share of the next.
 
 
 def without_blank_rows(recording: Recording) -> Recording:
@@ -24,7 +38,7 @@ def with_time(recording: Recording, name: str, notices: list[str]) -> Recording:
     if timed.all():
         return recording
     first = recording.place(np.argmin(timed))
-    if timed.mean() < 0.7:
+    if timed.mean() < _LEAST_TIMED_SHARE:
         raise LogError(
             f"'{name}' holds no time that can be read in {counted((~timed).sum(), 'row')}, the first at {first}. "
             f"Mend them, or name another column with {option('columns', 'NAME', 'time')}."
@@ -53,7 +67,11 @@ def with_current(recording: Recording, name: str, notices: list[str]) -> Recordi
         return recording
     starts, stops = runs(~known)
     missing = f"{counted((~known).sum(), 'row')} with no current, the first at {recording.place(starts[0])}"
-    if known.mean() > 0.8 or len(starts) < 5 or (stops - starts).max() > 10 * typical(1.0 * (stops - starts)):
+    if (
+        known.mean() > _MOSTLY_KNOWN_SHARE
+        or len(starts) < _FEWEST_HOLES
+        or (stops - starts).max() > _UNEVEN_HOLE_RATIO * typical(1.0 * (stops - starts))
+    ):
         notices.append(f"Dropped {missing}.")
         return recording.keep(known)
     notices.append(f"Interpolated the current in {missing}.")
@@ -65,20 +83,20 @@ def _is_still(voltage_v: Floats) -> bool:
     """Autopilots write -1 for no sensor, but a true discharge at 1 A lowers the voltage smoothly."""
     known = voltage_v[np.isfinite(voltage_v)]
     coarse = known[:: len(known) // 50 + 1]
-    return len(coarse) < 2 or abs(coarse[-1] - coarse[0]) <= 0.3 * np.abs(np.diff(coarse)).sum()
+    return len(coarse) < 2 or abs(coarse[-1] - coarse[0]) <= _STILL_SHARE * np.abs(np.diff(coarse)).sum()
 
 
 def _spikes(recording: Recording) -> np.ndarray:
     """Lone currents far beyond all others, which leave the voltage unmoved."""
     size_a = np.abs(recording.current_a)
     usual_a = typical(size_a, 0.99)
-    rows = np.flatnonzero(size_a[1:-1] > 20 * usual_a) + 1
+    rows = np.flatnonzero(size_a[1:-1] > _SPIKE_RATIO * usual_a) + 1
     if not usual_a > 0 or not len(rows):
         return rows[:0]
     voltage_v = recording.voltage_v
-    alone = np.fmax(size_a[rows - 1], size_a[rows + 1]) < 0.05 * size_a[rows]
+    alone = np.fmax(size_a[rows - 1], size_a[rows + 1]) < _SPIKE_NEIGHBOUR_SHARE * size_a[rows]
     sag_v = np.abs(voltage_v[rows] - (voltage_v[rows - 1] + voltage_v[rows + 1]) / 2)
-    return rows[alone & (sag_v < 0.002 * np.abs(voltage_v[rows]))]
+    return rows[alone & (sag_v < _SPIKE_SAG_SHARE * np.abs(voltage_v[rows]))]
 
 
 def with_voltage(recording: Recording, name: str, notices: list[str]) -> Recording:
@@ -111,10 +129,10 @@ def _dead(time_s: Floats, voltage_v: Floats) -> Mask:
     """A real voltage can go low, as a half cell's does, but it does not leap there and back."""
     dead = ~(voltage_v > 0)
     usual_v = typical(voltage_v[~dead] if dead.any() else voltage_v)
-    odd = (voltage_v < 0.5 * usual_v) | (voltage_v > 1.6 * usual_v)
+    odd = (voltage_v < _ODD_LOW_RATIO * usual_v) | (voltage_v > _ODD_HIGH_RATIO * usual_v)
     if not odd.any():
         return dead
-    normal = (voltage_v > 0.75 * usual_v) & (voltage_v < 1.3 * usual_v)
+    normal = (voltage_v > _NORMAL_LOW_RATIO * usual_v) & (voltage_v < _NORMAL_HIGH_RATIO * usual_v)
     last = len(voltage_v) - 1
     for start, stop in zip(*runs(odd | dead), strict=True):
         leaps = (start == 0 or normal[max(start - 3, 0) : start].any()) and (
@@ -122,12 +140,12 @@ def _dead(time_s: Floats, voltage_v: Floats) -> Mask:
         )
         run_v = voltage_v[start:stop]
         is_brief = time_s[stop - 1] - time_s[start] <= _LONGEST_GLITCH_S
-        reaches_zero = bool((run_v < 0.01 * usual_v).any())
+        reaches_zero = bool((run_v < _ZERO_SHARE * usual_v).any())
         if leaps and (is_brief or reaches_zero or stop > last or (run_v == run_v[0]).all()):
             dead[start:stop] = True
             if reaches_zero:  # A filtered sensor takes some rows to settle.
                 for row in range(stop, min(stop + _RAMP_ROWS, last)):
-                    if not voltage_v[row] < 0.97 * voltage_v[row + 1]:
+                    if not voltage_v[row] < _SETTLED_RATIO * voltage_v[row + 1]:
                         break
                     dead[row] = True
     return dead

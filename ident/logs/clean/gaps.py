@@ -24,6 +24,14 @@ from ident.logs.clean.gap_filling import (
 from ident.logs.log import Floats
 from ident.logs.messages import counted, lasting
 from ident.logs.recording import Mask, Recording
+from ident.logs.resample import REST_SHARE
+
+_COUNTER_TOLERANCE = 0.03  # Of a gap's counted charge; a smaller error needs no inserted rows.
+_SHORTEST_HOLE_S = 2  # A shorter gap is not reported.
+_WENT_ON_FALL_SHARE = 0.02  # Of the voltage; a larger fall shows that a load went on through a gap.
+_SHORTEST_PULSE_STEP_S = 0.5  # A row that follows sooner is a cycler's repeat, and no part of a pulse.
+_LONG_REST_S = 60  # A rest before a pulse of two rows has intervals at least this long.
+_LONG_REST_RATIO = 20  # Its intervals are also this many times the pulse's.
 
 
 def bridge_gaps(recording: Recording, counter_name: str, units_given: bool, notices: list[str]) -> Recording:
@@ -34,7 +42,7 @@ def bridge_gaps(recording: Recording, counter_name: str, units_given: bool, noti
     counter = read_counter(recording, step_s, is_gap, counter_name, units_given, notices)
     size_a = np.abs(current_a)
     peak_a = float(size_a.max())
-    rest_a = 0.02 * peak_a
+    rest_a = REST_SHARE * peak_a
     if counter:
         unloaded = size_a <= rest_a
         is_gap[1:] |= (
@@ -50,7 +58,7 @@ def bridge_gaps(recording: Recording, counter_name: str, units_given: bool, noti
         gap = Gap(row, float(step_s[row]), *around_s, float(current_a[row - 1]), float(current_a[row]))
         if counter and (moved_as := counted_in(gap, counter, recording, step_s)) is not None:
             error_as = abs(moved_as - gap.new_a * gap.length_s)
-            if error_as > max(counter.noise_as, NEGLIGIBLE * measured_as, 0.03 * abs(moved_as)) and (
+            if error_as > max(counter.noise_as, NEGLIGIBLE * measured_as, _COUNTER_TOLERANCE * abs(moved_as)) and (
                 stretches := from_counter(gap, moved_as, recording, peak_a, counter.noise_as)
             ):
                 inserts[row] = stretches
@@ -59,7 +67,7 @@ def bridge_gaps(recording: Recording, counter_name: str, units_given: bool, noti
         if stretches := from_neighbours(gap, recording, rest_a, measured_as):
             inserts[row] = stretches
         usual_s = max(around_s) if row < len(recording) - 1 else gap.before_s
-        if gap.length_s > max(2, 2 * GAP_RATIO * usual_s):
+        if gap.length_s > max(_SHORTEST_HOLE_S, 2 * GAP_RATIO * usual_s):
             holes.append(row)
             assumed_a = stretches[0].current_a if stretches else gap.new_a
             if abs(assumed_a) * gap.length_s > measured_as and not is_lone_load(gap, recording, rest_a):
@@ -71,7 +79,7 @@ def bridge_gaps(recording: Recording, counter_name: str, units_given: bool, noti
 def _refuse_unless_steady(gap: Gap, recording: Recording, assumed_a: float, rest_a: float, measured_as: float) -> None:
     """Most of a log's charge may be assumed only where a steady load plainly went on."""
     fall_v = (recording.voltage_v[gap.row - 1] - recording.voltage_v[gap.row]) * np.sign(assumed_a)
-    went_on = abs(gap.new_a - gap.old_a) <= rest_a and fall_v > 0.02 * recording.voltage_v[gap.row]
+    went_on = abs(gap.new_a - gap.old_a) <= rest_a and fall_v > _WENT_ON_FALL_SHARE * recording.voltage_v[gap.row]
     if abs(assumed_a) > rest_a and not went_on:
         since_s = recording.time_s[gap.row - 1] - recording.time_s[0]
         raise LogError(
@@ -97,7 +105,11 @@ def _neighbouring_steps(step_s: Floats) -> tuple[dict[int, float], dict[int, flo
     )
     # A short pulse may have but two rows. A cycler's repeat of a step's last row follows much sooner.
     next_s = np.append(steps, np.inf)[long + 1]
-    after = np.where((next_s >= 0.5) & (steps[long] >= np.maximum(60, 20 * next_s)), np.minimum(after, next_s), after)
+    after = np.where(
+        (next_s >= _SHORTEST_PULSE_STEP_S) & (steps[long] >= np.maximum(_LONG_REST_S, _LONG_REST_RATIO * next_s)),
+        np.minimum(after, next_s),
+        after,
+    )
     chosen = steps[long] > GAP_RATIO * np.minimum(before, after)
     rows = moving[long[chosen]].tolist()
     is_gap[rows] = True

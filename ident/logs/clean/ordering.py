@@ -10,6 +10,17 @@ from ident.logs.messages import counted, lasting, option
 from ident.logs.recording import Recording, Rows, typical_step_s
 
 _STRAY_ROWS = 3  # Time that stays back for longer than this has really gone back.
+_FEWEST_ROWS = 10  # A shorter log shows no pattern in its times.
+_REVERSED_RATIO = 10  # Rows run from newest to oldest if time falls this many times as often as it rises.
+_MOST_FALLS_SHARE = 0.25  # Of the rows; a column that falls more often is no clock.
+_TOLERATED_FALLS = 5  # So many falls are repaired however short the log is.
+_LEAST_FORWARD_SHARE = 0.45  # Of the rows; if fewer run forward, the column is no clock.
+_STRAY_END_S = 1e7  # About four months; a first or last row so far off had no set clock.
+_STRAY_END_SPANS = 100  # It must also lie this many times the log's duration away.
+_RESTART_SHARE = 0.1  # Of the fall; a restart lands this near the earliest time.
+_LONGEST_FALL_STEPS = 50  # Time that goes back by more usual intervals, and is no restart, is refused.
+_COARSE_SHARE = 0.3  # Of the rows; if more repeat their time, the clock is coarser than the rows.
+_STAIRCASE_RATIO = 3  # Repeated times are step edges if the current moves this much more often at them.
 
 
 def order_rows(recording: Recording, origin_s: float, dated: bool, notices: list[str]) -> Recording:
@@ -17,15 +28,15 @@ def order_rows(recording: Recording, origin_s: float, dated: bool, notices: list
     recording = _without_stray_ends(recording, notices)
     step_s = np.diff(recording.time_s)
     if (falls := np.count_nonzero(step_s < 0)) > 0:
-        if falls > 1 and falls > 10 * np.count_nonzero(step_s > 0):
+        if falls > 1 and falls > _REVERSED_RATIO * np.count_nonzero(step_s > 0):
             notices.append("Reversed the rows, which ran from the newest to the oldest.")
             recording = recording.map(lambda column: column[::-1])
-        elif falls > max(5, 0.25 * len(recording)):
+        elif falls > max(_TOLERATED_FALLS, _MOST_FALLS_SHARE * len(recording)):
             raise _not_a_clock(recording, int(np.argmax(step_s < 0)) + 1)
         rows = len(recording)
         recording = _join_restarts(_without_leaps(recording), origin_s, dated, notices)
         forward = recording.time_s >= np.maximum.accumulate(recording.time_s)
-        if forward.mean() < 0.45 and rows > 10:
+        if forward.mean() < _LEAST_FORWARD_SHARE and rows > _FEWEST_ROWS:
             raise _not_a_clock(recording, int(np.argmin(forward)))
         if dropped := rows - forward.sum():
             first = f", the first at {recording.place(np.argmin(forward))}" if not forward.all() else ""
@@ -36,10 +47,12 @@ def order_rows(recording: Recording, origin_s: float, dated: bool, notices: list
 
 def _without_stray_ends(recording: Recording, notices: list[str]) -> Recording:
     """Drop a first or last row that is months from the others, as before a clock is set."""
-    if len(time_s := recording.time_s) < 10:
+    if len(time_s := recording.time_s) < _FEWEST_ROWS:
         return recording
     keep = np.ones(len(time_s), bool)
-    keep[[0, -1]] = np.abs(time_s[[1, -1]] - time_s[[0, -2]]) < max(1e7, 100 * abs(time_s[-2] - time_s[1]))
+    keep[[0, -1]] = np.abs(time_s[[1, -1]] - time_s[[0, -2]]) < max(
+        _STRAY_END_S, _STRAY_END_SPANS * abs(time_s[-2] - time_s[1])
+    )
     if not keep.all():
         notices.append(f"Dropped {counted((~keep).sum(), 'row')} at the ends with a time far from all the others.")
     return recording.keep(keep)
@@ -69,12 +82,12 @@ def _join_restarts(recording: Recording, origin_s: float, dated: bool, notices: 
         joins = stays_back & (np.abs(fall_s - 3600) <= 3 * step_s + 1)  # Summer time ends.
         pause_s = np.maximum(3600 - fall_s, 0)
     else:
-        joins = time_s[falls] - time_s.min() <= np.maximum(0.1 * fall_s, np.minimum(fall_s, 2 * step_s))
+        joins = time_s[falls] - time_s.min() <= np.maximum(_RESTART_SHARE * fall_s, np.minimum(fall_s, 2 * step_s))
         joins |= stays_back & (time_s[falls] - time_s.min() <= 1.5 * np.diff(time_s[ahead[:, :2]])[:, 0])
         since_zero_s = time_s[falls] + origin_s
         pause_s = np.where(since_zero_s >= 0, since_zero_s, step_s)
     for fall in np.flatnonzero(stays_back & ~joins):
-        if fall_s[fall] > 50 * step_s:
+        if fall_s[fall] > _LONGEST_FALL_STEPS * step_s:
             raise _not_a_clock(recording, int(falls[fall]))
     if not joins.any():
         return recording
@@ -107,11 +120,11 @@ def _spread_coarse_times(recording: Recording, notices: list[str]) -> Recording:
     """Share out each tick of a clock that is coarser than the rows."""
     time_s = recording.time_s
     repeated = time_s[1:] == time_s[:-1]
-    if len(time_s) < 10 or not 0.3 < repeated.mean() < 1:
+    if len(time_s) < _FEWEST_ROWS or not _COARSE_SHARE < repeated.mean() < 1:
         return recording
     current_moves = np.diff(recording.current_a) != 0
     anything_moves = current_moves | (np.diff(recording.voltage_v) != 0)
-    is_staircase = current_moves[repeated].sum() > 3 * current_moves[~repeated].sum()
+    is_staircase = current_moves[repeated].sum() > _STAIRCASE_RATIO * current_moves[~repeated].sum()
     if is_staircase or not anything_moves[repeated].any():
         return recording
     tick_s = typical_step_s(time_s)

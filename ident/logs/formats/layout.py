@@ -15,6 +15,7 @@ from ident.logs.parse.units import find_unit
 MOST_TITLE_ROWS = 3000
 _ENOUGH_DATA_ROWS = 20
 _LAYER = re.compile("step|cycle|工步|循环", re.IGNORECASE)
+_LEAST_VALUE_SHARE = 0.3  # Of a row's filled cells; a row with fewer numbers and times is no data.
 
 Row = Sequence[str]
 
@@ -62,7 +63,7 @@ def find_layout(rows: Iterable[Row], options: ReadOptions) -> Layout | None:
 def _is_data(row: Row) -> bool:
     filled = [cell for cell in row if cell][:60]
     values = sum(is_number(cell) or is_time(cell) for cell in filled)
-    return values >= 2 and values >= 0.3 * len(filled)
+    return values >= 2 and values >= _LEAST_VALUE_SHARE * len(filled)
 
 
 def _under_header(seen: list[Row], header: int, roles: int, data: list[int]) -> Layout:

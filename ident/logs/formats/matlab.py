@@ -10,6 +10,8 @@ from ident.logs.options import ReadOptions
 from ident.logs.parse.roles import count_main_roles
 from ident.logs.table import Cells, Table, choose, table_of
 
+_MOST_MATRIX_COLUMNS = 100  # A matrix that is larger both ways is not taken for a log.
+
 
 def read(data: bytes, options: ReadOptions) -> Table:
     """The one record that holds a log, or the one that `sheet` names."""
@@ -21,7 +23,7 @@ def read(data: bytes, options: ReadOptions) -> Table:
         for path, name, values in numeric_arrays(data):
             if (values := values.squeeze()).ndim == 1 and len(values) > 1:
                 vectors[path or "variables"][name] = values
-            elif values.ndim == 2 and 1 < min(values.shape) <= 100:
+            elif values.ndim == 2 and 1 < min(values.shape) <= _MOST_MATRIX_COLUMNS:
                 columns = list(values.T if values.shape[0] >= values.shape[1] else values)
                 tables[f"{path}.{name}".lstrip(".")] = table_of([""] * len(columns), columns)
     for path, fields in vectors.items():

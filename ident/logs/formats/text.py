@@ -21,6 +21,9 @@ from ident.logs.table import Cells, Table
 _HEAD_BYTES = 2**20
 _DELIMITERS = "\t;,| "
 _CHUNK_ROWS = 200_000
+_LONGEST_QUOTED_LINE = 100_000  # The csv module refuses fields that are much longer.
+_MOST_SPACES = 20_000  # A line with more is no row of a table with spaces between its columns.
+_ROWS_PER_BROKEN_LINE = 10  # If more than one line in so many is broken, the columns have changed.
 
 
 def read(data: bytes, options: ReadOptions) -> Table:
@@ -63,7 +66,7 @@ def _split(lines: Sequence[str], delimiter: str) -> Iterator[Row]:
     for line in lines:
         if delimiter == " ":  # A unit belongs to the name before it, and a time of day to its date.
             yield re.findall(r'"[^"]*"|\S+(?: +[(\[][^)\]]*[)\]])?', line.lstrip("#%~ ") if line[1:2] == " " else line)
-        elif '"' in line and len(line) < 100_000:
+        elif '"' in line and len(line) < _LONGEST_QUOTED_LINE:
             yield next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         else:
             yield line.split(delimiter)
@@ -74,7 +77,7 @@ def _find_table(lines: list[str], options: ReadOptions) -> tuple[str, Layout]:
     for delimiter in options.delimiter or _DELIMITERS:
         if delimiter == " " and any(layout.roles >= 2 for _, layout in found):
             break
-        usable = [line if line.count(delimiter) < 20_000 or delimiter != " " else "" for line in lines]
+        usable = [line if line.count(delimiter) < _MOST_SPACES or delimiter != " " else "" for line in lines]
         if any(delimiter in line for line in usable) and (layout := find_layout(_split(usable, delimiter), options)):
             found.append((delimiter, layout))
             if layout.roles == 3 and layout.sample:
@@ -182,7 +185,7 @@ def _broken_rows(body: bytes, delimiter: str, width: int, layout: Layout, rows: 
                 broken.append(row)
         elif 0 < marks < min(usual, _filled_width(layout.sample[0]) - 1) and not line.endswith(b"\n"):
             broken.append(row)
-    if len(broken) > max(1, rows / 10):
+    if len(broken) > max(1, rows / _ROWS_PER_BROKEN_LINE):
         raise LogError(
             f"has more cells than headings in {counted(len(broken), 'line')}, from line "
             f"{broken[0] + layout.first_data + 1}. If its columns change there, split the file."

@@ -13,6 +13,15 @@ _RESTING_V = (3.0, 3.45, 3.65, 3.75, 3.82, 3.95, 4.08, 4.2)
 _SOC = (0.0, 0.06, 0.15, 0.3, 0.5, 0.7, 0.88, 1.0)
 _FULL_V, _HIGHEST_V = 4.2, 4.36
 _SAME_PLACE_K = 4.0
+_HIGHEST_SINGLE_CELL_V = 5.2  # Two cells in series would show more.
+_NEARLY_FULL_SHARE = 0.975  # Of the highest voltage in any log; a log that reaches more was full.
+_EMPTY_V = 3.1  # A cell that falls below this has been emptied.
+_LEAST_SOC_SPAN = 0.1  # A partial discharge is scaled up at most tenfold.
+_VARYING_SHARE = 0.5  # Of the largest current; a smaller range cannot show the resistance.
+_CHAMBER_STARTS = 3  # So many logs must start alike to suggest a chamber.
+_CHAMBER_SPREAD_K = 0.6  # The standard deviation of their starts is less than this.
+_SET_POINT_STEP_K = 5.0  # A chamber is set to a multiple of this.
+_SET_POINT_TOLERANCE_K = 1.5  # Their median lies this near the set point.
 
 
 def highest_voltage_v(log: Log) -> float:
@@ -23,7 +32,7 @@ def highest_voltage_v(log: Log) -> float:
 def guess_cells(logs: Sequence[Log]) -> int:
     """The cells in series, supposing that the fullest log comes near 4.2 V a cell."""
     top_v = max(map(highest_voltage_v, logs))
-    return 1 if top_v < 5.2 else max(round(top_v / _FULL_V), math.ceil(top_v / _HIGHEST_V))
+    return 1 if top_v < _HIGHEST_SINGLE_CELL_V else max(round(top_v / _FULL_V), math.ceil(top_v / _HIGHEST_V))
 
 
 def guess_capacity_ah(logs: Sequence[Log], cells: int) -> tuple[float, bool]:
@@ -32,10 +41,11 @@ def guess_capacity_ah(logs: Sequence[Log], cells: int) -> tuple[float, bool]:
     full = [
         swing_ah
         for log, swing_ah in zip(logs, swings_ah, strict=True)
-        if highest_voltage_v(log) > 0.975 * max(map(highest_voltage_v, logs)) and np.nanmin(log.voltage_v) < 3.1 * cells
+        if highest_voltage_v(log) > _NEARLY_FULL_SHARE * max(map(highest_voltage_v, logs))
+        and np.nanmin(log.voltage_v) < _EMPTY_V * cells
     ]
     deepest = logs[int(np.argmax(swings_ah))]
-    capacity_ah = max(full) if full else max(swings_ah) / max(_soc_span(deepest, cells), 0.1)
+    capacity_ah = max(full) if full else max(swings_ah) / max(_soc_span(deepest, cells), _LEAST_SOC_SPAN)
     return float(f"{max(capacity_ah, *swings_ah):.2g}"), bool(full)
 
 
@@ -45,7 +55,7 @@ def _soc_span(log: Log, cells: int) -> float:
     drawn_ah, current_a, voltage_v = log.drawn_ah[known], log.current_a[known], log.voltage_v[known]
     depth = (drawn_ah - drawn_ah.min()) / (np.ptp(drawn_ah) or 1)
     terms = np.column_stack([current_a, depth**0, depth, depth**2, depth**3])
-    varies = np.ptp(current_a) > 0.5 * np.abs(current_a).max()
+    varies = np.ptp(current_a) > _VARYING_SHARE * np.abs(current_a).max()
     resting_v = voltage_v - varies * min(np.linalg.lstsq(terms, voltage_v)[0][0], 0) * current_a
     ends_v = [typical(resting_v[depth <= 0.01]) / cells, typical(resting_v[depth >= depth.max() - 0.01]) / cells]
     return float(np.ptp(np.interp(ends_v, _RESTING_V, _SOC)))
@@ -62,9 +72,16 @@ def guess_ambients_c(logs: Sequence[Log]) -> list[float | None]:
             guesses.append(None)
         else:
             alike_c = [other for other in starts_c if abs(other - start_c) <= _SAME_PLACE_K]
-            usual_c, set_point_c = float(np.median(alike_c)), 5.0 * round(float(np.median(alike_c)) / 5)
+            usual_c, set_point_c = (
+                float(np.median(alike_c)),
+                _SET_POINT_STEP_K * round(float(np.median(alike_c)) / _SET_POINT_STEP_K),
+            )
             # Starts that agree closely mean a chamber, which is set to a round figure.
-            in_chamber = len(alike_c) >= 3 and np.std(alike_c) < 0.6 and abs(usual_c - set_point_c) <= 1.5
+            in_chamber = (
+                len(alike_c) >= _CHAMBER_STARTS
+                and np.std(alike_c) < _CHAMBER_SPREAD_K
+                and abs(usual_c - set_point_c) <= _SET_POINT_TOLERANCE_K
+            )
             guesses.append(set_point_c if in_chamber else round(start_c, 1))
     return guesses
 

@@ -8,7 +8,7 @@ import numpy as np
 from ident.errors import LogError
 from ident.logs.messages import lasting, option
 from ident.logs.parse.timebase import TIME_UNITS
-from ident.logs.recording import Recording, typical, typical_step_s
+from ident.logs.recording import LARGE_STEP_SHARE, SAMPLE_ROWS, Recording, typical, typical_step_s
 
 MOST_CHARGE_AH = 1500
 MOST_CURRENT_A = 2500
@@ -16,6 +16,31 @@ VOLTAGE_RANGE_V = (0.05, 1500)
 _LONGEST_S = 5 * 365 * 86400
 _MOST_UNLABELLED_A = 600
 _MOST_CELL_A = 300
+_SHORTEST_LOG_S = 20  # A unit that would make the log shorter is not considered.
+_SPARSE_STEP_S = 20  # Rows so far apart may have their time in too small a unit.
+_DOUBTFUL_STEP_S = 500  # Rows so far apart get a notice even if nothing else is wrong.
+_FEWEST_ROWS = 20  # A shorter log says too little about its rate.
+_LIKELY_MILLIAMPS = 50  # In a dense log that moves too much charge, a larger current is blamed.
+_MOST_DROP = 1  # Of the voltage, at 1 C; the limit where several steps show the resistance.
+_MOST_DROP_FEW_STEPS = 5  # The limit where few do.
+_MOST_DROP_SPARSE = 0.25  # The limit for a large charge in very sparse rows.
+_SEVERAL_STEPS = 5  # So many steps give a resistance that can be trusted.
+_VERY_SPARSE_STEP_S = 900  # Rows so far apart are very sparse.
+_LARGE_CHARGE_AH = 10  # More than this is a large charge.
+_FASTEST_DISCHARGE_S = 100  # No battery empties sooner under a steady load.
+_FEWEST_DISCHARGE_ROWS = 50  # A whole discharge is logged in at least so many rows.
+_DISCHARGE_FALL_SHARE = 0.15  # Of the voltage; a larger change under a steady load is most of a discharge.
+_STEADY_SHARE = 0.05  # Of the usual current; a steady load stays this near it.
+_REST_SHARE = 0.1  # Of the largest current; less is an idle draw or a pause, and no load.
+_LEAST_OFFSET_A = 0.1  # A smaller offset of the current is not worth a notice.
+_LEAST_OFFSET_SHARE = 0.004  # Of the largest current; nor is one smaller than this.
+_AT_ZERO_SHARE = 0.002  # Of the rows; if more read near 0, the sensor has no offset.
+_PAUSE_S = 30  # A pause in the log lasts longer than this.
+_PAUSE_STEPS = 20  # It also lasts more than this many usual intervals.
+_JUMP_SHARE = 0.06  # Of the voltage; a larger change in a pause suggests a recharge or a swap.
+_LEAST_VOLTAGE_RATIO = 0.45  # A battery's low voltage is more than this share of its high one.
+_SINGLE_CELL_V = 5  # A battery that stays below this is one cell.
+_BOTH_WAYS_SHARE = 0.1  # Of the voltage; a larger fall and rise under one current suggest a missing sign.
 
 
 def check_levels(recording: Recording, names: dict[str, str], with_unit: Set[str]) -> None:
@@ -48,10 +73,11 @@ def with_plausible_time(
     fitting = [
         unit
         for unit in (TIME_UNITS[symbol] for symbol in ("ms", "us", "ns"))
-        if unit.to_base(span_s) >= 20 and not _too_long(replace(recording, time_s=unit.to_base(recording.time_s)))
+        if unit.to_base(span_s) >= _SHORTEST_LOG_S
+        and not _too_long(replace(recording, time_s=unit.to_base(recording.time_s)))
     ]
     is_whole = bool((recording.time_s % 1 == 0).all())
-    if not unit_known and is_whole and len(fitting) == 1 and typical_step_s(recording.time_s) >= 20:
+    if not unit_known and is_whole and len(fitting) == 1 and typical_step_s(recording.time_s) >= _SPARSE_STEP_S:
         notices.append(
             f"'{name}' has no unit, and in seconds {problem}. Read it in {fitting[0].symbol}; "
             f"if that is wrong, use {option('units', 'UNIT', 'time')}."
@@ -64,7 +90,7 @@ def with_plausible_time(
     if abs(step_s / 3600 - round(step_s / 3600)) < 0.01 and step_s > 3000:
         cause = f"'{name}' is probably 3,600 times too large, as when seconds are converted as if they were hours"
         remedy = f"If so, state its unit with {option('units', '0.000277778s', 'time')}"
-    elif step_s < 20 and np.abs(recording.current_a).max() > 50:
+    elif step_s < _SPARSE_STEP_S and np.abs(recording.current_a).max() > _LIKELY_MILLIAMPS:
         cause, remedy = "The current is probably in mA", f"State that with {option('units', 'mA', 'current')}"
     raise LogError(f"{problem}, which is implausible. {cause}. {remedy}.")
 
@@ -75,7 +101,7 @@ def _too_long(recording: Recording) -> str | None:
     span_s, usual_s = time_s[-1] - time_s[0], typical_step_s(time_s)
     if span_s > _LONGEST_S and usual_s > 60:
         return f"the log lasts {lasting(span_s)}, with {lasting(usual_s)} between rows"
-    if span_s * np.abs(current_a).max() < 3600 * MOST_CHARGE_AH and usual_s < 20:
+    if span_s * np.abs(current_a).max() < 3600 * MOST_CHARGE_AH and usual_s < _SPARSE_STEP_S:
         return None
     # Long intervals are capped, since what flowed in them is not settled yet.
     drawn_as = np.cumsum(current_a[1:] * np.minimum(np.diff(time_s), 10 * usual_s))
@@ -84,12 +110,18 @@ def _too_long(recording: Recording) -> str | None:
     if swing_ah > MOST_CHARGE_AH:
         return moves
     change_a, change_v = np.diff(current_a), np.diff(recording.voltage_v)
-    steps = (np.abs(change_a) > 0.2 * np.abs(current_a).max()) & np.isfinite(change_v)
-    if usual_s >= 20 and len(time_s) >= 20 and steps.any():
+    steps = (np.abs(change_a) > LARGE_STEP_SHARE * np.abs(current_a).max()) & np.isfinite(change_v)
+    if usual_s >= _SPARSE_STEP_S and len(time_s) >= _FEWEST_ROWS and steps.any():
         resistance_ohm = typical(np.abs(change_v[steps] / change_a[steps]), 0.25)
         # The share of its voltage that the battery would lose at 1 C. A real one loses under a tenth.
         loss = resistance_ohm * swing_ah / np.nanmax(recording.voltage_v)
-        most = 0.25 if usual_s >= 900 and swing_ah > 10 else 1 if steps.sum() >= 5 else 5
+        most = (
+            _MOST_DROP_SPARSE
+            if usual_s >= _VERY_SPARSE_STEP_S and swing_ah > _LARGE_CHARGE_AH
+            else _MOST_DROP
+            if steps.sum() >= _SEVERAL_STEPS
+            else _MOST_DROP_FEW_STEPS
+        )
         if loss > most and swing_ah > 1:
             return f"{moves} through a resistance of {1e3 * resistance_ohm:.3g} mΩ"
     return None
@@ -98,16 +130,24 @@ def _too_long(recording: Recording) -> str | None:
 def check_pace(recording: Recording, name: str, unit_known: bool, notices: list[str]) -> None:
     """Question a battery that empties within seconds, or one that is hardly ever sampled."""
     span_s, usual_s = recording.time_s[-1] - recording.time_s[0], typical_step_s(recording.time_s)
-    if usual_s >= 500 and len(recording) >= 20 and np.count_nonzero(recording.current_a) > len(recording) / 2:
+    if (
+        usual_s >= _DOUBTFUL_STEP_S
+        and len(recording) >= _FEWEST_ROWS
+        and np.count_nonzero(recording.current_a) > len(recording) / 2
+    ):
         notices.append(
             f"Rows are {lasting(usual_s)} apart. If '{name}' is in milliseconds, use {option('units', 'ms', 'time')}."
         )
-    if span_s > 100 or len(recording) < 50:
+    if span_s > _FASTEST_DISCHARGE_S or len(recording) < _FEWEST_DISCHARGE_ROWS:
         return
     current_a, voltage_v = recording.current_a, recording.voltage_v
     level_a = typical(current_a)
-    steady_v = voltage_v[(np.abs(current_a - level_a) <= 0.05 * abs(level_a)) & np.isfinite(voltage_v)]
-    if level_a and len(steady_v) > len(recording) / 2 and abs(steady_v[0] - steady_v[-1]) > 0.15 * steady_v.max():
+    steady_v = voltage_v[(np.abs(current_a - level_a) <= _STEADY_SHARE * abs(level_a)) & np.isfinite(voltage_v)]
+    if (
+        level_a
+        and len(steady_v) > len(recording) / 2
+        and abs(steady_v[0] - steady_v[-1]) > _DISCHARGE_FALL_SHARE * steady_v.max()
+    ):
         problem = (
             f"goes from {steady_v[0]:.3g} to {steady_v[-1]:.3g} V under a steady load in {lasting(span_s)}. '{name}' "
             f"is probably in hours or minutes. State its unit with {option('units', 'h', 'time')}."
@@ -127,17 +167,19 @@ def note_oddities(recording: Recording, notices: list[str]) -> None:
     _note_levels(recording, peak_a, notices)
     first = current_a[: max(3, int(np.searchsorted(time_s, time_s[0] + 2)))]
     idle_a = typical(first)
-    idles = max(0.1, 0.004 * peak_a) < abs(idle_a) < 0.1 * peak_a and np.ptp(first) < abs(idle_a)
-    if idles and np.mean(np.abs(current_a) < 0.25 * abs(idle_a)) < 0.002:
+    idles = max(_LEAST_OFFSET_A, _LEAST_OFFSET_SHARE * peak_a) < abs(idle_a) < _REST_SHARE * peak_a and np.ptp(
+        first
+    ) < abs(idle_a)
+    if idles and np.mean(np.abs(current_a) < 0.25 * abs(idle_a)) < _AT_ZERO_SHARE:
         error_ah = abs(idle_a) * (time_s[-1] - time_s[0]) / 3600
         notices.append(
             f"The current reads {idle_a:.2g} A before the load begins, and never rests at 0. If that is the "
             f"sensor's offset and not an idle draw, the charge is off by {error_ah:.2g} Ah."
         )
     step_s = np.diff(time_s)
-    rows = np.flatnonzero(step_s > max(30, 20 * typical(step_s))) + 1
-    resting = np.maximum(np.abs(current_a[rows]), np.abs(current_a[rows - 1])) < 0.1 * peak_a
-    jumps = rows[resting & (np.abs(voltage_v[rows] - voltage_v[rows - 1]) > 0.06 * np.nanmax(voltage_v))]
+    rows = np.flatnonzero(step_s > max(_PAUSE_S, _PAUSE_STEPS * typical(step_s))) + 1
+    resting = np.maximum(np.abs(current_a[rows]), np.abs(current_a[rows - 1])) < _REST_SHARE * peak_a
+    jumps = rows[resting & (np.abs(voltage_v[rows] - voltage_v[rows - 1]) > _JUMP_SHARE * np.nanmax(voltage_v))]
     if len(jumps):
         row = jumps[0]
         notices.append(
@@ -147,22 +189,22 @@ def note_oddities(recording: Recording, notices: list[str]) -> None:
 
 
 def _note_levels(recording: Recording, peak_a: float, notices: list[str]) -> None:
-    every = len(recording) // 4000 | 1
+    every = len(recording) // SAMPLE_ROWS | 1
     current_a, voltage_v = recording.current_a[::every], recording.voltage_v[::every]
     low_v, high_v = typical(voltage_v, 0.05), typical(voltage_v, 0.95)
-    if low_v < 0.45 * high_v:
+    if low_v < _LEAST_VOLTAGE_RATIO * high_v:
         notices.append(
             f"The voltage ranges from {low_v:.3g} to {high_v:.3g} V, wider than a whole battery's. "
             "Check that it is the right column."
         )
-    if peak_a > _MOST_CELL_A and high_v < 5:
+    if peak_a > _MOST_CELL_A and high_v < _SINGLE_CELL_V:
         notices.append(f"One cell gives {peak_a:.4g} A. If that is mA, use {option('units', 'mA', 'current')}.")
     level_a = typical(current_a)
-    steady_v = voltage_v[(np.abs(current_a - level_a) < 0.05 * abs(level_a)) & np.isfinite(voltage_v)]
+    steady_v = voltage_v[(np.abs(current_a - level_a) < _STEADY_SHARE * abs(level_a)) & np.isfinite(voltage_v)]
     if len(steady_v) > 0.5 * len(voltage_v) and current_a.min() * current_a.max() > -0.01 * level_a**2:
         fall_v = (np.maximum.accumulate(steady_v) - steady_v).max()
         rise_v = (steady_v - np.minimum.accumulate(steady_v)).max()
-        if min(fall_v, rise_v) > 0.1 * high_v:
+        if min(fall_v, rise_v) > _BOTH_WAYS_SHARE * high_v:
             notices.append(
                 "The voltage both falls and rises far under one current. If the current has no sign, name a "
                 f"column that says charge or discharge with {option('columns', 'NAME', 'mode')}."

@@ -7,6 +7,9 @@ import numpy as np
 from ident.logs.log import Floats, Log
 
 _CHARGE_SHARE = 0.05  # Of the discharge. Less than this is regeneration or a pulse, and stays.
+_SAME_DEPTH_SHARE = 0.97  # Of the deepest discharge; another that reaches this is as deep.
+_REST_LOAD_SHARE = 0.02  # Of the usual load; a smaller charging current is a rest.
+_LOADED_SHARE = 0.2  # Of the usual load; more ends the rest before a discharge.
 
 
 def main_discharge(log: Log) -> Log:
@@ -17,11 +20,11 @@ def main_discharge(log: Log) -> Log:
     if deepest <= 0:
         return log
     # Of several discharges of about one depth, the last tells today's capacity.
-    end = int(np.flatnonzero(depth_ah >= 0.97 * deepest)[-1])
+    end = int(np.flatnonzero(depth_ah >= _SAME_DEPTH_SHARE * deepest)[-1])
     begin = end - int(np.argmin(depth_ah[end::-1]))
     end = begin + int(np.argmax(drawn_ah[begin : end + 1]))
     load_a = np.median(log.current_a[begin : end + 1].clip(0)[log.current_a[begin : end + 1] > 0])
-    charging = np.flatnonzero(log.current_a < -0.02 * load_a)
+    charging = np.flatnonzero(log.current_a < -_REST_LOAD_SHARE * load_a)
     before, after = charging[charging <= begin], charging[charging > end]
     first, stop = 0, len(log)
     if len(before) and np.ptp(drawn_ah[: begin + 1]) > _CHARGE_SHARE * deepest:
@@ -45,7 +48,7 @@ def end_of_discharge(time_s: Floats, current_a: Floats) -> np.ndarray:
 
 def _end_of_rest(log: Log, charge_end: int, load_a: float) -> int:
     """The last reading before the load, when the pack has had longest to settle."""
-    loaded = charge_end + int(np.argmax(log.current_a[charge_end:] > 0.2 * load_a))
+    loaded = charge_end + int(np.argmax(log.current_a[charge_end:] > _LOADED_SHARE * load_a))
     read = np.flatnonzero(np.isfinite(log.voltage_v[charge_end:loaded]))
     return charge_end + int(read[-1]) if len(read) else loaded
 

@@ -24,6 +24,8 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _DAYS = re.compile(r"(\d{1,5}) ?(?:d|days?|j|t|[.-])?,?", re.ASCII)
 _COMPACT = re.compile(r"(\d{8})[t _-](\d\d)(\d\d)(\d\d)", re.ASCII)
 _MONTHS = "jan f(eb|ev) (mar|maer|mrz) a[pv]r ma[yi] (jun|juin) (jul|juil) (aug|aou) sep o[ck]t nov de[cz]"
+_LONGEST_TIME = 60  # Characters; a longer cell is no time.
+_BULK_ROWS = 1000  # A longer column of ISO dates is worth parsing with pandas.
 
 
 class Times(NamedTuple):
@@ -35,7 +37,7 @@ class Times(NamedTuple):
 
 def is_time(text: str) -> bool:
     """Whether a cell looks like a date or h:m:s."""
-    return len(text) < 60 and bool(re.search(r"\d:\d|\d[-/.]\w+[-/.]\d|\d{8}T\d{6}", text))
+    return len(text) < _LONGEST_TIME and bool(re.search(r"\d:\d|\d[-/.]\w+[-/.]\d|\d{8}T\d{6}", text))
 
 
 def holds_times(cells: Cells) -> bool:
@@ -49,7 +51,7 @@ def holds_times(cells: Cells) -> bool:
 
 def parse_times(cells: Cells, date_order: str | None, two_fields: str | None, notices: list[str]) -> Times:
     """Read a column that `holds_times`. `two_fields` says whether 12:30 begins with `h` or `min`."""
-    if cells.dtype.kind == "O" and len(cells) > 1000 and _ISO.match(str(cells[len(cells) // 2])):
+    if cells.dtype.kind == "O" and len(cells) > _BULK_ROWS and _ISO.match(str(cells[len(cells) // 2])):
         import pandas as pd
 
         stamps = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
@@ -64,7 +66,7 @@ def parse_times(cells: Cells, date_order: str | None, two_fields: str | None, no
     codes = np.zeros(len(cells), np.int64)
     prefixes = {"": 0}
     for row, cell in enumerate(cells.tolist()):
-        if cell is not None and cell == cell and len(text := str(cell).strip(" \t\xa0'\"=").lower()) < 60:
+        if cell is not None and cell == cell and len(text := str(cell).strip(" \t\xa0'\"=").lower()) < _LONGEST_TIME:
             prefix, seconds[row] = _split(text, two_fields)
             codes[row] = prefixes.setdefault(prefix, len(prefixes))
     elapsed = {text: int(found[1]) for text in prefixes if (found := _DAYS.fullmatch(text))}

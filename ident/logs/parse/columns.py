@@ -21,6 +21,8 @@ from ident.logs.recording import MOTOR_CURRENT, Recording
 from ident.logs.table import Cells, Table
 
 Extra = Mapping[str, Literal["current", "temperature", "plain"]]
+_HOTTEST_MOTOR_C = 300  # A further temperature may be a motor's, which runs hotter than a battery.
+_COPY_TOLERANCE = 1e-3  # Absolute and relative; columns that agree so well are copies, and no rivals.
 
 
 class Interpreted(NamedTuple):
@@ -84,7 +86,9 @@ def interpret(
     more = {name: read(i, None if extra[name] == "plain" else extra[name], name) for name, i in asked.items()}
     for name, reading in more.items():
         if extra[name] == "temperature":
-            checked = checked_temperature(reading.values, reading.unit, reading.heading.name, name, notices, 300)
+            checked = checked_temperature(
+                reading.values, reading.unit, reading.heading.name, name, notices, _HOTTEST_MOTOR_C
+            )
             more[name] = reading._replace(values=np.full(len(source_row), np.nan) if checked is None else checked)
     if len(motors := readings("motor")) == 1 and _is_live(motors[0].values):
         more.setdefault(MOTOR_CURRENT, motors[0])
@@ -121,7 +125,8 @@ def _only_one(role: str, readings: list[_Reading], options: ReadOptions, notices
     rivals = [
         each.heading.name
         for each in others
-        if each.heading.rank == best.heading.rank and not np.allclose(each.values, best.values, 1e-3, 1e-3, True)
+        if each.heading.rank == best.heading.rank
+        and not np.allclose(each.values, best.values, _COPY_TOLERANCE, _COPY_TOLERANCE, True)
     ]
     if best.heading.meanings & {"charge", "discharge"}:
         rivals += [each.heading.name for each in others if each.heading.meanings & {"charge", "discharge"}]

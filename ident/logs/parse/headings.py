@@ -15,6 +15,7 @@ _BRACKET = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _TIME_FORMAT = re.compile(r"(?=.*[:/-])[dhimnsyjt:./\- f0]+")
 _ROLE_OF_QUANTITY = {"charge": "counter"}
 _MEASURES = ("counter", "temperature", "current", "voltage", "clock", "time", "mode")
+_LONGEST_COMPOUND = 30  # Letters; a longer word is not split, since the search branches at each letter.
 
 
 class Heading(NamedTuple):
@@ -92,7 +93,7 @@ def _segment(token: str, first: bool = True) -> list[str] | None:
     """Known words that make up `token`, so that `AvgAmps` and `AVGAMPS` read alike."""
     if token in MEANING or (len(token) > 1 and token.isalpha() and find_unit(token)):
         return [token]
-    if len(token) > 30:
+    if len(token) > _LONGEST_COMPOUND:
         return None
     for size in range(len(token) - 1, 0, -1):
         head, tail = token[:size], token[size:]

@@ -15,6 +15,7 @@ from ident.logs.table import Cells
 _NUMBER = re.compile(r"([-+]?)([.,]?\d[\d.,]{0,60})([eE][-+]?\d{1,3})?(\D{0,12})", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{2,3}})*\{mark}\d{{3}}") for mark in ".,"}
 _TIDY = str.maketrans({"−": "-", "–": "-"} | dict.fromkeys(" \t\xa0\u202f\u2009\u200b\u200e\ufeff'’\"="))
+_LARGEST_READING = 1e30  # A larger number is infinity, or an instrument's code for an overload.
 
 
 def _match(text: str) -> re.Match[str] | None:
@@ -86,7 +87,7 @@ def to_numbers(cells: Cells, decimal: str | None, unit: Unit | None = None) -> t
         values, unit = _from_text(cells, decimal, unit)
     else:
         values = np.full(len(cells), np.nan)
-    unreal = np.abs(values) > 1e30  # Infinity, or an instrument's code for an overload.
+    unreal = np.abs(values) > _LARGEST_READING
     return np.where(unreal, np.nan, values) if unreal.any() else values, unit
 
 

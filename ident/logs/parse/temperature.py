@@ -12,10 +12,13 @@ COLDEST_C = -70.0
 _LIKELY_KELVIN = (230, 360)
 _NO_PROBE_CODES = (255.0, 327.67)
 _WARMEST_START_C = 62
+_HOTTEST_BATTERY_C = 150  # A hotter reading is a fault of the probe.
+_WARM_C = 10  # In a log that is usually warmer, an exact 0 may stand for no reading.
+_NEAR_FREEZING_C = 5  # A real 0 °C comes with readings between it and this.
 
 
 def checked_temperature(
-    values_c: Floats, unit: Unit | None, name: str, key: str, notices: list[str], hottest_c: float = 150
+    values_c: Floats, unit: Unit | None, name: str, key: str, notices: list[str], hottest_c: float = _HOTTEST_BATTERY_C
 ) -> Floats | None:
     """The readings without impossible ones; None for a probe that is not connected."""
     if np.isnan(usual_c := typical(values_c)):
@@ -38,7 +41,11 @@ def checked_temperature(
         notices.append(f"Left out '{name}', which reads {usual_c:.4g} °C: no probe, or not that unit.")
         return None
     impossible = (values_c < COLDEST_C) | (values_c > hottest_c)
-    if usual_c > 10 and (zero := values_c == 0).any() and not ((values_c > 0) & (values_c < 5)).any():
+    if (
+        usual_c > _WARM_C
+        and (zero := values_c == 0).any()
+        and not ((values_c > 0) & (values_c < _NEAR_FREEZING_C)).any()
+    ):
         impossible |= zero  # It never came near 0 °C, so 0 stands for no reading.
     if impossible.any():
         notices.append(f"Left out {counted(impossible.sum(), 'impossible reading')} of '{name}'.")

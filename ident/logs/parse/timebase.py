@@ -19,6 +19,17 @@ from ident.logs.table import Cells
 TIME_UNITS = {unit.symbol: unit for unit in UNITS if unit.quantity == "time"}
 _UNIX_TIME_S = (6e8, 4e9)  # 1989 to 2096
 _SPREADSHEET_DAYS = (32_000, 73_000)
+_MIDNIGHT_FALL_DAYS = 0.95  # A time of day that falls by more has passed midnight.
+_RUNS_ON_S = 600  # A time that rises by less as the date turns is an elapsed time.
+_EPOCH_SPAN_SHARE = 0.02  # Times since an epoch span less than this share of their value.
+_LONGEST_UNIX_STEP_S = 1000  # Larger steps are more likely microseconds since boot.
+_LONGEST_DATE_STEP_DAYS = 0.005  # About seven minutes; numbers with larger steps are not taken for dates.
+_SHORTEST_CLOCK_SPAN_S = 5  # A wall clock may tick in seconds, so a shorter span shows no unit.
+_RATE_TOLERANCE = 0.3  # The relative error within which a stretch agrees with the wall clock.
+_AGREEING_SHARE = 0.6  # Of the stretches; more must agree to settle the unit.
+_CLOCK_COVERAGE = 0.9  # Of the timed rows; a wall clock in fewer cannot replace the time.
+_CLOCK_SLACK_S = 2  # Two clocks may differ by this much through rounding.
+_CLOCK_DRIFT = 0.002  # They may also differ by this share of the duration.
 
 
 class Timebase(NamedTuple):
@@ -80,11 +91,11 @@ def _from_text(
     known = np.flatnonzero(np.isfinite(seconds))
     if not dated and len(known) and seconds[known].max() < DAY_S:
         step_s = np.diff(seconds[known], prepend=seconds[known[0]])
-        days = np.cumsum(step_s < -0.95 * DAY_S, dtype=np.float64)  # A time of day passes midnight.
+        days = np.cumsum(step_s < -_MIDNIGHT_FALL_DAYS * DAY_S, dtype=np.float64)  # A time of day passes midnight.
         if dates:
             by_date = parse_times(dates[0].cells, options.date_order, None, notices).seconds[known] / DAY_S
             # Where the date turns and the time runs on, it is not a time of day.
-            runs_on = (np.diff(by_date, prepend=by_date[0]) == 1) & (step_s >= 0) & (step_s < 600)
+            runs_on = (np.diff(by_date, prepend=by_date[0]) == 1) & (step_s >= 0) & (step_s < _RUNS_ON_S)
             if np.isfinite(by_date).all() and not runs_on.any():
                 days, dated = by_date, True
         seconds[known] += days * DAY_S
@@ -121,14 +132,14 @@ def _from_numbers(
 def _epoch_unit(values: Floats, heading: Heading) -> Unit | None:
     """The unit that makes these numbers dates, as Unix or a spreadsheet counts them."""
     low, high = typical(values, 0.05), typical(values, 0.95)
-    if high - low > 0.02 * low:
+    if high - low > _EPOCH_SPAN_SHARE * low:
         return None
     for symbol in ("s", "ms", "us", "ns"):
         if _UNIX_TIME_S[0] < TIME_UNITS[symbol].to_base(low) < _UNIX_TIME_S[1]:
             # A clock in microseconds passes the same numbers some minutes after boot.
-            return TIME_UNITS[symbol] if symbol != "s" or typical_step_s(values) < 1000 else None
+            return TIME_UNITS[symbol] if symbol != "s" or typical_step_s(values) < _LONGEST_UNIX_STEP_S else None
     is_date = "clock" in heading.meanings and _SPREADSHEET_DAYS[0] < low < _SPREADSHEET_DAYS[1]
-    return TIME_UNITS["d"] if is_date and typical_step_s(values) < 0.005 else None
+    return TIME_UNITS["d"] if is_date and typical_step_s(values) < _LONGEST_DATE_STEP_DAYS else None
 
 
 def _unit_by_clock(values: Floats, clock: Column, decimal: str | None, options: ReadOptions) -> Unit | None:
@@ -146,9 +157,9 @@ def _unit_by_clock(values: Floats, clock: Column, decimal: str | None, options: 
     except LogError:
         return None
     ratios = np.diff(clock_s) / np.diff(values[rows])
-    if clock_s[-1] - clock_s[0] >= 5:
+    if clock_s[-1] - clock_s[0] >= _SHORTEST_CLOCK_SPAN_S:
         for unit in TIME_UNITS.values():
-            if np.mean(np.abs(ratios / unit.scale - 1) < 0.3) > 0.6:
+            if np.mean(np.abs(ratios / unit.scale - 1) < _RATE_TOLERANCE) > _AGREEING_SHARE:
                 return unit
     return None
 
@@ -156,14 +167,14 @@ def _unit_by_clock(values: Floats, clock: Column, decimal: str | None, options: 
 def _better_of(time: Timebase, clock: Timebase, notices: list[str]) -> Timebase:
     """A time that restarts at each step is finer than a wall clock, but does not know of pauses."""
     both = np.isfinite(time.seconds) & np.isfinite(clock.seconds)
-    if not clock.unit_known or both.sum() < 0.9 * np.isfinite(time.seconds).sum():
+    if not clock.unit_known or both.sum() < _CLOCK_COVERAGE * np.isfinite(time.seconds).sum():
         return time
     seconds = time.seconds[both] + time.origin_s
     step_s = np.diff(seconds)
     joined_s = np.where(step_s < 0, seconds[1:], step_s).sum()
     spans_s = (joined_s, seconds[-1] - seconds[0])
     clock_span_s = clock.seconds[both][-1] - clock.seconds[both][0]
-    if any(abs(span_s - clock_span_s) <= 2 + 0.002 * clock_span_s for span_s in spans_s):
+    if any(abs(span_s - clock_span_s) <= _CLOCK_SLACK_S + _CLOCK_DRIFT * clock_span_s for span_s in spans_s):
         return time
     notices.append(f"Took the time from '{clock.name}', because '{time.name}' restarts.")
     return clock

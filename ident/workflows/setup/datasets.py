@@ -15,6 +15,7 @@ from ident.progress import Progress, silent
 from ident.yamlio import dump_yaml
 
 HOST = "https://raw.githubusercontent.com"
+_TIMEOUT_S = 30  # A server that is silent for longer has failed.
 
 
 @dataclass(frozen=True)
@@ -130,7 +131,9 @@ def _fetch(url: str, sha256: str, path: Path) -> None:
     try:
         if path.exists() and pooch.file_hash(str(path)) != sha256:
             raise IdentError(f"{path}: differs from the published file. Move or delete it, and try again.")
-        pooch.retrieve(url, f"sha256:{sha256}", path.name, path.parent, downloader=pooch.HTTPDownloader(timeout=30))
+        pooch.retrieve(
+            url, f"sha256:{sha256}", path.name, path.parent, downloader=pooch.HTTPDownloader(timeout=_TIMEOUT_S)
+        )
     except OSError as cause:  # The errors of requests are among these.
         raise IdentError(
             f"{path}: could not be downloaded from {url} ({type(cause).__name__}). Check the connection and the "

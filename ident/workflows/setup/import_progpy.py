@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ident.campaign import Battery
+from ident.campaign import MAX_CELLS, Battery
 from ident.errors import IdentError, StoreError, suggest
 from ident.exporters.progpy.circuit import bulk_f, ocv
 from ident.exporters.progpy.file import KELVIN, SHARED, circuit_values
@@ -26,6 +26,14 @@ _THERMAL = ("Jt", "ha", "hcp", "hcs")
 _UNUSED = ("V0", "Cb0", "VEOD", "VDropoff", "x0", "dt", "integration_method", "process_noise", "measurement_noise")
 _KNOWN = (*_ELECTRICAL, *_THERMAL, "Ta", *_UNUSED, "process_noise_dist", "measurement_noise_dist")
 _FULL_CELL_V = 4.2
+_LOWEST_FULL_CELL_V = 4.0  # Cells are counted only if each is at least this when full.
+_HIGHEST_FULL_CELL_V = 4.35  # Each must also be at most this.
+_LOWEST_STATED_CELL_V = 1  # A stated count may be of any chemistry, but gives at least this a cell.
+_HIGHEST_STATED_CELL_V = 4.6  # It also gives at most this.
+_COLDEST_AMBIENT_C = -60  # A colder `Ta` was not given in kelvin.
+_HOTTEST_AMBIENT_C = 80  # A hotter `Ta` is a mistake too.
+_MAX_EXPONENT = 300  # Of `Rcp2`, so that its exponential stays finite.
+_MAX_BYTES = 2**20  # A model's parameters take a few kilobytes.
 
 
 def import_progpy(
@@ -47,13 +55,13 @@ def import_progpy(
     warnings = ["These values came from ProgPy, and were not fitted here. Range and noise are assumed."]
     if (cells := cells_in_series) is None:
         cells = round(full_v / _FULL_CELL_V)
-        if not (cells and 4.0 <= full_v / cells <= 4.35):
+        if not (cells and _LOWEST_FULL_CELL_V <= full_v / cells <= _HIGHEST_FULL_CELL_V):
             raise IdentError(
                 f"{where}: {full_v:.2f} V when full is no whole number of 4.2 V cells. "
                 "State the cells with --cells-in-series."
             )
         warnings.append(f"The cells in series, {cells}, were counted from {full_v:.2f} V when full.")
-    if not (1 <= cells <= 400 and 1 <= full_v / cells <= 4.6):
+    if not (1 <= cells <= MAX_CELLS and _LOWEST_STATED_CELL_V <= full_v / cells <= _HIGHEST_STATED_CELL_V):
         raise IdentError(f"{where}: {cells} cells cannot show {full_v:.2f} V when full. Check the count of cells.")
     if cycle < 0:
         raise IdentError(f"A pack cannot have had {cycle} recharges. Give 0 or more.")
@@ -67,7 +75,7 @@ def import_progpy(
     if opened.entries(pack):
         raise StoreError(f"{store} already has a pack '{pack}', whose set an import would displace. Choose a new name.")
     ambient_c = round(form.get("Ta", KELVIN + ROOM_C) - KELVIN, 2)
-    if not -60 <= ambient_c <= 80:
+    if not _COLDEST_AMBIENT_C <= ambient_c <= _HOTTEST_AMBIENT_C:
         raise IdentError(f"{where}: 'Ta' is {form['Ta']:g}, which is {ambient_c:g} °C. Give it in kelvin.")
     units = Circuit().units() | thermal.UNITS
     imported = ParameterSet(
@@ -97,7 +105,7 @@ def _read(path: Path) -> Mapping[str, Any]:
         return dict(items)
 
     try:
-        content = json.loads(read_text(path, 2**20), parse_int=float, object_pairs_hook=once_each)
+        content = json.loads(read_text(path, _MAX_BYTES), parse_int=float, object_pairs_hook=once_each)
     except (ValueError, RecursionError) as cause:
         raise IdentError(f"{path}: is not JSON ({cause}). {remedy}") from cause
     if isinstance(content, dict) and isinstance(saved := content.get("__progpy_model__"), dict):
@@ -121,7 +129,7 @@ def _numbers(given: Mapping[str, Any], where: str) -> dict[str, float]:
             raise IdentError(f"{where}: '{name}' is {value!r}. Give a finite number, without quotes.")
         if name in _POSITIVE and value <= 0:
             raise IdentError(f"{where}: '{name}' is {value}. Give a number above 0.")
-    if form["Rcp1"] < 0 or abs(form["Rcp2"]) > 300:
+    if form["Rcp1"] < 0 or abs(form["Rcp2"]) > _MAX_EXPONENT:
         raise IdentError(f"{where}: 'Rcp1' must not be negative, and 'Rcp2' must lie within ±300. Correct them.")
     return {name: float(value) for name, value in form.items()}
 

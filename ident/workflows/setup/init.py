@@ -21,6 +21,11 @@ from ident.progress import Progress, silent
 from ident.workflows.log_files import log_files
 from ident.yamlio import Document, explain, inline
 
+_LEAST_DISCHARGE_SHARE = 0.01  # Of the charge that moves; a log with no more than this holds no discharge.
+_OTHER_CELL_COUNT_RATIO = 1.45  # Highest voltages that differ by more cannot come from one cell count.
+_DOUBTFUL_VOLTAGE_RATIO = 1.15  # Highest voltages that differ by more get a notice.
+_NEARLY_FULL_CELL_V = 4.1  # If no log reaches this, the cell count is a weak guess.
+
 
 @dataclass(frozen=True)
 class NewCampaign:
@@ -89,7 +94,7 @@ def _read_all(paths: list[Path], options: ReadOptions, notices: list[str], progr
         moved_as = log.current_a * log.step_s
         if (original := by_hash.setdefault(log.sha256, path)) != path:
             notices.append(f"Left out {path}: it holds the same data as {original}.")
-        elif moved_as.clip(0).sum() <= 0.01 * abs(moved_as).sum():
+        elif moved_as.clip(0).sum() <= _LEAST_DISCHARGE_SHARE * abs(moved_as).sum():
             notices.append(f"Left out {path}: it holds no discharge.")
         else:
             read[path] = log
@@ -107,12 +112,12 @@ def _battery(
     logs = list(read.values())
     tops_v = {path: guesses.highest_voltage_v(log) for path, log in read.items()}
     low, high = min(tops_v, key=tops_v.__getitem__), max(tops_v, key=tops_v.__getitem__)
-    if tops_v[high] > 1.45 * tops_v[low]:
+    if tops_v[high] > _OTHER_CELL_COUNT_RATIO * tops_v[low]:
         raise CampaignError(
             f"{high} reaches {tops_v[high]:.3g} V, and {low} only {tops_v[low]:.3g} V. A campaign is for packs "
             "with one cell count: write one for each."
         )
-    if tops_v[high] > 1.15 * tops_v[low]:
+    if tops_v[high] > _DOUBTFUL_VOLTAGE_RATIO * tops_v[low]:
         notices.append(
             f"{low} reaches only {tops_v[low]:.3g} V, against {tops_v[high]:.3g} V. Is it the same kind of pack?"
         )
@@ -120,7 +125,7 @@ def _battery(
     if cells is None:
         cells = guesses.guess_cells(logs)
         comments["cells_in_series"] = f"A guess, from {tops_v[high]:.4g} V at most."
-        if tops_v[high] / cells < 4.1:
+        if tops_v[high] / cells < _NEARLY_FULL_CELL_V:
             notices.append(f"No log comes near 4.2 V a cell, so {cells} cells is a weak guess. Check it.")
     if capacity_ah is None:
         capacity_ah, measured = guesses.guess_capacity_ah(logs, max(cells, 1))

@@ -11,6 +11,7 @@ from ident.logs.recording import typical_step_s
 from ident.logs.table import Table, about_voltage, choose, table_of
 
 Series = dict[str, Floats]  # Columns by name, with `time_s` among them.
+_NEAR_READING_S = 1.0  # A reading serves this long, or for two of its intervals if that is longer.
 
 
 def battery_table(
@@ -51,7 +52,9 @@ def resampled(time_s: Floats, values: Floats, at_s: Floats) -> Floats:
     time_s, values = time_s[order], values[order]
     after = np.minimum(np.searchsorted(time_s, at_s), len(time_s) - 1)
     distance_s = np.minimum(np.abs(time_s[after] - at_s), np.abs(time_s[np.maximum(after - 1, 0)] - at_s))
-    return np.where(distance_s <= max(1.0, 2 * typical_step_s(time_s)), np.interp(at_s, time_s, values), np.nan)
+    return np.where(
+        distance_s <= max(_NEAR_READING_S, 2 * typical_step_s(time_s)), np.interp(at_s, time_s, values), np.nan
+    )
 
 
 def known(values: Floats, unknown: float) -> Floats:

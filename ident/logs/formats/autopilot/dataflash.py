@@ -25,6 +25,7 @@ _ESC_FIELDS = {"Curr": "current_a", "Temp": "temperature_c", "MotTemp": "motor_t
 _TICKS_PER_S = {"TimeUS": 1e6, "TimeMS": 1e3}
 _MARK, _FMT, _FMT_BODY = b"\xa3\x95", 0x80, struct.Struct("<BB4s16s64s")
 _PADDING_BYTES = 528  # A log may end in the unused part of a flash page.
+_MOST_INSTANCES = 64  # A higher instance number is taken for damage.
 
 Messages = dict[tuple[str, str, str], list[Any]]  # By name, field types and field names.
 
@@ -109,5 +110,5 @@ def _by_instance(layout: Any, rows: list[Any], names: dict[str, str], first: int
     instances = keys[0] if keys else np.full(len(rows), first)
     return {
         int(number): {name: column[instances == number] for name, column in series.items()}
-        for number in np.unique(instances[(instances >= 0) & (instances < 64)])
+        for number in np.unique(instances[(instances >= 0) & (instances < _MOST_INSTANCES)])
     }

@@ -12,7 +12,7 @@ from ident.fitting.setup import FitSetup
 from ident.logs.log import Floats
 
 _LEAST_NOISE_V = 1e-4  # Per cell.
-_DISAGREES = 3.0
+_DISAGREES = 3.0  # A log is down-weighted once its error is this multiple of the median of its kind.
 
 
 @dataclass(frozen=True, eq=False)

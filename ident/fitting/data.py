@@ -21,6 +21,8 @@ from ident.progress import Progress, silent
 from ident.threads import in_threads
 
 CELL_V = (2.9, 4.5)  # What the highest reading of any supported chemistry lies within.
+REST_C_RATE = 0.1  # A smaller current moves the voltage too little to matter for the starting SOC.
+_MOST_OF_RATING = 5  # More charge than this multiple of the rating comes from a wrong unit.
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +75,7 @@ class CampaignLog:
         return float(self.log.voltage_v[rows].mean()), float(self.log.current_a[rows].mean())
 
     def starts_at_rest(self, capacity_ah: float) -> bool:
-        return abs(self.first_reading[1]) < 0.1 * capacity_ah
+        return abs(self.first_reading[1]) < REST_C_RATE * capacity_ah
 
     def bridged(self, column: Floats | None) -> Floats:
         """A column of this log with its holes filled."""
@@ -123,7 +125,7 @@ def check_against_label(name: str, log: Log, battery: Battery) -> None:
             "Correct 'cells_in_series', or take the log out."
         )
     drawn_ah = float(np.ptp(log.drawn_ah))
-    if drawn_ah > 5 * battery.rated_capacity_ah:
+    if drawn_ah > _MOST_OF_RATING * battery.rated_capacity_ah:
         raise CampaignError(
             f"{name}: moves {drawn_ah:.3g} Ah through a pack rated {battery.rated_capacity_ah:g} Ah. "
             "Correct 'rated_capacity_ah', or state the units of time and current under 'units'."

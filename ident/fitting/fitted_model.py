@@ -1,4 +1,4 @@
-"""A fitted batch, as seen from each of its packs: values, sensors, starts and uncertainty."""
+"""The fitted model of a batch, as seen from each of its packs: values, sensors, starts and uncertainty."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -6,23 +6,26 @@ from typing import Any
 
 import numpy as np
 
+from ident.fitting.candidate import Candidate
 from ident.fitting.data import CampaignLog
 from ident.fitting.loss import sample
 from ident.fitting.scoring import InitialState
 from ident.fitting.setup import FitSetup
-from ident.fitting.stages import Candidate
 from ident.fitting.uncertainty import identifiability
 from ident.fitting.uncertainty.covariance import Covariance, Linearisation, covariance
-from ident.fitting.uncertainty.identifiability import Fitted
+from ident.fitting.uncertainty.identifiability import AT_BOUND, Fitted
 from ident.logs.log import Floats, Log
 from ident.parameters import Z95, Sensor, Uncertainty, plain
 
 _PROBE_ROWS = 200
-_DRIFT = 0.03
+_DRIFT = 0.03  # Logs whose capacities differ by more than this are worth a warning.
+_UNSEEN_PACK_SHARE = 0.1  # How far a pack without a training log may be from its batch, at 95 %.
+_WIDEST_MEASURED = 1.2  # A capacity whose interval spans a larger factor is undetermined.
+_KNEE_V = 3  # Per cell and e-fold of capacity: a voltage this sensitive to the capacity is at the knee.
 
 
 class FittedModel:
-    """The winning candidate of a study."""
+    """The winning candidate of a fit."""
 
     def __init__(self, setup: FitSetup, best: Candidate) -> None:
         self.setup, self.best = setup, best
@@ -64,15 +67,15 @@ class FittedModel:
         found = found.model_copy(update={"directions": identifiability.directions(fitted, self._covariance, probe)})
         if "C_max" not in fitted.jacobian:
             return found
-        # The fit compares packs with each other. How well the scale itself is known comes from the survey.
+        # The fit compares packs with each other. How well the scale itself is known comes from the initial guess.
         capacity_c = float(fitted.values["C_max"])
-        share = Z95 * float(np.linalg.norm(fitted.jacobian["C_max"] @ self._covariance.after)) / capacity_c
-        share = share if pack in setup.nuisance.packs else 0.1
+        share = Z95 * float(np.linalg.norm(fitted.jacobian["C_max"] @ self._covariance.posterior)) / capacity_c
+        share = share if pack in setup.nuisance.packs else _UNSEEN_PACK_SHARE
         low, high = (
             float(f"{capacity_c * np.exp(sign * np.hypot(share, np.log(end))):.5g}")
             for sign, end in zip((-1, 1), setup.initial_guess.capacity_range, strict=True)
         )
-        known = setup.initial_guess.capacity_measured and high / low < 1.2
+        known = setup.initial_guess.capacity_measured and high / low < _WIDEST_MEASURED
         intervals = found.intervals | {"C_max": (low, high)}
         stuck = self._on_capacity_bound(pack)
         others = tuple(name for name in found.undetermined if name != "C_max")
@@ -91,7 +94,7 @@ class FittedModel:
         for log, (errors_v, jacobian) in zip(self._problem.logs, self._linearised, strict=True):
             by_capacity = jacobian[:, column]
             # Only a log that reaches the knee of the curve shows its capacity apart from its resistance.
-            if log.source.pack == pack and np.abs(by_capacity).max() > 3 * self.setup.hints.cells:
+            if log.source.pack == pack and np.abs(by_capacity).max() > _KNEE_V * self.setup.hints.cells:
                 own = self.setup.conditions(self._values, log.source).capacity
                 own -= self.setup.conditions(self._values, replace(log.source)).capacity
                 wanted[log.source.name] = own - (log.share * by_capacity) @ errors_v / (log.share @ by_capacity**2)
@@ -109,7 +112,7 @@ class FittedModel:
 
     def _on_capacity_bound(self, pack: str) -> bool:
         packs, own = self.setup.nuisance.packs, self._point[self._space.owners == "pack capacity"]
-        return pack in packs and not 1e-4 < own[packs.index(pack)] < 1 - 1e-4
+        return pack in packs and not AT_BOUND < own[packs.index(pack)] < 1 - AT_BOUND
 
     @cached_property
     def _linearised(self) -> list[tuple[Floats, Floats]]:
@@ -154,7 +157,7 @@ class FittedModel:
         return Fitted(values, jacobian)
 
     def _probe_jacobian(self, pack: str) -> Floats:
-        """The voltage's slopes over made-up flights from full to empty, which also go where the logs did not."""
+        """The voltage's Jacobian over made-up flights from full to empty, which also go where the logs did not."""
         hints = self.setup.hints
         hard_a = max(float(np.percentile(each.log.current_a, 95)) for each in self.setup.train)
         current_a = max(hard_a, hints.capacity_c / 7200) * np.resize([0.0, 1, 1, 0.3, 1.5, 0.1, 0.1], _PROBE_ROWS)

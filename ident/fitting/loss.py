@@ -1,4 +1,12 @@
-"""The least-squares problem of a model's voltage over several logs."""
+"""The loss of a voltage fit: a weighted pseudo-Huber loss over several logs, plus the priors.
+
+    cost   = sum over logs of  N w sum over blocks of  share rho(e) / sigma^2   +   |P (point - centre)|^2
+    rho(e) = 2 d^2 (sqrt(1 + (e / d)^2) - 1),   d = 3 sigma
+
+Here e is a block's predicted less its measured voltage, and `share` its part of the log's time. sigma is the typical
+error, w the log's weight and N is `READINGS_PER_LOG`. rho is e^2 for small errors and grows as |e| beyond d.
+P comes from `priors.py`.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -8,19 +16,28 @@ import numpy as np
 
 from ident.fitting import sensitivities
 from ident.fitting.data import CampaignLog
-from ident.fitting.optimizers.problem import Problem, huber
-from ident.fitting.parameter_space import ParameterSpace, Tie
+from ident.fitting.optimizers.problem import Problem
+from ident.fitting.parameter_space import ParameterSpace
 from ident.fitting.sensitivities import Layout, LogInputs, Row
 from ident.logs.log import Floats
-from ident.logs.resample import reading_weights, thin
+from ident.logs.resample import REST_SHARE, reading_weights, thin
 from ident.models import simulation
 from ident.threads import Result, in_threads
 
-# How many independent readings a log is worth when it is weighed against what a parameter is expected to be.
+# How many independent readings a log is worth when it is weighed against the priors.
 READINGS_PER_LOG = 30
 HUBER_THRESHOLD = 3.0  # In typical errors: where the loss turns from square to linear.
-_WORST_V = 1e4
-_NUDGE_SOC = -0.002
+_WORST_V = 1e4  # What an overflow counts as.
+_NUDGE_SOC = -0.002  # The step of a finite difference.
+_START_SHARE, _RESTED_START_SHARE = 0.02, 0.2  # The weight of a log's first reading, against all the others.
+_RMS_OF_MEDIAN = 2.5  # An RMSE beyond this multiple of the median error comes from spikes.
+
+
+def huber(errors: Floats, threshold: float) -> tuple[Floats, Floats]:
+    """Errors whose squares are the pseudo-Huber loss, and their derivatives. Beyond `threshold` it is linear."""
+    root = np.sqrt(1 + (errors / threshold) ** 2)
+    shrink = np.sqrt(2 / (1 + root))
+    return errors * shrink, 1 / (root * shrink)
 
 
 class Conditions(NamedTuple):
@@ -58,8 +75,10 @@ def sample(
     """Thin a log to at most this many blocks."""
     log, blocks = source.log, thin(source.log, rows)
     # A simulation takes its SOC from the first reading at rest, so the fit must honour that reading.
-    rested = abs(source.first_reading[1]) < 0.02 * np.abs(log.current_a).max() and source.split == "train"
-    weight = reading_weights(log, log.voltage_v, source.kind == "pulse", 0.2 if rested else 0.02)
+    rested = abs(source.first_reading[1]) < REST_SHARE * np.abs(log.current_a).max() and source.split == "train"
+    weight = reading_weights(
+        log, log.voltage_v, source.kind == "pulse", _RESTED_START_SHARE if rested else _START_SHARE
+    )
     step_s = blocks.step_s
     # The current at a block's end, between the rows on either side.
     ends = np.append(blocks.starts[1:], len(log)) - 1
@@ -78,7 +97,7 @@ def sample(
 
 
 class VoltageProblem(Problem):
-    """Robust voltage errors in units of `noise_v`, followed by the distances from what is expected.
+    """Robust voltage errors in units of `noise_v`, followed by the priors' rows.
 
     The space holds the layout's varied values, then its constant ones, then those that give the logs' conditions.
     `powers` has a row for each of the model's numbers: how it follows a log's capacity and resistance.
@@ -91,11 +110,11 @@ class VoltageProblem(Problem):
         powers: Floats,
         logs: Sequence[SampledLog],
         noise_v: float,
-        ties: Sequence[Tie] = (),
+        priors: Floats,
         absent: frozenset[str] = frozenset(),
     ) -> None:
         self.layout, self.space, self.logs, self.noise_v, self.size = layout, space, logs, noise_v, space.size
-        self.priors = space.priors(ties)
+        self.priors = priors
         self._prior_curvature = self.priors.T @ self.priors
         self._powers, self._own = powers, len(powers)
         self._varied = sum(int(np.prod(shape)) for _, shape in layout.varied)
@@ -130,13 +149,13 @@ class VoltageProblem(Problem):
 
         size = varied + len(flat) - self._own
         curvature, gradient = np.zeros((size, size)), np.zeros(size)
-        for log, (square, pull, to_conditions) in zip(self.logs, self._each_log(products), strict=True):
+        for log, (square, log_gradient, to_conditions) in zip(self.logs, self._each_log(products), strict=True):
             factors, others = self._factors(log, flat)[:varied], to_conditions @ log.selector
             across = square @ others
             curvature[:varied, :varied] += square[:varied, :varied] * np.outer(factors, factors)
             curvature[:varied, varied:] += across[:varied] * factors[:, None]
             curvature[varied:, varied:] += others.T @ across
-            gradient += np.concatenate([pull[:varied] * factors, pull @ others])
+            gradient += np.concatenate([log_gradient[:varied] * factors, log_gradient @ others])
         curvature[varied:, :varied] = curvature[:varied, varied:].T
         derivative = np.delete(self.space.derivative(point), slice(varied, self._own), axis=0)
         return (
@@ -165,7 +184,7 @@ class VoltageProblem(Problem):
         for log in self.logs:
             size_v = np.abs(self._errors(log, flat)[0])
             median_v = np.quantile(size_v, 0.5, weights=log.share, method="inverted_cdf")
-            typical.append(min(np.sqrt(log.share @ size_v**2), 2.5 * median_v))
+            typical.append(min(np.sqrt(log.share @ size_v**2), _RMS_OF_MEDIAN * median_v))
         return np.array(typical)
 
     def mean_rmse_v(self, point: Floats, logs: Sequence[SampledLog]) -> float:
@@ -173,7 +192,7 @@ class VoltageProblem(Problem):
         return float(np.average(self.rmse_v(point, logs), weights=[log.weight for log in logs]))
 
     def linearised(self, log: SampledLog, point: Floats) -> tuple[Floats, Floats]:
-        """One log's errors in V, and their slopes with respect to the space's flat values."""
+        """One log's errors in V, and their Jacobian with respect to the space's flat values."""
         flat = self.space.decode(point)
         errors_v, jacobian, to_conditions = self._linearised(log, flat)
         own = jacobian[:, : self._varied] * self._factors(log, flat)[: self._varied]
@@ -190,8 +209,8 @@ class VoltageProblem(Problem):
 
     def _weighted(self, log: SampledLog, errors_v: Floats) -> tuple[Floats, Floats]:
         scale = np.sqrt(log.share * (READINGS_PER_LOG * log.weight)) / self.noise_v
-        softened, slope = huber(errors_v, HUBER_THRESHOLD * self.noise_v)
-        return softened * scale, slope * scale
+        robust, slope = huber(errors_v, HUBER_THRESHOLD * self.noise_v)
+        return robust * scale, slope * scale
 
     def _factors(self, log: SampledLog, flat: Floats) -> Floats:
         return np.exp(flat[..., self._own :] @ log.selector[:2].T @ self._powers.T)
@@ -223,7 +242,7 @@ class VoltageProblem(Problem):
         return _finite(volts[:, : len(log.share)] + own.voltage_offset_v[:, None] - log.voltage_v)
 
     def _linearised(self, log: SampledLog, flat: Floats) -> tuple[Floats, Floats, Floats]:
-        """The errors; the kernel's slopes, and last one for an offset; and the slopes of those inputs by condition."""
+        """The errors; the kernel's Jacobian, its last column for an offset; and that of those inputs by condition."""
         (inputs,), own = self._inputs(log, flat[None])
         volts, jacobian = (part[: len(log.share)] for part in sensitivities.linearised(self.layout, inputs, log.chunks))
         if not np.isfinite(jacobian.sum()):

@@ -1,4 +1,4 @@
-"""How logs may differ from their batch: by pack, age, aircraft, and how each began."""
+"""Nuisance parameters: how logs differ from their batch by pack, by age, by aircraft, and in how each began."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ import numpy as np
 
 from ident.fitting.data import CampaignLog
 from ident.fitting.loss import Conditions
-from ident.fitting.parameter_space import Tie
+from ident.fitting.priors import Tie
 from ident.logs.log import Floats
 from ident.models.base import Parameter, Values
 
@@ -24,7 +24,27 @@ class Drift(NamedTuple):
 
 USUAL_DRIFT = Drift(0.02, 0.08, 0.1)
 PACK_CAPACITY = 0.05  # How far the packs of a batch are expected to differ.
-_EXACT = 2e-5
+CAPACITY_LIMITS = (0.4, 2.5)  # As multiples of the initial guess.
+_LEAST_PACK_RESISTANCE = 0.04  # Connectors alone make packs differ by this much.
+_EXACT = 2e-5  # The spread of a prior that acts as a constraint.
+# The priors of an aircraft's sensors. A first reading above the idle rate is a load, and no offset.
+_GAIN_SPREAD, _LAG_SPREAD_S, _OFFSET_SPREAD_CELL_V = 0.08, 0.3, 0.03
+_OFFSET_SPREAD_C_RATE, _MOST_IDLE_C_RATE = 0.02, 0.3
+_START_SPREAD, _START_LEEWAY = 0.2, 0.6  # The prior and the bounds of a starting SOC that was read from a voltage.
+
+
+class _Ageing(NamedTuple):
+    """The prior's spread, in e-folds, of what a pack was some cycles ago."""
+
+    least: float
+    per_cycle: float
+    most: float
+
+    def after(self, cycles: Floats) -> Floats:
+        return np.minimum(self.least + self.per_cycle * cycles, self.most)
+
+
+_CAPACITY_AGEING, _RESISTANCE_AGEING = _Ageing(0.01, 0.002, 0.15), _Ageing(0.02, 0.005, 0.3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +59,7 @@ class NuisanceParameters:
     anchor: CampaignLog | None
     cells: int
     capacity_ah: float
-    capacity_limits: tuple[float, float] = (0.4, 2.5)
+    capacity_limits: tuple[float, float] = CAPACITY_LIMITS
     reference: CampaignLog | None = None  # Its capacity is the model's. Without one, the batch's mean is.
 
     @cached_property
@@ -77,7 +97,7 @@ class NuisanceParameters:
         # Part of the spread between the packs' means is only the luck of their few logs.
         luck = found[1] ** 2 * len(self.packs) / len(packs)
         between = np.sum((means - np.mean(means)) ** 2) / max(len(means) - 1, 1) - luck
-        return Drift(found[0], found[1], float(np.sqrt(max(between, 0.04**2))))
+        return Drift(found[0], found[1], float(np.sqrt(max(between, _LEAST_PACK_RESISTANCE**2))))
 
     def parameters(self, drift: Drift = USUAL_DRIFT) -> list[Parameter]:
         several = float(len(self.packs) > 1)
@@ -90,11 +110,11 @@ class NuisanceParameters:
         every = np.ones(len(self.aircraft))
         # An offset shows in what a sensor reads before take-off.
         idle_a = [min(abs(e.first_reading[1]) for e in self.logs if e.aircraft == name) for name in self.aircraft]
-        idle_a = [min(reading_a, 0.3 * self.capacity_ah) for reading_a in idle_a]
+        idle_a = [min(reading_a, _MOST_IDLE_C_RATE * self.capacity_ah) for reading_a in idle_a]
         loaded = np.array([not each.starts_at_rest(self.capacity_ah) for each in self.logs], dtype=float)
         each_log = np.ones(len(self.logs))
         starts = np.array([self.start_soc[each] if each.start_soc is None else each.start_soc for each in self.logs])
-        leeway = np.array([0.6 * (each.start_soc is None and each is not self.anchor) for each in self.logs])
+        leeway = np.array([_START_LEEWAY * (each.start_soc is None and each is not self.anchor) for each in self.logs])
 
         def around_zero(name: str, spread: np.ndarray, *terms: str) -> Parameter:
             """Free within ten spreads, and held where the spread is 0."""
@@ -107,18 +127,23 @@ class NuisanceParameters:
             Parameter(
                 "pack resistance", "", zeros, -1.5 * several, 1.5 * several, spread=zeros + drift.pack_resistance
             ),
-            around_zero("age capacity", (not rigid) * np.minimum(0.01 + 0.002 * cycles_ago, 0.15)),
-            around_zero("age resistance", np.minimum(0.02 + 0.005 * cycles_ago, 0.3)),
+            around_zero("age capacity", (not rigid) * _CAPACITY_AGEING.after(cycles_ago)),
+            around_zero("age resistance", _RESISTANCE_AGEING.after(cycles_ago)),
             replace(
                 around_zero("log capacity", (not rigid) * 0.03 * each_log, "drift"), spread=drift.capacity * each_log
             ),
             replace(around_zero("log resistance", 0.1 * each_log, "drift"), spread=drift.resistance * each_log),
-            around_zero("current_gain", 0.08 * relative, "sensors"),
-            around_zero("current_offset_a", 0.02 * self.capacity_ah + np.array(idle_a), "sensors"),
-            around_zero("current_lag_s", 0.3 * every, "sensors"),
-            around_zero("voltage_offset_v", 0.03 * self.cells * relative, "sensors"),
+            around_zero("current_gain", _GAIN_SPREAD * relative, "sensors"),
+            around_zero("current_offset_a", _OFFSET_SPREAD_C_RATE * self.capacity_ah + np.array(idle_a), "sensors"),
+            around_zero("current_lag_s", _LAG_SPREAD_S * every, "sensors"),
+            around_zero("voltage_offset_v", _OFFSET_SPREAD_CELL_V * self.cells * relative, "sensors"),
             Parameter(
-                "start_soc", "", starts, starts - leeway, np.minimum(starts + leeway, 1.1), spread=0.2 * each_log
+                "start_soc",
+                "",
+                starts,
+                starts - leeway,
+                np.minimum(starts + leeway, 1.1),
+                spread=_START_SPREAD * each_log,
             ),
             Parameter("preload", "", 0.05 * loaded, 1e-6 * loaded, 2 * loaded, spread=each_log),
         ]
@@ -126,12 +151,12 @@ class NuisanceParameters:
     def ties(self) -> list[Tie]:
         """Draw packs toward their batch, and pin the scale of SOC."""
         count = len(self.packs)
-        toward_batch: Tie = ("pack capacity", np.eye(count) - 1 / count, PACK_CAPACITY)
+        toward_batch = Tie(("pack capacity",), np.eye(count) - 1 / count, PACK_CAPACITY)
         if self.reference is None:
-            return [toward_batch, ("pack capacity", np.ones(count) / count, _EXACT)]
+            return [toward_batch, Tie(("pack capacity",), np.ones(count) / count, _EXACT)]
         weights = self.selector(self.reference)[0, : count * 2 + len(self.ages) * 2 + len(self.logs)]
-        tables = "pack capacity+pack resistance+age capacity+age resistance+log capacity"
-        return [toward_batch, (tables, weights, _EXACT)]
+        tables = ("pack capacity", "pack resistance", "age capacity", "age resistance", "log capacity")
+        return [toward_batch, Tie(tables, weights, _EXACT)]
 
     def selector(self, log: CampaignLog) -> Floats:
         """The matrix that turns these parameters, flattened, into one log's conditions."""

@@ -10,15 +10,14 @@ from ident.errors import CampaignError, suggest
 from ident.logs.log import Floats
 from ident.models.base import Parameter, Values
 
-Tie = tuple[str, Any, float]  # A table, rows of weights on it, and how far from the guess's each sum should lie.
-_NO_OPINION = 10.0  # Ranges. It only keeps a parameter that changes nothing from making a singular matrix.
+# A rise of an increasing table may reach this multiple of its guess, plus this share of the table's upper bound.
+_MOST_RISE, _LEAST_HEADROOM = 4, 0.1
 
 
 class ParameterSpace:
-    """Maps a point in the unit box to all the values, as one flat vector, and says what is expected of them."""
+    """Maps a point in the unit box to all the values, as one flat vector."""
 
-    def __init__(self, parameters: Sequence[Parameter], smoothing: float = 1.0, rising_smoothing: float = 0.0) -> None:
-        """`smoothing` stiffens ordinary tables; `rising_smoothing` makes an increasing table's rises stray together."""
+    def __init__(self, parameters: Sequence[Parameter]) -> None:
         self.parameters = {each.name: each for each in parameters}
         sizes = [np.size(each.guess) for each in parameters]
         edges = np.cumsum([0, *sizes])
@@ -33,7 +32,6 @@ class ParameterSpace:
         self._low, self._high = self._warp(low[self.free]), self._warp(high[self.free])
         self.width = self._high - self._low
         self.centre = self.encode(self.guess)
-        self._smoothing, self._rising_smoothing = smoothing, rising_smoothing
 
     def decode(self, points: Floats) -> Floats:
         """The flat values at a point, or at each of several."""
@@ -67,31 +65,14 @@ class ParameterSpace:
         """The point nearest to these values, with the guess for any that they lack."""
         return self.encode(np.concatenate([np.ravel(values.get(n, p.guess)) for n, p in self.parameters.items()]))
 
-    def priors(self, ties: Sequence[Tie] = ()) -> Floats:
-        """Rows whose product with `point - centre` is of order one if the values are as expected."""
-        warped = self._spread_out(self.width)
-        rows = [np.eye(self.size) / _NO_OPINION]
-        for name, each in self.parameters.items():
-            own = warped[self.slices[name]]
-            if each.spread is not None:
-                # A table's rows share one opinion, unless each row has its own.
-                count = 1 if np.ndim(each.spread) else len(own)
-                rows.append(own / np.reshape(each.spread, (-1, 1)) / np.sqrt(count))
-            if each.roughness is not None:
-                steps = np.diff(own, axis=0) / np.reshape(each.roughness, (-1, 1))
-                if each.increasing:
-                    rows += [steps, self._rising_smoothing * np.diff(steps, axis=0)]
-                else:
-                    rows.append(self._smoothing * steps)
-        for name, weights, spread in ties:
-            tied = np.vstack([warped[self.slices[part]] for part in name.split("+")])
-            rows.append(np.atleast_2d(weights) @ tied / spread)
-        stacked = np.vstack(rows)
-        return stacked[np.abs(stacked).sum(axis=1) > 0]
+    @property
+    def unit_changes(self) -> Floats:
+        """How each flat value moves across each coordinate's whole range, in e-folds where it is searched so."""
+        return self._spread_out(self.width)
 
-    def _spread_out(self, jacobian: Floats) -> Floats:
+    def _spread_out(self, diagonal: Floats) -> Floats:
         matrix = np.zeros((len(self.guess), self.size))
-        matrix[self.free, np.arange(self.size)] = jacobian
+        matrix[self.free, np.arange(self.size)] = diagonal
         for rows in self._rising:
             matrix[rows] = np.cumsum(matrix[rows], axis=0)
         return matrix
@@ -106,7 +87,7 @@ def _range(parameter: Parameter) -> Floats:
         return np.array([guess, guess])
     low, high = (np.broadcast_to(end, guess.shape).astype(float) for end in (parameter.low, parameter.high))
     if parameter.increasing:
-        high[1:] = 4 * np.diff(guess) + 0.1 * high[1:]
+        high[1:] = _MOST_RISE * np.diff(guess) + _LEAST_HEADROOM * high[1:]
     return np.array([low, high])
 
 
@@ -134,7 +115,7 @@ def constrain(
             each = held(each, np.squeeze(fix[each.name]))
         elif each.name in bounds:
             low, high = bounds[each.name]
-            if each.increasing or each.name.startswith("SOC_"):
+            if each.increasing or any(other.knots == each.name for other in parameters):
                 raise CampaignError(f"The campaign bounds {each.name}, which can only be fixed, as a whole table.")
             if (each.log or each.name == "C_max") and low <= 0:
                 raise CampaignError(f"The campaign bounds {each.name} from {low:g}, but it must be above 0.")

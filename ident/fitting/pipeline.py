@@ -1,218 +1,79 @@
 """A campaign's whole fit, from its logs to one unpublished set for each pack and motor."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from importlib.metadata import version
-from typing import Any
-
-import numpy as np
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 from ident.campaign import Campaign
-from ident.fitting.checks import errors as verdict
+from ident.fitting.candidate import Candidate
 from ident.fitting.data import CampaignLog
 from ident.fitting.fitted_model import FittedModel
-from ident.fitting.optimizers.registry import name_of
+from ident.fitting.pack_sets import pack_set, provenance_of
 from ident.fitting.parameter_space import refuse_unknown
 from ident.fitting.scoring import Prediction, predict
 from ident.fitting.setup import FitSetup
-from ident.fitting.stages import SKIP, Settings, VoltageFit, fit_voltage
-from ident.fitting.thermal.lumped import ThermalFit
+from ident.fitting.stages import Settings, bench_stages, compile_kernels, joint_search, refine_best
+from ident.fitting.term_selection import Choice, choose_terms
+from ident.fitting.thermal.lumped import THERMAL_NAMES, ThermalFit
 from ident.fitting.thermal.motors import fit_motor, motor_logs
 from ident.fitting.thermal.packs import fit_pack_thermal, try_self_heating
-from ident.fitting.uncertainty.identifiability import merged
-from ident.models import thermal
-from ident.models.base import ROOM_C, Model
-from ident.parameters import Noise, ParameterSet, Provenance, Uncertainty, ValidRange, plain
+from ident.models.base import Model
+from ident.parameters import ParameterSet, plain
 from ident.progress import Progress
 from ident.threads import in_threads
-
-THERMAL_NAMES = ("C_t", "h", "T_offset", "T_gain", "V_rev")
-_EMPTY_SOC = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """Sets and their predictions by pack or motor, and how the search went."""
+    """Sets and their predictions by pack or motor; every start of the joint search; each change of terms tried."""
 
     sets: dict[str, ParameterSet]
     predictions: dict[str, list[Prediction]]
-    search: VoltageFit
-
-
-def libraries() -> dict[str, str]:
-    """The versions that a result depends on."""
-    return {name: version(name) for name in ("ident-workbench", "jax", "numpy", "scipy", "lmfit")}
+    starts: tuple[Candidate, ...]
+    choices: tuple[Choice, ...]
 
 
 def fit_campaign(
     campaign: Campaign, logs: Sequence[CampaignLog], model: Model, settings: Settings, progress: Progress
 ) -> Outcome:
     """Fit on the training logs, choose on the validation logs, and only then predict the test logs."""
+    # Data, and the initial guess that gives each parameter its range and its prior.
     refuse_unknown([*campaign.fix, *campaign.bounds], [*model.units(), *THERMAL_NAMES])
     motors = {motor: motor_logs(motor, logs) for motor in campaign.motors}
-    setup = FitSetup(
-        model, campaign.battery, [each for each in logs if each.split != "test"], campaign.fix, campaign.bounds
-    )
-    setup, tried = try_self_heating(setup, settings, campaign.fix, progress)
-    search = fit_voltage(setup, settings, progress)
-    fitted, warming = fit_pack_thermal(
-        FittedModel(setup, search.best), settings, campaign.fix, campaign.bounds, progress
-    )
-    search = replace(search, best=fitted.best, choices=(*tried, *search.choices))
-    provenance = _provenance(campaign, settings, search)
+    seen = [each for each in logs if each.split != "test"]
+    setup = FitSetup(model, campaign.battery, seen, campaign.fix, campaign.bounds)
+    setup, heating_choices = try_self_heating(setup, settings, campaign.fix, progress)
 
-    progress("Predicting every log from its current and its first reading")
+    # The voltage: slow and pulse stages, annealing and Levenberg-Marquardt from ten starts, then the optional terms.
+    compile_kernels(setup, settings, progress)
+    staged = bench_stages(setup, settings, progress)
+    starts = joint_search(setup, staged, settings, progress)
+    best = refine_best(setup, staged, starts, settings, progress)
+    best, term_choices = choose_terms(setup, best, settings, progress)
 
-    def predict_log(log: CampaignLog) -> Prediction:
-        values = plain(fitted.values_for(log) | warming.values)
-        return predict(model, values, log, fitted.sensors.get(log.aircraft or ""), fitted.start_of(log))
+    # The temperature.
+    fitted, thermal_fit = fit_pack_thermal(FittedModel(setup, best), settings, campaign.fix, campaign.bounds, progress)
 
-    # The first alone, so that the threads do not each compile.
-    predicted = dict(zip(logs, [predict_log(logs[0]), *in_threads(predict_log, logs[1:])], strict=True))
+    # Scoring on whole logs, and each pack's set with its uncertainty.
+    predicted = _predict_all(fitted, thermal_fit, logs, progress)
+    provenance = provenance_of(campaign, settings, fitted.best)
     sets, predictions = {}, {}
     for pack in dict.fromkeys(each.pack for each in logs):
-        sets[pack] = _pack_set(pack, fitted, warming, predicted, provenance)
+        sets[pack] = pack_set(pack, fitted, thermal_fit, predicted, provenance)
         predictions[pack] = [prediction for each, prediction in predicted.items() if each.pack == pack]
     for motor, own in motors.items():
         progress(f"Fitting the temperature of {motor.name}")
-        sets[motor.name], predictions[motor.name] = fit_motor(motor, own, _thermal_optimizer(settings), provenance)
-    return Outcome(sets, predictions, search)
+        sets[motor.name], predictions[motor.name] = fit_motor(motor, own, settings.motor_optimizer, provenance)
+    return Outcome(sets, predictions, starts, (*heating_choices, *term_choices))
 
 
-def _thermal_optimizer(settings: Settings) -> str:
-    return "lm" if settings.stages.get("thermal", SKIP) == SKIP else settings.stages["thermal"]
+def _predict_all(
+    fitted: FittedModel, thermal_fit: ThermalFit, logs: Sequence[CampaignLog], progress: Progress
+) -> dict[CampaignLog, Prediction]:
+    progress("Predicting every log from its current and its first reading")
 
+    def predict_log(log: CampaignLog) -> Prediction:
+        values = plain(fitted.values_for(log) | thermal_fit.values)
+        return predict(fitted.setup.model, values, log, fitted.sensors.get(log.aircraft or ""), fitted.start_of(log))
 
-def _provenance(campaign: Campaign, settings: Settings, search: VoltageFit) -> Provenance:
-    chosen: dict[str, Any] = {"optimizer": name_of(settings.optimizer), "status": search.best.solution.status}
-    chosen |= {f"{stage} stage": optimizer for stage, optimizer in settings.stages.items()}
-    chosen |= {"terms": ", ".join(sorted(search.best.terms)), "budget": settings.budget, "quick": settings.quick}
-    chosen |= {f"fix {name}": str(value) for name, value in campaign.fix.items()}
-    chosen |= {f"bounds {name}": str(list(ends)) for name, ends in campaign.bounds.items()}
-    for number, entry in enumerate(campaign.logs, start=1):
-        stated = entry.model_dump(exclude_defaults=True, exclude={"file", "kind", "split", "pack"})
-        chosen[f"log {number}"] = stated and ", ".join(
-            [entry.file, *(f"{key}: {value}" for key, value in stated.items())]
-        )
-    return Provenance(
-        method="fit",
-        campaign=campaign.name,
-        seed=settings.seed,
-        settings={name: str(value) for name, value in chosen.items() if value},
-        libraries=libraries(),
-    )
-
-
-def _pack_set(
-    pack: str,
-    fitted: FittedModel,
-    warming: ThermalFit,
-    predicted: Mapping[CampaignLog, Prediction],
-    provenance: Provenance,
-) -> ParameterSet:
-    setup, cells = fitted.setup, fitted.setup.hints.cells
-    own = {each: prediction.score for each, prediction in predicted.items() if each.pack == pack}
-    scores = list(own.values())
-    values = plain(fitted.values_of(pack) | warming.values)
-    valid = _valid_range({each: predicted[each] for each in setup.train}, setup)
-    uncertainty = merged(fitted.uncertainty_of(pack), warming.uncertainty)
-    tests = verdict.advice(uncertainty, valid, {each.kind for each in setup.train}, setup.hints.temperature_span_k)
-    poor = verdict.poor_scores(scores, cells)
-    held_out = any(each.split != "train" for each in own)
-    outliers = verdict.outliers([prediction.score for prediction in predicted.values()], cells)
-    warnings = [
-        *([] if held_out else [verdict.NOT_VALIDATED]),
-        *poor,
-        *setup.initial_guess.warnings,
-        *_doubts(pack, fitted, uncertainty),
-        *(text for text in outliers if any(text.startswith(f"{score.log} ") for score in scores)),
-        *verdict.thermal_warnings(scores),
-    ]
-    cycle = setup.nuisance.latest_cycle.get(pack, 0)
-    benches = [
-        cycle if each.cycle is None else each.cycle
-        for each in own
-        if each.split == "train" and each.kind != "flight" and np.min(predicted[each].soc) < _EMPTY_SOC  # type: ignore[arg-type]
-    ]
-    units = thermal.UNITS | setup.model.units()
-    return ParameterSet(
-        pack=pack,
-        cycle=cycle,
-        model=setup.model.name,
-        battery=setup.battery,
-        validated=held_out and not poor,
-        warnings=tuple(warnings),
-        values=values,
-        units={name: units[name] for name in values},
-        valid=valid,
-        noise=noise_of([prediction for each, prediction in predicted.items() if each.split != "test"]),
-        sensors=fitted.sensors,
-        scores=tuple(scores),
-        uncertainty=uncertainty.model_copy(update={"advice": tests}),
-        provenance=provenance.model_copy(update={"bench_cycle": max(benches, default=None)}),
-    )
-
-
-def _doubts(pack: str, fitted: FittedModel, uncertainty: Uncertainty) -> list[str]:
-    setup, doubts = fitted.setup, []
-    if pack in setup.nuisance.packs:
-        doubts += fitted.drift_warning(pack)
-        if not doubts and setup.hints.temperature_span_k > 10 and all(each.cycle is None for each in setup.train):
-            doubts.append(
-                f"The logs span {setup.hints.temperature_span_k:.0f} K. If the packs aged between them, state each "
-                "log's 'cycle': without it, ageing is taken for an effect of temperature."
-            )
-    else:
-        doubts.append("This pack has no training log, so it carries its batch's mean values. Give it one.")
-    if fitted.best.solution.status == "budget spent":
-        doubts.append("The budget ran out before the fit converged. These are the best values seen; raise the budget.")
-    if "C_t" in uncertainty.undetermined and not any(
-        each.has_temperature for each in setup.train if each.kind != "slow"
-    ):
-        doubts.append(
-            "No flight has the pack's temperature. The set assumes that it warms like a typical pack, which suits the "
-            "voltages; do not rely on that temperature itself."
-        )
-    if stuck := [name for name in uncertainty.on_bound if name in setup.stated or name == "C_max"]:
-        doubts.append(
-            f"On a bound: {', '.join(stuck)}. The data wants a value beyond it; check the campaign's 'bounds'."
-        )
-    if blind := [
-        each.name for each in setup.train if each.pack == pack and not (each.knows_ambient or each.has_temperature)
-    ]:
-        doubts.append(
-            f"No temperature is known for {', '.join(blind)}, so {ROOM_C:g} °C is assumed. State 'ambient_c'."
-        )
-    return doubts
-
-
-def _valid_range(train: Mapping[CampaignLog, Prediction], setup: FitSetup) -> ValidRange:
-    """A slow discharge says nothing about the voltage under load, so it sets the range only when it is alone."""
-    loaded = [prediction for each, prediction in train.items() if each.kind != "slow"] or list(train.values())
-    low, high = verdict.covered([each.soc for each in loaded])
-    return ValidRange(
-        soc=(max(low, 0), min(high, 1)),
-        current_a=verdict.covered([[0.0], *(each.current_a for each in loaded)]),
-        temperature_c=verdict.covered(
-            [np.percentile(setup.temperatures.get(each, each.temperature_c), [0.5, 99.5]) for each in train]
-        ),
-    )
-
-
-def noise_of(predictions: Sequence[Prediction]) -> Noise:
-    """From the batch's validation logs, or failing that from its training logs; flights where there are any."""
-    judged = [each for each in predictions if each.score.split == "validation"] or predictions
-    judged = [each for each in judged if each.score.kind == "flight"] or judged
-    kelvins = [each.score.rmse_k for each in judged if each.score.rmse_k is not None]
-
-    def rms(numbers: Any) -> float:
-        return float(f"{np.sqrt(np.mean(np.square(numbers))):.3g}")
-
-    return Noise(
-        source="validation" if judged[0].score.split == "validation" else "train",
-        voltage_v=rms([each.score.rmse_v for each in judged]),
-        voltage_correlation_s=rms([each.memory_s for each in judged]),
-        # Residuals cannot tell the current sensor's error from the model's, so it is taken as 1 % of the load.
-        current_a=rms(0.01 * np.concatenate([each.current_a for each in judged])),
-        temperature_k=rms(kelvins) if kelvins else None,
-    )
+    # The first alone, so that the threads do not each compile.
+    return dict(zip(logs, [predict_log(logs[0]), *in_threads(predict_log, logs[1:])], strict=True))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ident.fitting.data import CampaignLog
-from ident.fitting.uncertainty.covariance import memory_s
+from ident.fitting.uncertainty.covariance import correlation_time_s
 from ident.logs.log import Floats, Log
 from ident.logs.resample import Blocks
 from ident.models import simulation, thermal
@@ -16,7 +16,18 @@ from ident.parameters import Score, Sensor
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """Measured beside predicted, as one-second means. What a log or a set lacks is None."""
+    """One log beside its open-loop prediction, as one-second means. What a log or a set lacks is None.
+
+    Attributes:
+        score: The errors over the whole log.
+        time_s: The time in s.
+        current_a: The current in A, positive on discharge.
+        soc: The predicted state of charge.
+        measured_v: The measured voltage in V, NaN where there is no reading.
+        predicted_v: The predicted voltage in V.
+        measured_c: The measured temperature in °C.
+        predicted_c: The predicted temperature in °C.
+    """
 
     score: Score
     time_s: Floats
@@ -28,12 +39,17 @@ class Prediction:
     predicted_c: Floats | None = None
 
     @property
-    def memory_s(self) -> float:
-        """How long a voltage error lasts."""
+    def correlation_time_s(self) -> float:
+        """How long a voltage error lasts, in s."""
         assert self.predicted_v is not None and self.measured_v is not None
         errors_v = self.predicted_v - self.measured_v
         read = np.isfinite(errors_v)
-        return memory_s(self.time_s[read], errors_v[read])
+        return correlation_time_s(self.time_s[read], errors_v[read])
+
+    @property
+    def memory_s(self) -> float:
+        """The same as `correlation_time_s`."""
+        return self.correlation_time_s
 
 
 class InitialState(NamedTuple):

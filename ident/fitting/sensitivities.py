@@ -46,7 +46,7 @@ Shapes = tuple[tuple[str, tuple[int, ...]], ...]
 
 @dataclass(frozen=True)
 class Layout:
-    """How one flat vector holds a model's values: the `varied`, then the `constant`, then the circumstances."""
+    """How one flat vector holds a model's values: the `varied`, then the `constant`, then the `LogInputs`."""
 
     model: Model
     varied: Shapes
@@ -61,13 +61,13 @@ class Layout:
         return {name: value for name, value in named.items() if name not in self.absent}
 
     @property
-    def jacobian(self) -> list[str]:
+    def columns(self) -> list[str]:
         """What the columns of a Jacobian belong to."""
         return [*(name for name, _ in self.varied), "C_max", *LogInputs._fields]
 
 
 @cache
-def _movers(layout: Layout) -> tuple[tuple[str, ...], int]:
+def _state_parameters(layout: Layout) -> tuple[tuple[str, ...], int]:
     """The few values that the states depend on, which alone are differentiated through time; and how many states."""
     used = set(LogInputs._fields)
 
@@ -81,7 +81,7 @@ def _movers(layout: Layout) -> tuple[tuple[str, ...], int]:
 
     ones = {name: np.ones(shape) for name, shape in layout.varied + layout.constant if name not in layout.absent}
     state = jax.eval_shape(lambda values: layout.model.preloaded(Watched(values), 0.5, 1.0, 25.0), ones)
-    return tuple(name for name in layout.jacobian if name in used), len(state)
+    return tuple(name for name in layout.columns if name in used), len(state)
 
 
 def _true_current(values: Any, reading_a: Array, slope_a_per_s: Array) -> Array:
@@ -121,26 +121,26 @@ def _chunk(layout: Layout, flats: Array, states: Array, first: Array, rows: Arra
 def _chunk_jacobian(layout: Layout, flat: Array, carry: Array, first: Array, rows: Array) -> Any:
     """Forward mode through time for what moves the states, and reverse mode row by row for the tables.
 
-    `carry` is the state, and below it the state's slope with respect to each mover.
+    `carry` is the state, and below it the state's slope with respect to each of the state's parameters.
     """
-    model, values, movers = layout.model, layout.unpack(flat), _movers(layout)[0]
-    edges = np.cumsum([0, *(values[name].size for name in movers)])
-    spans = {name: slice(edges[k], edges[k + 1]) for k, name in enumerate(movers)}
+    model, values, of_state = layout.model, layout.unpack(flat), _state_parameters(layout)[0]
+    edges = np.cumsum([0, *(values[name].size for name in of_state)])
+    spans = {name: slice(edges[k], edges[k + 1]) for k, name in enumerate(of_state)}
 
     def pushed(direction: Array, state_slope: Array) -> Any:
         return jax.jvp(
             lambda moved, state: _states(model, values | moved, state, first, rows),
-            ({name: values[name] for name in movers}, carry[0]),
+            ({name: values[name] for name in of_state}, carry[0]),
             ({name: direction[span].reshape(values[name].shape) for name, span in spans.items()}, state_slope),
         )
 
     (end, states), (end_jacobian, state_jacobian) = jax.vmap(pushed, out_axes=(None, 0))(jnp.eye(edges[-1]), carry[1:])
     read = jax.value_and_grad(lambda own, state, block: _reading(model, values | own, state, block), (0, 1))
     volts, (direct, by_state) = jax.vmap(read, (None, 0, 1))(
-        {name: values[name] for name in layout.jacobian}, states, rows
+        {name: values[name] for name in layout.columns}, states, rows
     )
     through_states = jnp.einsum("mrs,rs->rm", state_jacobian, by_state)
-    columns = {name: direct[name].reshape(CHUNK_ROWS, -1) for name in layout.jacobian}
+    columns = {name: direct[name].reshape(CHUNK_ROWS, -1) for name in layout.columns}
     columns |= {name: columns[name] + through_states[:, span] for name, span in spans.items()}
     return jnp.vstack([end, end_jacobian]), volts, jnp.hstack([*columns.values(), jnp.ones((CHUNK_ROWS, 1))])
 
@@ -154,7 +154,7 @@ def chunked(rows: Row) -> list[Array]:
 
 def voltages(layout: Layout, flats: Floats, chunks: list[Array]) -> Floats:
     """The voltage of each candidate (a row of `flats`) in each block, padding included."""
-    states, pieces = np.zeros((len(flats), _movers(layout)[1])), []
+    states, pieces = np.zeros((len(flats), _state_parameters(layout)[1])), []
     for index, rows in enumerate(chunks):
         states, volts = _chunk(layout, flats, states, np.bool_(index == 0), rows)
         pieces.append(volts)
@@ -162,9 +162,9 @@ def voltages(layout: Layout, flats: Floats, chunks: list[Array]) -> Floats:
 
 
 def linearised(layout: Layout, flat: Floats, chunks: list[Array]) -> list[Floats]:
-    """One candidate's voltages and their slopes by `layout.slopes` and by an offset, padding included."""
-    (movers, states), shapes = _movers(layout), dict(layout.varied)
-    carry, pieces = np.zeros((1 + sum(int(np.prod(shapes.get(name, ()))) for name in movers), states)), []
+    """One candidate's voltages and their Jacobian by `layout.columns` and by an offset, padding included."""
+    (of_state, states), shapes = _state_parameters(layout), dict(layout.varied)
+    carry, pieces = np.zeros((1 + sum(int(np.prod(shapes.get(name, ()))) for name in of_state), states)), []
     for index, rows in enumerate(chunks):
         carry, *outputs = _chunk_jacobian(layout, flat, carry, np.bool_(index == 0), rows)
         pieces.append(outputs)

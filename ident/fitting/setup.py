@@ -12,9 +12,10 @@ from ident.campaign import Battery
 from ident.fitting.data import CampaignLog
 from ident.fitting.initial_guess.soc_scale import initial_guess
 from ident.fitting.loss import Conditions, SampledLog, VoltageProblem, sample
-from ident.fitting.nuisance import USUAL_DRIFT, Drift, NuisanceParameters
+from ident.fitting.nuisance import CAPACITY_LIMITS, USUAL_DRIFT, Drift, NuisanceParameters
 from ident.fitting.optimizers.problem import ReducedProblem
 from ident.fitting.parameter_space import ParameterSpace, constrain, held
+from ident.fitting.priors import prior_matrix
 from ident.fitting.sensitivities import CHUNK_ROWS, Layout
 from ident.logs.log import Floats
 from ident.models.base import Model, Parameter, Values
@@ -24,6 +25,9 @@ BENCH_WEIGHT = 0.2
 COARSE_CHUNKS = {"slow": 1, "discharge": 1, "flight": 1, "pulse": 2}
 FINE_CHUNKS = {"slow": 2, "discharge": 2, "flight": 8, "pulse": 8}
 SMOOTHING = {"smoother": 4.0, "rougher": 0.3}
+# Flights show no fine detail of the curve, and one that saws would trap a log's SOC in its teeth.
+_FLIGHT_CURVE_SMOOTHING = 3.0
+_MOST_BLOCKS_PER_S = 1.5  # A flight gains nothing from blocks much shorter than a second.
 
 
 class FitSetup:
@@ -49,7 +53,7 @@ class FitSetup:
         parameters = constrain(model.parameters(hints), fix, bounds)
         # Each pack has its own C_max, as a multiple of the survey's.
         parameters = [held(each, hints.capacity_c) if each.name == "C_max" else each for each in parameters]
-        limits = (1.0, 1.0) if "C_max" in fix else (0.4, 2.5)
+        limits = (1.0, 1.0) if "C_max" in fix else CAPACITY_LIMITS
         if "C_max" in bounds:
             limits = (bounds["C_max"][0] / hints.capacity_c, bounds["C_max"][1] / hints.capacity_c)
         self.nuisance = NuisanceParameters(
@@ -90,7 +94,7 @@ class FitSetup:
         return frozenset(term for term, on in self.offered.items() if on)
 
     def with_temperatures(self, temperatures: Mapping[CampaignLog, Floats]) -> "FitSetup":
-        """The same study, with these temperatures for logs that measured none."""
+        """The same setup, with these temperatures for logs that measured none."""
         other = copy(self)
         other.temperatures = temperatures
         vars(other).pop("fine", None)
@@ -108,8 +112,7 @@ class FitSetup:
     def _sampled(self, chunks: Mapping[str, int], validation_factor: int = 0) -> dict[CampaignLog, SampledLog]:
         sampled = {}
         for each in self.train + (self.validation if validation_factor else []):
-            # A flight gains nothing from blocks much shorter than a second.
-            most = max(2, round(1.5 * each.log.time_s[-1] / CHUNK_ROWS))
+            most = max(2, round(_MOST_BLOCKS_PER_S * each.log.time_s[-1] / CHUNK_ROWS))
             count = min(chunks[each.kind] * (1 if each.split == "train" else validation_factor), most)
             selector, temperature_c = self.nuisance.selector(each), self.temperatures.get(each)
             sampled[each] = sample(each, count * CHUNK_ROWS, selector, self.weights[each], temperature_c)
@@ -132,16 +135,12 @@ class FitSetup:
             return held(each, hold[each.name]) if each.name in hold else each
 
         smoothing = np.prod([factor for term, factor in SMOOTHING.items() if term in terms])
-        # Flights show no fine detail of the curve, and one that saws would trap a log's SOC in its teeth.
-        rising_smoothing = 3.0 * (self.initial_guess.reference.kind == "flight")
-        space = ParameterSpace(
-            [switched(each) for each in self.parameters + self.nuisance.parameters(drift)],
-            float(smoothing),
-            rising_smoothing,
-        )
+        rising_smoothing = _FLIGHT_CURVE_SMOOTHING * (self.initial_guess.reference.kind == "flight")
+        space = ParameterSpace([switched(each) for each in self.parameters + self.nuisance.parameters(drift)])
+        priors = prior_matrix(space, self.nuisance.ties(), float(smoothing), rising_smoothing)
         powers = np.repeat(list(self.powers.values()), [np.size(each.guess) for each in self.parameters], axis=0)
         absent = frozenset(each.name for each in self.parameters if not all(term in terms for term in each.terms))
-        return VoltageProblem(self.layout, space, powers, logs, noise_v, self.nuisance.ties(), absent)
+        return VoltageProblem(self.layout, space, powers, logs, noise_v, priors, absent)
 
     def reduced(
         self, problem: VoltageProblem, base: Floats, names: Collection[str], apart: bool = False

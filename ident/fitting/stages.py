@@ -1,6 +1,6 @@
-"""The voltage fit: slow discharge, pulses, a joint search from ten starts, then the terms that the data supports."""
+"""The stages of the voltage fit: slow discharges, pulses, a joint search from ten starts, and its refinement."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,13 +12,14 @@ from ident.fitting.optimizers.base import Optimizer, Solution
 from ident.fitting.optimizers.problem import ReducedProblem
 from ident.fitting.optimizers.registry import DEFAULT, run_steps, steps_of
 from ident.fitting.setup import FitSetup
-from ident.fitting.term_selection import Choice, choose_terms
 from ident.progress import Progress
 from ident.threads import in_threads
 
 STARTS = 10
 SKIP = "skip"
 _FIRST_NOISE_V = 0.01  # Per cell, until the residuals say better.
+# Levenberg-Marquardt stops when a step gains less than this share of the cost.
+_QUICK_TOLERANCE, _REFINING_TOLERANCE = 0.05, 3e-3
 
 
 @dataclass(frozen=True)
@@ -36,42 +37,19 @@ class Settings:
         """Whether the voltage fit is to stand as its own stages leave it."""
         return self.quick or self.stages.get("joint") == SKIP
 
-
-@dataclass(frozen=True, eq=False)
-class VoltageFit:
-    """The winner, every start of the joint search, and each change of terms that was tried."""
-
-    best: Candidate
-    starts: tuple[Candidate, ...] = ()
-    choices: tuple[Choice, ...] = ()
+    @property
+    def motor_optimizer(self) -> str:
+        """A motor has nothing but its thermal fit, so that is never skipped."""
+        return "lm" if self.stages.get("thermal", SKIP) == SKIP else self.stages["thermal"]
 
 
-def fit_voltage(setup: FitSetup, settings: Settings, progress: Progress) -> VoltageFit:
-    """Run the stages that the campaign has logs for."""
-    progress("Compiling the model")
-    _compile(setup, batch=not settings.quick)
-    terms, staged = setup.default_terms, bench_stages(setup, settings, progress)
-    if settings.stages.get("joint") == SKIP:
-        problem = fine_problem(setup, terms, staged)
-        point = problem.space.point(staged)
-        return VoltageFit(judged(setup, terms, problem, Solution(point, problem.cost(point), 1, "converged")))
-    starts = _joint_search(setup, staged, settings, progress)
-    best = min(starts, key=lambda each: each.error_v)
-    if settings.quick:
-        return VoltageFit(refine(setup, terms, best.values, settings.budget, 0.05), starts)
-    progress("Refining the best start on finer data")
-    for _ in range(2):  # The second time, the typical error is that of the fine data.
-        best = refine(setup, terms, best.values, settings.budget, 3e-3)
-    best, choices = choose_terms(setup, best, settings.budget, progress)
-    return VoltageFit(refine(setup, best.terms, best.values, settings.budget, 2e-4), starts, tuple(choices))
-
-
-def _compile(setup: FitSetup, batch: bool) -> None:
+def compile_kernels(setup: FitSetup, settings: Settings, progress: Progress) -> None:
     """Call each kernel once, side by side: compiling is most of a first run."""
+    progress("Compiling the model")
     problem = setup.problem(setup.default_terms, [setup.coarse[setup.train[0]]], 1.0)
     point = problem.space.centre
     calls: list[Callable[[], object]] = [lambda: problem.normal_equations(point), lambda: problem.cost(point)]
-    in_threads(lambda call: call(), calls + [lambda: problem.costs(np.tile(point, (STARTS, 1)))] * batch)
+    in_threads(lambda call: call(), calls + [lambda: problem.costs(np.tile(point, (STARTS, 1)))] * (not settings.quick))
 
 
 def bench_stages(setup: FitSetup, settings: Settings, progress: Progress) -> dict[str, Any]:
@@ -100,7 +78,7 @@ def bench_stages(setup: FitSetup, settings: Settings, progress: Progress) -> dic
 def joint_problem(
     setup: FitSetup, staged: dict[str, Any], budget: int | None = None
 ) -> tuple[ReducedProblem, Solution]:
-    """All training logs, coarsely: the outline that a search moves in, around a first descent from the stages."""
+    """All training logs, coarsely: the reduced problem for a search, around a first descent from the stages."""
     logs = [setup.coarse[each] for each in setup.train]
     problem = setup.problem(setup.default_terms, logs, _FIRST_NOISE_V * setup.hints.cells)
     dynamics = [each.name for each in setup.parameters if each.role == "dynamics"]
@@ -109,9 +87,12 @@ def joint_problem(
     return setup.reduced(problem, first.point, dynamics), first
 
 
-def _joint_search(
+def joint_search(
     setup: FitSetup, staged: dict[str, Any], settings: Settings, progress: Progress
 ) -> tuple[Candidate, ...]:
+    """Balaban's search: by default, annealing from random points and Levenberg-Marquardt from where each ends."""
+    if settings.stages.get("joint") == SKIP:
+        return ()
     progress("Fitting all the training logs together")
     reduced, first = joint_problem(setup, staged, settings.budget)
     solutions = [first]
@@ -122,3 +103,21 @@ def _joint_search(
         solutions = [*run_steps(steps, reduced, starts, settings.seed, settings.budget), first]
     assert isinstance(reduced.whole, VoltageProblem)
     return tuple(judged(setup, setup.default_terms, reduced.whole, solution) for solution in solutions)
+
+
+def refine_best(
+    setup: FitSetup, staged: dict[str, Any], starts: Sequence[Candidate], settings: Settings, progress: Progress
+) -> Candidate:
+    """The start with the least validation error, fitted to the fine data. Without starts, the staged values stand."""
+    terms = setup.default_terms
+    if not starts:
+        problem = fine_problem(setup, terms, staged)
+        point = problem.space.point(staged)
+        return judged(setup, terms, problem, Solution(point, problem.cost(point), 1, "converged"))
+    best = min(starts, key=lambda each: each.error_v)
+    if settings.quick:
+        return refine(setup, terms, best.values, settings.budget, _QUICK_TOLERANCE)
+    progress("Refining the best start on finer data")
+    for _ in range(2):  # The second time, the typical error is that of the fine data.
+        best = refine(setup, terms, best.values, settings.budget, _REFINING_TOLERANCE)
+    return best

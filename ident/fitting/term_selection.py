@@ -1,14 +1,16 @@
-"""Choosing the terms that the data supports."""
+"""Stepwise selection of a model's optional terms, by the validation error."""
 
 from typing import NamedTuple
 
-from ident.fitting.candidate import Candidate, descend
+from ident.fitting.candidate import Candidate, descend, refine
 from ident.fitting.setup import SMOOTHING, FitSetup
+from ident.fitting.stages import Settings
 from ident.progress import Progress
 
 # A term must lower the error by this share: on the validation logs, or without any on the training logs.
 _WORTH, _WORTH_UNVALIDATED = 0.01, 0.1
-_PLAINLY = 1.15
+_PLAINLY = 1.15  # A training error that grows by more than this factor argues for keeping a term.
+_TRIAL_TOLERANCE, _FINAL_TOLERANCE = 4e-3, 2e-4  # Of the cost. Only the last descent need be exact.
 
 
 class Choice(NamedTuple):
@@ -20,9 +22,11 @@ class Choice(NamedTuple):
 
 
 def choose_terms(
-    setup: FitSetup, best: Candidate, budget: int | None, progress: Progress
+    setup: FitSetup, best: Candidate, settings: Settings, progress: Progress
 ) -> tuple[Candidate, list[Choice]]:
     """Switch each term over in turn, and keep the change if it pays. A tie goes to the simpler model."""
+    if settings.frozen:
+        return best, []
     worth, choices = _WORTH if setup.validation else _WORTH_UNVALIDATED, []
     for term in filter(lambda term: _may_switch(setup, best, term), setup.offered):
         removing = term in best.terms
@@ -33,7 +37,7 @@ def choose_terms(
         carried = {name: value for name, value in best.values.items() if name in best.problem.space.owners}
         variants = setup.model.without(setup.model_values(best.values, best.terms), term) if removing else [{}]
         start = min((problem.space.point(carried | dict(each)) for each in variants), key=problem.cost)
-        trial = descend(setup, terms, problem, start, budget, 4e-3)
+        trial = descend(setup, terms, problem, start, settings.budget, _TRIAL_TOLERANCE)
         ratio = trial.error_v / best.error_v
         if removing and setup.validation:
             # A few held-out logs can miss what the many training logs plainly show.
@@ -41,7 +45,7 @@ def choose_terms(
         kept = ratio < (1 + worth / 2 if removing or term == "smoother" else 1 - worth)
         choices.append(Choice(change, trial.error_v, kept))
         best = trial if kept else best
-    return best, choices
+    return refine(setup, best.terms, best.values, settings.budget, _FINAL_TOLERANCE), choices
 
 
 def _may_switch(setup: FitSetup, best: Candidate, term: str) -> bool:

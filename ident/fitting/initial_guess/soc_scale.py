@@ -18,6 +18,12 @@ from ident.models.base import Hints
 SENSOR_SHARE = 0.01  # How well a counted charge is taken to be known, at 95 %.
 _PAST_KNEE = 1.15  # Once its curve has turned down, a pack holds at most this much more than a LiPo would.
 _VOLTS_NEAR_FULL = 1.2  # A lithium-ion cell's slope, for a unit of SOC.
+_TELLING_DEPTH = 0.3  # The voltage of a discharge over less SOC than this says little about the capacity.
+_GUESSED_START_SHARE = 0.1  # What a start that was read from a typical curve adds to the capacity's margin.
+_TELLING_CHARGE = 0.02  # Of the discharge: enough charging to show hysteresis.
+# Per cell. Starts this close come from one charger's setting, and this far apart from two.
+_SAME_CHARGE_V, _CLEARLY_LOWER_V = 0.02, 0.05
+_LEAST_FULL_SOC = 0.75  # On a typical curve. No charger's "full" is lower.
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,18 +57,18 @@ def initial_guess(logs: Sequence[CampaignLog], battery: Battery) -> InitialGuess
         capacity_c = np.sqrt(smallest_c * largest_c)
     else:
         # The voltage of a shallow discharge says little, so there it only corrects an impossible rating.
-        smallest_c = smallest_c if start - ends[1] > 0.3 else curve.drawn_c[-1] / max(0.95 * start, 1e-3)
-        largest_c = largest_c if start - ends[1] > 0.3 else max(smallest_c, 1.1 * rated_c)
+        smallest_c = smallest_c if start - ends[1] > _TELLING_DEPTH else curve.drawn_c[-1] / max(0.95 * start, 1e-3)
+        largest_c = largest_c if start - ends[1] > _TELLING_DEPTH else max(smallest_c, 1.1 * rated_c)
         largest_c = min(largest_c, _PAST_KNEE * smallest_c) if reaches_knee(curve) else largest_c
         capacity_c = np.clip(rated_c, smallest_c, largest_c)
     if reference.kind == "flight" and family is LITHIUM_ION:
-        # The load's slower pull is not undone, and would leave a cliff that puts every start at the same SOC.
+        # The load's slower drop is not undone, and would leave a cliff that puts every start at the same SOC.
         gentle_v = curve.start_v - _VOLTS_NEAR_FULL * curve.drawn_c / capacity_c
         curve = curve._replace(cell_v=np.maximum(curve.cell_v, gentle_v))
     soc, cell_v = _whole_curve(start - curve.drawn_c / capacity_c, curve, family)
     warnings = _warnings(reference, curve, family, start, measured, capacity_c / rated_c, cells)
     guessed_start = reference.start_soc is None and start < 1
-    margin = SENSOR_SHARE + (0.1 if guessed_start else 0)
+    margin = SENSOR_SHARE + (_GUESSED_START_SHARE if guessed_start else 0)
     temperatures = [float(np.median(each.temperature_c)) for each in logs]
     dynamic = [each for each in logs if each.kind in ("flight", "pulse")]
     hints = Hints(
@@ -75,7 +81,7 @@ def initial_guess(logs: Sequence[CampaignLog], battery: Battery) -> InitialGuess
         temperature_c=float(np.mean(temperatures)),
         temperature_span_k=float(np.ptp(temperatures)),
         dynamic=bool(dynamic),
-        charges=any(_charged_share(each) > 0.02 for each in logs),
+        charges=any(_charged_share(each) > _TELLING_CHARGE for each in logs),
     )
     rested = [each for each in logs if each.starts_at_rest(battery.rated_capacity_ah)]
     anchor = max([reference, *rested], key=lambda each: rough[each].start_v) if start == 1 else reference
@@ -115,8 +121,10 @@ def _start_of(log: CampaignLog, rough: dict[CampaignLog, RoughCurve], family: Fa
     typical = float(np.interp(cell_v, family.middle, TYPICAL_SOC))
     short_v = max(curve.start_v for curve in rough.values()) - cell_v
     if cell_v >= family.full_v:  # Unless the pack is at times charged clearly higher.
-        return 1 - short_v / _VOLTS_NEAR_FULL if family is LITHIUM_ION and short_v > 0.05 else 1.0
-    return 1.0 if short_v < 0.02 and typical > 0.75 and _emptied(log, rough[log], family) else typical
+        return 1 - short_v / _VOLTS_NEAR_FULL if family is LITHIUM_ION and short_v > _CLEARLY_LOWER_V else 1.0
+    return (
+        1.0 if short_v < _SAME_CHARGE_V and typical > _LEAST_FULL_SOC and _emptied(log, rough[log], family) else typical
+    )
 
 
 def _whole_curve(soc: Floats, curve: RoughCurve, family: Family) -> tuple[Floats, Floats]:

@@ -15,7 +15,15 @@ Status = Literal["converged", "budget spent"]
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The best point seen from one start. `history` holds (evaluations, cost) at each improvement."""
+    """The best point seen from one start.
+
+    Attributes:
+        point: Its coordinates, each from 0 to 1.
+        cost: Its sum of squared residuals.
+        evaluations: The evaluations used. A Jacobian counts as one for each coordinate.
+        status: `converged`, or `budget spent`.
+        history: (evaluations, cost) at each improvement.
+    """
 
     point: Floats
     cost: float
@@ -109,10 +117,15 @@ def searched(search: Search, problem: Problem, start: Floats, budget: int, rng: 
 
 
 def each_start(search: Search) -> Optimizer:
-    """Make an optimizer of `search(problem, start, rng)`, which need only evaluate the problem until it is done.
+    """Make an optimizer of a search from one start.
 
-    `problem` has `size`, `cost(point)`, `costs(points)`, `residuals(point)` and `jacobian(point)`, and every
-    coordinate runs from 0 to 1. It remembers the best point, and ends the search when the budget is spent.
+    Args:
+        search: `search(problem, start, rng)`, which need only evaluate the problem until it is done. `problem` has
+            `size`, `cost(point)`, `costs(points)`, `residuals(point)` and `jacobian(point)`, and every coordinate
+            runs from 0 to 1. It remembers the best point, and ends the search when the budget is spent.
+
+    Returns:
+        An optimizer for `fit` and `compare`, which runs the search from each start.
     """
 
     def optimizer(problem: Problem, starts: Floats, budget: int, seed: int) -> list[Solution]:

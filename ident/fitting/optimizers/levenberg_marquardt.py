@@ -1,4 +1,8 @@
-"""Levenberg-Marquardt on the normal equations, with bounds by an active set."""
+"""Levenberg-Marquardt on the normal equations, with bounds by an active set.
+
+Each step solves (J'J + damping I) step = -J'r. The damping falls when the gain agrees with the one that the linear
+model promised, and rises when it does not (Marquardt's gain ratio).
+"""
 
 import numpy as np
 
@@ -49,8 +53,8 @@ def _bounded_step(curvature: Floats, gradient: Floats, damping: float, point: Fl
     free = ~(((point <= 0) & (gradient > 0)) | ((point >= 1) & (gradient < 0)))
     step = np.zeros_like(point)
     for _ in range(8):
-        pull = gradient[free] + damped[np.ix_(free, ~free)] @ step[~free]
-        step[free] = -np.linalg.solve(damped[np.ix_(free, free)], pull)
+        held_gradient = gradient[free] + damped[np.ix_(free, ~free)] @ step[~free]
+        step[free] = -np.linalg.solve(damped[np.ix_(free, free)], held_gradient)
         outside = free & ((point + step < 0) | (point + step > 1))
         step = np.clip(point + step, 0, 1) - point
         if not outside.any():

@@ -14,22 +14,57 @@ class Problem(ABC):
 
     @abstractmethod
     def residuals(self, point: Floats) -> Floats:
-        """The residuals, finite anywhere in the box."""
+        """Evaluate the residuals.
+
+        Args:
+            point: The coordinates, each from 0 to 1.
+
+        Returns:
+            The residuals in units of their typical size, finite anywhere in the box.
+        """
 
     @abstractmethod
     def jacobian(self, point: Floats) -> Floats:
-        """d(residuals) / d(point)."""
+        """Differentiate the residuals.
+
+        Args:
+            point: The coordinates, each from 0 to 1.
+
+        Returns:
+            d(residuals) / d(point), with a row for each residual.
+        """
 
     def cost(self, point: Floats) -> float:
-        """The sum of the squared residuals."""
+        """Evaluate one point.
+
+        Args:
+            point: The coordinates, each from 0 to 1.
+
+        Returns:
+            The sum of the squared residuals.
+        """
         return float(np.sum(self.residuals(point) ** 2))
 
     def costs(self, points: Floats) -> Floats:
-        """The cost of each row. A fit's problem evaluates them as one compiled batch."""
+        """Evaluate several points. A fit's problem does so as one compiled batch.
+
+        Args:
+            points: One point in each row.
+
+        Returns:
+            The cost of each row.
+        """
         return np.array([self.cost(point) for point in points])
 
     def normal_equations(self, point: Floats) -> tuple[Floats, Floats]:
-        """J'J and J'r."""
+        """Linearise the problem.
+
+        Args:
+            point: The coordinates, each from 0 to 1.
+
+        Returns:
+            J'J and J'r, for the Jacobian J and the residuals r.
+        """
         jacobian = self.jacobian(point)
         return jacobian.T @ jacobian, jacobian.T @ self.residuals(point)
 
@@ -48,11 +83,11 @@ class ReducedProblem(Problem):
         self._shape = base - self.narrow(base) @ self._members
 
     def narrow(self, points: Floats) -> Floats:
-        """From the whole problem's points to the outline's."""
+        """From the whole problem's points to the reduced one's."""
         return points @ self._members.T / self._members.sum(axis=1)
 
     def widen(self, points: Floats) -> Floats:
-        """From the outline's points to the whole problem's."""
+        """From the reduced one's points to the whole problem's."""
         return np.clip(self._shape + points @ self._members, 0, 1)
 
     def residuals(self, point: Floats) -> Floats:
@@ -66,10 +101,3 @@ class ReducedProblem(Problem):
 
     def costs(self, points: Floats) -> Floats:
         return self.whole.costs(self.widen(points))
-
-
-def huber(errors: Floats, knee: float) -> tuple[Floats, Floats]:
-    """Errors whose squares are the pseudo-Huber loss, and their slopes: beyond `knee` an error counts linearly."""
-    root = np.sqrt(1 + (errors / knee) ** 2)
-    shrink = np.sqrt(2 / (1 + root))
-    return errors * shrink, 1 / (root * shrink)

@@ -70,7 +70,7 @@ def name_of(optimizer: str | Optimizer) -> str:
 def run_steps(
     steps: Sequence[Step], reduced: ReducedProblem, starts: Floats, seed: int, budget: int | None = None
 ) -> list[Solution]:
-    """Run each step from where the last ended. A step without gradients searches the outline only.
+    """Run each step from where the last ended. A step without gradients searches the reduced problem only.
 
     Starts and solutions are points of the whole problem. `budget` caps each step's evaluations for each start.
     """

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ident.fitting.data import CampaignLog
+from ident.fitting.initial_guess.rough_curves import END_SHARE
 from ident.fitting.scoring import Prediction, start_soc
 from ident.logs.inspect.segments import end_of_discharge
 from ident.models import simulation
@@ -37,7 +38,7 @@ def cell_count(model: Model, current: ParameterSet, log: CampaignLog) -> list[st
 def partial_discharge(model: Model, current: ParameterSet, log: CampaignLog) -> list[str]:
     """Judged by the voltage at both ends, since the charge is what is being measured."""
     source, values = log.log, current.values
-    deep = source.drawn_ah >= 0.995 * source.drawn_ah.max()
+    deep = source.drawn_ah >= END_SHARE * source.drawn_ah.max()
     last = np.flatnonzero(deep)[np.argmin(log.bridged(source.voltage_v)[deep])]
     reading = (log.bridged(source.voltage_v)[last], log.temperature_c[last], source.current_a[last])
     first, end = start_soc(model, values, log), simulation.soc_at(model, values, *reading)

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from ident.errors import FitError
 from ident.fitting.data import CampaignLog
 from ident.fitting.initial_guess.soc_scale import SENSOR_SHARE
-from ident.fitting.pipeline import libraries
+from ident.fitting.pack_sets import libraries
 from ident.fitting.refit import gates
 from ident.fitting.refit.scales import Scales, fit_scales
 from ident.fitting.scoring import Prediction, corrected, predict, start_soc

@@ -10,12 +10,15 @@ from ident.fitting.loss import Conditions, SampledLog, VoltageProblem, sample
 from ident.fitting.optimizers.levenberg_marquardt import levenberg_marquardt
 from ident.fitting.optimizers.nelder_mead import nelder_mead
 from ident.fitting.parameter_space import ParameterSpace
+from ident.fitting.priors import prior_matrix
 from ident.fitting.scoring import start_soc
 from ident.fitting.sensitivities import CHUNK_ROWS, Layout
 from ident.fitting.uncertainty.covariance import Linearisation, covariance
 from ident.logs.inspect.segments import end_of_discharge
 from ident.models.base import Model, Parameter, Values
 from ident.parameters import Z95
+
+_NOISE_SHARE = 0.005  # Of the full voltage. Aged packs stray from their old curve; only a spike is to be an outlier.
 
 
 @dataclass(frozen=True)
@@ -55,8 +58,7 @@ def fit_scales(
     layout = Layout(model, tuple(shapes[: len(scaled)]), tuple(shapes[len(scaled) :]))
     powers = np.repeat([model.powers(name) for name in names], [np.size(values[name]) for name in names], axis=0)
     sampled = [_sampled(each, index, len(logs), to_empty) for index, each in enumerate(logs)]
-    # Aged packs stray from their old curve. At this noise level only a spike counts as an outlier.
-    problem = VoltageProblem(layout, space, powers, sampled, 0.005 * full_v)
+    problem = VoltageProblem(layout, space, powers, sampled, _NOISE_SHARE * full_v, prior_matrix(space))
     optimizer = nelder_mead if space.size == 1 else levenberg_marquardt(1e-6)
     point = optimizer(problem, space.centre[None], 100 * (space.size + 1), 0)[0].point
 
@@ -66,7 +68,9 @@ def fit_scales(
         linearisations.append(
             Linearisation(log.time_s, errors_v, jacobian @ derivative, problem.row_weights(log, errors_v), log.share)
         )
-    margins = space.split(Z95 * np.linalg.norm(derivative @ covariance(linearisations, problem.priors).after, axis=1))
+    margins = space.split(
+        Z95 * np.linalg.norm(derivative @ covariance(linearisations, problem.priors).posterior, axis=1)
+    )
     found = space.values(point)
     return Scales(
         *(float(np.exp(found[n])) for n in Conditions._fields[:2]),

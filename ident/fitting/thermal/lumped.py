@@ -11,23 +11,26 @@ import numpy as np
 from jax import Array
 
 from ident.fitting.data import CampaignLog
-from ident.fitting.loss import HUBER_THRESHOLD, READINGS_PER_LOG
+from ident.fitting.loss import HUBER_THRESHOLD, READINGS_PER_LOG, huber
 from ident.fitting.optimizers.base import Optimizer
 from ident.fitting.optimizers.levenberg_marquardt import levenberg_marquardt
-from ident.fitting.optimizers.problem import Problem, ReducedProblem, huber
+from ident.fitting.optimizers.problem import Problem, ReducedProblem
 from ident.fitting.optimizers.registry import run_steps, steps_of
 from ident.fitting.parameter_space import ParameterSpace, constrain, held
+from ident.fitting.priors import prior_matrix
 from ident.fitting.uncertainty.covariance import Linearisation, covariance
 from ident.fitting.uncertainty.identifiability import Fitted, assess
 from ident.logs.log import Floats
 from ident.logs.resample import reading_weights, thin
 from ident.models import thermal
-from ident.models.base import Parameter
+from ident.models.base import TELLING_SPAN_K, Parameter
 from ident.models.compiling import jit
 from ident.parameters import Uncertainty
 
 _ROWS = 512
 _OPTIONAL = {"T_offset": 0.0, "T_gain": 1.0, "V_rev": 0.0}
+THERMAL_NAMES = ("C_t", "h", "T_offset", "T_gain", "V_rev")
+_WORTH_REACTION_HEAT = 0.95  # Its eleven more numbers must bring the validation error below this share.
 
 
 class HeatedLog(NamedTuple):
@@ -65,7 +68,7 @@ def _thinned(heated: HeatedLog) -> _Thinned:
 
 @jit
 def _temperatures(flat: Array, first_c: Array, rows: Array) -> tuple[Array, Array]:
-    """The temperature in each block, and its slopes. `flat` holds the values in the order of `_parameters`."""
+    """The temperature in each block, and its Jacobian. `flat` holds the values in the order of `_parameters`."""
     step_s, loss_w, current_a, soc, ambient_c, read_s = rows
 
     def run(flat: Array) -> tuple[Array, Array]:
@@ -84,7 +87,7 @@ def _temperatures(flat: Array, first_c: Array, rows: Array) -> tuple[Array, Arra
 class _ThermalProblem(Problem):
     def __init__(self, space: ParameterSpace, logs: Sequence[_Thinned], noise_k: float) -> None:
         self.space, self.size, self.logs, self.noise_k = space, space.size, logs, noise_k
-        self.priors = space.priors()
+        self.priors = prior_matrix(space)
 
     def linearisation(self, point: Floats, log: _Thinned) -> Linearisation:
         predicted = _temperatures(self.space.decode(point), log.first_c, log.rows)
@@ -145,7 +148,7 @@ def fit_thermal(
         problem, point = _polished(simple, problem, point)
     if validation and training[0].soc is not None:
         richer, moved = _polished(parameters, problem, point)
-        if richer.rmse_k(moved, validation) < 0.95 * problem.rmse_k(point, validation):
+        if richer.rmse_k(moved, validation) < _WORTH_REACTION_HEAT * problem.rmse_k(point, validation):
             problem, point = richer, moved
     space = problem.space
     values = {n: v for n, v in space.values(point).items() if n in space.owners or np.any(v != _OPTIONAL.get(n))}
@@ -174,7 +177,7 @@ def _parameters(logs: Sequence[HeatedLog], cells: int) -> list[Parameter]:
     ambients_c = [each.source.ambient_c.mean() for each in logs]
     # A sensor's offset shows only against an ambient that was stated or measured.
     known = float(all(each.source.knows_ambient for each in logs))
-    gain = 0.2 * known * (np.ptp(ambients_c) > 10)
+    gain = 0.2 * known * (np.ptp(ambients_c) > TELLING_SPAN_K)
     table = np.zeros_like(thermal.HEAT_KNOTS)
     return [
         Parameter("C_t", "J/K", 300 * h, h / 3, 1e5 * h, log=True, spread=4),

@@ -7,13 +7,14 @@ import numpy as np
 
 from ident.campaign import Motor
 from ident.errors import CampaignError
-from ident.fitting.checks.errors import NOT_VALIDATED, covered, thermal_warnings
+from ident.fitting.checks.errors import thermal_warnings
 from ident.fitting.data import CampaignLog
 from ident.fitting.optimizers.base import Optimizer
+from ident.fitting.pack_sets import covered
 from ident.fitting.scoring import Prediction, predict_motor
 from ident.fitting.thermal.lumped import HeatedLog, fit_thermal
 from ident.models import thermal
-from ident.parameters import Noise, ParameterSet, Provenance, ValidRange, plain
+from ident.parameters import NOT_VALIDATED, Noise, ParameterSet, Provenance, ValidRange, plain
 
 ASSUMED_OHM = 0.01
 

@@ -9,6 +9,7 @@ import numpy as np
 from ident.fitting.candidate import Candidate, refine
 from ident.fitting.data import CampaignLog
 from ident.fitting.fitted_model import FittedModel
+from ident.fitting.initial_guess.rough_curves import SETTLED_RESISTANCE
 from ident.fitting.scoring import corrected, start_soc
 from ident.fitting.setup import FitSetup
 from ident.fitting.stages import SKIP, Settings, bench_stages, joint_problem
@@ -23,6 +24,7 @@ from ident.progress import Progress, silent
 # A lithium cell weighs about 20 g for each Ah, at 1 J/K a gram, and cools in some minutes.
 TYPICAL_J_PER_K_AH, TYPICAL_COOLING_S = 20.0, 500.0
 _ROWS = 8192
+_VETO = 1.3  # A validation error that grows by this factor overrules the training logs.
 
 
 def typical_thermal_values(setup: FitSetup, fix: Mapping[str, Any]) -> dict[str, Any]:
@@ -38,7 +40,7 @@ def try_self_heating(
     if _has_sensor(setup) or not _is_blind(setup, settings) or not setup.hints.dynamic or settings.frozen:
         return setup, []
     progress("Trying the model with self-heating")
-    heater = typical_thermal_values(setup, fix) | {"R": 1.3 * setup.hints.resistance_ohm}
+    heater = typical_thermal_values(setup, fix) | {"R": SETTLED_RESISTANCE * setup.hints.resistance_ohm}
     blind = (each for each in setup.train + setup.validation if not each.has_temperature)
     warm = setup.with_temperatures(
         {each: simulation.run_motor(heater, each.log.step_s, each.log.current_a, each.ambient_c) for each in blind}
@@ -54,14 +56,14 @@ def try_self_heating(
     problem = warm.problem(warm_fit.terms, warm_fit.problem.logs, cold_fit.problem.noise_v)
     rival = setup.problem(cold_fit.terms, cold_fit.problem.logs, cold_fit.problem.noise_v)
     better = problem.cost(warm_fit.solution.point) < rival.cost(cold_fit.solution.point)
-    kept = better and warm_fit.error_v < 1.3 * cold_fit.error_v
+    kept = better and warm_fit.error_v < _VETO * cold_fit.error_v
     return warm if kept else setup, [Choice("with self-heating", warm_fit.error_v, kept)]
 
 
 def fit_pack_thermal(
     fitted: FittedModel, settings: Settings, fix: Mapping[str, Any], bounds: Mapping[str, Any], progress: Progress
 ) -> tuple[FittedModel, ThermalFit]:
-    """The thermal values, and the batch fitted again at the temperature that they give logs without a sensor."""
+    """The thermal values, and the model fitted again at the temperature that they give logs without a sensor."""
     setup = fitted.setup
     if setup.temperatures:
         typical = typical_thermal_values(setup, fix)

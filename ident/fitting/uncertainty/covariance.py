@@ -1,7 +1,11 @@
-"""How far a fitted point may be off, when the errors in a log resemble their neighbours.
+"""The covariance of a fitted point, when the errors in a log resemble their neighbours.
 
-The covariance is a sandwich: the fit's curvature on both sides of the scatter that each log's errors put into its
-gradient. Errors are taken to fade exponentially, with the size and the memory that the residuals show.
+It is the sandwich estimator of Huber and White, with a model of the errors' autocorrelation:
+
+    C = H^-1 (P'P + sum over logs of s^2 J' W K W J) H^-1,      H = P'P + sum over logs of J' W J
+
+J is a log's Jacobian, W the diagonal of its rows' squared weights and P the priors. s^2 is the variance of its
+errors, and K[a, b] = exp(-|t_a - t_b| / tau) their correlation, both as the residuals show them.
 """
 
 from collections.abc import Sequence
@@ -12,12 +16,13 @@ import numpy as np
 from ident.logs.log import Floats
 
 # A fit absorbs the slowest part of the errors, so its residuals forget sooner than the errors do.
-_MEMORY_MARGIN = 2.0
+_CORRELATION_MARGIN = 2.0
 _GRID = 2048
+_LEAST_LEFT = 0.1  # Of the errors' variance, that the residuals are taken to show.
 
 
 class Linearisation(NamedTuple):
-    """One log at the fitted point: its errors, their slopes by coordinate, and how the fit weighed each."""
+    """One log at the fitted point: its errors, their Jacobian, and how the fit weighed each."""
 
     time_s: Floats
     errors: Floats
@@ -27,15 +32,14 @@ class Linearisation(NamedTuple):
 
 
 class Covariance(NamedTuple):
-    """Factors F of covariances F F': after the data, and from the expectations alone."""
+    """Factors F of covariances F F': after the data, and from the priors alone."""
 
-    after: Floats
-    before: Floats
-    felt: Floats  # The RMS change of the output for a unit of each coordinate.
+    posterior: Floats
+    prior: Floats
 
 
-def memory_s(time_s: Floats, errors: Floats) -> float:
-    """The integral of the errors' autocorrelation, up to its first zero. A steady bias counts as a long memory."""
+def correlation_time_s(time_s: Floats, errors: Floats) -> float:
+    """The integral of the errors' autocorrelation, up to its first zero. A steady bias counts as a long time."""
     grid = np.linspace(time_s[0], time_s[-1], min(len(time_s), _GRID))
     even = np.interp(grid, time_s, errors)
     covariance = np.fft.irfft(np.abs(np.fft.rfft(even, 2 * len(even))) ** 2)[: len(even)]
@@ -55,20 +59,22 @@ def covariance(logs: Sequence[Linearisation], priors: Floats) -> Covariance:
     for log, unit_scatter in zip(logs, scatters, strict=True):
         # The share of its errors' variance that the fit has absorbed, and the residuals no longer show.
         absorbed = np.sum(inverse * unit_scatter) / np.sum(log.weights**2)
-        scatter += unit_scatter * (log.share @ log.errors**2) / max(1 - absorbed, 0.1)
-    felt = np.sqrt(np.mean([log.share @ log.jacobian**2 for log in logs], axis=0))
-    return Covariance(inverse @ _root(scatter), np.linalg.inv(_root(prior)).T.astype(float), felt)
+        scatter += unit_scatter * (log.share @ log.errors**2) / max(1 - absorbed, _LEAST_LEFT)
+    return Covariance(inverse @ _root(scatter), np.linalg.inv(_root(prior)).T.astype(float))
 
 
 def _scatter(log: Linearisation) -> Floats:
     """G' K G, for the rows G of the gradient and the correlation K of unit errors, in time linear in the rows."""
     read = log.share > 0
-    pulls = (log.jacobian * log.weights[:, None] ** 2)[read]
-    fades = np.exp(-np.diff(log.time_s[read]) / (_MEMORY_MARGIN * memory_s(log.time_s[read], log.errors[read]) + 1e-9))
-    remembered = pulls.copy()
+    gradients = (log.jacobian * log.weights[:, None] ** 2)[read]
+    fades = np.exp(
+        -np.diff(log.time_s[read])
+        / (_CORRELATION_MARGIN * correlation_time_s(log.time_s[read], log.errors[read]) + 1e-9)
+    )
+    remembered = gradients.copy()
     for row, fade in enumerate(fades, start=1):
         remembered[row] += fade * remembered[row - 1]
-    half = pulls.T @ (remembered - pulls / 2)
+    half = gradients.T @ (remembered - gradients / 2)
     return half + half.T
 
 

@@ -11,14 +11,15 @@ from ident.fitting.uncertainty.covariance import Covariance
 from ident.logs.log import Floats
 from ident.parameters import Z95, Uncertainty, plain
 
-_AT_BOUND = 1e-4
-_LEARNT = 0.7  # The data must shrink the expected spread below this share.
-_TOGETHER = 0.97
+AT_BOUND = 1e-4  # Of the range.
+_LEARNT = 0.7  # The data must shrink the prior's spread below this share.
+_TOGETHER = 0.97  # The correlation above which two parameters are known only together.
 _DIRECTIONS = 10
+_VAGUE_FACTOR, _VAGUE_SHARE = 3, 0.5  # An interval wider than this factor, or this share of the range, says nothing.
 
 
 class Fitted(NamedTuple):
-    """Published values, and the slopes by coordinate of those that were searched."""
+    """Published values, and the Jacobian of those that were searched."""
 
     values: Mapping[str, Any]
     jacobian: Mapping[str, Floats]
@@ -35,28 +36,28 @@ def assess(
     intervals, undetermined, on_bound, levels = {}, [], [], {}
     for name, jacobian in fitted.jacobian.items():
         value, each = np.ravel(fitted.values[name]), space.parameters[name]
-        deviation = np.linalg.norm(jacobian @ covariance.after, axis=1)
-        expected = np.linalg.norm(jacobian @ covariance.before, axis=1)
+        deviation = np.linalg.norm(jacobian @ covariance.posterior, axis=1)
+        expected = np.linalg.norm(jacobian @ covariance.prior, axis=1)
         if each.log or name == "C_max":
             factor = np.exp(np.minimum(Z95 * deviation / value, 7))
-            low, high, vague = value / factor, value * factor, factor > 3
+            low, high, vague = value / factor, value * factor, factor > _VAGUE_FACTOR
         else:
             low, high = value - Z95 * deviation, value + Z95 * deviation
-            vague = high - low > 0.5 * np.max(np.subtract(each.high, each.low))
+            vague = high - low > _VAGUE_SHARE * np.max(np.subtract(each.high, each.low))
             if np.array_equal(value, space.decode(point)[space.slices[name]]) and not each.increasing:  # Not scaled.
                 low, high = np.maximum(low, each.low), np.minimum(high, each.high)
         vague |= deviation > _LEARNT * expected
         if effects is not None:
             vague |= effects[name][:-1] == 0
         own = point[space.owners == name]
-        stuck = (np.minimum(own, 1 - own) < _AT_BOUND) & (not each.increasing)
+        stuck = (np.minimum(own, 1 - own) < AT_BOUND) & (not each.increasing)
         on_bound += _named(name, stuck)
         if np.ndim(each.guess) or not stuck.any():
             undetermined += _named(name, vague)
             ends = plain({"low": low.reshape(np.shape(each.guess)), "high": high.reshape(np.shape(each.guess))}, 5)
             intervals[name] = (ends["low"], ends["high"])
         if not vague.all() and not stuck.any():
-            levels[name] = jacobian[~vague].mean(axis=0) @ covariance.after
+            levels[name] = jacobian[~vague].mean(axis=0) @ covariance.posterior
     sensitivity = {name: effect[-1] for name, effect in (effects or {}).items()}
     return Uncertainty(
         intervals=intervals,
@@ -71,10 +72,10 @@ def assess(
 
 def directions(fitted: Fitted, covariance: Covariance, output_jacobian: Floats) -> tuple[dict[str, Any], ...]:
     """The few independent changes of the values that explain most of an output's variance."""
-    axes = np.linalg.svd(output_jacobian @ covariance.after, full_matrices=False)[2][:_DIRECTIONS]
+    axes = np.linalg.svd(output_jacobian @ covariance.posterior, full_matrices=False)[2][:_DIRECTIONS]
     return tuple(
         plain({name: (rows @ move).reshape(np.shape(fitted.values[name])) for name, rows in fitted.jacobian.items()}, 4)
-        for move in axes @ covariance.after.T
+        for move in axes @ covariance.posterior.T
     )
 
 

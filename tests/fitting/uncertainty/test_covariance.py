@@ -10,16 +10,16 @@ from ident.fitting.candidate import refine
 from ident.fitting.data import CampaignLog
 from ident.fitting.fitted_model import FittedModel
 from ident.fitting.setup import FitSetup
-from ident.fitting.uncertainty.covariance import Linearisation, covariance, memory_s
+from ident.fitting.uncertainty.covariance import Linearisation, correlation_time_s, covariance
 from ident.logs.log import Log
 from ident.models.thevenin import Thevenin
 from tests.fitting.uncertainty.coverage import NOISY, holds_truth, logs_of
 from tests.synthetic import write_campaign
 
 
-def test_the_memory_of_exponential_noise_is_its_time_constant():
+def test_the_correlation_time_of_exponential_noise_is_its_time_constant():
     errors = lfilter([1], [1, -np.exp(-1 / 5)], np.random.default_rng(0).normal(size=2000))
-    assert memory_s(np.arange(2000.0), errors) == pytest.approx(5, rel=0.4)
+    assert correlation_time_s(np.arange(2000.0), errors) == pytest.approx(5, rel=0.4)
 
 
 def test_the_interval_of_a_mean_does_not_shrink_with_the_sample_rate():
@@ -29,7 +29,7 @@ def test_the_interval_of_a_mean_does_not_shrink_with_the_sample_rate():
         taken = errors[::every] - errors.mean()
         ones = np.ones(len(taken))
         log = Linearisation(np.arange(0, 20000, every) / 10, taken, ones[:, None], ones, ones / len(ones))
-        assert 0.08 < abs(covariance([log], np.array([[1e-6]])).after[0, 0]) < 0.2
+        assert 0.08 < abs(covariance([log], np.array([[1e-6]])).posterior[0, 0]) < 0.2
 
 
 def test_95_percent_intervals_hold_the_truth_in_at_least_85_of_100_trials():

@@ -37,14 +37,33 @@ class _Section(BaseModel):
 
 
 class Battery(_Section):
-    """What the label on the packs says."""
+    """What the label on the packs says.
+
+    Attributes:
+        cells_in_series: The number of cells in series, from 1 to 400.
+        rated_capacity_ah: The rated capacity in Ah.
+    """
 
     cells_in_series: int = Field(ge=1, le=MAX_CELLS)
     rated_capacity_ah: Positive
 
 
 class LogEntry(ReadOptions):
-    """One log of a campaign. An unstated kind is guessed, and an unstated split is drawn."""
+    """One log of a campaign. An unstated kind is guessed, and an unstated split is drawn.
+
+    It also takes every option of `ReadOptions`.
+
+    Attributes:
+        file: The log's path, relative to the campaign file.
+        kind: `slow`, `pulse`, `flight` or `discharge`.
+        split: `train` is fitted, `validation` chooses among fits, and `test` is only scored.
+        pack: The physical battery; by default one that is named after the campaign.
+        aircraft: Whose sensors wrote the log. Without it they are taken as true.
+        cycle: The pack's count of recharges when the log was recorded.
+        ambient_c: The air's temperature in °C.
+        start_soc: The state of charge at the first row, from 0 to 1. Without it, it is fitted from the voltage.
+        weight: A factor on how much the log counts in the fit.
+    """
 
     file: Name
     kind: Annotated[Kind | None, BeforeValidator(_word)] = None
@@ -58,7 +77,14 @@ class LogEntry(ReadOptions):
 
 
 class Motor(_Section):
-    """A temperature sensor and the columns of the currents that heat it; several count by their mean."""
+    """A temperature sensor and the columns of the currents that heat it; several count by their mean.
+
+    Attributes:
+        name: The name under which the motor's thermal set is published.
+        current: The headings of the current columns, which are read in A.
+        temperature: The heading of the temperature column, which is read in °C.
+        resistance_ohm: The resistance in ohm that turns current into heat. Without it, one is assumed.
+    """
 
     name: Name
     current: Annotated[tuple[Name, ...], BeforeValidator(_listed), Field(min_length=1)]
@@ -67,7 +93,22 @@ class Motor(_Section):
 
 
 class Campaign(_Section):
-    """Logs with their pack, kind and split, and the settings of the fit."""
+    """Logs with their pack, kind and split, and the settings of the fit.
+
+    Attributes:
+        format: The version of the file's format.
+        name: The campaign's name; by default the file's, without its ending.
+        battery: The cell count and rated capacity that all its packs share.
+        logs: The logs, each with the file's `defaults` applied.
+        motors: The motors that get a thermal fit.
+        model: The model's name, or None for the default.
+        optimizer: The optimizer's name, or None for the default.
+        stages: An optimizer's name, or `skip`, for the stages `slow`, `pulse`, `joint` and `thermal`.
+        seed: The seed of every random choice.
+        fix: Values to hold, by parameter and in its unit. One number fills a table.
+        bounds: The lowest and the highest value, by parameter and in its unit.
+        folder: The folder that the logs' paths are relative to.
+    """
 
     format: int = Field(default=FORMAT, ge=1, le=FORMAT)
     name: Name
@@ -92,17 +133,41 @@ class Campaign(_Section):
         return self
 
     def path_of(self, entry: LogEntry) -> Path:
-        """Where a log is, also when its path was typed on Windows."""
+        """Where a log is, also when its path was typed on Windows.
+
+        Args:
+            entry: One of `logs`.
+
+        Returns:
+            Its file, joined to `folder`. The file need not exist.
+        """
         as_typed = self.folder / entry.file
         return as_typed if as_typed.exists() else self.folder / entry.file.replace("\\", "/")
 
     def pack_of(self, entry: LogEntry) -> str:
-        """A log's pack. Logs that name none belong to one pack, named after the campaign."""
+        """A log's pack. Logs that name none belong to one pack, named after the campaign.
+
+        Args:
+            entry: One of `logs`.
+
+        Returns:
+            The pack's name.
+        """
         return entry.pack or self.name
 
 
 def load_campaign(path: str | Path) -> Campaign:
-    """Read a campaign file, with its `defaults` applied to every log."""
+    """Read a campaign file, with its `defaults` applied to every log.
+
+    Args:
+        path: The YAML file.
+
+    Returns:
+        The validated campaign. Its logs are not opened.
+
+    Raises:
+        CampaignError: The file cannot be read, is in a newer format, or has an unknown, missing or invalid key.
+    """
     path = Path(path)
     data = with_defaults(document := _open(path), [key for key in Campaign.model_fields if key != "folder"])
     if "battery" in data:

@@ -5,7 +5,10 @@ from collections.abc import Iterable
 
 
 class IdentError(Exception):
-    """Bad input or a refusal. The message names the file, the place and the remedy."""
+    """Bad input or a refusal. The message names the file, the place and the remedy.
+
+    Every error that a user can cause is of this family. Its one argument is the message, which `str` returns.
+    """
 
 
 class LogError(IdentError):
@@ -21,7 +24,10 @@ class FitError(IdentError):
 
 
 class Refused(IdentError):
-    """A refit failed a gate, and was not forced."""
+    """A refit failed a gate, and was not forced.
+
+    The message says why. No parameter set was published.
+    """
 
 
 class StoreError(IdentError):

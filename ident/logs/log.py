@@ -17,11 +17,19 @@ Kind = Literal["slow", "pulse", "flight", "discharge"]
 class Log:
     """A cleaned recording in s, A, V and °C. Discharge current is positive.
 
-    `time_s` starts at 0 and never falls; a repeated time is a step edge.
-    `current_a[k]` is finite, and flows during the interval that ends at `time_s[k]`.
-    The other columns are readings at `time_s[k]`, and NaN where there is none.
-    A profile is a log whose voltage is NaN throughout.
-    `start_s` is the first row's time in the file, and `columns` says which column gave each quantity.
+    A profile is a log whose voltage is NaN throughout. Every array has one value for each row.
+
+    Attributes:
+        name: The file's name, or `table` for a DataFrame.
+        time_s: Time in s. It starts at 0 and never falls; a repeated time is a step edge.
+        current_a: Current in A, always finite. `current_a[k]` flows during the interval that ends at `time_s[k]`.
+        voltage_v: Terminal voltage in V at `time_s[k]`, and NaN where there is no reading.
+        temperature_c: The battery's temperature in °C, NaN where there is no reading; None without a sensor.
+        ambient_c: The air's temperature in °C, likewise.
+        extra: Further columns by name: currents in A, temperatures in °C, and others as the file has them.
+        notices: A message for each repair or doubt.
+        start_s: The first row's time in the file, in s. If the times are written as dates, it counts from the first.
+        columns: The heading of the column that gave each role, such as `voltage`.
     """
 
     name: str
@@ -63,17 +71,17 @@ class Log:
 
     @property
     def step_s(self) -> Floats:
-        """The length of the interval that ends at each row."""
+        """The length of the interval that ends at each row, in s; 0 for the first."""
         return np.diff(self.time_s, prepend=self.time_s[0])
 
     @property
     def drawn_ah(self) -> Floats:
-        """The net charge taken out up to each row."""
+        """The net charge taken out up to each row, in Ah."""
         return np.cumsum(self.current_a * self.step_s) / 3600
 
     @property
     def sha256(self) -> str:
-        """A hash of the measurements, which a copy under another name shares."""
+        """A hash of time, current and voltage, which a copy under another name shares."""
         digest = hashlib.sha256()
         for column in (self.time_s, self.current_a, self.voltage_v):
             digest.update((np.nan_to_num(column, nan=-1.0).round(6) + 0.0).astype("<f8").tobytes())

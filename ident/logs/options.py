@@ -22,11 +22,25 @@ _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon"
 
 
 class ReadOptions(BaseModel):
-    """The same names serve as campaign keys, keyword arguments and command-line options.
+    """How to read a file, where that cannot be guessed. Whatever is left out is taken from the file.
 
-    `columns` maps a role (time, current, voltage, temperature, ambient, counter, mode) to a column's name,
-    to its number from 1, or to `none`. `units` maps a role, or the name of a further column, to its unit.
-    `window_s` counts from the log's first row.
+    The same names serve as campaign keys, keyword arguments and command-line options.
+
+    Attributes:
+        columns: For a role (time, current, voltage, temperature, ambient, counter, mode), a column's name, its number
+            from 1, or `none`.
+        units: For a role or the name of a further column, its unit, such as `ms` or `10mA`.
+        battery: One of several batteries, by the file's own name or number.
+        discharge_sign: The sign of a discharge current in the file, `positive` or `negative`.
+        window_s: The start and the end of the part to read, in s from the first row that is kept.
+        sheet: A workbook's sheet, a member of a zip file, or a MATLAB record.
+        encoding: The text encoding, such as `gbk`.
+        delimiter: One character, or `tab`, `space`, `comma` or `semicolon`.
+        decimal: The decimal mark: `.` or `point`, `,` or `comma`.
+        date_order: `dmy` or `mdy`, for dates that can be read both ways.
+
+    Raises:
+        pydantic.ValidationError: An option is unknown or invalid. `checked` raises a `LogError` instead.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, allow_inf_nan=False)
@@ -44,7 +58,17 @@ class ReadOptions(BaseModel):
 
     @classmethod
     def checked(cls, values: Mapping[str, Any]) -> Self:
-        """Options from what a user typed, with a mistake as our own error."""
+        """Options from what a user typed, with a mistake as our own error.
+
+        Args:
+            values: The options by name. One that is None is left at its default.
+
+        Returns:
+            The validated options.
+
+        Raises:
+            LogError: An option is unknown or invalid.
+        """
         try:
             return cls.model_validate({key: value for key, value in values.items() if value is not None})
         except ValidationError as cause:

@@ -26,14 +26,23 @@ if TYPE_CHECKING:
     import pandas
 
 Source: TypeAlias = "str | Path | pandas.DataFrame | Log"
-_NOTICED_HOLD_SHARE = 0.02
+_NOTICED_HOLD_SHARE = 0.02  # Of the charge; a notice follows if holding each current forward differs by more.
 
 
 def read_log(source: Source, options: ReadOptions | None = None, *, extra: Extra | None = None) -> Log:
     """Read and clean a log, whatever its format. Every repair is counted in its notices.
 
-    `extra` names further columns, which land in `Log.extra` in A, in °C or as they are. One that the file
-    lacks is left out. A `Log` passes through unchanged.
+    Args:
+        source: A file's path or a pandas DataFrame. A `Log` passes through unchanged.
+        options: How to read it, where that cannot be guessed.
+        extra: Further columns by name, each a `current`, a `temperature` or `plain`. They land in `Log.extra` in A, in
+            °C or as they are. One that the file lacks is left out.
+
+    Returns:
+        The log in s, A, V and °C, with discharge positive.
+
+    Raises:
+        LogError: The source cannot be read, is ambiguous, exceeds a size limit, or holds figures that no battery gives.
     """
     if isinstance(source, Log):
         return source
@@ -55,12 +64,12 @@ def read_log(source: Source, options: ReadOptions | None = None, *, extra: Extra
         recording, scale = plausibility.with_plausible_time(
             recording, names["time"], time.unit_known, "time" in options.units, notices
         )
-        plausibility.check_pace(recording, names["time"], time.unit_known, notices)
+        plausibility.check_time_scale(recording, names["time"], time.unit_known, notices)
         recording = _measured(_windowed(recording, options.window_s))
         refuse_unsigned(recording)
         units_given = found.with_unit >= {"counter"}
         recording = bridge_gaps(recording, names.get("counter", ""), units_given, notices)
-        plausibility.note_oddities(recording, notices)
+        plausibility.note_anomalies(recording, notices)
         return _finished(source, recording, found, notices, scale)
 
 
@@ -77,7 +86,7 @@ def read_profile(source: Source, options: ReadOptions | None = None) -> Log:
         notices = list(table.notices)
         found = interpret(table, options, {}, ("time", "current"), notices)
         recording = dropouts.without_blank_rows(found.recording)
-        _check_profile(recording, found.names, notices)
+        _check_profile(recording, found.names, found.dropped)
         recording = dropouts.with_dead_voltage_blank(recording)
         plausibility.check_levels(recording, found.names, found.with_unit)
         recording = with_discharge_positive(
@@ -123,10 +132,9 @@ def _windowed(recording: Recording, window_s: tuple[float, float] | None) -> Rec
     return recording.keep(inside)
 
 
-def _check_profile(recording: Recording, names: dict[str, str], notices: list[str]) -> None:
-    for notice in notices:
-        if notice.startswith("Dropped "):
-            raise LogError(f"has {notice.removeprefix('Dropped ')} Every row of a profile must be whole.")
+def _check_profile(recording: Recording, names: dict[str, str], dropped: tuple[str, ...]) -> None:
+    if dropped:
+        raise LogError(f"has {dropped[0]}. Every row of a profile must be whole.")
     if not len(recording):
         raise LogError("has no rows of data. A profile needs a time and a current in each row.")
     for role, values in (("time", recording.time_s), ("current", recording.current_a)):

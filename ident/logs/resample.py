@@ -89,7 +89,17 @@ def thinned(log: Log, rows: int) -> Log:
 
 
 def reading_weights(log: Log, readings: Floats, steps_matter_most: bool = False, first_share: float = 0.01) -> Floats:
-    """Each reading's share of its log, by time and not by row. A long rest counts for less as it goes on."""
+    """Each reading's share of its log, by time and not by row. A long rest counts for less as it goes on.
+
+    Args:
+        log: The log whose time and current set the weights.
+        readings: One of its columns, in any unit. A NaN gets no weight.
+        steps_matter_most: Whether weights fade after every step of current, and not only in rests.
+        first_share: The further weight of the opening rows, as a share of the total.
+
+    Returns:
+        One weight for each row. They sum to 1, unless all are 0.
+    """
     magnitude_a = np.abs(log.current_a)
     age_s = _time_since(log.time_s, _largest_steps(log.current_a, len(log), share=_WEIGHTED_STEP_SHARE))
     resting = magnitude_a <= _IDLE_SHARE * magnitude_a.max()

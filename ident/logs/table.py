@@ -20,7 +20,8 @@ class Table:
     """Headings, which are empty where the file has none, and a way to load columns by their index.
 
     Row 0 is `row_word` number `first_row` of the file. `discharge_sign` is the format's own convention.
-    `load` adds what it has to report to the list that it is given.
+    `dropped` describes rows that the reader left out, as in `2 rows cut short`, and `notices` reports them too.
+    `load` describes the rows that it leaves out in the same way, in the list that it is given.
     """
 
     names: tuple[str, ...]
@@ -31,6 +32,7 @@ class Table:
     discharge_sign: Sign | None = None
     battery: str | None = None
     notices: tuple[str, ...] = ()
+    dropped: tuple[str, ...] = ()
 
 
 def table_of(names: Sequence[str], columns: Sequence[Cells], **more: Any) -> Table:

@@ -25,7 +25,7 @@ _ONE_WAY_SHARE = 0.01  # With less charge than this share in the other direction
 _UNCOUNTED_GAIN = 0.1  # Of the main direction's gain; a direction with less is not counted.
 
 
-class Counted(NamedTuple):
+class CoulombCount(NamedTuple):
     """The discharge in the interval that ends at each row, in As, NaN where the counter does not tell."""
 
     moved_as: Floats
@@ -34,7 +34,7 @@ class Counted(NamedTuple):
 
 def read_counter(
     recording: Recording, step_s: Floats, gaps: Mask, name: str, units_given: bool, notices: list[str]
-) -> Counted | None:
+) -> CoulombCount | None:
     """The counter's account, if it agrees with the current where rows are dense."""
     if not recording.counters:
         return None
@@ -69,7 +69,7 @@ def read_counter(
             f"The current adds up to {integral_as / 3600:.4g} Ah where '{name}' counts {counted_as / 3600:.4g} Ah "
             f"({100 * (ratio - 1):+.0f} %). Kept the current; check its unit, its calibration and its rate."
         )
-    return Counted(moved_as, noise_as) if _is_trusted(ratio) else None
+    return CoulombCount(moved_as, noise_as) if _is_trusted(ratio) else None
 
 
 def _is_trusted(ratio: float) -> bool:

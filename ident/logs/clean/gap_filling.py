@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ident.logs.clean.counter import Counted
+from ident.logs.clean.counter import CoulombCount
 from ident.logs.log import Floats
 from ident.logs.recording import Recording, typical
 from ident.logs.resample import REST_SHARE
 
-GAP_RATIO = 5
-NEGLIGIBLE = 1e-4  # Of all the charge that moves in the log.
-SPLICED_REST_S = 3600.0
+GAP_RATIO = 5  # An interval this many times its neighbours is a gap.
+NEGLIGIBLE_SHARE = 1e-4  # Of all the charge that moves in the log.
+SPLICED_REST_S = 3600.0  # The rest that is assumed after a load for which the clock stood still.
 _UNMOVED_SHARE = 0.005  # Of the voltage; a long load would change it by more.
 _STEADY_SHARE = 0.02  # Of the current; a steady load changes less from row to row.
 _SAME_RATE_RATIO = 1.5  # An interval within this factor of those before it continues their rate.
@@ -43,8 +43,11 @@ class Gap:
 
 
 def from_neighbours(gap: Gap, recording: Recording, rest_a: float, measured_as: float) -> list[Stretch]:
-    """With no counter, the old current lasts until one row's interval before the new one is seen."""
-    change_a, least_as = abs(gap.new_a - gap.old_a), NEGLIGIBLE * measured_as
+    """With no counter, the old current lasts until one row's interval before the new one is seen.
+
+    `rest_a` is the largest current that counts as rest, and `measured_as` the charge that moves outside gaps.
+    """
+    change_a, least_as = abs(gap.new_a - gap.old_a), NEGLIGIBLE_SHARE * measured_as
     if gap.length_s <= GAP_RATIO * gap.after_s or change_a <= rest_a or change_a * gap.length_s <= least_as:
         return []
     was_resting, now_resting = abs(gap.old_a) <= rest_a, abs(gap.new_a) <= rest_a
@@ -71,7 +74,7 @@ def is_lone_load(gap: Gap, recording: Recording, rest_a: float) -> bool:
     return bool(abs(gap.new_a) > rest_a >= abs(next_a))
 
 
-def counted_in(gap: Gap, counter: Counted, recording: Recording, step_s: Floats) -> float | None:
+def counted_in(gap: Gap, counter: CoulombCount, recording: Recording, step_s: Floats) -> float | None:
     """The counter's charge for a gap, unless it was reset, or is stale and catches up just afterwards."""
     rows = slice(gap.row, gap.row + 4)
     errors_as = counter.moved_as[rows] - recording.current_a[rows] * step_s[rows]

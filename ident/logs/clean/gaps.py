@@ -12,7 +12,7 @@ from ident.errors import LogError
 from ident.logs.clean.counter import read_counter
 from ident.logs.clean.gap_filling import (
     GAP_RATIO,
-    NEGLIGIBLE,
+    NEGLIGIBLE_SHARE,
     SPLICED_REST_S,
     Gap,
     Stretch,
@@ -58,9 +58,9 @@ def bridge_gaps(recording: Recording, counter_name: str, units_given: bool, noti
         gap = Gap(row, float(step_s[row]), *around_s, float(current_a[row - 1]), float(current_a[row]))
         if counter and (moved_as := counted_in(gap, counter, recording, step_s)) is not None:
             error_as = abs(moved_as - gap.new_a * gap.length_s)
-            if error_as > max(counter.noise_as, NEGLIGIBLE * measured_as, _COUNTER_TOLERANCE * abs(moved_as)) and (
-                stretches := from_counter(gap, moved_as, recording, peak_a, counter.noise_as)
-            ):
+            if error_as > max(
+                counter.noise_as, NEGLIGIBLE_SHARE * measured_as, _COUNTER_TOLERANCE * abs(moved_as)
+            ) and (stretches := from_counter(gap, moved_as, recording, peak_a, counter.noise_as)):
                 inserts[row] = stretches
                 by_counter.append(row)
             continue
@@ -99,7 +99,7 @@ def _neighbouring_steps(step_s: Floats) -> tuple[dict[int, float], dict[int, flo
     padded = np.pad(steps, 3, mode="reflect")
     shortest = np.minimum(padded[:-1], padded[1:])
     long = np.flatnonzero(steps > GAP_RATIO * np.minimum(shortest[1:-4], shortest[4:-1]))
-    before, after = (_middle(*(padded[long + 3 + side * offset] for offset in (1, 2, 3))) for side in (-1, 1))
+    before, after = (_median_of_three(*(padded[long + 3 + side * offset] for offset in (1, 2, 3))) for side in (-1, 1))
     after = np.where(
         long + 1 < len(steps), np.minimum(after, np.maximum(padded[long + 4], padded[long + 5])), steps[long]
     )
@@ -116,7 +116,7 @@ def _neighbouring_steps(step_s: Floats) -> tuple[dict[int, float], dict[int, flo
     return dict(zip(rows, before[chosen], strict=True)), dict(zip(rows, after[chosen], strict=True)), is_gap
 
 
-def _middle(a: Floats, b: Floats, c: Floats) -> Floats:
+def _median_of_three(a: Floats, b: Floats, c: Floats) -> Floats:
     return np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
 
 

@@ -26,7 +26,7 @@ _CLEAR_CHANGE_SHARE = 0.01  # Of the voltage; a load that moves it further shows
 _BOTH_WAYS_SHARE = 0.1  # Of the charge; with more in each direction, the current lacks its sign.
 
 
-class Evidence(NamedTuple):
+class SignEstimate(NamedTuple):
     """`factor` makes discharge positive, and is 0 where the voltage does not tell."""
 
     factor: int = 0
@@ -41,7 +41,7 @@ def with_discharge_positive(
         notices.append("The current has no sign. Took its direction from the mode column.")
         recording, declared, usual = replace(recording, current_a=signed_a), None, "positive"
     current_a = recording.current_a
-    evidence = _evidence(recording)
+    evidence = _estimate_sign(recording)
     if declared and evidence.certain and evidence.factor != _FACTOR[declared]:
         raise LogError(
             f"discharge is declared {declared}, but then the voltage rises under load. "
@@ -84,26 +84,26 @@ def _is_one_signed(current_a: Floats) -> bool:
     return bool(min(-low, high) <= _ONE_SIGN_SHARE * max(-low, high))
 
 
-def _evidence(recording: Recording) -> Evidence:
+def _estimate_sign(recording: Recording) -> SignEstimate:
     time_s, current_a, voltage_v = recording.time_s, recording.current_a, recording.voltage_v
     if not (known := np.isfinite(voltage_v)).all():
         time_s, current_a, voltage_v = time_s[known], current_a[known], voltage_v[known]
     if len(time_s) < 2 or not current_a.any():
-        return Evidence()
+        return SignEstimate()
     if factor := _from_steps(current_a, voltage_v):
-        return Evidence(factor, True)
+        return SignEstimate(factor, True)
     drawn = np.cumsum(current_a * np.diff(time_s, prepend=time_s[0]))
     # Under a steady load the voltage falls with the charge drawn; under a slow swing, with the current.
     for cause in (drawn, current_a):
         if np.ptp(cause) > 0 and np.ptp(voltage_v) > 0:
-            agreement = float(np.corrcoef(cause, voltage_v)[0, 1])
-            if abs(agreement) > max(_LEAST_CORRELATION, min(_AMPLE_CORRELATION, _SIGNIFICANCE / np.sqrt(len(cause)))):
+            correlation = float(np.corrcoef(cause, voltage_v)[0, 1])
+            if abs(correlation) > max(_LEAST_CORRELATION, min(_AMPLE_CORRELATION, _SIGNIFICANCE / np.sqrt(len(cause)))):
                 certain = (
-                    abs(agreement) > _CERTAIN_CORRELATION
+                    abs(correlation) > _CERTAIN_CORRELATION
                     and np.ptp(voltage_v) > _VOLTAGE_NOISE_SHARE * np.abs(voltage_v).max()
                 )
-                return Evidence(-int(np.sign(agreement)), bool(certain))
-    return Evidence()
+                return SignEstimate(-int(np.sign(correlation)), bool(certain))
+    return SignEstimate()
 
 
 def _from_steps(current_a: Floats, voltage_v: Floats) -> int:

@@ -29,9 +29,9 @@ def with_hirf_names(table: Table, options: ReadOptions) -> Table:
     recipes = [[column] for column in range(len(table.names))]
     recipes += [[index[part] for part in parts] for parts in sources.values()]
 
-    def load(wanted: Sequence[int], found: list[str]) -> list[Cells]:
+    def load(wanted: Sequence[int], dropped: list[str]) -> list[Cells]:
         needed = sorted({part for column in wanted for part in recipes[column]})
-        cells = dict(zip(needed, table.load(needed, found), strict=True))
+        cells = dict(zip(needed, table.load(needed, dropped), strict=True))
         return [_difference([cells[part] for part in recipes[column]], table.decimal) for column in wanted]
 
     return replace(table, names=(*table.names, *sources), load=load, battery=pack, notices=tuple(notices))

@@ -43,7 +43,7 @@ def read(data: bytes, options: ReadOptions) -> Table:
             "looks like a charger's log, but no row has a time, a current and a voltage where an iCharger "
             "puts them. Export it as CSV with a header."
         )
-    notices = []
+    notices, dropped = [], []
     if sum(sound) < len(sound) / 2:
         notices.append("Most rows fail their checksum, as they do once edited, so it was not used.")
         sound = [True] * len(sound)
@@ -53,7 +53,8 @@ def read(data: bytes, options: ReadOptions) -> Table:
         [row for row, ok in zip(rows, sound, strict=True) if ok and len(row) == width] or np.empty((0, width)), float
     )
     if damaged := damaged + len(rows) - len(values):
-        notices.append(f"Dropped {counted(damaged, 'row')} cut short or with a wrong checksum.")
+        dropped.append(f"{counted(damaged, 'row')} cut short or with a wrong checksum")
+        notices.append(f"Dropped {dropped[0]}.")
     if not len(values):
         raise LogError("has no sound row. Copy it from the charger again.")
     channels = {f"{channel:.0f}": values[values[:, 0] == channel] for channel in np.unique(values[:, 0])}
@@ -69,5 +70,10 @@ def read(data: bytes, options: ReadOptions) -> Table:
         "temperature_c": field[10] / 10,
     } | {f"cell{number}_mv": cell for number, cell in enumerate(field[_FIRST_CELL:], 1)}
     return table_of(
-        list(columns), list(columns.values()), discharge_sign="negative", battery=channel, notices=tuple(notices)
+        list(columns),
+        list(columns.values()),
+        discharge_sign="negative",
+        battery=channel,
+        notices=tuple(notices),
+        dropped=tuple(dropped),
     )

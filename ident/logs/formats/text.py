@@ -49,12 +49,12 @@ def read(data: bytes, options: ReadOptions) -> Table:
     width = _width(layout, delimiter, options)
     names = layout.names + ("",) * (width - len(layout.names))
 
-    def load(wanted: Sequence[int], notices: list[str]) -> list[Cells]:
+    def load(wanted: Sequence[int], dropped: list[str]) -> list[Cells]:
         columns = _parse(body, delimiter, decimal or ".", width, wanted)
         if broken := _broken_rows(body, delimiter, width, layout, len(columns[0])):
-            notices.append(
-                f"Dropped {counted(len(broken), 'line')} cut short or with too many cells, "
-                f"the first at line {broken[0] + layout.first_data + 1}."
+            dropped.append(
+                f"{counted(len(broken), 'line')} cut short or with too many cells, "
+                f"the first at line {broken[0] + layout.first_data + 1}"
             )
             columns = [np.where(np.isin(np.arange(len(cells)), broken), np.nan, cells) for cells in columns]
         return columns

@@ -34,14 +34,14 @@ def guess_kind(log: Log, capacity_ah: float) -> Kind:
     drawn_as = current_a.clip(0) * step_s
     if not drawn_as.any():
         return "slow"
-    level_a = _weighted_median(current_a, drawn_as)
+    level_a = _weighted_quantile(current_a, drawn_as)
     loaded = current_a > min(_REST_LOAD_SHARE * level_a, _REST_C_RATE * capacity_ah)
     starts, stops = runs(loaded)
     steady_as, loads_as = 0.0, np.zeros(len(starts))
     for number, (start, stop) in enumerate(zip(starts, stops, strict=True)):
         loads_as[number] = drawn_as[start:stop].sum()
         steady_as += _steady_as(current_a[start:stop], drawn_as[start:stop])
-    is_gentle = _weighted_median(current_a, drawn_as, 0.95) <= _SLOW_MARGIN * SLOW_C_RATE * capacity_ah
+    is_gentle = _weighted_quantile(current_a, drawn_as, 0.95) <= _SLOW_MARGIN * SLOW_C_RATE * capacity_ah
     if steady_as < _STEADY_SHARE * loads_as.sum():
         return "flight"
     rests = np.count_nonzero(log.time_s[starts[1:]] - log.time_s[stops[:-1] - 1] >= _SHORTEST_REST_S)
@@ -53,7 +53,7 @@ def guess_kind(log: Log, capacity_ah: float) -> Kind:
     return "slow" if is_gentle else "discharge"
 
 
-def _weighted_median(values: Floats, weights: Floats, share: float = 0.5) -> float:
+def _weighted_quantile(values: Floats, weights: Floats, share: float = 0.5) -> float:
     order = np.argsort(values)
     total = np.cumsum(weights[order])
     return float(values[order[np.searchsorted(total, share * total[-1])]])
@@ -64,7 +64,7 @@ def _steady_as(current_a: Floats, drawn_as: Floats) -> float:
     blocks = np.arange(0, len(current_a), max(1, len(current_a) // 50))
     mean_a = np.add.reduceat(current_a, blocks) / np.diff(blocks, append=len(current_a))
     block_as = np.add.reduceat(drawn_as, blocks)
-    level_a = _weighted_median(mean_a, block_as)
+    level_a = _weighted_quantile(mean_a, block_as)
     if _is_smooth(current_a[len(current_a) // 50 + 1 : -1], mean_a, level_a):
         return float(drawn_as.sum())
     if np.abs(current_a - level_a) @ drawn_as > _RIPPLE_SHARE * level_a * drawn_as.sum():

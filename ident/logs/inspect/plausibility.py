@@ -2,6 +2,7 @@
 
 from collections.abc import Set
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,6 +44,13 @@ _SINGLE_CELL_V = 5  # A battery that stays below this is one cell.
 _BOTH_WAYS_SHARE = 0.1  # Of the voltage; a larger fall and rise under one current suggest a missing sign.
 
 
+class _TimeProblem(NamedTuple):
+    """Why a log's times seem too large. One that rests on an estimated resistance is less certain."""
+
+    text: str
+    from_resistance: bool = False
+
+
 def check_levels(recording: Recording, names: dict[str, str], with_unit: Set[str]) -> None:
     """Refuse a voltage or a current in the wrong unit."""
     usual_v, high_v = typical(recording.voltage_v), typical(recording.voltage_v, 0.99)
@@ -66,8 +74,8 @@ def with_plausible_time(
     """The recording and the factor that its time needed. Only an unlabelled time is ever rescaled."""
     if not (problem := _too_long(recording)):
         return recording, 1.0
-    if unit_stated and "resistance" in problem:
-        notices.append(f"With the stated unit of '{name}', {problem}.")
+    if unit_stated and problem.from_resistance:
+        notices.append(f"With the stated unit of '{name}', {problem.text}.")
         return recording, 1.0
     span_s = recording.time_s[-1] - recording.time_s[0]
     fitting = [
@@ -79,7 +87,7 @@ def with_plausible_time(
     is_whole = bool((recording.time_s % 1 == 0).all())
     if not unit_known and is_whole and len(fitting) == 1 and typical_step_s(recording.time_s) >= _SPARSE_STEP_S:
         notices.append(
-            f"'{name}' has no unit, and in seconds {problem}. Read it in {fitting[0].symbol}; "
+            f"'{name}' has no unit, and in seconds {problem.text}. Read it in {fitting[0].symbol}; "
             f"if that is wrong, use {option('units', 'UNIT', 'time')}."
         )
         return replace(recording, time_s=fitting[0].to_base(recording.time_s)), fitting[0].scale
@@ -92,15 +100,15 @@ def with_plausible_time(
         remedy = f"If so, state its unit with {option('units', '0.000277778s', 'time')}"
     elif step_s < _SPARSE_STEP_S and np.abs(recording.current_a).max() > _LIKELY_MILLIAMPS:
         cause, remedy = "The current is probably in mA", f"State that with {option('units', 'mA', 'current')}"
-    raise LogError(f"{problem}, which is implausible. {cause}. {remedy}.")
+    raise LogError(f"{problem.text}, which is implausible. {cause}. {remedy}.")
 
 
-def _too_long(recording: Recording) -> str | None:
+def _too_long(recording: Recording) -> _TimeProblem | None:
     """What is wrong with the recording if its times are too large."""
     time_s, current_a = recording.time_s, recording.current_a
     span_s, usual_s = time_s[-1] - time_s[0], typical_step_s(time_s)
     if span_s > _LONGEST_S and usual_s > 60:
-        return f"the log lasts {lasting(span_s)}, with {lasting(usual_s)} between rows"
+        return _TimeProblem(f"the log lasts {lasting(span_s)}, with {lasting(usual_s)} between rows")
     if span_s * np.abs(current_a).max() < 3600 * MOST_CHARGE_AH and usual_s < _SPARSE_STEP_S:
         return None
     # Long intervals are capped, since what flowed in them is not settled yet.
@@ -108,7 +116,7 @@ def _too_long(recording: Recording) -> str | None:
     swing_ah = float(np.ptp(drawn_as)) / 3600
     moves = f"{swing_ah:,.4g} Ah flows in {lasting(span_s)}"
     if swing_ah > MOST_CHARGE_AH:
-        return moves
+        return _TimeProblem(moves)
     change_a, change_v = np.diff(current_a), np.diff(recording.voltage_v)
     steps = (np.abs(change_a) > LARGE_STEP_SHARE * np.abs(current_a).max()) & np.isfinite(change_v)
     if usual_s >= _SPARSE_STEP_S and len(time_s) >= _FEWEST_ROWS and steps.any():
@@ -123,11 +131,11 @@ def _too_long(recording: Recording) -> str | None:
             else _MOST_DROP_FEW_STEPS
         )
         if loss > most and swing_ah > 1:
-            return f"{moves} through a resistance of {1e3 * resistance_ohm:.3g} mΩ"
+            return _TimeProblem(f"{moves} through a resistance of {1e3 * resistance_ohm:.3g} mΩ", from_resistance=True)
     return None
 
 
-def check_pace(recording: Recording, name: str, unit_known: bool, notices: list[str]) -> None:
+def check_time_scale(recording: Recording, name: str, unit_known: bool, notices: list[str]) -> None:
     """Question a battery that empties within seconds, or one that is hardly ever sampled."""
     span_s, usual_s = recording.time_s[-1] - recording.time_s[0], typical_step_s(recording.time_s)
     if (
@@ -157,7 +165,7 @@ def check_pace(recording: Recording, name: str, unit_known: bool, notices: list[
         notices.append(f"The battery {problem}")
 
 
-def note_oddities(recording: Recording, notices: list[str]) -> None:
+def note_anomalies(recording: Recording, notices: list[str]) -> None:
     """Mention what is possible, but would mislead a fit."""
     time_s, current_a, voltage_v = recording.time_s, recording.current_a, recording.voltage_v
     peak_a = max(current_a.max(), -current_a.min())

@@ -26,12 +26,16 @@ _COPY_TOLERANCE = 1e-3  # Absolute and relative; columns that agree so well are 
 
 
 class Interpreted(NamedTuple):
-    """A recording, which column gave each role, and the roles whose unit the file or the user gave."""
+    """A recording, which column gave each role, and the roles whose unit the file or the user gave.
+
+    `dropped` describes the rows of the file that could not be loaded.
+    """
 
     recording: Recording
     time: Timebase
     names: dict[str, str]
     with_unit: frozenset[str]
+    dropped: tuple[str, ...]
 
 
 class _Reading(NamedTuple):
@@ -55,7 +59,9 @@ def interpret(
     asked = {name: index for name in extra if (index := find_column(table.names, name)) is not None}
     keys = [index for index, name in enumerate(table.names) if squash(name) in BATTERY_KEYS]
     wanted = sorted({*asked.values(), *keys, *(index for each in candidates.values() for index in each)})
-    cells = dict(zip(wanted, table.load(wanted, notices), strict=True))
+    dropped: list[str] = []
+    cells = dict(zip(wanted, table.load(wanted, dropped), strict=True))
+    notices.extend(f"Dropped {rows}." for rows in dropped)
     source_row = np.arange(len(cells[wanted[0]])) + table.first_row
     if not len(source_row):
         raise LogError("has no rows of data. Check that the export finished.")
@@ -110,7 +116,7 @@ def interpret(
         found["counter"] = next(iter(counters.values()))
     names = {"time": time.name} | {role: reading.heading.name for role, reading in found.items()}
     with_unit = {role for role, reading in found.items() if reading.unit} | ({"time"} if time.unit_known else set())
-    return Interpreted(recording, time, names, frozenset(with_unit))
+    return Interpreted(recording, time, names, frozenset(with_unit), (*table.dropped, *dropped))
 
 
 def _is_live(values: Floats) -> bool:

@@ -82,7 +82,7 @@ def parse_heading(name: str) -> Heading:
                 words = [other for other in words if other != word]
     if not unit and len(words) > 1 and words[-1] == "v":
         words, unit = words[:-1], find_unit("V")
-    return _judge(name, words, unit)
+    return _classify(name, words, unit)
 
 
 def _has_unknown_word(text: str) -> bool:
@@ -108,7 +108,7 @@ def _segment(token: str, first: bool = True) -> list[str] | None:
     return None
 
 
-def _judge(name: str, words: list[str], unit: Unit | None) -> Heading:
+def _classify(name: str, words: list[str], unit: Unit | None) -> Heading:
     meanings = frozenset(MEANING[word] for word in words if word in MEANING)
     unknown = [word for word in words if word.isalpha() and word not in MEANING and word not in LETTERS]
     numbers = [word for word in words if word.isdigit()]

@@ -20,7 +20,16 @@ _TIMEOUT_S = 30  # A server that is silent for longer has failed.
 
 @dataclass(frozen=True)
 class Dataset:
-    """Public measurements. `campaigns` are file names in a list, and paths once downloaded."""
+    """Public measurements, and the campaigns that fit them.
+
+    Attributes:
+        name: The name that `get_dataset` takes.
+        about: What was measured.
+        credit: Who measured it.
+        licence: The terms of use, as far as they are known.
+        megabytes: The approximate size of the download in MB.
+        campaigns: The campaign files: bare names from `list_datasets`, and paths from `get_dataset`.
+    """
 
     name: str
     about: str
@@ -88,17 +97,33 @@ _CATALOGUE: dict[str, tuple[Dataset, Callable[[list[str]], dict[str, dict[str, A
 
 
 def list_datasets() -> tuple[Dataset, ...]:
-    """The data sets that `get_dataset` can download."""
+    """The data sets that `get_dataset` can download.
+
+    Returns:
+        Each data set's description. Nothing is downloaded.
+    """
     return tuple(dataset for dataset, _ in _CATALOGUE.values())
 
 
 def get_dataset(
     name: str, *, out: str | Path | None = None, mirror: str | None = None, progress: Progress = silent
 ) -> Dataset:
-    """Download a data set into the folder `out` (by default its name), and write its campaign files there.
+    """Download a data set, and write its campaign files beside it.
 
-    Every file is checked against its pinned hash, and one that is already there is not fetched again.
-    `mirror` is a server that holds the files as REPOSITORY/COMMIT/PATH. Your edits to a campaign are kept.
+    Every file is checked against its pinned hash, and one that is already there is not fetched again. Your edits to a
+    campaign are kept.
+
+    Args:
+        name: One of the names from `list_datasets`.
+        out: The folder to fill; by default one named after the data set.
+        mirror: The URL of a server that holds the files as REPOSITORY/COMMIT/PATH, in place of GitHub.
+        progress: Called with a line of text for each file.
+
+    Returns:
+        The data set, with the paths of its campaign files.
+
+    Raises:
+        IdentError: The name is unknown, a file cannot be downloaded or written, or one differs from its pinned hash.
     """
     if name not in _CATALOGUE:
         raise IdentError(f"There is no data set '{name}'. {suggest(name, _CATALOGUE)}")

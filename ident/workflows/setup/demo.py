@@ -10,14 +10,23 @@ if TYPE_CHECKING:
 
 
 class Demo(NamedTuple):
-    """The published fit, and the files for the aircraft."""
+    """The published fit, and the files for the aircraft.
+
+    Attributes:
+        fit: The fit of the example, with its parameter sets.
+        exports: The aircraft files: one for each pack, and last one with all the sets.
+    """
 
     fit: "FitResult"
     exports: tuple[Path, ...]
 
 
 def example() -> Path:
-    """The campaign file of the synthetic Edge 540 example. Its logs lie beside it."""
+    """The campaign file of the synthetic Edge 540 example. Its logs lie beside it.
+
+    Returns:
+        The file's path, for `fit` or `load_campaign`.
+    """
     package = Path(__file__).resolve().parents[2]
     installed = package / "example" / "campaign.yaml"
     return installed if installed.exists() else package.parent / "datasets" / "edge540" / "campaign.yaml"
@@ -27,6 +36,16 @@ def demo(*, out: str | Path = "ident-demo", progress: Progress = silent) -> Demo
     """Fit the example, and leave its sets in `out/fits` and its aircraft files in `out/aircraft`.
 
     It has a folder of its own so that synthetic sets never land in a real store.
+
+    Args:
+        out: The folder to write in.
+        progress: Called with a line of text at each step.
+
+    Returns:
+        The fit and the paths of the aircraft files.
+
+    Raises:
+        IdentError: The store or an aircraft file cannot be written.
     """
     from ident.workflows.export import export
     from ident.workflows.fit import fit

@@ -46,8 +46,22 @@ def import_progpy(
 ) -> ParameterSet:
     """Publish ProgPy's parameters as a new pack's first set, which is not validated, for `refit` to go on from.
 
-    `source` is a JSON file, whether plain or from `model.to_json()`, or else `model.parameters`.
-    Without `cells_in_series`, they are counted from the full voltage as cells of 4.2 V, and the set says so.
+    Args:
+        source: A JSON file, whether plain or from `model.to_json()`, or else `model.parameters`. The names and units
+            are those of `BatteryCircuit`, with `Ta` in kelvin.
+        pack: The new pack's name.
+        cells_in_series: The number of cells. Without it they are counted from the full voltage as cells of 4.2 V, and
+            the set says so.
+        cycle: The pack's count of recharges so far.
+        store: The store's folder.
+
+    Returns:
+        The published set of the `circuit` model. Its range and noise are assumed.
+
+    Raises:
+        IdentError: The source cannot be read, a parameter is missing, unknown or implausible, the cell count does not
+            fit the voltage, or `cycle` is negative.
+        StoreError: The pack's name is taken or not allowed, or the store cannot be written.
     """
     where = "ProgPy's parameters" if isinstance(source, Mapping) else str(source)
     form = _numbers(source if isinstance(source, Mapping) else _read(Path(source)), where)

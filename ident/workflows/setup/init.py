@@ -29,7 +29,13 @@ _NEARLY_FULL_CELL_V = 4.1  # If no log reaches this, the cell count is a weak gu
 
 @dataclass(frozen=True)
 class NewCampaign:
-    """A campaign file that was written, and what its author should check."""
+    """A campaign file that was written, and what its author should check.
+
+    Attributes:
+        path: The file.
+        campaign: Its content, as `load_campaign` reads it.
+        notices: The weak guesses, the files that were left out, and each log's repairs.
+    """
 
     path: Path
     campaign: Campaign
@@ -49,7 +55,30 @@ def init(
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> NewCampaign:
-    """Write a commented campaign for these files or folders. Whatever is not given is guessed."""
+    """Write a commented campaign for these files or folders. Whatever is not given is guessed.
+
+    Args:
+        logs: Files, folders or patterns. Copies, logs with no discharge and unreadable files are left out with a
+            notice.
+        out: The campaign file to write.
+        pack: The name of the pack and of the campaign; by default that of the first log's folder.
+        cells_in_series: The number of cells; by default from the highest voltage.
+        rated_capacity_ah: The rated capacity in Ah; by default from the deepest discharge.
+        ambient_c: The air's temperature in °C for every log; by default from each log's own temperatures.
+        seed: The seed that draws the splits.
+        options: How to read the logs. They are written to the campaign's `defaults`.
+        overwrite: Whether to replace `out` if it exists.
+        progress: Called with a line of text for each file.
+
+    Returns:
+        The file, its campaign, and what to check in it.
+
+    Raises:
+        LogError: A path does not exist, the paths hold no logs, or the only log cannot be read.
+        CampaignError: `out` exists or cannot be written, no log is usable, the logs differ in cell count, or an
+            argument is invalid.
+        IdentError: `out` is one of the logs, or lies in a store.
+    """
     out, options = Path(out), options or ReadOptions()
     paths = log_files([logs] if isinstance(logs, str | Path) else logs)
     refuse_overwrite(out, *paths)

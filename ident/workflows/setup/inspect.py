@@ -14,7 +14,24 @@ from ident.logs.read import Source, read_log
 
 @dataclass(frozen=True)
 class Inspection:
-    """A log's main figures. `columns` says which column of the file gave each quantity."""
+    """A log's main figures.
+
+    Attributes:
+        name: The file's name, or `table` for a DataFrame.
+        rows: The number of rows after cleaning, with any that were inserted.
+        duration_s: The time from the first row to the last, in s.
+        voltage_min_v: The lowest voltage in V; None for a profile without one.
+        voltage_max_v: The highest voltage in V, likewise.
+        current_min_a: The lowest current in A. Charging is negative.
+        current_max_a: The highest current in A.
+        discharged_ah: The charge that flowed out, in Ah.
+        charged_ah: The charge that flowed in, in Ah, as a positive number.
+        temperature_min_c: The battery's lowest temperature in °C; None without a sensor.
+        temperature_max_c: Its highest temperature in °C, likewise.
+        columns: The heading of the column that gave each role.
+        notices: A message for each repair or doubt.
+        log: The cleaned log itself.
+    """
 
     name: str
     rows: int
@@ -32,7 +49,11 @@ class Inspection:
     log: Log = field(repr=False, compare=False)
 
     def as_dict(self) -> dict[str, Any]:
-        """Everything but the arrays, as plain data."""
+        """Everything but the arrays, as plain data.
+
+        Returns:
+            Each attribute except `log`, by name.
+        """
         return {each.name: getattr(self, each.name) for each in fields(self) if each.name != "log"}
 
     def _repr_html_(self) -> str:
@@ -40,7 +61,20 @@ class Inspection:
 
 
 def inspect(log: Source, *, options: ReadOptions | None = None, plot: str | Path | None = None) -> Inspection:
-    """Read a log and sum it up. `plot` names a .png, .svg or .pdf file to draw it in."""
+    """Read a log and sum it up.
+
+    Args:
+        log: A file's path, a pandas DataFrame or a `Log`.
+        options: How to read it, where that cannot be guessed.
+        plot: A .png, .svg or .pdf file to draw it in.
+
+    Returns:
+        The main figures, the notices and the log.
+
+    Raises:
+        LogError: The log cannot be read with confidence.
+        IdentError: `plot` is the log itself, lies in a store, has another ending or cannot be written.
+    """
     if plot is not None:
         refuse_overwrite(plot, log)
     read = read_log(log, options)

@@ -7,7 +7,17 @@ from ident.parameters import Noise, ParameterSet, Provenance, ValidRange, plain
 
 
 def preset(name: str = "quach") -> ParameterSet:
-    """A set from the literature. `quach` is Table 1 of Quach et al., for a 5S 7.8 Ah LiPo pack."""
+    """A parameter set from the literature.
+
+    Args:
+        name: The preset, in any case. `quach` is Table 1 of Quach et al., for a 5S 7.8 Ah LiPo pack.
+
+    Returns:
+        An unpublished set of the `circuit` model. Its range and noise are assumed.
+
+    Raises:
+        IdentError: There is no such preset.
+    """
     if name.lower() != "quach":
         raise IdentError(f"There is no preset '{name}'. {suggest(name, ['quach'])}")
     return ParameterSet(

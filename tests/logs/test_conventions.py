@@ -1,4 +1,4 @@
-"""Inputs that have tripped up other fitting tools. All are synthetic."""
+"""Conventions of time, sign and unit, and the faults of loggers, on synthetic logs."""
 
 import numpy as np
 import pandas as pd

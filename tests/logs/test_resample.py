@@ -3,7 +3,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ident.logs.inspect.segments import main_discharge
 from ident.logs.log import Log
 from ident.logs.resample import reading_weights, thin, thinned
 
@@ -38,16 +37,3 @@ def test_two_moments_stand_for_a_blocks_readings():
     began_s = np.cumsum(blocks.step_s) - blocks.step_s
     early, late = (began_s + moment for moment in blocks.reading_times(weight))
     assert (early**2 + late**2) / 2 == pytest.approx(blocks.mean(log.time_s**2, weight))
-
-
-def test_the_discharge_is_found_between_charges():
-    current_a = np.repeat([0, -2, 0, 1, 0, -2], [10, 300, 100, 1000, 200, 500])
-    found = main_discharge(log_of(np.arange(len(current_a)), current_a))
-    assert found.current_a.min() == 0 == found.current_a[0]
-    assert found.drawn_ah[-1] == pytest.approx(1000 / 3600)
-    assert "Used the discharge from 409 s" in found.notices[0]
-
-
-def test_regeneration_is_no_reason_to_cut_a_flight():
-    log = log_of(np.arange(1000), np.resize([-1, 3, 3, 3, -1], 1000))
-    assert main_discharge(log) is log

@@ -106,6 +106,11 @@ def test_an_icharger_row_with_a_wrong_checksum_is_dropped(saved):
     assert said(log, "1 row cut short or with a wrong checksum")
 
 
+def test_a_profile_with_a_wrong_checksum_is_refused(saved):
+    with pytest.raises(LogError, match=r"has 1 row cut short or with a wrong checksum\. Every row"):
+        read_profile(saved(FILES["icharger"].replace(b";30000;", b";30001;")))
+
+
 def test_a_dataflash_log_is_read_on_past_damage(saved):
     data = cell.dataflash(FLIGHT)
     log = read_log(saved(data[:800] + b"\xa3\x95\x77 noise" + data[800:]))

@@ -11,6 +11,7 @@ from ident.logs.log import Kind
 
 FORMAT = 1
 Z95 = 1.96  # Every interval holds 95 %, which is so many standard deviations to each side.
+AMBIENT_LIMITS_C = (-70, 100)  # A stated ambient beyond these is a mistake, such as one in kelvin.
 # The warning of a set for which no log was held out. Published sets hold this very text.
 NOT_VALIDATED = (
     "Not validated: no log was held out, so every error shown is on data that the fit has seen. "
@@ -25,7 +26,13 @@ class _Record(BaseModel):
 
 
 class ValidRange(_Record):
-    """What the training logs covered. Outside it a set extrapolates. A motor has no SOC."""
+    """What the training logs covered. Outside it a set extrapolates.
+
+    Attributes:
+        soc: The lowest and the highest SOC, from 0 to 1. A motor has none.
+        current_a: The lowest and the highest current, in A. Discharge is positive.
+        temperature_c: The lowest and the highest temperature, in °C.
+    """
 
     soc: Span | None = None
     current_a: Span
@@ -33,7 +40,15 @@ class ValidRange(_Record):
 
 
 class Noise(_Record):
-    """Open-loop errors for a filter to expect: standard deviations, and how long an error lasts."""
+    """Open-loop errors for a filter to expect: standard deviations, and how long an error lasts.
+
+    Attributes:
+        source: Whether the errors are those on `validation` logs, those on `train` logs, or `assumed`.
+        voltage_v: The standard deviation of the voltage's error, in V.
+        voltage_correlation_s: The correlation time of that error, in s.
+        current_a: The standard deviation of the current sensor's error, in A.
+        temperature_k: The standard deviation of the temperature's error, in K.
+    """
 
     source: Literal["validation", "train", "assumed"]
     voltage_v: float | None = None
@@ -43,7 +58,23 @@ class Noise(_Record):
 
 
 class Score(_Record):
-    """One log's open-loop errors (predicted minus measured), and what was repaired in it."""
+    """One log's open-loop errors (predicted minus measured), and what was repaired in it.
+
+    An error is None where the log or the set has no such quantity.
+
+    Attributes:
+        log: The log's name.
+        sha256: The hash that identifies its data.
+        kind: `slow`, `pulse`, `flight` or `discharge`.
+        split: `train`, `validation` or `test`.
+        pack: The pack or motor that it was recorded on.
+        rmse_v: The root-mean-square error of the voltage, in V.
+        mean_v: The mean error of the voltage, in V.
+        largest_v: The largest absolute error of the voltage, in V.
+        rmse_k: The root-mean-square error of the temperature, in K.
+        previous_rmse_v: The `rmse_v` that the set before this one has on the same log, in V.
+        notices: What was repaired or doubted when the log was read.
+    """
 
     log: str
     sha256: str
@@ -63,6 +94,12 @@ class Sensor(_Record):
 
     True current at t = `current_gain` × reading at (t + `current_lag_s`) + `current_offset_a`.
     Voltage reading = true voltage + `voltage_offset_v`.
+
+    Attributes:
+        current_gain: The factor on the current's reading, with no unit.
+        current_offset_a: What is added to the scaled reading, in A.
+        current_lag_s: How late the current's reading is, in s.
+        voltage_offset_v: How much too high the voltage reads, in V.
     """
 
     current_gain: float = 1.0
@@ -74,9 +111,16 @@ class Sensor(_Record):
 class Uncertainty(_Record):
     """What the data did and did not determine. A name is a parameter, or a table's rows as in `R_0[0..4]`.
 
-    `intervals` are 95 % ranges as (low, high); a number that is held or on a bound has none.
-    `sensitivity_v` is the RMS change of voltage when a parameter moves by 1 %, largest first.
-    `directions` are independent changes of the values, each of one standard deviation, that give a band.
+    Attributes:
+        intervals: 95 % ranges as (low, high), each in its parameter's unit. A number that is held or on a bound has
+            none.
+        undetermined: The names that the data did not determine.
+        on_bound: The names that ended on a bound of their search.
+        together: Groups of names that the data determines only in combination.
+        sensitivity_v: The RMS change of voltage when a parameter moves by 1 %, in V, largest first.
+        advice: Sentences that say which further tests would help.
+        directions: Independent changes of the values, in their units and each of one standard deviation, that give a
+            band.
     """
 
     intervals: dict[str, tuple[Value, Value]] = {}
@@ -91,8 +135,14 @@ class Uncertainty(_Record):
 class Provenance(_Record):
     """What reproduces a set, beside the hashes in its scores.
 
-    `bench_cycle` is the cycle of the last full discharge that measured the capacity, if there was one.
-    `forced` lists the refusals that a user overrode.
+    Attributes:
+        method: How the set was made: `fit`, `refit-` and the logs' kind, `preset`, or an import.
+        campaign: The name of the campaign that was fitted, which a refit inherits.
+        bench_cycle: The cycle of the last full discharge that measured the capacity, if there was one.
+        seed: The seed of the fit's random choices.
+        settings: The choices that the result depends on, as text by name.
+        libraries: The version of each library that the result depends on.
+        forced: The refusals that a user overrode.
     """
 
     method: str
@@ -105,10 +155,26 @@ class Provenance(_Record):
 
 
 class ParameterSet(_Record):
-    """Values for one pack or motor. `version` is 0 until a store publishes it.
+    """Immutable values for one pack or motor.
 
-    `values` holds the electrical model's numbers and tables and, after a thermal fit, `C_t`, `h` and their kin.
-    A motor's set has the model `thermal` and no `battery`.
+    Attributes:
+        format: The version of the file format.
+        pack: The name of the pack or motor.
+        version: Its number among the pack's sets, from 1. It is 0 until a store publishes it.
+        parent: The version that was current when this one was published.
+        cycle: The pack's count of recharges when the set was fitted.
+        model: The model's name, which is `thermal` for a motor.
+        battery: What the pack's label says. A motor has none.
+        validated: Whether held-out logs have checked this set, or the one that it was refitted from.
+        warnings: What is doubtful about the set, as sentences.
+        values: The electrical model's numbers and tables and, after a thermal fit, `C_t`, `h` and their kin.
+        units: The unit of each value. `C_max` is in coulombs.
+        valid: The SOC, current and temperature that the training logs covered.
+        noise: The errors that a filter should expect.
+        sensors: The corrections of each aircraft's sensors, by the aircraft's name.
+        scores: The open-loop errors on each log.
+        uncertainty: What the data did and did not determine.
+        provenance: What reproduces the set.
     """
 
     format: int = Field(default=FORMAT, ge=1, le=FORMAT)
@@ -150,7 +216,17 @@ class ParameterSet(_Record):
         return capacity / 3600 if isinstance(capacity, float) else float("nan")
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with these fields changed."""
+        """Copy the set with some fields changed.
+
+        Args:
+            **changes: New contents for fields, by name, each in that field's unit.
+
+        Returns:
+            The copy, checked against the schema.
+
+        Raises:
+            pydantic.ValidationError: A field is unknown, or the copy would not be a complete set.
+        """
         return self.model_validate(dict(self) | changes)
 
     def __repr__(self) -> str:

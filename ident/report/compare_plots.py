@@ -18,7 +18,17 @@ _EXCESS = "Training cost above the best found (%)"
 
 
 def plot_convergence(comparison: "pandas.DataFrame") -> Figure:
-    """The best cost so far against evaluations: each optimizer's median over the seeds."""
+    """Plot the best cost so far against evaluations: each optimizer's median over the seeds.
+
+    Args:
+        comparison: The table that `compare` returned, or some of its rows.
+
+    Returns:
+        The figure, with each cost in % above the best that was found.
+
+    Raises:
+        IdentError: The table is empty or did not come from `compare`.
+    """
     figure, axes = new_figure(size=(8.0, 4.0))
     lines, names = [], []
     for name, runs, style in _rows(comparison):
@@ -36,7 +46,18 @@ def plot_convergence(comparison: "pandas.DataFrame") -> Figure:
 
 
 def plot_spread(comparison: "pandas.DataFrame") -> Figure:
-    """Where each seed ended: its training cost, and its validation error if the campaign has such logs."""
+    """Plot where each seed of each optimizer ended.
+
+    Args:
+        comparison: The table that `compare` returned, or some of its rows.
+
+    Returns:
+        The figure: the training cost in % above the best that was found and, if the campaign has validation logs, their
+        RMSE in mV.
+
+    Raises:
+        IdentError: The table is empty or did not come from `compare`.
+    """
     rows = list(_rows(comparison))
     panels = [("cost", _EXCESS)]
     if np.isfinite(rows[0][1][0]["validation_rmse_v"]):

@@ -21,17 +21,43 @@ Convergence = Sequence[Sequence[tuple[int, float]]]
 
 
 def plot_prediction(prediction: Prediction) -> "Figure":
-    """Measured against predicted voltage with the residual, and the temperature where there is one."""
+    """Plot what a set predicts for a log against what was measured.
+
+    Args:
+        prediction: One of the `predictions` of a fit or a refit.
+
+    Returns:
+        The figure: the voltage in V with its error in mV, and the temperature in °C where there is one. A motor's has
+        the temperature with its error in K.
+    """
     return as_figure(prediction_chart(prediction))
 
 
 def plot_curves(parameter_set: ParameterSet, *, model: Model | None = None) -> "Figure":
-    """The open-circuit voltage, and the resistance that a 1 C step meets after 1, 10 and 100 s, over SOC."""
+    """Plot the open-circuit voltage, and the resistance that a 1 C step meets after 1, 10 and 100 s, over SOC.
+
+    Args:
+        parameter_set: A pack's set. It is shown at the middle of the temperatures that it was fitted on.
+        model: The set's model, if that is one of your own.
+
+    Returns:
+        The figure, in V and mΩ, shaded at the SOC that was not fitted.
+
+    Raises:
+        IdentError: The set is a motor's, or its model is neither built in nor given.
+    """
     return as_figure(curves_chart(parameter_set, model))
 
 
 def plot_starts(convergence: Convergence) -> "Figure":
-    """The best cost so far along each start of the joint search, from `FitResult.convergence`."""
+    """Plot the best cost so far along each start of the joint search.
+
+    Args:
+        convergence: The pairs of (evaluations, cost) of each start, as in `FitResult.convergence`.
+
+    Returns:
+        The figure, with both axes logarithmic.
+    """
     return as_figure(starts_chart(convergence))
 
 

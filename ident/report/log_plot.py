@@ -11,7 +11,14 @@ _MOST_BLOCKS = 4000
 
 
 def plot_log(log: Log) -> Figure:
-    """Voltage, current, charge and any temperature. Crosses mark rows that have no voltage."""
+    """Plot a log against time. Crosses mark rows that have no voltage.
+
+    Args:
+        log: A log, as `read_log` returns it.
+
+    Returns:
+        The figure: voltage in V, discharge current in A, charge drawn in Ah, and any temperature in °C.
+    """
     unit, size_s = ("h", 3600) if log.time_s[-1] > 4 * 3600 else ("min", 60) if log.time_s[-1] > 600 else ("s", 1)
     time = log.time_s / size_s
     probes = [

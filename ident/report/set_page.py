@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 
 from ident.fitting.scoring import Prediction
-from ident.models.base import Model
+from ident.models import thermal
+from ident.models.base import Model, knot_names
+from ident.models.registry import get_model
 from ident.parameters import ParameterSet, show
 from ident.report import fit_plots
 from ident.report.chart import as_drawing
@@ -22,6 +24,7 @@ def set_page(
 ) -> str:
     """The verdict first, then the evidence."""
     is_pack = parameter_set.battery is not None
+    knots = {thermal.KNOTS, *(knot_names(get_model(model or parameter_set.model)) if is_pack else ())}
     headings, rows = fit_rows([parameter_set])
     pictures = {
         split: [as_drawing(fit_plots.prediction_chart(each)) for each in predictions if each.score.split == split]
@@ -38,7 +41,7 @@ def set_page(
         curves=as_drawing(fit_plots.curves_chart(parameter_set, model)) if is_pack else "",
         starts=as_drawing(fit_plots.starts_chart(convergence)) if is_pack and convergence else "",
         choices=choices if is_pack else (),
-        values=[_value_row(parameter_set, name) for name in parameter_set.values if not name.startswith("SOC_")],
+        values=[_value_row(parameter_set, name) for name in parameter_set.values if name not in knots],
     )
 
 

@@ -5,14 +5,21 @@ from dataclasses import dataclass
 from ident.store.ledger import Ledger, Publication
 from ident.store.standing import Limits, health_of, when_new
 
-MIN_POINTS = 4
+MIN_POINTS = 4  # A line takes two, and the rest show the scatter about it.
+# The width of a 95 % interval: twice `Z95`, whose module loads libraries that `history` does without.
+_INTERVAL_DEVIATIONS = 3.92
 
 
 @dataclass(frozen=True)
 class FadeForecast:
     """The cycle of retirement, with its 95 % interval. None is beyond what the points can tell.
 
-    `band` holds rows of (cycle, low, middle, high), with the capacities in Ah.
+    Attributes:
+        summary: The forecast as a sentence, or why there is none.
+        cycle: The cycle at which the median forecast reaches the limit.
+        earliest: The cycle at which the interval begins.
+        latest: The cycle at which it ends.
+        band: Rows of (cycle, low, middle, high) from the last measurement on, with the capacities in Ah.
     """
 
     summary: str
@@ -52,7 +59,7 @@ def forecast(ledger: Ledger, limits: Limits) -> FadeForecast:
     trend = extrapolate(
         [each.cycle for each in points],
         [health_of(each, first) or 0.0 for each in points],
-        [(high - low) / 3.92 / new_ah for low, high in intervals],
+        [(high - low) / _INTERVAL_DEVIATIONS / new_ah for low, high in intervals],
     )
     earliest, cycle, latest = trend.crossings(limits.retire_below)
     band = tuple((at, *(new_ah * share for share in shares)) for at, *shares in trend.rows())

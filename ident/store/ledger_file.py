@@ -15,6 +15,8 @@ FORMAT = 1
 LENGTH = "ledger.length"  # A ledger cut at a line's end would otherwise look whole.
 MAX_BYTES = 64 * 2**20
 RESTORE = "Restore it from git or a backup"
+_MOST_LENGTH_DIGITS = 9  # No ledger within `MAX_BYTES` has more entries.
+_CHECK_DIGITS = 12  # Of each line's hash. The format fixes it.
 
 _EVENTS: dict[str, type[Entry]] = {kind.event: kind for kind in (Publication, Recharge, Correction, Rollback)}
 
@@ -44,7 +46,7 @@ def read_ledger(folder: Path) -> Ledger:
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as cause:
             problem = "holds a merge conflict" if line.startswith("<<<<<<<") else "was edited or cut short"
             raise StoreError(f"{path}, line {number}: {problem}. {remedy}") from cause
-    if not (stated.isdecimal() and len(stated) < 10):
+    if not (stated.isdecimal() and len(stated) <= _MOST_LENGTH_DIGITS):
         raise StoreError(f"{folder / LENGTH}: is not a number. {RESTORE}, or delete it.")
     if len(entries) < int(stated):
         raise StoreError(f"{path}: was cut short, to {len(entries)} of its {stated} entries. {remedy}")
@@ -82,4 +84,4 @@ def _line(previous: str, record: dict[str, Any]) -> str:
 
 
 def _check(previous: str, record: dict[str, Any]) -> str:
-    return hashlib.sha256((previous + json.dumps(record, sort_keys=True)).encode()).hexdigest()[:12]
+    return hashlib.sha256((previous + json.dumps(record, sort_keys=True)).encode()).hexdigest()[:_CHECK_DIGITS]

@@ -7,8 +7,10 @@ from ident.errors import IdentError
 from ident.store.ledger import Ledger, Publication
 
 State = Literal["ok", "due", "retire", "damaged"]
-REFIT_EVERY = 10
-RETIRE_BELOW = 0.8
+REFIT_EVERY = 10  # The recharges that a measured capacity stays good for.
+RETIRE_BELOW = 0.8  # The usual end of a pack's life, as a share of its first capacity.
+_ROUNDING = 1e-9  # So that a health exactly at the limit retires.
+_DOUBTFUL_HEALTH = 1.1  # A pack does not gain so much, so it is another pack or its first fit was wrong.
 
 
 @dataclass(frozen=True)
@@ -26,15 +28,28 @@ class Limits:
 
     def retires(self, health: float | None) -> bool:
         """Whether a health has reached the limit, whichever way the division rounded."""
-        return health is not None and health <= self.retire_below + 1e-9
+        return health is not None and health <= self.retire_below + _ROUNDING
 
 
 @dataclass(frozen=True)
 class Standing:
-    """One set, against its pack's ledger. `cycle` is the pack's present count.
+    """One set, against its pack's ledger. A figure is None where it is unknown, or a motor has none.
 
-    `health` is the set's capacity as a share of the pack's first, and `of_rating` as a share of the label's.
-    `warnings` are reasons not to fly on the set; `notes` qualify the figures. A motor has no capacity or due cycle.
+    Attributes:
+        pack: The name of the pack or motor.
+        state: The gravest that applies of `damaged`, `retire` and `due`, or else `ok`.
+        version: The set's version, which is 0 if it is unpublished.
+        model: The name of the set's model.
+        cycle: The pack's present count of recharges.
+        due_cycle: The cycle at which a refit falls due.
+        capacity_ah: The set's capacity, in Ah.
+        health: That capacity as a share of the pack's first measured one.
+        of_rating: That capacity as a share of the label's.
+        overdue: Whether the pack has reached `due_cycle`.
+        retired: Whether the health of this set, or of the pack's current one, is down to the limit.
+        superseded: Whether the store's current set for the pack is another.
+        warnings: Reasons not to fly on the set.
+        notes: Sentences that qualify the figures.
     """
 
     pack: str
@@ -131,7 +146,9 @@ def _notes(subject: Publication, ledger: Ledger, first: Publication | None, limi
         notes.append(f"{pack}: no log has determined its capacity, so its health is unknown. Run a full discharge.")
     elif first.cycle >= limits.refit_every:
         notes.append(f"{pack}: first measured at cycle {first.cycle}, so its health leaves out the wear before that.")
-    if first and (first.rated_capacity_ah != subject.rated_capacity_ah or (health_of(subject, first) or 0) > 1.1):
+    if first and (
+        first.rated_capacity_ah != subject.rated_capacity_ah or (health_of(subject, first) or 0) > _DOUBTFUL_HEALTH
+    ):
         notes.append(
             f"{pack}: its health is doubtful, as version {first.version} had another rating or far less capacity. "
             "If this is another pack, or that fit was wrong, fit it under a new name."

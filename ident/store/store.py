@@ -18,6 +18,9 @@ from ident.store.writing import locked, now, write_publication
 if TYPE_CHECKING:
     from ident.parameters import ParameterSet
 
+_LONGEST_HINT = 300  # In characters. A large fleet's names would swamp the message.
+_SEE_STATUS = "'ident status' lists them."
+
 
 class Superseded(StoreError):
     """The pack's current set changed while a new one was being fitted from it."""
@@ -181,15 +184,13 @@ class Store:
         if pack in packs:  # A folder's name that stands for a damaged or misplaced ledger.
             raise _misplaced(self.folder / pack, read_ledger(self.folder / pack))
         hint = suggest(pack, packs)
-        raise UnknownPack(f"There is no pack '{pack}' in {self.folder}. {hint if len(hint) < 300 else _SEE_STATUS}")
+        hint = hint if len(hint) < _LONGEST_HINT else _SEE_STATUS
+        raise UnknownPack(f"There is no pack '{pack}' in {self.folder}. {hint}")
 
     def _new_folder(self, pack: str) -> Path:
         rivals = [path for path in self.folder.iterdir() if path.name.lower() == pack.lower()]
         free = all(path.name == pack and path.is_dir() for path in rivals)
         return self.folder / (pack if free and names.is_ordinary(pack) else names.coded_folder(pack))
-
-
-_SEE_STATUS = "'ident status' lists them."
 
 
 def _misplaced(folder: Path, ledger: Ledger) -> StoreError:

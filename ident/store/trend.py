@@ -17,8 +17,12 @@ BEND = np.array([0.35, 0.7, 1.4, 2.8])  # Of the slope over that span, as a shar
 LEAST_FADE = 0.005  # A pack that has not faded yet may still begin to.
 SLOWEST = 0.3  # A fade that is beyond doubt keeps at least this share of its pace so far.
 RECOVERY = 0.01  # What a rest may give back, beyond the scatter already seen.
-HORIZON_SPANS = 10
-MAX_POINTS = 100
+HORIZON_SPANS = 10  # How far ahead to predict, in multiples of the observed span.
+MAX_POINTS = 100  # Only the latest count, since the work grows with the cube of their number.
+_BEYOND_DOUBT = 2  # The standard errors by which a fade must exceed none.
+_MOST_CYCLES_SEARCHED = 20_000  # A far longer horizon is searched in steps of several cycles.
+_LEAST_WEIGHT = 1e-5  # A member of the mixture that weighs less is left out of the quantiles.
+_BISECTIONS = 18  # They narrow a quantile to four millionths of its bracket.
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ class Trend:
 
     def crossings(self, limit: float) -> list[int | None]:
         """The first whole cycle at which each quantile is down to the limit."""
-        whole = np.arange(self.cycles[0] + 1, self.horizon + 1, max(1, self.horizon // 20_000))
+        whole = np.arange(self.cycles[0] + 1, self.horizon + 1, max(1, self.horizon // _MOST_CYCLES_SEARCHED))
         reached = (whole[np.interp(whole, self.cycles, curve) <= limit] for curve in self.quantiles)
         return [int(cycles[0]) if len(cycles) else None for cycles in reached]
 
@@ -79,18 +83,18 @@ def extrapolate(cycles: Sequence[int], health: Sequence[float], deviation: Seque
 
     # A wandering slope may turn upwards for good, which no pack's does.
     slope_error = np.sqrt(2 * weight @ scatter.ravel() ** 2 + stated[0] ** 2 + stated[-1] ** 2)
-    pace = SLOWEST * fade if -slope > 2 * slope_error else 0.0
+    pace = SLOWEST * fade if -slope > _BEYOND_DOUBT * slope_error else 0.0
     ceiling = quantiles[-1, 0] + RECOVERY - pace * (ahead - 1)
     return Trend(at[0] + span * ahead, np.minimum(quantiles, ceiling))
 
 
 def _quantiles(weight: np.ndarray, mean: np.ndarray, deviation: np.ndarray) -> np.ndarray:
     """Of a mixture of normal distributions at each cycle, by bisection."""
-    matters = weight > 1e-5
+    matters = weight > _LEAST_WEIGHT
     weight, mean, deviation = weight[matters], mean[matters], deviation[matters]
     wanted = np.array([[0.025], [0.5], [0.975]])
     low, high = (mean - 2 * deviation).min(axis=0), (mean + 2 * deviation).max(axis=0)
-    for _ in range(18):
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         short = weight @ ndtr((middle[..., None, :] - mean) / deviation) < wanted
         low, high = np.where(short, middle, low), np.where(short, high, middle)

@@ -12,7 +12,7 @@ from ident.exporters.registry import ENDINGS, get_exporter
 from ident.files import refuse_overwrite, write_atomic
 from ident.models.base import Model
 from ident.models.registry import get_model
-from ident.parameters import ParameterSet
+from ident.parameters import NOT_VALIDATED, ParameterSet
 from ident.workflows.lifecycle.status import standing
 from ident.workflows.sets import load_set
 
@@ -21,7 +21,17 @@ SetRef = ParameterSet | str | Path
 
 @dataclass(frozen=True)
 class Export:
-    """What was written. `warnings` are reasons not to fly with it; `loss` is what the format could not hold."""
+    """What an export gave.
+
+    Attributes:
+        format: The format's name.
+        path: The file that was written, or None if there was no `out`.
+        sets: The label of each set, as in `PACK@3`.
+        warnings: Reasons not to fly with the file.
+        notes: What else its user should know.
+        loss: What the format could not hold, as measured errors by name. A name ends in its unit, if it has one.
+        text: The file's content.
+    """
 
     format: str
     path: Path | None
@@ -43,13 +53,28 @@ def export(
     step_s: float | None = None,
     model: Model | None = None,
 ) -> Export:
-    """Export one set, or several by position, as `{"left": "LLF20"}` or `["left=LLF20"]`.
+    """Write one set, or several by position, in the form that an aircraft or another tool loads.
 
-    Without `out` nothing is written, and the result holds the text. With `strict`, any warning is an
-    error: a set that is overdue, retired or not validated, or whose capacity is undetermined.
-    `ambient_c` is the air in which `progpy`, `pybamm` and the autopilots' simpler models are matched:
-    by default 25 °C, or the nearest that the set covers. `step_s` is ProgPy's step, by default 1 s.
-    `model` is a model of your own, which the sets that bear its name then use.
+    Args:
+        sets: A set or anything that `load_set` takes, or several, as `{"left": "LLF20"}` or `["left=LLF20"]`. Among
+            several, a set without a position takes its pack's name.
+        format: `aircraft`, `c`, `progpy`, `pybamm`, `px4` or `ardupilot`.
+        out: The file to write. Without it nothing is written, and the result holds the text.
+        store: The folder in which packs and their cycle counts are looked up.
+        strict: Whether any warning is an error, such as a set that is overdue, retired or not validated, or whose
+            capacity is undetermined.
+        ambient_c: The air in which `progpy`, `pybamm` and the autopilots' simpler models are matched, in °C. By default
+            it is 25 °C, or the nearest that the set covers.
+        step_s: ProgPy's step, in s. By default it is 1 s.
+        model: A model of your own, which the sets that bear its name then use.
+
+    Returns:
+        The text, with its warnings and notes and what the format lost.
+
+    Raises:
+        StoreError: A set cannot be loaded.
+        IdentError: The format, a setting or a position is wrong, the format cannot hold these sets, `strict` meets a
+            warning, or `out` cannot be written, is an input or lies in a store.
     """
     render = get_exporter(format, Settings(ambient_c, step_s))
     path = None if out is None else Path(out)
@@ -62,7 +87,7 @@ def export(
             refuse_overwrite(path, ref)
         state = standing(source, store=store)
         warnings += [*state.warnings, *_doubts(source)]
-        remarks = (each for each in source.warnings if not each.startswith("Not validated"))  # `_doubts` says so.
+        remarks = (each for each in source.warnings if each != NOT_VALIDATED)  # `_doubts` says so.
         notes += [*state.notes, *(f"{source.label}: {remark}" for remark in remarks)]
         parts.append(Part(source, _model_of(source, model), position, _due_cycle(source, state.due_cycle)))
     packs = Counter(part.parameter_set.pack for part in parts if part.model)

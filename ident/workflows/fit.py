@@ -29,10 +29,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FitResult:
-    """`sets`, their `predictions` of each log, and their `files` if published, all by pack or motor.
+    """What a fit found. Each mapping is by the name of a pack or motor.
 
-    `convergence` holds (evaluations, cost) along each start of the joint search.
-    `choices` holds each change of terms that was tried, its error in V, and whether it was kept.
+    Attributes:
+        sets: The parameter sets, which have their versions if they were published.
+        predictions: Each set's open-loop prediction of each of its logs.
+        convergence: Pairs of (evaluations, cost) along each start of the joint search.
+        choices: Each change of terms that was tried, its error in V, and whether it was kept.
+        files: Each set's file, if it was published. Its report has the same name, ending in `.html`.
     """
 
     sets: Mapping[str, ParameterSet]
@@ -42,7 +46,12 @@ class FitResult:
     files: Mapping[str, Path] = field(default_factory=dict)
 
     def summary(self) -> "pandas.DataFrame":
-        """The open-loop errors of each set on each of its logs."""
+        """Tabulate the open-loop errors of each set on each of its logs.
+
+        Returns:
+            A row for each set and log: `set`, `log`, `kind` and `split`, then `rmse_v`, `mean_v` and `largest_v` in V,
+            `rmse_k` in K, and `previous_rmse_v` in V. An error that does not apply is NaN.
+        """
         import pandas
 
         columns = ["log", "kind", "split", "rmse_v", "mean_v", "largest_v", "rmse_k", "previous_rmse_v"]
@@ -74,10 +83,29 @@ def fit(
     quick: bool = False,
     progress: Progress = silent,
 ) -> FitResult:
-    """Fit a campaign and publish its sets with their reports. With `store=None`, nothing is written.
+    """Fit a campaign, and publish a set with its report for each pack and motor.
 
-    `model`, `optimizer` and `seed` override the campaign's. `budget` caps the evaluations of each search.
-    `quick` descends from one start and keeps the model's default terms.
+    Args:
+        campaign: A campaign's file, or what `load_campaign` returned.
+        store: The folder to publish in. With None, nothing is written.
+        model: A built-in model's name, or a model of your own. By default it is the campaign's, or else `thevenin`.
+        optimizer: An optimizer's name, several joined by `+`, or one of your own. By default it is the campaign's, or
+            else `anneal+lm`.
+        seed: The seed of every random choice. By default it is the campaign's.
+        budget: The most evaluations that each search may spend on each start. By default it grows with the number of
+            coordinates.
+        quick: Whether to descend from one start only, and keep the model's default terms.
+        progress: A function that is called with a line of text as the work goes on.
+
+    Returns:
+        The sets, with their predictions and their files.
+
+    Raises:
+        CampaignError: The campaign is wrong, or its logs do not agree with it.
+        LogError: A log cannot be read.
+        FitError: The data cannot support the fit.
+        StoreError: The store cannot be written, a pack's ledger is damaged, or a name cannot be a pack's.
+        IdentError: The model or an optimizer is unknown.
     """
     if store is not None:
         Store(store).check_writable()
@@ -89,8 +117,8 @@ def fit(
     logs = read_campaign_logs(campaign, seed, progress)
     with threadpool_limits(1):  # The matrices are small, and one thread sums alike on every machine.
         outcome = fit_campaign(campaign, logs, chosen, settings, progress)
-    convergence = tuple(start.solution.history for start in outcome.search.starts)
-    result = FitResult(outcome.sets, outcome.predictions, convergence, outcome.search.choices)
+    convergence = tuple(start.solution.history for start in outcome.starts)
+    result = FitResult(outcome.sets, outcome.predictions, convergence, outcome.choices)
     return result if store is None else _publish(result, logs, chosen, Store(store), progress)
 
 

@@ -19,7 +19,20 @@ _LOG_ENDINGS = (".csv", ".tsv", ".mat", ".xlsx", ".parquet", ".bin", ".ulg", ".t
 
 
 def load_set(ref: ParameterSet | str | Path, *, store: str | Path = "fits") -> ParameterSet:
-    """The set that `PACK`, `PACK@3`, a set's file, an aircraft file or `FILE@POSITION` names."""
+    """Load a parameter set, and check that its values suit its model if that is built in.
+
+    Args:
+        ref: `PACK` for its current set, `PACK@3` for a version, a set's file, an aircraft file, or `FILE@POSITION` for
+            one set of an aircraft file. A `ParameterSet` is only checked.
+        store: The folder in which packs are looked up.
+
+    Returns:
+        The set.
+
+    Raises:
+        StoreError: `ref` names no set or is ambiguous, the file or the ledger is damaged or from a later release, or
+            the values do not suit the model.
+    """
     found = ref if isinstance(ref, ParameterSet) else _resolve(ref, Store(store))
     if problem := unsuitable(found):
         raise StoreError(

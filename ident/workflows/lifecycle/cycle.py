@@ -9,7 +9,7 @@ from ident.store.ledger import Correction, Entry, Ledger, Recharge
 from ident.store.store import Store
 from ident.store.writing import now
 
-MAX_CYCLES = 1_000_000
+MAX_CYCLES = 1_000_000  # No pack lasts so long, so a larger count is a mistake.
 
 
 def cycle(
@@ -21,10 +21,25 @@ def cycle(
     note: str = "",
     store: str | Path = "fits",
 ) -> dict[str, int]:
-    """Record one recharge of each pack, or `count` of them, and return each pack's new cycle.
+    """Record recharges, or correct their count.
 
-    To correct a mistake, `undo` takes back the last recharge entry, and `set_to` states the true total.
-    Both add to the ledger. If any pack is refused, none is changed.
+    A correction adds to the ledger too, and deletes nothing. If any pack is refused, none is changed.
+
+    Args:
+        packs: A pack's name, or several.
+        count: The recharges to add to each pack. By default it is 1.
+        set_to: The true total of recharges, to correct a mistake.
+        undo: Whether to take back the last recharge entry, to correct a mistake.
+        note: A remark for the ledger to keep.
+        store: The folder that holds the packs.
+
+    Returns:
+        Each pack's new cycle, by its name.
+
+    Raises:
+        StoreError: A pack is unknown, its ledger is damaged, or the store cannot be written.
+        IdentError: More than one of `count`, `set_to` and `undo` is given, a number is out of range, a name is a
+            motor's, there is nothing to undo, or the count would fall below the current set's cycle.
     """
     if (count is not None) + (set_to is not None) + undo > 1:
         raise IdentError("Give only one of --count, --set and --undo.")

@@ -8,19 +8,33 @@ import numpy as np
 
 from ident.errors import IdentError
 from ident.models import simulation, thermal
-from ident.models.base import Model
+from ident.models.base import ROOM_C, Model
 from ident.models.registry import MODELS
-from ident.parameters import ParameterSet, Value, show
+from ident.parameters import AMBIENT_LIMITS_C, ParameterSet, Value, show
 from ident.workflows.sets import load_set
 
-_STEPS = 2000
+_STEPS = 2000  # Of the discharge from full to empty.
+# What the options accept. Anything beyond is taken for a mistake.
+_CURRENT_LIMITS_A = (1e-6, 1e5)
+_THRESHOLD_LIMITS_SOC = (0, 0.95)
+_CUTOFF_LIMITS_V = (0.1, 1e4)
+# How far the conditions may lie outside what a set was fitted on before its figures are called extrapolated.
+_CURRENT_MARGIN_FACTOR = 1.05
+_TEMPERATURE_MARGIN_K = 5
+_SOC_MARGIN = 0.01
 
 
 @dataclass(frozen=True)
 class Change:
-    """One quantity in the first set and in the second; None where a set lacks it.
+    """One quantity in the first set and in the second.
 
-    `relative` is the change as a share of the first. For a table it is that of the root-sum-square of its rows.
+    Attributes:
+        name: A parameter's name, or a prediction's.
+        unit: The unit of `first` and `second`.
+        first: The number or table in the first set, or None if that lacks it.
+        second: The same in the second set.
+        relative: The change as a share of the first. For a table it is that of the root-sum-square of its rows. It is
+            None if a side is missing, the shapes differ, the first is 0, or the number is in °C.
     """
 
     name: str
@@ -32,7 +46,17 @@ class Change:
 
 @dataclass(frozen=True)
 class Diff:
-    """The values that differ, and `effects`: what each set predicts under `conditions`."""
+    """How two sets differ.
+
+    Attributes:
+        first: The first set's label.
+        second: The second set's label.
+        values: The parameters that differ.
+        unchanged: The names of those that do not.
+        conditions: The current and the ambient temperature of `effects`, in words.
+        effects: What each set predicts under those conditions. It is empty if a model is unknown.
+        notes: Sentences that qualify the comparison.
+    """
 
     first: str
     second: str
@@ -73,14 +97,31 @@ def diff(
 ) -> Diff:
     """Compare two sets, of any models, by their values and by a steady discharge from full.
 
-    The current and the ambient default to ones that the first set was fitted on. `cutoff_v` defaults to the
-    first set's voltage under that load at `threshold_soc`, which shows when an alarm tuned on it would now sound.
+    Two motors are compared by their settled temperature rise and their time constant.
+
+    Args:
+        first: A set, or anything that `load_set` takes.
+        second: The set to compare with it.
+        store: The folder in which packs are looked up.
+        current_a: The steady current, in A. By default it is one that the first set was fitted on.
+        threshold_soc: The SOC at which a flight ends, from 0 to 0.95.
+        cutoff_v: The pack voltage to which a second flight time is counted, in V. By default it is the first set's
+            under that load at `threshold_soc`, which shows when an alarm tuned on it would now sound.
+        ambient_c: The air's temperature, in °C. By default it is 25 °C, or the nearest that the first set covers.
+        model: A model of your own, which the sets that bear its name then use.
+
+    Returns:
+        The values that differ, and what each set predicts.
+
+    Raises:
+        StoreError: A set cannot be loaded.
+        IdentError: A number is out of range, or one set is a pack's and the other a motor's.
     """
     for option, number, low, high in (
-        ("--current-a", current_a, 1e-6, 1e5),
-        ("--threshold-soc", threshold_soc, 0, 0.95),
-        ("--cutoff-v", cutoff_v, 0.1, 1e4),
-        ("--ambient-c", ambient_c, -70, 100),
+        ("--current-a", current_a, *_CURRENT_LIMITS_A),
+        ("--threshold-soc", threshold_soc, *_THRESHOLD_LIMITS_SOC),
+        ("--cutoff-v", cutoff_v, *_CUTOFF_LIMITS_V),
+        ("--ambient-c", ambient_c, *AMBIENT_LIMITS_C),
     ):
         if number is not None and not low <= number <= high:
             raise IdentError(f"{option} is {number:g}. Give a number from {low:g} to {high:g}.")
@@ -90,7 +131,7 @@ def diff(
     units = b.units | a.units
     changes = [_change(name, units[name], a.values.get(name), b.values.get(name)) for name in a.values | b.values]
     current_a = _typical_current_a(a) if current_a is None else float(current_a)
-    ambient_c = _clip(25.0, a.valid.temperature_c) if ambient_c is None else float(ambient_c)
+    ambient_c = _clip(ROOM_C, a.valid.temperature_c) if ambient_c is None else float(ambient_c)
     notes = _caveats(sets, current_a, threshold_soc, ambient_c)
 
     conditions = f"At a steady {current_a:g} A{' from full' if a.battery else ''}, in {ambient_c:g} °C:"
@@ -198,11 +239,11 @@ def _caveats(
     for each in sets:
         valid = each.valid
         beyond = {
-            f"above {valid.current_a[1]:.3g} A": current_a > 1.05 * valid.current_a[1],
-            f"at {ambient_c:g} °C": abs(ambient_c - _clip(ambient_c, valid.temperature_c)) > 5,
+            f"above {valid.current_a[1]:.3g} A": current_a > _CURRENT_MARGIN_FACTOR * valid.current_a[1],
+            f"at {ambient_c:g} °C": abs(ambient_c - _clip(ambient_c, valid.temperature_c)) > _TEMPERATURE_MARGIN_K,
         }
         if valid.soc:
-            beyond[f"below {100 * valid.soc[0]:.0f} % SOC"] = threshold_soc < valid.soc[0] - 0.01
+            beyond[f"below {100 * valid.soc[0]:.0f} % SOC"] = threshold_soc < valid.soc[0] - _SOC_MARGIN
         if outside := [text for text, crossed in beyond.items() if crossed]:
             notes.append(f"{each.label} was not fitted {' or '.join(outside)}, so its figures are extrapolated.")
         if "C_max" in each.uncertainty.undetermined:

@@ -18,9 +18,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Event:
-    """One ledger entry: a `publish`, `recharge`, `correction` or `rollback`.
+    """One ledger entry.
 
-    A publication's `state` is `current`, `superseded` or `rolled back`.
+    Attributes:
+        time: When it was recorded, in UTC, as ISO 8601.
+        event: `publish`, `recharge`, `correction` or `rollback`.
+        cycle: The cycle that a published set was fitted at, or else the pack's count after the entry.
+        detail: What happened, in words, with any note.
+        version: The version that was published or rolled back to.
+        capacity_ah: A published set's capacity, in Ah.
+        health: That capacity as a share of the pack's first measured one.
+        state: Whether a published set is `current`, `superseded` or `rolled back`.
     """
 
     time: str
@@ -35,7 +43,16 @@ class Event:
 
 @dataclass(frozen=True)
 class History:
-    """A pack's events, oldest first, and its forecast. `damaged` reports each version whose file has changed."""
+    """A pack's life so far, and its forecast.
+
+    Attributes:
+        pack: The name of the pack or motor.
+        version: Its current version.
+        cycle: Its present count of recharges.
+        events: Its ledger's entries, oldest first.
+        forecast: The cycle at which it will retire.
+        damaged: A sentence for each version whose file is missing or has changed.
+    """
 
     pack: str
     version: int
@@ -47,7 +64,14 @@ class History:
     _limits: Limits = field(repr=False)
 
     def plot(self) -> Figure:
-        """Capacity against cycle, with the limit and the forecast."""
+        """Plot the capacity against the cycle, with the limit and the forecast.
+
+        Returns:
+            The figure, with the capacity in Ah and the health in %.
+
+        Raises:
+            IdentError: The history is a motor's, which has no capacity.
+        """
         from ident.report.fade import plot_fade
 
         return plot_fade(self._ledger, self.forecast, self._limits)
@@ -75,7 +99,21 @@ class History:
 def history(
     pack: str, *, store: str | Path = "fits", retire_below: float = RETIRE_BELOW, plot: str | Path | None = None
 ) -> History:
-    """Everything in a pack's ledger, with the forecast cycle of its retirement. `plot` is a file for the fade plot."""
+    """List everything in a pack's ledger, and forecast the cycle of its retirement.
+
+    Args:
+        pack: The name of a pack or motor.
+        store: The folder that holds it.
+        retire_below: The health at which a pack retires, as a share of its first measured capacity.
+        plot: A file for the fade plot, ending in `.png`, `.svg` or `.pdf`.
+
+    Returns:
+        The events and the forecast. A damaged set is reported there, and is no error.
+
+    Raises:
+        StoreError: The pack is unknown, or its ledger is damaged.
+        IdentError: `retire_below` is not between 0 and 1, or the plot is a motor's or cannot be written.
+    """
     limits, opened = Limits(retire_below=retire_below), Store(store)
     ledger = opened.ledger(pack)
     damaged = []

@@ -21,7 +21,11 @@ _EXIT_CODES = {"damaged": 1, "retire": 4, "due": 3}  # Gravest first. 2 is a mis
 
 @dataclass(frozen=True)
 class Status:
-    """How each pack stands on its current set, by name."""
+    """How each pack stands on its current set.
+
+    Attributes:
+        packs: The standing of each pack and motor, by its name.
+    """
 
     packs: dict[str, Standing]
 
@@ -59,9 +63,21 @@ def status(
     retire_below: float = RETIRE_BELOW,
     html: str | Path | None = None,
 ) -> Status:
-    """The standing of these packs, or of all. `html` is a file for the same as one page.
+    """Tell which packs may fly, which are due a refit, and which should retire.
 
-    A damaged pack is reported as such beside the others. An unknown pack or an empty store is an error.
+    Args:
+        packs: A pack's name, or several. By default it is all in the store.
+        store: The folder that holds them.
+        refit_every: The recharges after a bench test at which a refit falls due.
+        retire_below: The health at which a pack retires, as a share of its first measured capacity.
+        html: A file for the same as one page, ending in `.html`.
+
+    Returns:
+        Each pack's standing. A damaged pack is reported as such beside the others.
+
+    Raises:
+        StoreError: A pack is unknown, or there is none to report.
+        IdentError: A limit is out of range, or the page is misnamed or cannot be written.
     """
     limits, opened = Limits(refit_every, retire_below), Store(store)
     names = [packs] if isinstance(packs, str) else opened.packs() if packs is None else list(packs)

@@ -21,10 +21,23 @@ from ident.store.store import Store
 from ident.workflows.refit.fleet_list import find_logs
 from ident.workflows.refit.pack import Outcome, RefitResult, Stated, already_used, conclude, refit_log, starting_set
 
+_TO_FORCE = "use 'ident refit --force'"  # A fleet's refit has no such switch.
+_LEADING_FINDINGS = 2  # Those on the capacity and the resistance. The rest are each log's errors.
+_IN_FLIGHT_PER_THREAD = 2  # One runs and one waits, so that no worker idles while a set is published.
+_CONNECT_TIMEOUT_S = 10
+
 
 @dataclass(frozen=True)
 class FleetRefit:
-    """What became of one log, or of several flights of one pack."""
+    """What became of one log, or of several flights of one pack.
+
+    Attributes:
+        pack: The pack's name, or None for a log that names no pack in the store.
+        logs: The path of each log.
+        outcome: One of `RefitResult`'s outcomes, `refused` if a gate stopped the refit, or `failed` on an error.
+        version: The version that was published, or the current one if the log had been used. Else it is None.
+        message: What was found, or why nothing was published.
+    """
 
     pack: str | None
     logs: tuple[str, ...]
@@ -42,9 +55,26 @@ def refit_fleet(
     dry_run: bool = False,
     progress: Progress = silent,
 ) -> list[FleetRefit]:
-    """Refit each pack from its logs in a folder or a list, in order. Logs that were used before are passed over.
+    """Refit each pack from its logs, in order. Logs that were used before are passed over.
 
-    `scheduler` is the address of a Dask scheduler whose workers have ident installed.
+    Args:
+        source: A YAML list of logs with their packs, or a folder. There a log lies in a folder named after its pack, or
+            its own name begins with the pack's.
+        store: The folder that holds the packs, and takes their new sets.
+        ambient_c: The air's temperature, in °C, for the logs that the list gives none.
+        scheduler: The address of a Dask scheduler whose workers have ident installed. By default the refits run in this
+            process.
+        dry_run: Whether to fit and report only, and publish nothing.
+        progress: A function that is called with a line of text as each refit ends.
+
+    Returns:
+        A row for each refit, by pack and then in order. A log that fails or is refused has its row, and does not stop
+        the others.
+
+    Raises:
+        CampaignError: The list is missing or wrong, or the folder holds no logs.
+        StoreError: The store cannot be read.
+        IdentError: Dask is not installed, or the scheduler does not answer or has no workers.
     """
     sets, done = Store(store), list[FleetRefit]()
 
@@ -108,7 +138,10 @@ class _PackRefits:
     def finish(self, future: Future[Proposal]) -> None:
         try:
             model = get_model(self._current.model)
-            self._done(self._files, conclude(self._store, self._current, future.result(), model, False, self._dry_run))
+            result = conclude(
+                self._store, self._current, future.result(), model, False, self._dry_run, to_force=_TO_FORCE
+            )
+            self._done(self._files, result)
         except Exception as error:  # Also a worker that died of this log; the other packs go on.
             self._failed(self._files, error)
 
@@ -130,14 +163,13 @@ class _PackRefits:
         return None
 
     def _done(self, files: Sequence[str], result: RefitResult) -> None:
-        message = " ".join((*result.refusals, *result.findings[:2]))
+        message = " ".join((*result.refusals, *result.findings[:_LEADING_FINDINGS]))
         self._report(
             FleetRefit(self._pack, tuple(files), result.outcome, result.parameter_set.version or None, message)
         )
 
     def _failed(self, files: Sequence[str], error: Exception) -> None:
         message = str(error) if isinstance(error, IdentError) else repr(error)
-        message = message.replace("add --force", "use 'ident refit --force'")
         self._report(
             FleetRefit(self._pack, tuple(files), "refused" if isinstance(error, Refused) else "failed", None, message)
         )
@@ -152,7 +184,7 @@ def _workers(scheduler: str | None) -> Iterator[tuple[Executor, int]]:
     """Something to submit to, and how many refits to keep in flight."""
     if scheduler is None:
         with ThreadPoolExecutor(1) as executor:  # It fits while this thread reads and publishes.
-            yield executor, 2
+            yield executor, _IN_FLIGHT_PER_THREAD
         return
     try:
         from distributed import Client
@@ -161,7 +193,7 @@ def _workers(scheduler: str | None) -> Iterator[tuple[Executor, int]]:
             "A scheduler needs Dask. Install ident with its 'dask' extra, or run: pip install distributed"
         ) from cause
     try:
-        client = Client(scheduler, timeout=10, set_as_default=False)
+        client = Client(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as cause:
         raise IdentError(
             f"No Dask scheduler answers at {scheduler}. Check the address, as in tcp://HOST:8786."
@@ -169,4 +201,4 @@ def _workers(scheduler: str | None) -> Iterator[tuple[Executor, int]]:
     with client:
         if not (threads := sum(client.nthreads().values())):
             raise IdentError(f"The scheduler at {scheduler} has no workers. Start some with: dask worker {scheduler}")
-        yield client.get_executor(pure=False), 2 * threads
+        yield client.get_executor(pure=False), _IN_FLIGHT_PER_THREAD * threads

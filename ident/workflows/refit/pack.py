@@ -18,7 +18,7 @@ from ident.logs.options import ReadOptions
 from ident.logs.read import read_log
 from ident.models.base import Model
 from ident.models.registry import get_model
-from ident.parameters import ParameterSet
+from ident.parameters import AMBIENT_LIMITS_C, ParameterSet
 from ident.report.pages import render_table
 from ident.report.set_page import set_page
 from ident.store.ledger import Entry, Publication
@@ -32,11 +32,21 @@ if TYPE_CHECKING:
     Source: TypeAlias = str | Path | pandas.DataFrame | Log
 
 Outcome = Literal["published", "unchanged", "would publish", "would refuse"]
+_LEAST_DRAWN_SHARE = 1e-4  # Of the capacity. A log that draws no more holds no discharge.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RefitResult:
-    """`parameter_set` is the new set, or the current one if these logs had been used before."""
+    """What a refit found, and what became of it.
+
+    Attributes:
+        outcome: `published`, or `unchanged` if the logs had been used before. A dry run gives `would publish` or `would
+            refuse`.
+        parameter_set: The new set, or the current one if the logs had been used before.
+        findings: Sentences on the capacity, the resistance and each log's error, or on which version used each log.
+        refusals: Why gates refused the set, in a dry run or a forced refit.
+        predictions: The new set's open-loop prediction of each log.
+    """
 
     outcome: Outcome
     parameter_set: ParameterSet
@@ -69,10 +79,35 @@ def refit(
     options: ReadOptions | None = None,
     model: Model | None = None,
 ) -> RefitResult:
-    """Fit what the logs can determine: capacity from a slow discharge, resistance from pulses, else both.
+    """Refit a pack from its current set, and publish the next version with its report.
 
-    `cycle` defaults to the recharges counted so far. A new pack joins its batch with `like`, a set of that batch.
-    A refit that fails a gate raises `Refused`, unless `force` is set; the set then records the refusal.
+    It fits only what the logs can determine: capacity from a slow discharge, resistance from pulses, else both.
+
+    Args:
+        pack: The pack's name.
+        logs: A file, a folder, a table or a `Log`, or several. All must be of one kind.
+        store: The folder that holds the pack, and takes its new set.
+        cycle: The pack's count of recharges when the logs were recorded. By default it is the count so far.
+        ambient_c: The air's temperature during the logs, in °C.
+        kind: `slow`, `pulse`, `flight` or `discharge`. By default it is guessed from each log.
+        start_soc: The SOC at which each log's discharge starts, from 0 to 1, if it is known.
+        aircraft: The aircraft that recorded the logs, whose sensor corrections in the set then apply.
+        like: A set of the batch that a new pack joins, or anything that `load_set` takes. A pack that is in the store
+            ignores it.
+        force: Whether to publish although a gate refuses. The set then records the refusal.
+        dry_run: Whether to fit and report only. Nothing is published, and a refusal is not raised.
+        options: How to read the logs.
+        model: The set's model, if that is one of your own.
+
+    Returns:
+        The outcome, the set and what was found.
+
+    Raises:
+        Refused: The refit failed a gate, and neither `force` nor `dry_run` is set.
+        LogError: A log cannot be read.
+        FitError: The logs are of different kinds, or cannot support a refit.
+        StoreError: The pack is unknown or damaged, its set changed meanwhile, or the store cannot be written.
+        IdentError: The set is a motor's, a log holds no discharge, or an argument is unknown or out of range.
     """
     sets = Store(store)
     current = starting_set(sets, pack, like)
@@ -123,11 +158,11 @@ def starting_set(store: Store, pack: str, like: ParameterSet | str | Path | None
 def refit_log(current: ParameterSet, pack: str, log: Log, stated: Stated) -> CampaignLog:
     """The discharge inside a log, with its kind."""
     log = main_discharge(log)
-    if log.drawn_ah.max() <= 1e-4 * current.capacity_ah:
+    if log.drawn_ah.max() <= _LEAST_DRAWN_SHARE * current.capacity_ah:
         raise IdentError(f"{log.name}: holds no discharge. Give a log in which the pack is drained.")
     if stated.kind not in (None, *get_args(Kind)):
         raise IdentError(f"There is no kind '{stated.kind}'. {suggest(str(stated.kind), get_args(Kind))}")
-    if stated.ambient_c is not None and not -70 <= stated.ambient_c <= 100:
+    if stated.ambient_c is not None and not AMBIENT_LIMITS_C[0] <= stated.ambient_c <= AMBIENT_LIMITS_C[1]:
         raise IdentError(f"{log.name}: an ambient of {stated.ambient_c:g} is not plausible. Give it in °C.")
     if stated.start_soc is not None and not 0 <= stated.start_soc <= 1:
         raise IdentError(f"{log.name}: the starting SOC is {stated.start_soc:g}, but it runs from 0 to 1.")
@@ -158,15 +193,22 @@ def already_used(published: Iterable[Entry], current: ParameterSet, logs: Sequen
 
 
 def conclude(
-    store: Store, current: ParameterSet, proposal: Proposal, model: Model, force: bool, dry_run: bool
+    store: Store,
+    current: ParameterSet,
+    proposal: Proposal,
+    model: Model,
+    force: bool,
+    dry_run: bool,
+    *,
+    to_force: str = "add --force",
 ) -> RefitResult:
-    """Publish a proposal, unless a gate or a dry run stands in the way."""
+    """Publish a proposal, unless a gate or a dry run stands in the way. `to_force` is a refusal's remedy."""
     proposed, refused = proposal.parameter_set, bool(proposal.refusals) and not force
     outcome: Outcome = "would refuse" if refused else "would publish"
     if refused and not dry_run:
         reasons = " ".join(proposal.refusals)
         raise Refused(
-            f"{proposed.pack} was not refitted. {reasons} To publish it anyway, add --force; the set records that."
+            f"{proposed.pack} was not refitted. {reasons} To publish it anyway, {to_force}; the set records that."
         )
     if not dry_run:
         page = partial(set_page, predictions=proposal.predictions, model=model)

@@ -11,6 +11,7 @@ That only ever adds lines. A line that was released is never deleted.
 import dataclasses
 import inspect
 import pkgutil
+import re
 from functools import cached_property
 from pathlib import Path
 
@@ -86,6 +87,11 @@ def member_facts(name, kind):
                 yield f"{name}.{key}"
 
 
+def received():
+    for home, *names in map(str.split, RECEIVED.strip().splitlines()):
+        yield from ((name, pkgutil.resolve_name(f"ident.{home}:{name}")) for name in names)
+
+
 def python_facts():
     for name in ident.__all__:
         public = getattr(ident, name)
@@ -96,9 +102,8 @@ def python_facts():
         if inspect.isclass(public):
             yield from member_facts(f"ident.{name}", public)
     yield f"ident.Model must have {', '.join(sorted(ident.Model.__abstractmethods__))}"
-    for home, *names in map(str.split, RECEIVED.strip().splitlines()):
-        for name in names:
-            yield from member_facts(name, pkgutil.resolve_name(f"ident.{home}:{name}"))
+    for name, kind in received():
+        yield from member_facts(name, kind)
     for home in SETTINGS:
         settings = dataclasses.fields(pkgutil.resolve_name(f"ident.{home}"))
         yield from (f"**settings takes {each.name} = {shown(each.default)}" for each in settings)
@@ -144,6 +149,52 @@ def test_everything_that_was_released_still_holds():
 )
 def test_only_an_addition_keeps_the_facts_true(later, holds):
     assert (set(call_facts("f", lambda log, *, seed=0: None)) <= set(call_facts("f", later))) is holds
+
+
+def arguments_of(function):
+    return [name for name in inspect.signature(function).parameters if name not in ("self", "cls")]
+
+
+def public_functions():
+    """The functions of `ident`, and the methods that take arguments of the classes that users meet."""
+    for name, public in [*((name, getattr(ident, name)) for name in ident.__all__), *received()]:
+        if not inspect.isclass(public):
+            yield name, public
+            continue
+        for key, member in inspect.getmembers(public, inspect.isroutine):
+            ours = (getattr(member, "__module__", None) or "").startswith("ident.")
+            if ours and not key.startswith("_") and arguments_of(member):
+                yield f"{name}.{key}", member
+
+
+def undocumented(function):
+    """The arguments that `Args:` does not name, and `Returns:` if that is wanted and missing."""
+    sections = dict(re.findall(r"^(\w+):\n((?: .*\n?)+)", inspect.getdoc(function) or "", re.MULTILINE))
+    named = re.findall(r"^    \*{0,2}(\w+):", sections.get("Args", ""), re.MULTILINE)
+    missing = [name for name in arguments_of(function) if name not in named]
+    returns = inspect.signature(function).return_annotation not in (None, "None")
+    return [*missing, "Returns:"] if returns and "Returns" not in sections else missing
+
+
+def test_every_public_function_documents_its_arguments_and_its_result():
+    functions = dict(public_functions())
+    assert {"fit", "ParameterSet.replace"} <= functions.keys()
+    assert {name: missing for name, each in functions.items() if (missing := undocumented(each))} == {}
+
+
+def test_an_argument_counts_as_documented_only_under_args():
+    def function(log, seed, **settings) -> int:
+        """Do something with `seed`.
+
+        Args:
+            log: A log.
+            **settings: The rest.
+
+        Raises:
+            seed: This is no argument.
+        """
+
+    assert undocumented(function) == ["seed", "Returns:"]
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ from ident.progress import Progress, silent
 from ident.threads import in_threads
 
 CELL_V = (2.9, 4.5)  # What the highest reading of any supported chemistry lies within.
-REST_C_RATE = 0.1  # A smaller current moves the voltage too little to matter for the starting SOC.
+_NEAR_OCV_C_RATE = 0.1  # A smaller current moves the voltage too little to matter for the starting SOC.
 _MOST_OF_RATING = 5  # More charge than this multiple of the rating comes from a wrong unit.
 
 
@@ -74,8 +74,9 @@ class CampaignLog:
         rows = read[: max(np.searchsorted(read, opening_rows(self.log)), 1)]
         return float(self.log.voltage_v[rows].mean()), float(self.log.current_a[rows].mean())
 
-    def starts_at_rest(self, capacity_ah: float) -> bool:
-        return abs(self.first_reading[1]) < REST_C_RATE * capacity_ah
+    def starts_near_ocv(self, capacity_ah: float) -> bool:
+        """Whether the first voltage is close to the open-circuit one, as at rest or in a very slow discharge."""
+        return abs(self.first_reading[1]) < _NEAR_OCV_C_RATE * capacity_ah
 
     def bridged(self, column: Floats | None) -> Floats:
         """A column of this log with its holes filled."""

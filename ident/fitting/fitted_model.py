@@ -55,7 +55,7 @@ class FittedModel:
 
     def start_of(self, log: CampaignLog) -> InitialState | None:
         """How a training log was found to begin, if that was under load."""
-        if log not in self.setup.train or log.starts_at_rest(self.setup.nuisance.capacity_ah):
+        if log not in self.setup.train or log.starts_near_ocv(self.setup.nuisance.capacity_ah):
             return None
         own = self.setup.conditions(self._values, log)
         return InitialState(own.start_soc, own.preload * log.first_reading[1])

@@ -170,7 +170,7 @@ class VoltageProblem(Problem):
         rmse_v = []
         for log in logs:
             errors_v, source = self._errors(log, flat)[0], log.source
-            if source.split != "train" and source.start_soc is None and not source.starts_at_rest(capacity_ah):
+            if source.split != "train" and source.start_soc is None and not source.starts_near_ocv(capacity_ah):
                 # A reading under load hardly tells the SOC, and that luck should not choose between models.
                 slope = (self._errors(log, flat, _NUDGE_SOC)[0] - errors_v) / _NUDGE_SOC
                 shift = -(log.share * slope) @ errors_v / (log.share @ slope**2 + 1e-12)

@@ -111,7 +111,7 @@ class NuisanceParameters:
         # An offset shows in what a sensor reads before take-off.
         idle_a = [min(abs(e.first_reading[1]) for e in self.logs if e.aircraft == name) for name in self.aircraft]
         idle_a = [min(reading_a, _MOST_IDLE_C_RATE * self.capacity_ah) for reading_a in idle_a]
-        loaded = np.array([not each.starts_at_rest(self.capacity_ah) for each in self.logs], dtype=float)
+        loaded = np.array([not each.starts_near_ocv(self.capacity_ah) for each in self.logs], dtype=float)
         each_log = np.ones(len(self.logs))
         starts = np.array([self.start_soc[each] if each.start_soc is None else each.start_soc for each in self.logs])
         leeway = np.array([_START_LEEWAY * (each.start_soc is None and each is not self.anchor) for each in self.logs])

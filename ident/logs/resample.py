@@ -8,7 +8,6 @@ from ident.logs.log import Floats, Log
 
 REST_SHARE = 0.02  # Of the largest current; a battery that carries less is at rest.
 _STEP_SHARE = 0.02  # Of the largest current; a smaller change is no step.
-_IDLE_SHARE = 0.005  # Of the largest current; only a rest as complete as this loses weight.
 _WEIGHTED_STEP_SHARE = 0.05  # Of the largest current; a larger change restores a reading's full weight.
 _STEP_FADE_S = 20  # A reading's weight halves this long after a step, where steps matter most.
 _REST_FADE_S = 300  # A reading's weight halves this far into a rest.
@@ -102,7 +101,7 @@ def reading_weights(log: Log, readings: Floats, steps_matter_most: bool = False,
     """
     magnitude_a = np.abs(log.current_a)
     age_s = _time_since(log.time_s, _largest_steps(log.current_a, len(log), share=_WEIGHTED_STEP_SHARE))
-    resting = magnitude_a <= _IDLE_SHARE * magnitude_a.max()
+    resting = magnitude_a < REST_SHARE * magnitude_a.max()
     fading = (
         1 / (1 + age_s / _STEP_FADE_S) if steps_matter_most else np.where(resting, 1 / (1 + age_s / _REST_FADE_S), 1.0)
     )

@@ -83,7 +83,7 @@ def initial_guess(logs: Sequence[CampaignLog], battery: Battery) -> InitialGuess
         dynamic=bool(dynamic),
         charges=any(_charged_share(each) > _TELLING_CHARGE for each in logs),
     )
-    rested = [each for each in logs if each.starts_at_rest(battery.rated_capacity_ah)]
+    rested = [each for each in logs if each.starts_near_ocv(battery.rated_capacity_ah)]
     anchor = max([reference, *rested], key=lambda each: rough[each].start_v) if start == 1 else reference
     starts = {each: float(np.interp(rough[each].start_v, cell_v, soc)) for each in logs}
     return InitialGuess(

@@ -38,7 +38,7 @@ def fit_scales(
     capacity_ah, full_v = values["C_max"] / 3600, max(each.first_reading[0] for each in logs)
     starts = np.array([start_soc(model, values, each) for each in logs])
     # A start under load is a guess. So is one from a flight's noisy first reading.
-    loaded = np.array([not each.starts_at_rest(capacity_ah) and each.kind != "slow" for each in logs], dtype=float)
+    loaded = np.array([not each.starts_near_ocv(capacity_ah) and each.kind != "slow" for each in logs], dtype=float)
     leeway = np.maximum(0.3 * loaded, [0.01 * (each.kind == "flight") for each in logs])
     leeway *= [each.start_soc is None for each in logs]
     drawn = max(each.log.drawn_ah.max() / max(soc, 0.1) for each, soc in zip(logs, starts, strict=True)) / capacity_ah

@@ -16,7 +16,13 @@ from ident.parameters import Z95
 
 
 class Soc(NamedTuple):
-    """An SOC and its 95 % band."""
+    """An SOC and its 95 % band. Each is a fraction of the capacity, kept between -0.1 and 1.1.
+
+    Attributes:
+        soc: The filter's mean.
+        soc_low: The lower end of the band.
+        soc_high: The upper end of the band.
+    """
 
     soc: Any
     soc_low: Any
@@ -36,12 +42,22 @@ def watch_for(estimator: Filter, settings: ForecastSettings, plan: Schedule | No
 
 
 class Estimator:
-    """Gives what `replay` and `remaining` give for a whole log, as the samples arrive."""
+    """Gives what `replay` and `remaining` give for a whole log, as the samples arrive. `ident.estimator` makes one.
+
+    Args:
+        estimator: The filter on the pack's set.
+        settings: When flying must end, and what is assumed of the load.
+        plan: The flight plan, or None to hold the load's moving average.
+        ambient_c: The air's temperature in °C.
+
+    Attributes:
+        parasitic_ohm: The parasitic load that is on now, in ohm, or None.
+    """
 
     def __init__(self, estimator: Filter, settings: ForecastSettings, plan: Schedule | None, ambient_c: float) -> None:
         self._filter, self._settings, self._plan, self._ambient_c = estimator, settings, plan, ambient_c
         self._watch = watch_for(estimator, settings, plan)
-        self._memory: Any = None
+        self._carry: Any = None
         self._estimate: Estimate | None = None
         self._first_s = self._last_s = self._current_a = 0.0
 
@@ -54,7 +70,23 @@ class Estimator:
         temperature_c: float | None = None,
         motor_current_a: float | None = None,
     ) -> Soc:
-        """Take a sample, whose current has flowed since the last. A missing reading is None or NaN, and is bridged."""
+        """Take one sample. A missing reading is None or NaN, and is bridged.
+
+        Args:
+            time_s: The sample's time in s, on any clock that does not run backwards.
+            current_a: The current in A that has flowed since the last sample, positive on discharge. If it is missing,
+                the last one is held.
+            voltage_v: The pack's voltage in V. If it is missing, the charge is only counted.
+            temperature_c: The pack's temperature in °C. If it is missing, the set's thermal model gives it, or else the
+                last one is held.
+            motor_current_a: The motor's current in A, positive on discharge, which reveals a parasitic load.
+
+        Returns:
+            The SOC after this sample, with its 95 % band.
+
+        Raises:
+            IdentError: The time is not finite, or is before that of the last sample.
+        """
         if not math.isfinite(time_s) or (self._estimate is not None and time_s < self._last_s):
             raise IdentError(f"A sample at {time_s:g} s cannot follow one at {self._last_s:g} s. Pass them in order.")
         amps, volts, measured_c, motor_a = (
@@ -64,15 +96,22 @@ class Estimator:
         self._current_a = self._current_a if math.isnan(amps) else amps
         if self._estimate is None:
             self._first_s = self._last_s = time_s
-            self._memory = self._filter.start(self._current_a, volts, self._filter.first_c(measured_c, self._ambient_c))
+            self._carry = self._filter.start(self._current_a, volts, self._filter.first_c(measured_c, self._ambient_c))
         sample = Sample(time_s - self._last_s, self._current_a, volts, measured_c)
-        self._memory, self._estimate = self._filter.step(self._memory, sample, self._ambient_c)
+        self._carry, self._estimate = self._filter.step(self._carry, sample, self._ambient_c)
         self._watch.add(time_s - self._first_s, self._current_a, volts, motor_a)
         self._last_s = time_s
         return Soc(*map(float, soc_of(self._estimate)))
 
     def remaining(self) -> Remaining:
-        """The flying time left after the latest sample."""
+        """Predict from the latest sample.
+
+        Returns:
+            The flying time left in s, and the chance of completing the plan.
+
+        Raises:
+            IdentError: There has been no sample yet.
+        """
         if self._estimate is None:
             raise IdentError("The estimator has had no sample. Call update() first.")
         demand, ambient_c = self._watch.demand(), np.array([self._ambient_c])
@@ -82,6 +121,6 @@ class Estimator:
 
     @property
     def parasitic_ohm(self) -> float | None:
-        """The parasitic load that is on now, if any."""
+        """The parasitic load that is on now, in ohm, or None."""
         siemens = self._watch.parasite.siemens
         return 1 / siemens if siemens else None

@@ -12,25 +12,40 @@ from jax import Array
 
 from ident.errors import IdentError, suggest
 from ident.estimate.particles import Adaptation, Particles
-from ident.estimate.plant import CAPACITY, RESISTANCE, Plant, Sample, Tuning, factor_tuning
+from ident.estimate.plant import CAPACITY, RESISTANCE, START_SOC_LIMITS, Plant, Sample, Tuning, factor_priors
 from ident.estimate.ukf import Unscented
 from ident.logs.log import Log
 from ident.models import simulation, thermal
-from ident.models.base import Model, Values, as_arrays
+from ident.models.base import Model, Values, as_arrays, knot_names
 from ident.models.compiling import jit
 from ident.parameters import ParameterSet
 
 Method = Unscented | Particles
 _CELL_NOISE_V = (0.001, 0.02)  # The least that is believed, and what is assumed of a set that states none.
+_LEAST_CORRELATION_S, _USUAL_CORRELATION_S = 1.0, 300.0  # The same for the voltage error's correlation time.
+_CURRENT_NOISE_C_RATE = 0.01  # Assumed of a set that states no noise for the current.
+_UNKNOWN_SOC = 0.5  # The initial guess when there is no first voltage to read it from.
 
 
 @dataclass(frozen=True, kw_only=True)
 class FilterSettings:
-    """How to estimate. `filter` is ukf or pf.
+    """How to estimate. `replay`, `remaining`, `estimator` and `verify` take these as keywords.
 
-    `start_soc` is a guess with the standard deviation `start_spread`; by default it is read from the first voltage.
-    `track` names parameters to adapt: capacity, resistance, or any of the set's. The particle filter moves them by
-    `adaptation` (walk, adaptive or directed). The noise levels default to the set's own.
+    Attributes:
+        filter: `ukf` for the unscented Kalman filter, or `pf` for the particle filter.
+        start_soc: The initial guess of the SOC, from 0 to 1. By default it is read from the first voltage.
+        start_spread: The standard deviation of that guess, as a fraction of the capacity.
+        track: The parameters to adapt: `capacity`, `resistance`, or any of the set's that is neither thermal nor a
+            table's knots. By default the particle filter adapts the model's `tracked`, and the UKF none.
+        adaptation: How the particle filter moves them: `walk`, `adaptive` or `directed`.
+        particles: The number of particles.
+        seed: The seed of the particle filter, and of a forecast by sampling.
+        voltage_noise_v: The standard deviation of the pack's voltage error in V. By default it is the set's own.
+        current_noise_a: The standard deviation of the current's error in A. By default it is the set's own.
+
+    Raises:
+        IdentError: A name is unknown, a number is out of its range, or the UKF is given an adaptation other than
+            `walk`.
     """
 
     filter: str = "ukf"
@@ -67,7 +82,7 @@ def require(what: str, value: float | None, low: float, high: float, remedy: str
 
 
 class Estimate(NamedTuple):
-    """What a filter believes after a sample, or after each of a log's. See `Plant` for the vector."""
+    """What a filter believes after a sample, or after each of a log's. `vector` is the augmented state's mean."""
 
     vector: Any
     deviation: Any
@@ -90,27 +105,27 @@ class Filter:
         self._fixed = jax.device_put((self.values, self.tuning, self._method.draws(settings.seed)))
 
     def start(self, current_a: float, voltage_v: float, temperature_c: float) -> Any:
-        """The memory before the first sample, from the first readings."""
+        """The filter's state before the first sample, from the first readings."""
         soc = self.settings.start_soc
         if soc is None:
-            soc = 0.5
+            soc = _UNKNOWN_SOC
             if voltage_v > 0:
                 soc = simulation.soc_at(self.plant.model, self.values, voltage_v, temperature_c, current_a)
-        numbers = [np.clip(soc, 0, 1.05), self.settings.start_spread, 0, current_a, voltage_v, temperature_c]
+        numbers = [np.clip(soc, *START_SOC_LIMITS), self.settings.start_spread, 0, current_a, voltage_v, temperature_c]
         return _start(self._method, self._fixed, np.array(numbers, dtype=float))
 
-    def step(self, memory: Any, sample: Sample, ambient_c: float) -> tuple[Any, Estimate]:
-        """The memory and the estimate after one sample."""
-        memory, estimate = _one(self._method, self._fixed, memory, np.array([*sample, ambient_c], dtype=float))
-        return memory, Estimate(*map(np.asarray, estimate))
+    def step(self, carry: Any, sample: Sample, ambient_c: float) -> tuple[Any, Estimate]:
+        """The filter's state and the estimate after one sample."""
+        carry, estimate = _one(self._method, self._fixed, carry, np.array([*sample, ambient_c], dtype=float))
+        return carry, Estimate(*map(np.asarray, estimate))
 
     def run(self, log: Log, ambient_c: Any) -> Estimate:
         """The estimate after each row."""
         ambient_c = np.broadcast_to(ambient_c, len(log))
         measured_c = np.full(len(log), np.nan) if log.temperature_c is None else log.temperature_c
-        memory = self.start(log.current_a[0], log.voltage_v[0], self.first_c(measured_c[0], ambient_c[0]))
+        carry = self.start(log.current_a[0], log.voltage_v[0], self.first_c(measured_c[0], ambient_c[0]))
         columns = (log.step_s, log.current_a, log.voltage_v, measured_c, ambient_c)
-        return Estimate(*simulation.in_chunks(partial(_chunk, self._method, self._fixed), memory, columns))
+        return Estimate(*simulation.in_chunks(partial(_chunk, self._method, self._fixed), carry, columns))
 
     def first_c(self, measured_c: float, ambient_c: float) -> float:
         """The pack's temperature at the start."""
@@ -125,9 +140,9 @@ class Filter:
 def _tracked(fitted: ParameterSet, model: Model, settings: FilterSettings) -> tuple[str, ...]:
     asked = settings.track
     if asked is None:
-        asked = getattr(model, "tracked", ()) if settings.filter == "pf" else ()
+        asked = model.tracked if settings.filter == "pf" else ()
     names = [CAPACITY if name == "C_max" else name for name in ([asked] if isinstance(asked, str) else asked)]
-    own = [name for name in fitted.values if name not in thermal.UNITS and not name.startswith("SOC_")]
+    own = [name for name in fitted.values if name not in thermal.UNITS and name not in knot_names(model)]
     for name in names:
         if name not in (known := [CAPACITY, RESISTANCE, *own]):
             raise IdentError(f"{fitted.label} has no parameter '{name}' to track. {suggest(name, known)}")
@@ -142,9 +157,11 @@ def _tuning(fitted: ParameterSet, plant: Plant, settings: FilterSettings) -> Tun
     noise, cells = fitted.noise, fitted.battery.cells_in_series if fitted.battery else 1
     least_v, usual_v = cells * np.array(_CELL_NOISE_V)
     voltage_v = settings.voltage_noise_v or (usual_v if noise.voltage_v is None else max(noise.voltage_v, least_v))
-    current_a = next(a for a in (settings.current_noise_a, noise.current_a, 0.01 * fitted.capacity_ah) if a is not None)
+    usual_a = _CURRENT_NOISE_C_RATE * fitted.capacity_ah
+    current_a = next(a for a in (settings.current_noise_a, noise.current_a, usual_a) if a is not None)
     span_v = np.diff(simulation.ocv_curve(plant.model, fitted.values, np.array([0.0, 1.0])))[0]
-    levels = (voltage_v, max(noise.voltage_correlation_s or 300.0, 1.0), current_a, *factor_tuning(plant), span_v)
+    correlation_s = max(noise.voltage_correlation_s or _USUAL_CORRELATION_S, _LEAST_CORRELATION_S)
+    levels = (voltage_v, correlation_s, current_a, *factor_priors(plant), span_v)
     return Tuning(*(np.asarray(level, dtype=float) for level in levels))
 
 
@@ -154,8 +171,8 @@ def _start(method: Method, fixed: Any, numbers: Array) -> Any:
     return method.start(values, tuning, draws, numbers[0], numbers[1], Sample(*numbers[2:])), numbers[-1]
 
 
-def _advance(method: Any, fixed: Any, memory: Any, row: Array) -> tuple[Any, Estimate]:
-    (belief, last_c), sample = memory, Sample(*row[:4])
+def _advance(method: Any, fixed: Any, carry: Any, row: Array) -> tuple[Any, Estimate]:
+    (belief, last_c), sample = carry, Sample(*row[:4])
     temperature_c = jax.lax.cond(
         jnp.isfinite(sample.temperature_c),
         lambda: sample.temperature_c,
@@ -179,8 +196,8 @@ _one = jit(_advance, static_argnums=0)
 
 
 @partial(jit, static_argnums=0)
-def _chunk(method: Method, fixed: Any, memory: Any, rows: Array) -> tuple[Any, Estimate]:
-    return jax.lax.scan(partial(_advance, method, fixed), memory, rows)
+def _chunk(method: Method, fixed: Any, carry: Any, rows: Array) -> tuple[Any, Estimate]:
+    return jax.lax.scan(partial(_advance, method, fixed), carry, rows)
 
 
 @partial(jit, static_argnums=0)

@@ -14,11 +14,13 @@ from ident.models.base import Model, Scalar, Values
 from ident.models.compiling import jit
 
 HORIZON_S = 7 * 86400.0  # A pack that lasts longer is said to last for ever.
-_SOC_STEP = 0.005
-_MOST_STEPS = 5000
+_SOC_STEP = 0.005  # Each step draws about this much, so that a light load takes no more steps than a heavy one.
+_MOST_STEPS = 5000  # This ends the loop should a model never reach a limit.
+_CURRENT_ITERATIONS = 3  # Of the fixed point i = P / V(i).
+_LEAST_V = 1e-3  # This keeps the current finite when the voltage collapses.
 
 
-class Departure(NamedTuple):
+class PredictionStart(NamedTuple):
     """Where one prediction starts. `factors` multiply the segments' loads, and `siemens` is a parasitic load."""
 
     vector: Any
@@ -37,10 +39,10 @@ def current_for(
 
     def better(_: int, amps: Array) -> Array:
         halfway = model.step(values, state, amps, temperature_c, dt_s / 2)
-        volts = jnp.maximum(model.voltage(values, halfway, amps, temperature_c), 1e-3)
+        volts = jnp.maximum(model.voltage(values, halfway, amps, temperature_c), _LEAST_V)
         return power_w / volts + current_a + siemens * volts
 
-    return jax.lax.fori_loop(0, 3, better, jnp.asarray(guess_a, float))
+    return jax.lax.fori_loop(0, _CURRENT_ITERATIONS, better, jnp.asarray(guess_a, float))
 
 
 def collapse_v(model: Model, values: Values) -> Array:
@@ -49,15 +51,15 @@ def collapse_v(model: Model, values: Values) -> Array:
 
 
 @partial(jit, static_argnums=0)
-def times_to_limit(plant: Plant, values: Values, schedule: Schedule, limits: Array, departures: Departure) -> Array:
-    """For each departure, the seconds until the SOC or the voltage falls to `limits`."""
+def times_to_limit(plant: Plant, values: Values, schedule: Schedule, limits: Array, starts: PredictionStart) -> Array:
+    """For each start, the seconds until the SOC or the voltage falls to `limits`."""
     floors = limits.at[1].max(collapse_v(plant.model, values))
     nominal_v = plant.model.ocv(values, 0.5)
-    return jax.vmap(partial(_time_to_limit, plant, values, schedule, floors, nominal_v))(departures)
+    return jax.vmap(partial(_time_to_limit, plant, values, schedule, floors, nominal_v))(starts)
 
 
 def _time_to_limit(
-    plant: Plant, values: Values, schedule: Schedule, floors: Array, nominal_v: Array, start: Departure
+    plant: Plant, values: Values, schedule: Schedule, floors: Array, nominal_v: Array, start: PredictionStart
 ) -> Array:
     model, values, bias_v = plant.model, plant.adapted(values, start.vector), start.vector[-1]
     ends_s = (schedule.ends_s - start.plan_s).at[-1].set(2 * HORIZON_S)

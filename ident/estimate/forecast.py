@@ -1,4 +1,20 @@
-"""Remaining flying time: its earliest, median and latest value, the chance of completing the plan, and the alarm."""
+"""Remaining flying time: its earliest, median and latest value, the chance of completing the plan, and the alarm.
+
+The pack is simulated forward until a limit, with every load multiplied by a factor u that is uniform in 1 ± a, for the
+spread a. The default method is the unscented transform. With n = 1, κ = 2 and the variance a² / 3, the sigma points are
+the mean and both ends:
+
+    u = 1 ± √((n + κ) a² / 3) = 1 ± a
+
+Each is paired with an edge of the SOC's 95 % band, whose standard deviation is σ:
+
+    earliest = t(1 + a, SOC - 1.96 σ)    median = t(1, SOC)    latest = t(1 - a, SOC + 1.96 σ)
+
+The chance of completing the plan is interpolated linearly in 1 / t, from 1 at the earliest through 1/2 to 0.
+
+The method `sampling` is Monte Carlo. The SOC is normal. Half of the draws have one u for all segments, and the others
+one for each. It gives the least, the median and the greatest time, and the share of draws that outlast the plan.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,14 +25,14 @@ import numpy as np
 
 from ident.errors import IdentError, suggest
 from ident.estimate.filters import Estimate, Filter, require
-from ident.estimate.flying import Departure, times_to_limit
+from ident.estimate.flying import PredictionStart, times_to_limit
 from ident.estimate.loads import Demand
 from ident.estimate.plan import Schedule
 from ident.logs.log import Floats
 from ident.models import thermal
 from ident.parameters import Z95
 
-THRESHOLD_SOC = 0.3
+THRESHOLD_SOC = 0.3  # The reserve in Hogge's requirements.
 _METHODS = ("unscented", "sampling")
 _BATCH = 48  # Predictions run in batches of one size, so one compilation serves them all.
 
@@ -25,10 +41,21 @@ _BATCH = 48  # Predictions run in batches of one size, so one compilation serves
 class ForecastSettings:
     """When flying must end, and what is assumed of the load until then.
 
-    Flying ends at `threshold_soc` or `cutoff_v`, whichever comes first; with neither, at 30 % SOC.
-    Each load is uniform within ±`spread`. Measured loads are averaged over `average_s`.
-    The plan begins at `plan_start_s` of the log, or else with the load.
-    The alarm comes when the median is down to `alarm_s`, the middle of Hogge's window of two to three minutes.
+    `remaining`, `estimator` and `verify` take these as keywords. Flying ends at whichever limit comes first.
+
+    Attributes:
+        threshold_soc: The SOC at which flying ends, as a fraction. By default it is 0.3, or 0 if there is a `cutoff_v`.
+        cutoff_v: The pack's voltage under load at which flying ends, in V.
+        spread: Each load is uniform within this fraction of its value, either way.
+        method: `unscented` for three sigma points, or `sampling` for Monte Carlo.
+        samples: The number of draws under `sampling`.
+        average_s: The time over which measured loads are averaged, in s.
+        plan_start_s: When the plan begins, in s from the first sample. By default it begins with the load.
+        alarm_s: The median time left at which the alarm comes, in s. The default is the middle of Hogge's window of two
+            to three minutes.
+
+    Raises:
+        IdentError: The method is unknown, or a number is out of its range.
     """
 
     threshold_soc: float | None = None
@@ -53,13 +80,20 @@ class ForecastSettings:
 
     @property
     def limits(self) -> tuple[float, float]:
-        """The lowest SOC and voltage."""
+        """The lowest SOC as a fraction, and the lowest voltage in V."""
         usual = THRESHOLD_SOC if self.cutoff_v is None else 0.0
         return usual if self.threshold_soc is None else self.threshold_soc, self.cutoff_v or 0.0
 
 
 class Remaining(NamedTuple):
-    """Seconds of flying left, infinite without a load. `completion` is the chance of finishing the plan, or NaN."""
+    """The flying time left. A time is infinite if the pack would last over a week, as it does without a load.
+
+    Attributes:
+        earliest_s: The shortest of the predicted times, in s.
+        median_s: Their median, in s.
+        latest_s: The longest of them, in s.
+        completion: The chance of finishing the plan, from 0 to 1, or NaN without a plan.
+    """
 
     earliest_s: Any
     median_s: Any
@@ -90,17 +124,13 @@ def times_left_s(
         loads[np.arange(_BATCH), segment[at]] *= present[at]
         vectors = estimates.vector[at]
         vectors[:, 0] += soc_sigmas[draw[rows]] * estimates.deviation[at, 0]
-        start = Departure(vectors, estimates.temperature_c[at], ambient_c[at], plan_s[at], siemens[at], loads)
+        start = PredictionStart(vectors, estimates.temperature_c[at], ambient_c[at], plan_s[at], siemens[at], loads)
         times_s.append(times_to_limit(estimator.plant, estimator.values, schedule, limits, start))
     return np.concatenate(jax.device_get(times_s))[: len(moment)].reshape(len(demands), -1)
 
 
 def _draws(settings: ForecastSettings, segments: int, seed: int) -> tuple[Floats, Floats]:
-    """Factors on the segments' loads, and errors of SOC in standard deviations.
-
-    A uniform variable's variance is a third of its half-width squared, so with κ = 2 the sigma points are its mean
-    and its ends. The heavy end is paired with the low edge of the SOC's band, and the light end with the high.
-    """
+    """Factors on the segments' loads, and errors of SOC in standard deviations, with a row for each draw."""
     if settings.method == "unscented":
         sides = np.array([1.0, 0.0, -1.0])
         return np.outer(1 + settings.spread * sides, np.ones(segments)), -Z95 * sides

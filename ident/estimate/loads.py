@@ -11,13 +11,21 @@ from ident.estimate.plan import Schedule
 _IDLE_C_RATE = 0.1  # Less than this is no flight, and no parasitic load worth the name.
 _SENSOR_MISMATCH = 0.04  # Two healthy current sensors may differ by this share.
 _SURELY_FLYING = 0.05  # Once this share is drawn the plan has begun, even if its first load never showed.
-_SMOOTHING_S = 2.0
-_CONFIRM_S = 3.0
+_FLYING_LOAD = 0.5  # The plan has begun once the load exceeds this share of its first one.
+_SMOOTHING_S = 2.0  # The time constant that smooths the currents before they meet the threshold.
+_CONFIRM_S = 3.0  # An excess must last this long to count as a parasitic load.
+_RELEASE = 0.5  # Hysteresis: an excess has ended once it is below this share of the threshold.
 _PLAN_WEIGHT_S = 10.0  # After this long in a segment, its measured load counts as much as its planned one.
 
 
 class Parasite(NamedTuple):
-    """A load that the motor does not draw."""
+    """A load that the motor does not draw.
+
+    Attributes:
+        ohm: Its resistance in ohm: the median of the voltage over the battery's current less the motor's.
+        from_s: When it was first seen, in s from the first sample.
+        until_s: When it was last seen, in s from the first sample.
+    """
 
     ohm: float
     from_s: float
@@ -42,7 +50,7 @@ class ParasiteWatch:
         self._excess_a += share * (current_a - motor_a - self._excess_a)
         self._current_a += share * (abs(current_a) - self._current_a)
         threshold_a = self._floor_a + _SENSOR_MISMATCH * self._current_a
-        if self._excess_a < (threshold_a / 2 if self._seen else threshold_a):
+        if self._excess_a < (_RELEASE * threshold_a if self._seen else threshold_a):
             self._seen, self.siemens = [], 0.0
             return
         if not self._seen:
@@ -116,7 +124,8 @@ class LoadWatch:
             return True
         index = self._first_loaded
         power_w = self._plan.power_w[index]
-        return bool(2 * current_a * (self._voltage_v if power_w else 1) > power_w + self._plan.current_a[index])
+        load = current_a * (self._voltage_v if power_w else 1)
+        return bool(load > _FLYING_LOAD * (power_w + self._plan.current_a[index]))
 
     def _mean(self, total: list[float], since_s: float) -> float:
         row = max(bisect_right(self._time_s, since_s) - 1, 0)

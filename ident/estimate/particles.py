@@ -1,4 +1,27 @@
-"""The particle filter: sampling importance resampling, with Goebel's three ways to move a tracked parameter."""
+"""The particle filter: sampling importance resampling, with Goebel's three ways to move a tracked parameter.
+
+Each particle is an augmented state of `ident.estimate.plant`, which also defines θ, b, σ_v and the reading's weight w.
+The bias b is Rao-Blackwellised: a particle carries its mean, and all share its variance B. If particle k misses a
+reading by e_k, and the misses have the weighted mean ē and variance s², then
+
+    λ   = min(1 / (B + σ_v² / w), 2 / (s² + |ē| s))    the second term tempers the likelihood
+    W_k ← W_k exp(-λ e_k² / 2), normalised
+    b_k ← b_k + B λ e_k,    B ← (1 - B λ) B
+
+When the effective sample size 1 / Σ W² falls below half of the particles, they are resampled systematically and
+regularised. With the bandwidth h, a copy's offset d from the mean becomes √(1 - h²) d ± h d', for another's d'.
+
+A tracked θ moves by one of three adaptations, where q is its process variance:
+
+    walk        θ_k ← θ_k + √q ε_k, with standard normal ε_k
+    adaptive    θ_k ← θ_k + m_k √q ε_k. After a reading, m_k ← m_k exp(sign(|e_k| - 2 σ_v) dt / 5 s), within limits.
+                This is Goebel's equation 11.
+    directed    The walk, and at a reading a damped Gauss-Newton step that all share. This is his equation 14:
+                Δθ_j = γ w σ_j² J_j ē' / (Σ σ_l² J_l² + σ_v²),    x_k ← x_k + Σ Δθ_j ∂x/∂θ_j
+
+There γ is a gain, σ_j is the prior's standard deviation of θ_j, J_j is the voltage's derivative by θ_j, and ē' is the
+part of ē beyond ±√(s² + σ_v²).
+"""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -8,19 +31,23 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ident.estimate.plant import SHIFT_SOC, Plant, Sample, Tuning, bias_kept, reading_weight
+from ident.estimate.plant import SHIFT_SOC, START_SOC_LIMITS, Plant, Sample, Tuning, error_decay, reading_weight
 from ident.models.base import Values
 
 Adaptation = Literal["walk", "adaptive", "directed"]
 
-_START_SOC = (0.0, 1.05)
+_START_SIGMAS = 4  # The first particles reach this many standard deviations from the guess.
 _POOL = 8191  # Each step reads its random numbers from another place in one pool, which is far cheaper than drawing.
+_LEHMER_MULTIPLIER, _LEHMER_MODULUS = 16807, 2**31 - 1  # Park and Miller's generator picks that place.
 _READ_EVERY_S = 0.95  # Faster readings add nothing but work.
-_KERNEL = 0.4  # How far resampled copies are parted, in the cloud's own standard deviations.
-_PACE_LIMITS = (0.5, 8.0)
-_PACE_S = 5.0  # An adaptive step size changes e-fold in this time.
+_RESAMPLE_RATIO = 2  # Resample once there are this many particles for each effective one.
+_BANDWIDTH = 0.4  # How far resampled copies are parted, in the cloud's own standard deviations.
+_WALK_SCALE_LIMITS = (0.5, 8.0)  # An adaptive step size stays within these multiples of the usual one.
+_ADAPT_S = 5.0  # An adaptive step size changes e-fold in this time.
+_MOST_ADAPTATION = 0.5  # In e-folds for one reading, however long it was awaited.
+_MISS_SIGMAS = 2  # A particle that misses a reading by more than this widens its steps.
 _DIRECTED_GAIN = 0.5  # The share of the error that is corrected for each independent reading.
-_NUDGE = 1e-4
+_DIFFERENCE = 1e-4  # The finite difference for the sensitivities, in the logarithm of a factor.
 
 
 class Cloud(NamedTuple):
@@ -29,8 +56,8 @@ class Cloud(NamedTuple):
     vectors: Array  # (particles, n)
     weights: Array  # (particles,)
     bias_variance: Array
-    paces: Array  # (particles,): each one's multiple of the usual random walk
-    slopes: Array  # (tracked, n): how the vector would differ had a tracked factor always been larger
+    walk_scales: Array  # (particles,): each one's multiple of the usual random walk
+    sensitivities: Array  # (tracked, n): how the vector would differ had a tracked factor always been larger
     place: Array  # In the pool.
     waited_s: Array  # Since the last reading was weighed.
 
@@ -50,20 +77,21 @@ class Particles:
 
     def start(self, values: Values, tuning: Tuning, draws: Array, soc: Array, spread: Array, row: Sample) -> Cloud:
         """Particles evenly over every SOC that is conceivable, weighted by how likely it is."""
-        low, high = jnp.maximum(soc - 4 * spread, _START_SOC[0]), jnp.minimum(soc + 4 * spread, _START_SOC[1])
+        low = jnp.maximum(soc - _START_SIGMAS * spread, START_SOC_LIMITS[0])
+        high = jnp.minimum(soc + _START_SIGMAS * spread, START_SOC_LIMITS[1])
         socs, normal = low + (high - low) * np.linspace(0, 1, self.count), draws[: self.count]
         vectors = jax.vmap(lambda z, load: self.plant.start(values, z, load, row))(socs, 0.5 + 0.5 * normal[:, 0])
         vectors = vectors.at[:, self.plant.factor_rows.start : -1].set(
             jnp.append(tuning.spread, SHIFT_SOC) * normal[:, 1:-1]
         )
         weights = jax.nn.softmax(-0.5 * ((socs - soc) / spread) ** 2)
-        slopes = jnp.eye(vectors.shape[1])[self.plant.factor_rows][self._tracked]
+        sensitivities = jnp.eye(vectors.shape[1])[self.plant.factor_rows][self._tracked]
         place = jnp.array(self.count, int)
-        return Cloud(vectors, weights, tuning.voltage_v**2, jnp.ones(self.count), slopes, place, jnp.zeros(()))
+        return Cloud(vectors, weights, tuning.voltage_v**2, jnp.ones(self.count), sensitivities, place, jnp.zeros(()))
 
     def step(self, values: Values, tuning: Tuning, draws: Array, cloud: Cloud, row: Sample) -> Cloud:
         """The cloud after one sample."""
-        place = (cloud.place * 16807) % (2**31 - 1)
+        place = (cloud.place * _LEHMER_MULTIPLIER) % _LEHMER_MODULUS
         normal = jax.lax.dynamic_slice_in_dim(draws, place % _POOL, self.count)
         cloud = self._moved(values, tuning, cloud._replace(place=place), row, normal)
         cloud = cloud._replace(waited_s=cloud.waited_s + jnp.where(row.voltage_v > 0, row.dt_s, 0.0))
@@ -85,18 +113,18 @@ class Particles:
 
     def _moved(self, values: Values, tuning: Tuning, cloud: Cloud, row: Sample, normal: Array) -> Cloud:
         plant, rows = self.plant, slice(self.plant.factor_rows.start, -1)
-        drift = plant.drift(values, tuning, cloud.vectors.shape[1], row)
+        variance = plant.process_variance(values, tuning, cloud.vectors.shape[1], row)
         vectors = jax.vmap(lambda vector: plant.step(values, tuning, vector, row))(cloud.vectors)
         walk = (
-            jnp.sqrt(drift[rows])
+            jnp.sqrt(variance[rows])
             * normal[:, 1:-1]
-            * jnp.where(np.append(self._tracked, False), cloud.paces[:, None], 1.0)
+            * jnp.where(np.append(self._tracked, False), cloud.walk_scales[:, None], 1.0)
         )
-        vectors = vectors.at[:, 0].add(jnp.sqrt(drift[0]) * normal[:, 0]).at[:, rows].add(walk)
+        vectors = vectors.at[:, 0].add(jnp.sqrt(variance[0]) * normal[:, 0]).at[:, rows].add(walk)
         if self.adaptation == "directed":
-            shadows = jax.vmap(lambda vector: plant.step(values, tuning, vector, row))(self._shadows(cloud))
-            cloud = cloud._replace(slopes=(shadows[1:] - shadows[0]) / _NUDGE)
-        bias_variance = cloud.bias_variance * bias_kept(tuning, row) ** 2 + drift[-1]
+            perturbed = jax.vmap(lambda vector: plant.step(values, tuning, vector, row))(self._perturbed(cloud))
+            cloud = cloud._replace(sensitivities=(perturbed[1:] - perturbed[0]) / _DIFFERENCE)
+        bias_variance = cloud.bias_variance * error_decay(tuning, row) ** 2 + variance[-1]
         return cloud._replace(vectors=vectors, bias_variance=bias_variance)
 
     def _read(self, values: Values, tuning: Tuning, cloud: Cloud, row: Sample, normal: Array) -> Cloud:
@@ -105,27 +133,28 @@ class Particles:
         errors_v, weight = row.voltage_v - expected(cloud.vectors), reading_weight(row)
         if self.adaptation == "directed":
             # Goebel's equation 14: the error over the sensitivity, damped where that is small.
-            spread, volts = tuning.spread[self._tracked], expected(self._shadows(cloud))
-            reach_v = spread * (volts[1:] - volts[0]) / _NUDGE
-            gain = _DIRECTED_GAIN * weight * spread * reach_v / (jnp.sum(reach_v**2) + tuning.voltage_v**2)
-            # All move alike, and only for what noise cannot explain. To pull each one in would shrink the band.
+            spread, volts = tuning.spread[self._tracked], expected(self._perturbed(cloud))
+            gradient_v = spread * (volts[1:] - volts[0]) / _DIFFERENCE
+            gain = _DIRECTED_GAIN * weight * spread * gradient_v / (jnp.sum(gradient_v**2) + tuning.voltage_v**2)
+            # All move alike, and only for what noise cannot explain. To correct each alone would shrink the band.
             mean_v = jnp.sum(cloud.weights * errors_v)
             scatter_v = jnp.sqrt(jnp.sum(cloud.weights * (errors_v - mean_v) ** 2) + tuning.voltage_v**2)
             steps = gain * (mean_v - jnp.clip(mean_v, -scatter_v, scatter_v))
-            cloud = cloud._replace(vectors=cloud.vectors + steps @ cloud.slopes)
-            errors_v -= steps @ (reach_v / spread)
+            cloud = cloud._replace(vectors=cloud.vectors + steps @ cloud.sensitivities)
+            errors_v -= steps @ (gradient_v / spread)
         cloud = _weighed(cloud, errors_v, tuning.voltage_v**2, weight)._replace(waited_s=jnp.zeros(()))
         if self.adaptation == "adaptive":
             # Goebel's equation 11. Its threshold is the weight that a miss of two standard deviations earns:
             # a weight that is only relative to the others would not show that all are wrong.
-            change = jnp.sign(jnp.abs(errors_v) - 2 * tuning.voltage_v) * jnp.minimum(row.dt_s / _PACE_S, 0.5)
-            cloud = cloud._replace(paces=jnp.clip(cloud.paces * jnp.exp(change), *_PACE_LIMITS))
-        worn = self.count * jnp.sum(cloud.weights**2) > 2
-        return jax.lax.cond(worn, lambda: _resampled(cloud, normal), lambda: cloud)
+            change = jnp.sign(jnp.abs(errors_v) - _MISS_SIGMAS * tuning.voltage_v)
+            change *= jnp.minimum(row.dt_s / _ADAPT_S, _MOST_ADAPTATION)
+            cloud = cloud._replace(walk_scales=jnp.clip(cloud.walk_scales * jnp.exp(change), *_WALK_SCALE_LIMITS))
+        degenerate = self.count * jnp.sum(cloud.weights**2) > _RESAMPLE_RATIO
+        return jax.lax.cond(degenerate, lambda: _resampled(cloud, normal), lambda: cloud)
 
-    def _shadows(self, cloud: Cloud) -> Array:
-        """The mean, and its neighbours along each slope. A capacity shows only through the SOC that it has led to."""
-        return self.moments(cloud)[0] + _NUDGE * jnp.pad(cloud.slopes, ((1, 0), (0, 0)))
+    def _perturbed(self, cloud: Cloud) -> Array:
+        """The mean, and a step along each sensitivity. A capacity shows only through the SOC that it has led to."""
+        return self.moments(cloud)[0] + _DIFFERENCE * jnp.pad(cloud.sensitivities, ((1, 0), (0, 0)))
 
 
 def _weighed(cloud: Cloud, errors_v: Array, variance: Array, weight: Array) -> Cloud:
@@ -134,8 +163,8 @@ def _weighed(cloud: Cloud, errors_v: Array, variance: Array, weight: Array) -> C
     scatter = jnp.sum(cloud.weights * (errors_v - mean_v) ** 2)
     precision = weight / (weight * cloud.bias_variance + variance)
     precision = jnp.minimum(precision, 1 / (0.5 * scatter + 0.5 * jnp.abs(mean_v) * jnp.sqrt(scatter) + 1e-18))
-    surprise = 0.5 * precision * errors_v**2
-    weights = cloud.weights * jnp.exp(jnp.min(surprise) - surprise) + 1e-300
+    neg_log_likelihood = 0.5 * precision * errors_v**2
+    weights = cloud.weights * jnp.exp(jnp.min(neg_log_likelihood) - neg_log_likelihood) + 1e-300
     gain = cloud.bias_variance * precision
     return cloud._replace(
         vectors=cloud.vectors.at[:, -1].add(gain * errors_v),
@@ -152,5 +181,5 @@ def _resampled(cloud: Cloud, normal: Array) -> Cloud:
     mean = jnp.sum(cloud.weights[:, None] * cloud.vectors, axis=0)
     offsets = cloud.vectors[chosen] - mean
     others = offsets[jnp.argsort(normal)] * (-1) ** np.arange(count)[:, None]
-    vectors = mean + np.sqrt(1 - _KERNEL**2) * offsets + _KERNEL * (others - others.mean(axis=0))
-    return cloud._replace(vectors=vectors, weights=jnp.full(count, 1 / count), paces=cloud.paces[chosen])
+    vectors = mean + np.sqrt(1 - _BANDWIDTH**2) * offsets + _BANDWIDTH * (others - others.mean(axis=0))
+    return cloud._replace(vectors=vectors, weights=jnp.full(count, 1 / count), walk_scales=cloud.walk_scales[chosen])

@@ -11,7 +11,9 @@ from ident.logs.log import Floats, Log
 from ident.yamlio import Document
 
 FORMAT = 1
-_COPIED_SEGMENT_S = 30.0
+# An earlier flight that serves as the plan is cut into segments of about this length, and at most this many.
+_COPIED_SEGMENT_S, _MOST_COPIED_SEGMENTS = 30.0, 200
+_LOADED_SHARE = 0.1  # Of the current at which most charge was drawn. Less than this is no load.
 
 
 class Section(BaseModel):
@@ -83,18 +85,18 @@ def read_schedule(path: str | Path | None, earlier: Log | None = None) -> Schedu
 
 
 def loaded_span_s(log: Log) -> tuple[float, float]:
-    """When the load begins and ends: a tenth or more of the current at which most charge was drawn."""
+    """When the load begins and ends, in s from the log's first row."""
     charge = np.maximum(log.current_a, 0) * log.step_s
     if not charge.any():
         raise IdentError(f"{log.name}: holds no discharge. Check the file, or its discharge sign.")
-    rows = np.flatnonzero((log.current_a > 0.1 * np.average(log.current_a, weights=charge)) & (charge > 0))
+    rows = np.flatnonzero((log.current_a > _LOADED_SHARE * np.average(log.current_a, weights=charge)) & (charge > 0))
     return float(log.time_s[rows[0] - 1]), float(log.time_s[rows[-1]])
 
 
 def _copied(earlier: Log) -> Schedule:
     """The flight in short segments, and then its mean power: to hold the landing's would promise too much."""
     first_s, last_s = loaded_span_s(earlier)
-    count = int(np.clip((last_s - first_s) / _COPIED_SEGMENT_S, 1, 200))
+    count = int(np.clip((last_s - first_s) / _COPIED_SEGMENT_S, 1, _MOST_COPIED_SEGMENTS))
     ends_s = np.linspace(0, last_s - first_s, count + 1)[1:]
     power_w = _mean_power_w(earlier, ends_s)
     return Schedule(np.append(ends_s, ends_s[-1] + 1e-3), np.append(power_w, power_w.mean()), np.zeros(count + 1))

@@ -1,8 +1,23 @@
-"""A model as the filters see it: with its uncertain parameters and its own error among the states.
+"""A model as the filters see it: the augmented state, which holds its uncertain parameters and its own error too.
 
-A filter's vector is the model's state, then the logarithm of a factor on each of `Plant.factors`, then the model's
-slow errors: a shift along the SOC, and a bias in V. Without the bias, ten readings a second would pass for ten
-independent proofs. Without the shift, so would any reading at the knee, where the curve is steep and least certain.
+    x = [s, θ, δ, b]
+
+s is the model's state, which begins with the SOC. θ is the logarithm of a factor on each of `Plant.factors`, so the
+parameters are p(θ). δ and b are the model's slow errors: a shift along the SOC, and a bias in V. Over a time dt under
+the current i,
+
+    s ← step(p(θ), s, i, T, dt)    variance added to the SOC:  (σ_i / C_max)² CURRENT_ERROR_S dt
+    θ ← θ                          variance added:             walk² |i| dt / C_max
+    δ ← ρ δ                        variance added:             SHIFT_SOC² (1 - ρ²)
+    b ← ρ b                        variance added:             σ_v² (1 - ρ²)
+
+θ is a random walk in the charge moved. δ and b are first-order Gauss-Markov processes, with ρ = exp(-dt / τ) for the
+correlation time τ. σ_i and σ_v are the noise levels of current and voltage. A reading is
+
+    y = voltage(p(θ), s with SOC + δ, i, T) + b + noise of variance σ_v² / w,    w = min(dt / FAST_ERROR_S, 1)
+
+Without the bias, ten readings a second would pass for ten independent proofs. Without the shift, so would any reading
+at the knee, where the curve is steep and least certain.
 """
 
 from dataclasses import dataclass
@@ -16,19 +31,27 @@ from ident.models.base import SOC_LIMITS, Model, Scalar, Values
 
 CAPACITY, RESISTANCE = "capacity", "resistance"
 FAST_ERROR_S = 10.0  # How long the rest of the error lasts. Readings closer than this share their weight.
-CURRENT_ERROR_S = 300.0
-SHIFT_SOC = 0.003
-_TRUSTED_SOC = (0.0, SOC_LIMITS[1])
+CURRENT_ERROR_S = 300.0  # How long an error of the current sensor is taken to last.
+SHIFT_SOC = 0.003  # The standard deviation of the shift.
+START_SOC_LIMITS = (0.0, 1.05)  # A pack may be charged a little beyond the set's full.
+AMBIENT_LIMITS_C = (-70, 100)  # Anything else is taken for a mistake, such as kelvins.
+_TRUSTED_SOC = (0.0, SOC_LIMITS[1])  # Beyond these the model's voltage is continued as a straight line.
+# A factor's prior: the standard deviation of its logarithm at the start, and of its walk over one whole discharge.
+# Ten recharges fade a pack by up to 3 %, and a current sensor is seldom better than 1 %.
+# A slow discharge does not refit the resistance, so that may be a whole life out of date.
+_UNTRACKED_PRIORS = {CAPACITY: (0.015, 0.005), RESISTANCE: (0.15, 0.05)}
+_TRACKED_PRIORS = {CAPACITY: (0.1, 0.005), RESISTANCE: (0.3, 0.1)}  # Wider, so that the readings can move them.
+_OTHER_PRIOR = (0.1, 0.02)  # For any other tracked parameter.
 
 
 class Tuning(NamedTuple):
-    """Standard deviations. `walk` is each factor's drift over one whole discharge."""
+    """The noise levels and priors of the augmented state."""
 
-    voltage_v: Any
-    correlation_s: Any
-    current_a: Any
-    spread: Any
-    walk: Any
+    voltage_v: Any  # σ_v
+    correlation_s: Any  # τ
+    current_a: Any  # σ_i
+    spread: Any  # The standard deviation of each θ at the start.
+    walk: Any  # That of its drift over one whole discharge.
     span_v: Any  # From empty to full.
 
 
@@ -77,7 +100,7 @@ class Plant:
         state = self.model.step(
             self.adapted(values, vector), self.state(vector), sample.current_a, sample.temperature_c, sample.dt_s
         )
-        return jnp.concatenate([state, vector[self.factor_rows], vector[-2:] * bias_kept(tuning, sample)])
+        return jnp.concatenate([state, vector[self.factor_rows], vector[-2:] * error_decay(tuning, sample)])
 
     def voltage(self, values: Values, tuning: Tuning, vector: Array, sample: Sample) -> Array:
         """The reading to expect. Past empty and full it goes on sloping, which leads a stray estimate back."""
@@ -87,15 +110,15 @@ class Plant:
         inside_v = self.model.voltage(self.adapted(values, vector), state, sample.current_a, sample.temperature_c)
         return inside_v + tuning.span_v * (shifted - soc) + vector[-1]
 
-    def drift(self, values: Values, tuning: Tuning, size: int, sample: Sample) -> Array:
+    def process_variance(self, values: Values, tuning: Tuning, size: int, sample: Sample) -> Array:
         """The variance that a sample's interval adds to each element."""
         soc = (tuning.current_a / values["C_max"]) ** 2 * CURRENT_ERROR_S * sample.dt_s
         factors = tuning.walk**2 * jnp.abs(sample.current_a) * sample.dt_s / values["C_max"]
-        errors = jnp.array([SHIFT_SOC, tuning.voltage_v]) ** 2 * (1 - bias_kept(tuning, sample) ** 2)
+        errors = jnp.array([SHIFT_SOC, tuning.voltage_v]) ** 2 * (1 - error_decay(tuning, sample) ** 2)
         return jnp.concatenate([soc[None], jnp.zeros(size - len(self.factors) - 3), factors, errors])
 
 
-def bias_kept(tuning: Tuning, sample: Sample) -> Array:
+def error_decay(tuning: Tuning, sample: Sample) -> Array:
     """The share of the slow errors that outlasts a sample's interval."""
     return jnp.exp(-sample.dt_s / tuning.correlation_s)
 
@@ -105,12 +128,8 @@ def reading_weight(sample: Sample) -> Array:
     return jnp.where(sample.voltage_v > 0, jnp.minimum(sample.dt_s / FAST_ERROR_S, 1.0), 0.0)
 
 
-def factor_tuning(plant: Plant) -> tuple[np.ndarray, np.ndarray]:
-    """Each factor's spread at the start, and its walk."""
-    # Ten recharges fade a pack by up to 3 %, and a current sensor is seldom better than 1 %.
-    # A slow discharge does not refit the resistance, so that may be a whole life out of date.
-    usual = {CAPACITY: (0.015, 0.005), RESISTANCE: (0.15, 0.05)}
-    wide = {CAPACITY: (0.1, 0.005), RESISTANCE: (0.3, 0.1)}
-    chosen = {name: wide.get(name, (0.1, 0.02)) for name in plant.tracked}
-    spread, walk = np.array([(usual | chosen)[name] for name in plant.factors]).T
+def factor_priors(plant: Plant) -> tuple[np.ndarray, np.ndarray]:
+    """Each factor's prior: its standard deviation at the start, and its walk."""
+    tracked = {name: _TRACKED_PRIORS.get(name, _OTHER_PRIOR) for name in plant.tracked}
+    spread, walk = np.array([(_UNTRACKED_PRIORS | tracked)[name] for name in plant.factors]).T
     return spread, walk

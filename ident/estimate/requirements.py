@@ -9,30 +9,52 @@ import numpy as np
 from ident.estimate.truth import Source
 from ident.logs.log import Floats
 
-WINDOW_S = (120.0, 180.0)
-FEWEST_RUNS = 20
-SHARE = 0.9
-SOC_TOLERANCE = 0.05
-ALPHA, LAMBDA = 0.1, 0.5
-GOEBEL_S = 120.0
+# Hogge's requirements.
+WINDOW_S = (120.0, 180.0)  # How long before the lowest pack reaches the threshold the alarm must come.
+SOC_TOLERANCE = 0.05  # How far the final SOC may be from the truth.
+SHARE, FEWEST_RUNS = 0.9, 20  # Each must hold in this share of at least so many runs.
+
+ALPHA, LAMBDA = 0.1, 0.5  # Saha's test: the time left is right within the share α, from the share λ of the run on.
+GOEBEL_S = 120.0  # Goebel's bound on the error of the predicted end of discharge.
 
 Status = Literal["pass", "fail", "too few runs"]
 Timing = Literal["in window", "late", "early", "not reached"]
 
 
 class PackResult(NamedTuple):
-    """One pack in one run. `soc_error` is the final estimate less the truth, if that is independent of the set."""
+    """One pack in one run.
+
+    Attributes:
+        label: The label of the set that was used.
+        truth: Where the true SOC came from: the log's `column`, the `rest` after the run, or charge `counted` against
+            the set's own capacity.
+        soc_error: The final estimate less the truth, as a fraction of the capacity. It is None if the truth was only
+            counted.
+        capacity_ratio: The capacity that the run shows over the set's, or None if the run shows none.
+        parasitic_ohm: The parasitic load that lasted longest, in ohm, or None.
+    """
 
     label: str
     truth: Source
     soc_error: float | None
-    capacity_ratio: float | None  # What the run shows, over the set's.
+    capacity_ratio: float | None
     parasitic_ohm: float | None
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """One flight. Times count from its first row. A run with a reason to be `excluded` is shown but not counted."""
+    """One flight. Times count from its first row.
+
+    Attributes:
+        name: The log's file, as the campaign names it.
+        packs: The result for each pack.
+        excluded: Why the run is shown but not counted, or None if it counts.
+        loaded_s: When the first pack's load began and ended, in s.
+        crossing_s: When the lowest pack truly reached the SOC threshold, in s, or None if none did.
+        alarm_s: When the alarm came, in s, or None if it did not.
+        time_s: The time of each prediction, in s.
+        remaining_s: The earliest, median and latest time left in s, with a row for each prediction.
+    """
 
     name: str
     packs: tuple[PackResult, ...]
@@ -41,15 +63,20 @@ class Run:
     crossing_s: float | None
     alarm_s: float | None
     time_s: Floats = field(repr=False)
-    remaining_s: Floats = field(repr=False)  # Columns: earliest, median, latest.
+    remaining_s: Floats = field(repr=False)
 
     @property
     def lead_s(self) -> float | None:
-        """How long before the lowest pack truly reached the threshold the alarm came."""
+        """How long before the crossing the alarm came, in s, or None if either is missing."""
         return None if self.crossing_s is None or self.alarm_s is None else self.crossing_s - self.alarm_s
 
     @property
     def timing(self) -> Timing:
+        """Whether the alarm was `in window`, `late` or `early`.
+
+        A crossing without an alarm is `late`. A run without a crossing is `not reached`, unless it flew on for more
+        than three minutes after an alarm, which was then `early`.
+        """
         if self.crossing_s is None:
             flown_on = self.alarm_s is not None and self.loaded_s[1] - self.alarm_s > WINDOW_S[1]
             return "early" if flown_on else "not reached"
@@ -59,11 +86,16 @@ class Run:
 
     @property
     def soc_error(self) -> float | None:
-        """The worst pack's."""
+        """The packs' `soc_error` of the largest magnitude, as a fraction, or None if no pack has one."""
         return max((each.soc_error for each in self.packs if each.soc_error is not None), key=abs, default=None)
 
     def errors_from_halfway(self) -> tuple[Floats, Floats]:
-        """The true time left at each prediction from halfway on, and the median's excess over it."""
+        """Compare the predictions with the truth, from halfway between the load's start and the crossing.
+
+        Returns:
+            The true time left at each such prediction, and the median's excess over it, both in s. Both are empty
+            without a crossing.
+        """
         if self.crossing_s is None:
             return np.zeros(0), np.zeros(0)
         left_s = self.crossing_s - self.time_s
@@ -72,12 +104,21 @@ class Run:
 
 
 class Requirement(NamedTuple):
+    """How often a requirement or a metric was met.
+
+    Attributes:
+        name: What is required, in words.
+        met: The number of runs that met it.
+        runs: The number of counted runs that could show it.
+    """
+
     name: str
     met: int
     runs: int
 
     @property
     def status(self) -> Status:
+        """`too few runs` below 20 runs, else `pass` if at least 90 % met it, else `fail`."""
         return "too few runs" if self.runs < FEWEST_RUNS else "pass" if self.met >= SHARE * self.runs else "fail"
 
 

@@ -1,17 +1,32 @@
-"""The most rewarding route within the limits: exactly, and by Balaban's particle search."""
+"""The most rewarding route within the limits: exactly, and by Balaban's particle search.
+
+This is an orienteering problem. A route starts at the first waypoint, visits none twice, and may end at any:
+
+    maximise Σ r_j over its waypoints, while SOC, voltage, energy and temperatures keep to their limits
+
+`exact` enumerates routes breadth first, and drops one as soon as it breaks a limit.
+
+`search` is sequential Monte Carlo (Balaban's Algorithm 1). Each round fixes one more waypoint of every particle:
+
+    propose     Draw the rest of its route leg by leg, with P(i → j) ∝ (r_j / E_ij)² for the leg's planned energy E_ij.
+    simulate    Its reward R_k is that of the waypoints that it reaches before it breaks a limit.
+    resample    Draw particles with weights ∝ R_k - min R, or 0 for one whose next leg breaks a limit.
+"""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ident.estimate.mission import Aloft, Simulator
+from ident.estimate.mission import FlightState, Simulator
 
-MOST_FOR_EXACT = 10
+MOST_FOR_EXACT = 10  # Waypoints. The number of routes grows as their factorial.
+_REWARD_DECIMALS = 9  # Rewards are rounded, so that the order of a sum cannot break a tie.
+_GREED = 2  # A leg is proposed in proportion to this power of its reward per J.
 Order = tuple[int, ...]
 
 
-def fly_order(simulator: Simulator, order: Sequence[int]) -> Aloft:
+def fly_order(simulator: Simulator, order: Sequence[int]) -> FlightState:
     """The aircraft at the end of one route."""
     aloft = simulator.start
     for leg in range(len(order) - 1):
@@ -24,7 +39,7 @@ def exact(simulator: Simulator) -> Order:
     orders, aloft, waypoints = np.zeros((1, 1), np.int8), simulator.start, np.arange(len(simulator.rewards))
     bests = []
     while len(orders):
-        rewards = simulator.rewards[orders].sum(axis=1).round(9)
+        rewards = simulator.rewards[orders].sum(axis=1).round(_REWARD_DECIMALS)
         best = np.lexsort((aloft.energy_wh, -rewards))[0]
         bests.append((-rewards[best], aloft.energy_wh[best], tuple(orders[best].tolist())))
         rows, there = np.nonzero((orders[:, :, None] != waypoints).all(axis=1))
@@ -41,7 +56,7 @@ def search(simulator: Simulator, particles: int, trials: int, seed: int) -> list
     orders, aloft = np.tile(np.arange(size), (count, 1)), simulator.start.at(np.zeros(count, int))
     best: list[Order] = [(0,)] * trials
     for depth in range(1, size):
-        _shuffle(orders, depth, simulator.yields, rng)
+        _propose(orders, depth, simulator.reward_per_j, rng)
         extended = ahead = simulator.fly(aloft, orders[:, depth - 1], orders[:, depth])
         reached = np.where(aloft.within, depth, 1) + ahead.within
         for leg in range(depth + 1, size):
@@ -58,11 +73,11 @@ def search(simulator: Simulator, particles: int, trials: int, seed: int) -> list
     return best
 
 
-def _shuffle(orders: Any, depth: int, yields: Any, rng: np.random.Generator) -> None:
+def _propose(orders: Any, depth: int, reward_per_j: Any, rng: np.random.Generator) -> None:
     """Draw the rest of each route. The paper draws evenly; favouring the legs that pay best wastes fewer draws."""
     rows = np.arange(len(orders))
     for place in range(depth, orders.shape[1]):
-        odds = yields[orders[:, place - 1, None], orders[:, place:]] ** 2
+        odds = reward_per_j[orders[:, place - 1, None], orders[:, place:]] ** _GREED
         drawn = place + np.argmax(odds / rng.exponential(size=odds.shape), axis=1)
         orders[rows, place], orders[rows, drawn] = orders[rows, drawn], orders[rows, place]
 

@@ -10,7 +10,9 @@ from ident.logs.log import Floats, Log
 from ident.models import simulation
 
 TRUTH_COLUMN = "true_soc"
-REST_S = 60.0
+REST_S = 60.0  # The shortest rest after a run from which its SOC is read.
+_READING_S = 10  # The resting voltage is averaged over this much of the log's end.
+_RESTING_C_RATE = 0.1  # Under less current than this, the first voltage is a resting one.
 _LEAST_SPAN = 0.3  # Of SOC, for a run to measure its own capacity.
 _VAGUEST = 0.05  # A resting voltage that leaves more SOC than this open is on too flat a curve.
 
@@ -47,7 +49,7 @@ def true_soc(estimator: Filter, log: Log, temperature_c: Floats, stated_start: f
     if end is None:
         return Truth(start - drawn_ah / capacity_ah, "counted")
     known_start = stated_start is not None or (
-        abs(log.current_a[first]) < 0.1 * capacity_ah and _is_telling(estimator, start)
+        abs(log.current_a[first]) < _RESTING_C_RATE * capacity_ah and _is_steep(estimator, start)
     )
     own_ah = float(drawn_ah[-1] / (start - end)) if known_start and start - end > _LEAST_SPAN else None
     return Truth(end + (drawn_ah[-1] - drawn_ah) / (own_ah or capacity_ah), "rest", own_ah)
@@ -56,17 +58,18 @@ def true_soc(estimator: Filter, log: Log, temperature_c: Floats, stated_start: f
 def _rested_soc(estimator: Filter, log: Log, temperature_c: Floats, start: float) -> float | None:
     """Hogge waited an hour. After a shorter rest, the recovery that the model still expects is added."""
     model, values, stopped_s = estimator.plant.model, estimator.values, loaded_span_s(log)[1]
-    last = np.flatnonzero((log.time_s >= log.time_s[-1] - 10) & np.isfinite(log.voltage_v))
+    last = np.flatnonzero((log.time_s >= log.time_s[-1] - _READING_S) & np.isfinite(log.voltage_v))
     if log.time_s[-1] - stopped_s < REST_S or not len(last):
         return None
     trace = simulation.run(model, values, log.step_s, log.current_a, temperature_c, start, temperature_c[0])
     settled_v = simulation.ocv_curve(model, values, trace.soc[-1:], trace.temperature_c[-1])[0]
     resting_v = np.mean(log.voltage_v[last] - trace.voltage_v[last]) + settled_v
     soc = simulation.soc_at(model, values, resting_v, temperature_c[-1])
-    return soc if _is_telling(estimator, soc) else None
+    return soc if _is_steep(estimator, soc) else None
 
 
-def _is_telling(estimator: Filter, soc: float) -> bool:
+def _is_steep(estimator: Filter, soc: float) -> bool:
+    """Whether the open-circuit curve is steep enough here for a voltage to tell the SOC."""
     ends = soc + np.array([-_VAGUEST, _VAGUEST])
     rise_v = np.diff(simulation.ocv_curve(estimator.plant.model, estimator.values, ends))[0]
     return bool(rise_v / 2 > estimator.tuning.voltage_v)

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from ident.workflows.estimation.route import RouteChoice
     from ident.workflows.estimation.verify import Verification
 
-_MOST_NAMED = 4
+_MOST_NAMED = 4  # A title counts more sets than this, and does not list them.
 
 
 def sides(found: "Verification") -> dict[str, "Verification"]:

@@ -23,7 +23,7 @@ from ident.models import registry
 from ident.models.base import Model
 from ident.progress import Progress, silent
 
-_FIELD = (
+_DEFAULT_OPTIMIZERS = (
     "anneal+lm",
     "anneal",
     "lm",
@@ -49,21 +49,41 @@ def compare(
     studies: str | Path | None = None,
     progress: Progress = silent,
 ) -> pd.DataFrame:
-    """One row for each optimizer, best first by `reached_best` and then `cost`. Test errors choose nothing.
+    """Run several optimizers on a campaign's dynamics, from the same starts and with the same budget.
 
-    Each of `seeds` is one random start, the same for all, from which an optimizer may spend `budget` evaluations.
-    A Jacobian counts one for each coordinate. `studies` is a folder in which optuna's are kept and resumed.
+    Test errors choose nothing. A fit frees more parameters, so its errors are smaller than these.
 
-    `reached_best` is the share of seeds that end within 2 % of the lowest cost that any optimizer found.
-    `lowest_cost` is that of the best seed. `cost`, the errors and `evaluations` are medians over the seeds.
-    `search_s` is the time for all seeds, without `compile_s`. A fit frees more, so its errors are smaller.
-    `pandas.DataFrame(result.attrs["runs"])` has a row for each optimizer and seed.
+    Args:
+        campaign: A campaign or its file.
+        optimizers: One optimizer or several. Each is a name such as `anneal+lm`, or your own function. By default ten
+            built-in ones are run.
+        model: A model or its name. By default it is the campaign's, or else the default model.
+        seeds: The number of random starts.
+        budget: The evaluations that an optimizer may spend from each start. A Jacobian counts one for each coordinate.
+        seed: The seed of every random choice. By default it is the campaign's.
+        studies: A folder in which optuna's studies are kept and resumed.
+        progress: A function that is called with a line of text at each step.
+
+    Returns:
+        A row for each optimizer, best first by `reached_best` and then by `cost`. `reached_best` is the share of seeds
+        that end within 2 % of the lowest cost that any optimizer found, and `lowest_cost` is that of the best seed.
+        `cost`, `evaluations` and the errors in V (`train_rmse_v`, `validation_rmse_v`, `test_rmse_v`) are medians over
+        the seeds. `search_s` is the time in s for all seeds, without `compile_s`.
+        `pandas.DataFrame(result.attrs["runs"])` has a row for each optimizer and seed. `attrs` also holds `best_cost`,
+        `model`, `parameters`, `seeds`, `budget` and `setup_s`.
+
+    Raises:
+        CampaignError: The campaign is wrong, or its logs do not agree with it.
+        LogError: A log cannot be read.
+        FitError: The data cannot support a fit, or no parameter of the dynamics is free.
+        IdentError: The model or an optimizer is unknown, there is no optimizer, two share a name, `seeds`, `budget` or
+            `seed` is not a large enough whole number, or no optimizer would use `studies`.
     """
     campaign = campaign if isinstance(campaign, Campaign) else load_campaign(campaign)
     chosen = registry.get_model(model or campaign.model or registry.DEFAULT)
     refuse_unknown([*campaign.fix, *campaign.bounds], [*chosen.units(), *THERMAL_NAMES])
-    field, seed = _field(optimizers, studies), campaign.seed if seed is None else seed
-    longest = max(map(len, field.values()))
+    steps_by_name, seed = _steps_by_name(optimizers, studies), campaign.seed if seed is None else seed
+    longest = max(map(len, steps_by_name.values()))
     for name, value, least in (("seeds", seeds, 1), ("budget", budget, longest), ("seed", seed, 0)):
         if not isinstance(value, int | np.integer) or value < least:
             raise IdentError(f"'{name}' is {value!r}. Give a whole number, {least} or more.")
@@ -72,52 +92,52 @@ def compare(
         seen = [each for each in logs if each.split != "test"]
         setup = FitSetup(chosen, campaign.battery, seen, campaign.fix, campaign.bounds)
         tests = [each for each in logs if each.split == "test"]
-        arena = BenchmarkProblem(setup, tests, Settings(stages=campaign.stages, seed=seed), progress)
-        setup_s, starts = time.perf_counter() - began, np.random.default_rng(seed).random((seeds, arena.size))
-        races: dict[str, BenchmarkRun] = {}
-        for name, steps in field.items():
-            progress(f"Running {name} ({len(races) + 1} of {len(field)})")
-            races[name] = run_benchmark(steps, arena, starts, budget, seed)
-        result = _tabulate(races, arena)
-    result.attrs |= {"model": chosen.name, "parameters": arena.names, "seeds": int(seeds), "budget": int(budget)}
+        problem = BenchmarkProblem(setup, tests, Settings(stages=campaign.stages, seed=seed), progress)
+        setup_s, starts = time.perf_counter() - began, np.random.default_rng(seed).random((seeds, problem.size))
+        benchmarks: dict[str, BenchmarkRun] = {}
+        for name, steps in steps_by_name.items():
+            progress(f"Running {name} ({len(benchmarks) + 1} of {len(steps_by_name)})")
+            benchmarks[name] = run_benchmark(steps, problem, starts, budget, seed)
+        result = _tabulate(benchmarks, problem)
+    result.attrs |= {"model": chosen.name, "parameters": problem.names, "seeds": int(seeds), "budget": int(budget)}
     result.attrs["setup_s"] = setup_s
     return result
 
 
-def _field(
+def _steps_by_name(
     optimizers: str | Optimizer | Iterable[str | Optimizer] | None, studies: str | Path | None
 ) -> dict[str, list[Step]]:
     if optimizers is None:
-        optimizers = _FIELD
-    field = {}
+        optimizers = _DEFAULT_OPTIMIZERS
+    steps_by_name = {}
     for optimizer in [optimizers] if isinstance(optimizers, str) or callable(optimizers) else optimizers:
-        if (name := name_of(optimizer)) in field:
+        if (name := name_of(optimizer)) in steps_by_name:
             raise IdentError(f"Two of the optimizers are named '{name}'. Leave one out, or change its __name__.")
-        field[name] = [
+        steps_by_name[name] = [
             step._replace(optimizer=step.stored(Path(studies))) if studies is not None and step.stored else step
             for step in steps_of(optimizer)
         ]
-    if not field:
+    if not steps_by_name:
         raise IdentError("There is no optimizer to compare. Name one or more, such as 'anneal+lm'.")
-    if studies is not None and not any(step.stored for steps in field.values() for step in steps):
+    if studies is not None and not any(step.stored for steps in steps_by_name.values() for step in steps):
         raise IdentError(f"{studies}: would stay empty, since only 'tpe' and 'cma-es' keep studies. Add one of them.")
-    return field
+    return steps_by_name
 
 
-def _tabulate(races: Mapping[str, BenchmarkRun], arena: BenchmarkProblem) -> pd.DataFrame:
-    best = min(solution.cost for each in races.values() for solution in each.solutions)
+def _tabulate(benchmarks: Mapping[str, BenchmarkRun], problem: BenchmarkProblem) -> pd.DataFrame:
+    best = min(solution.cost for each in benchmarks.values() for solution in each.solutions)
     runs: list[dict[str, Any]] = [
         {"optimizer": name, "seed": index, "reached_best": bool(found.cost <= (1 + _NEAR) * best), "cost": found.cost}
-        | {f"{split}_rmse_v": error_v for split, error_v in arena.errors_v(found.point).items()}
+        | {f"{split}_rmse_v": error_v for split, error_v in problem.errors_v(found.point).items()}
         | {"evaluations": found.evaluations, "history": found.history}
-        for name, each in races.items()
+        for name, each in benchmarks.items()
         for index, found in enumerate(each.solutions)
     ]
     medians = dict.fromkeys(["cost", *(f"{split}_rmse_v" for split in SPLITS), "evaluations"], "median")
     result = pd.DataFrame(runs).groupby("optimizer", sort=False).agg({"reached_best": "mean", **medians})
-    result.insert(1, "lowest_cost", [min(found.cost for found in each.solutions) for each in races.values()])
-    result["search_s"] = [round(each.search_s, 3) for each in races.values()]
-    result["compile_s"] = [round(each.compile_s, 3) for each in races.values()]
+    result.insert(1, "lowest_cost", [min(found.cost for found in each.solutions) for each in benchmarks.values()])
+    result["search_s"] = [round(each.search_s, 3) for each in benchmarks.values()]
+    result["compile_s"] = [round(each.compile_s, 3) for each in benchmarks.values()]
     result = result.sort_values(["reached_best", "cost"], ascending=[False, True])
     result.attrs = {"runs": runs, "best_cost": best}
     return result

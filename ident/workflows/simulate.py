@@ -13,12 +13,17 @@ from ident.logs.log import Floats, Log
 from ident.logs.options import ReadOptions
 from ident.logs.read import read_profile
 from ident.models import simulation, thermal
-from ident.models.base import Model, Values, as_arrays
+from ident.models.base import ROOM_C, Model, Values, as_arrays
 from ident.models.registry import get_model
 from ident.parameters import Z95, ParameterSet
 from ident.workflows.sets import load_set
 
-_NUDGE = 0.01  # Of a standard deviation: small enough to keep every value in its range.
+_DIFFERENCE = 0.01  # Of a standard deviation: small enough to keep every value in its range.
+_TEMPERATURE_LIMITS_C = (-70, 200)  # Anything else is taken for a mistake, such as kelvins.
+# Multiples of the empty and the full resting voltage. A start outside them is of another pack, or of one cell.
+_LOWEST_START, _HIGHEST_START = 0.75, 1.1
+# How far a run may leave the fitted range without a notice. That of the current is a share of the range's width.
+_SOC_MARGIN, _CURRENT_MARGIN, _TEMPERATURE_MARGIN_K = 0.02, 0.1, 3
 
 
 def simulate(
@@ -35,10 +40,34 @@ def simulate(
     options: ReadOptions | None = None,
     model: Model | None = None,
 ) -> pd.DataFrame:
-    """One row for each row of the profile. What was assumed or extrapolated is listed in `attrs["notices"]`.
+    """Simulate a pack or a motor under a load, open loop.
 
-    The pack starts at rest: at `start_voltage_v` or `start_soc`, else at the profile's own first voltage, else full.
-    `band` adds the 95 % limits of the voltage. `aircraft` names whose sensors logged the profile.
+    A pack starts at rest: at `start_voltage_v` or `start_soc`, else at the profile's own first voltage, else full.
+
+    Args:
+        parameter_set: The set: `PACK`, `PACK@3`, a file, or a `ParameterSet`.
+        profile: A file, a table or a log with time and current. Discharge is positive.
+        store: The folder in which packs are looked up.
+        start_voltage_v: The whole pack's resting voltage at the start, in V.
+        start_soc: The SOC at the start, from 0 to 1.
+        ambient_c: The air's temperature in °C. By default it is the profile's own, else the fitted temperature nearest
+            to 25 °C.
+        start_temperature_c: The temperature at the start in °C. By default it is that of a rest in the ambient.
+        band: Whether to add the 95 % limits of the voltage.
+        aircraft: The aircraft whose sensors logged the profile. The set's corrections for them are applied.
+        options: How to read the profile.
+        model: Your own model, if the set is not for a built-in one.
+
+    Returns:
+        A row for each of the profile's, with `time_s` and `current_a`. A pack adds `voltage_v`, `soc`, `temperature_c`
+        if it has a thermal fit, and under `band` also `voltage_low_v` and `voltage_high_v`. A motor adds only
+        `temperature_c`. What was assumed or extrapolated is listed in `attrs["notices"]`.
+
+    Raises:
+        StoreError: The set cannot be found or read.
+        LogError: The profile cannot be read.
+        IdentError: Both starts are given, a start or a temperature is not plausible, or the set does not know the
+            aircraft.
     """
     fitted, given = load_set(parameter_set, store=store), read_profile(profile, options)
     _check(fitted, start_voltage_v, start_soc, ambient_c, start_temperature_c, aircraft)
@@ -98,7 +127,7 @@ def _check(
     if start_soc is not None and not 0 <= start_soc <= 1:
         raise IdentError(f"The starting SOC is {start_soc:g}, but it runs from 0 to 1. For 80 %, give 0.8.")
     for name, value in (("ambient", ambient_c), ("starting", start_temperature_c)):
-        if value is not None and not -70 <= value <= 200:
+        if value is not None and not _TEMPERATURE_LIMITS_C[0] <= value <= _TEMPERATURE_LIMITS_C[1]:
             raise IdentError(f"The {name} temperature is {value:g}, which is not plausible. Give it in °C.")
     if aircraft is not None and aircraft not in fitted.sensors:
         raise IdentError(
@@ -108,7 +137,7 @@ def _check(
 
 def _check_voltage(fitted: ParameterSet, model: Model, voltage_v: float, temperature_c: float) -> None:
     empty_v, full_v = simulation.ocv_curve(model, fitted.values, np.array([0.0, 1.0]), temperature_c)
-    if not 0.75 * empty_v <= voltage_v <= 1.1 * full_v:
+    if not _LOWEST_START * empty_v <= voltage_v <= _HIGHEST_START * full_v:
         raise IdentError(
             f"The start of {voltage_v:g} V does not suit {fitted.label}, which rests between {empty_v:.2f} V and "
             f"{full_v:.2f} V. Give the whole pack's resting voltage, or a starting SOC."
@@ -119,7 +148,7 @@ def _ambient_c(fitted: ParameterSet, log: Log, stated_c: float | None, notices: 
     if stated_c is None and log.ambient_c is not None and (read := np.isfinite(log.ambient_c)).any():
         return np.interp(log.time_s, log.time_s[read], log.ambient_c[read])
     if stated_c is None:
-        stated_c = float(np.clip(25, *fitted.valid.temperature_c))
+        stated_c = float(np.clip(ROOM_C, *fitted.valid.temperature_c))
         notices.append(f"No ambient temperature was given, so {stated_c:.0f} °C is assumed.")
     return np.full(len(log), stated_c)
 
@@ -127,11 +156,17 @@ def _ambient_c(fitted: ParameterSet, log: Log, stated_c: float | None, notices: 
 def _deviation_v(
     fitted: ParameterSet, trace_of: Callable[[Values], simulation.Trace], voltage_v: Floats, notices: list[str]
 ) -> Floats:
-    """The values' own uncertainty, and on top of it the error that the model left on whole logs."""
+    """The voltage's standard deviation by the delta method: √(σ_v² + Σ (J d)²).
+
+    σ_v is the error that the model left on whole logs. Each J d is the voltage's derivative along one of the directions
+    d that hold the values' covariance.
+    """
     values, variance = as_arrays(fitted.values), np.full(len(voltage_v), (fitted.noise.voltage_v or 0) ** 2)
     for direction in fitted.uncertainty.directions:
-        nudged = values | {name: values[name] + _NUDGE * np.asarray(change) for name, change in direction.items()}
-        variance += ((trace_of(nudged).voltage_v - voltage_v) / _NUDGE) ** 2
+        perturbed = values | {
+            name: values[name] + _DIFFERENCE * np.asarray(change) for name, change in direction.items()
+        }
+        variance += ((trace_of(perturbed).voltage_v - voltage_v) / _DIFFERENCE) ** 2
     if not fitted.uncertainty.directions:
         notices.append("This set does not carry its values' uncertainty, so the band holds its noise level alone.")
     if fitted.noise.source != "validation":
@@ -142,13 +177,13 @@ def _deviation_v(
 def _table(columns: dict[str, Any], fitted: ParameterSet, notices: list[str], **hidden: Floats) -> pd.DataFrame:
     table, seen = pd.DataFrame(columns), columns | hidden
     for name, label, margin in (
-        ("soc", "SOC", 0.02),
+        ("soc", "SOC", _SOC_MARGIN),
         ("current_a", "current", None),
-        ("temperature_c", "temperature", 3),
+        ("temperature_c", "temperature", _TEMPERATURE_MARGIN_K),
     ):
         if (span := getattr(fitted.valid, name)) is None or name not in seen:
             continue
-        margin = 0.1 * (span[1] - span[0]) if margin is None else margin
+        margin = _CURRENT_MARGIN * (span[1] - span[0]) if margin is None else margin
         if len(outside := np.flatnonzero((seen[name] < span[0] - margin) | (seen[name] > span[1] + margin))):
             notices.append(
                 f"From {columns['time_s'][outside[0]]:.0f} s, {len(outside)} rows are extrapolated: the {label} "

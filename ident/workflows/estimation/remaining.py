@@ -19,21 +19,27 @@ from ident.logs.options import ReadOptions
 from ident.logs.read import Source, read_log
 from ident.models import simulation
 from ident.models.base import Model
-from ident.workflows.estimation.replay import Replayed, SetRef, filter_for, run_filter, usual_ambient_c
+from ident.workflows.estimation.replay import SOC_MARGIN, Replayed, SetRef, filter_for, run_filter, usual_ambient_c
 from ident.workflows.sets import load_set
 
 MOTOR_COLUMN = "motor_current_a"
-EVERY_S = 5.0
-_MOST_PREDICTIONS = {"unscented": 1000, "sampling": 60}
+EVERY_S = 5.0  # The time between predictions.
+_MOST_PREDICTIONS = {"unscented": 1000, "sampling": 60}  # A longer log gets them less often, which bounds the work.
+_LOWEST_CUTOFF = 0.5  # Of the empty pack's resting voltage. A lower cut-off is probably that of one cell.
+_PLAN_CURRENT_RATIO = 1.3  # A plan may draw this multiple of the highest fitted current without a notice.
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
     """Predictions along a flight, with times from its first row.
 
-    `table` has `time_s`, `earliest_s`, `median_s`, `latest_s`, `completion` (the chance of finishing the plan), and
-    the deciding `pack` with its `soc`. `alarm_s` is when the alarm came, if it did. `parasites` has an
-    entry for each of `packs`.
+    Attributes:
+        table: A row for each prediction. It has `time_s`, the time left as `earliest_s`, `median_s` and `latest_s`,
+            `completion` (the chance of finishing the plan, or NaN without one), and the deciding `pack` with its `soc`.
+        alarm_s: When the alarm came, in s, or None if it did not.
+        packs: The label of each pack's set, numbered where one is used twice.
+        parasites: For each of `packs`, the parasitic load that lasted longest, or None.
+        notices: What was assumed, and what speaks against the result.
     """
 
     table: pd.DataFrame
@@ -44,7 +50,7 @@ class Forecast:
 
     @property
     def last(self) -> dict[str, Any]:
-        """The latest prediction."""
+        """The last row of `table`, by column."""
         return self.table.tail(1).to_dict("records")[0]
 
 
@@ -63,12 +69,37 @@ def remaining(
     model: Model | None = None,
     **settings: Any,
 ) -> Forecast:
-    """Predict the flying time left along a log, up to `at_s`. With lists of sets and logs, the lowest pack decides.
+    """Predict the flying time left along a log. With several packs, the lowest decides.
 
-    The load to come is the `plan`'s, or that of the earlier flight `loads_from`, or else a moving average.
-    `motor_current` names the column that reveals a parasitic load; by default it is `motor_current_a`.
-    `settings` are those of `replay`, and `threshold_soc`, `cutoff_v`, `spread`, `method` ("unscented" or
-    "sampling"), `samples`, `average_s`, `plan_start_s` and `alarm_s`.
+    The load to come is the plan's or the earlier flight's, or else a moving average.
+
+    Args:
+        parameter_set: The pack's set, or a list with one for each pack. Each is `PACK`, `PACK@3`, a file, or a
+            `ParameterSet`.
+        log: The pack's log as `read_log` takes it, or a list in the order of the sets.
+        plan: A flight plan's YAML file, with the loads on one pack.
+        loads_from: An earlier flight. Its mean power replaces the load of each segment that it flew. Without a `plan`,
+            it is the plan.
+        at_s: The time of the last prediction, in s from the first row. By default it is the end of the shortest log.
+        motor_current: The column of the motor's current, which reveals a parasitic load. By default it is
+            `motor_current_a`, if the log has that.
+        store: The folder in which packs are looked up.
+        ambient_c: The air's temperature in °C. The default is that of `replay`.
+        aircraft: The aircraft whose sensors wrote the log. The set's corrections for them are applied.
+        options: How to read the logs, or a list with one for each. The first also applies to `loads_from`.
+        model: Your own model, if the set is not for a built-in one.
+        **settings: Those of `replay`, and the fields of `ident.estimate.forecast.ForecastSettings`: `threshold_soc`,
+            `cutoff_v`, `spread`, `method` ("unscented" or "sampling"), `samples`, `average_s`, `plan_start_s` and
+            `alarm_s`.
+
+    Returns:
+        The predictions, the time of the alarm, and any parasitic loads.
+
+    Raises:
+        StoreError: A set cannot be found or read.
+        LogError: A log cannot be read.
+        IdentError: The sets and logs do not pair up, the plan or a setting is wrong, `at_s` is outside a log, the
+            cut-off does not suit a pack, the motor's column is missing, or `replay` would refuse a log.
     """
     filtering, forecasting = split_settings(settings)
     sets, logs = _listed(parameter_set), _listed(log)
@@ -102,7 +133,26 @@ def estimator(
     model: Model | None = None,
     **settings: Any,
 ) -> Estimator:
-    """One pack's estimator, to feed with `update` and ask with `remaining`. The arguments are those of `remaining`."""
+    """Make one pack's estimator, which takes samples as they arrive.
+
+    Args:
+        parameter_set: The pack's set: `PACK`, `PACK@3`, a file, or a `ParameterSet`.
+        plan: A flight plan's YAML file, with the loads on one pack.
+        loads_from: An earlier flight. Its mean power replaces the load of each segment that it flew. Without a `plan`,
+            it is the plan.
+        store: The folder in which packs are looked up.
+        ambient_c: The air's temperature in °C. By default it is the fitted temperature nearest to 25 °C.
+        model: Your own model, if the set is not for a built-in one.
+        **settings: Those of `remaining`.
+
+    Returns:
+        An estimator to feed with `update` and to ask with `remaining`.
+
+    Raises:
+        StoreError: The set cannot be found or read.
+        LogError: The earlier flight cannot be read.
+        IdentError: The plan or a setting is wrong, or the set is a motor's.
+    """
     filtering, forecasting = split_settings(settings)
     fitted = load_set(parameter_set, store=store)
     schedule = read_schedule(plan, None if loads_from is None else read_log(loads_from))
@@ -178,14 +228,15 @@ def _one_pack(
 def _doubts(pack: Replayed, settings: ForecastSettings, plan: Schedule | None) -> list[str]:
     fitted, (soc, cutoff_v), doubts = pack.fitted, settings.limits, []
     empty_v, half_v, full_v = simulation.ocv_curve(pack.filter.plant.model, fitted.values, np.array([0, 0.5, 1.0]))
-    if cutoff_v and not 0.5 * empty_v <= cutoff_v < full_v:
+    if cutoff_v and not _LOWEST_CUTOFF * empty_v <= cutoff_v < full_v:
         raise IdentError(
             f"The cut-off of {cutoff_v:g} V does not suit {fitted.label}, which rests between {empty_v:.2f} V and "
             f"{full_v:.2f} V. Give the whole pack's voltage."
         )
-    if not cutoff_v and fitted.valid.soc and soc < fitted.valid.soc[0] - 0.03:
+    if not cutoff_v and fitted.valid.soc and soc < fitted.valid.soc[0] - SOC_MARGIN:
         doubts.append(f"{fitted.label} was fitted down to SOC {fitted.valid.soc[0]:.2f}, which is above the threshold.")
-    if plan and (most_a := np.max(plan.power_w / half_v + plan.current_a)) > 1.3 * fitted.valid.current_a[1]:
+    allowed_a = _PLAN_CURRENT_RATIO * fitted.valid.current_a[1]
+    if plan and (most_a := np.max(plan.power_w / half_v + plan.current_a)) > allowed_a:
         doubts.append(
             f"The plan draws up to {most_a:.3g} A, and {fitted.label} was fitted up to "
             f"{fitted.valid.current_a[1]:.3g} A. Check that it gives the load on one pack."

@@ -10,7 +10,7 @@ import pandas as pd
 from ident.errors import IdentError, suggest
 from ident.estimate.estimator import soc_of
 from ident.estimate.filters import Estimate, Filter, FilterSettings, require
-from ident.estimate.plant import CAPACITY
+from ident.estimate.plant import AMBIENT_LIMITS_C, CAPACITY
 from ident.fitting.scoring import corrected
 from ident.logs.log import Floats, Log
 from ident.logs.options import ReadOptions
@@ -22,8 +22,12 @@ from ident.parameters import Z95, ParameterSet
 from ident.workflows.sets import load_set
 
 SetRef = ParameterSet | str | Path
-_MISFIT = 3.0  # Times the expected noise.
-_SETTLE_S = 30.0
+_MISFIT = 3.0  # A residual or a factor that is more standard deviations out than this is remarked on.
+_SETTLE_S = 30.0  # The filter is given this long to forget its initial guess before it is judged.
+_TOP_PERCENTILE = 99.5  # This stands for a log's highest voltage, so that a spike does not.
+_CELL_TOP_V = (2.5, 4.5)  # A log whose highest voltage per cell is outside these is of another pack.
+# How far a log may leave the fitted range without a notice. That of the current is a share of the range's width.
+SOC_MARGIN, _CURRENT_MARGIN, _TEMPERATURE_MARGIN_K = 0.03, 0.2, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +54,31 @@ def replay(
     model: Model | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
-    """SOC with its 95 % band at each row. Doubts are listed in `attrs["notices"]`.
+    """Estimate the SOC along a recorded log, with its 95 % band.
 
-    `settings` are `filter` ("ukf" or "pf"), `start_soc`, `start_spread`, `track`, `adaptation`, `particles`, `seed`,
-    `voltage_noise_v` and `current_noise_a`. A tracked parameter gets columns of its own: `capacity_ah`, or the
-    factor on its value. `aircraft` names whose sensors wrote the log.
+    Args:
+        parameter_set: The pack's set: `PACK`, `PACK@3`, a file, or a `ParameterSet`.
+        log: A log with current and voltage, as `read_log` takes it.
+        store: The folder in which packs are looked up.
+        ambient_c: The air's temperature in °C. By default it is the log's own, else the pack's first temperature, else
+            the fitted temperature nearest to 25 °C.
+        aircraft: The aircraft whose sensors wrote the log. The set's corrections for them are applied.
+        options: How to read the log.
+        model: Your own model, if the set is not for a built-in one.
+        **settings: The fields of `ident.estimate.filters.FilterSettings`: `filter` ("ukf" or "pf"), `start_soc`,
+            `start_spread`, `track`, `adaptation`, `particles`, `seed`, `voltage_noise_v` and `current_noise_a`.
+
+    Returns:
+        A row for each of the log's, with `time_s`, `soc`, `soc_low`, `soc_high`, `current_a`, `voltage_v` and
+        `model_voltage_v`. A tracked capacity adds `capacity_ah`, `capacity_low_ah` and `capacity_high_ah`. Any other
+        tracked parameter adds the factor on its value: `NAME_factor`, `NAME_low_factor` and `NAME_high_factor`. `attrs`
+        holds `set`, `log`, `filter` and the doubts in `notices`.
+
+    Raises:
+        StoreError: The set cannot be found or read.
+        LogError: The log cannot be read.
+        IdentError: A setting or the aircraft is wrong, the set is a motor's, the log's voltage is missing or does not
+            suit the pack, or the filter loses track.
     """
     chosen = FilterSettings(**settings)
     fitted = load_set(parameter_set, store=store)
@@ -81,7 +105,7 @@ def filter_for(fitted: ParameterSet, settings: FilterSettings, model: Model | No
 
 def usual_ambient_c(fitted: ParameterSet, stated_c: float | None) -> float:
     """As stated, or else the fitted temperature nearest to a room's."""
-    require("ambient temperature", stated_c, -70, 100, "Give it in °C.")
+    require("ambient temperature", stated_c, *AMBIENT_LIMITS_C, "Give it in °C.")
     return float(np.clip(ROOM_C, *fitted.valid.temperature_c)) if stated_c is None else stated_c
 
 
@@ -119,8 +143,8 @@ def _refuse_other_pack(fitted: ParameterSet, log: Log) -> None:
     if not np.isfinite(log.voltage_v).any():
         raise IdentError(f"{log.name}: has no voltage, so no filter can follow it. Simulate it instead.")
     if fitted.battery:
-        cells, highest_v = fitted.battery.cells_in_series, np.nanpercentile(log.voltage_v, 99.5)
-        if not 2.5 <= highest_v / cells <= 4.5:
+        cells, highest_v = fitted.battery.cells_in_series, np.nanpercentile(log.voltage_v, _TOP_PERCENTILE)
+        if not _CELL_TOP_V[0] <= highest_v / cells <= _CELL_TOP_V[1]:
             raise IdentError(
                 f"{log.name}: reaches {highest_v:.2f} V, which does not suit {fitted.label} and its {cells} cell(s) "
                 "in series. Name this pack's set, or the column of this pack's voltage."
@@ -159,9 +183,9 @@ def _doubts(done: Replayed) -> list[str]:
                 f"filter allows for, so the band is too narrow. Refit the pack, or track the {name}."
             )
     for label, span, column, margin in (
-        ("SOC", fitted.valid.soc, done.estimate.vector[:, 0], 0.03),
-        ("current", fitted.valid.current_a, log.current_a, 0.2 * np.ptp(fitted.valid.current_a)),
-        ("temperature", fitted.valid.temperature_c, done.estimate.temperature_c, 5),
+        ("SOC", fitted.valid.soc, done.estimate.vector[:, 0], SOC_MARGIN),
+        ("current", fitted.valid.current_a, log.current_a, _CURRENT_MARGIN * np.ptp(fitted.valid.current_a)),
+        ("temperature", fitted.valid.temperature_c, done.estimate.temperature_c, _TEMPERATURE_MARGIN_K),
     ):
         if span and len(out := np.flatnonzero(judged & ((column < span[0] - margin) | (column > span[1] + margin)))):
             doubts.append(

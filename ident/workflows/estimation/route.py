@@ -19,9 +19,21 @@ from ident.workflows.sets import load_set
 
 @dataclass(frozen=True)
 class RouteChoice:
-    """One set's best route and the state at its end. Above 10 waypoints it is the search's best, and not `exact`.
+    """One set's best route, and the state at its end.
 
-    `holds_under_other` says whether that route keeps to the limits under the other set.
+    Attributes:
+        set: The set's label.
+        waypoints: The names along the route, from the start.
+        reward: The sum of their rewards.
+        exact: Whether the route is the optimum. Above 10 waypoints it is only the search's best.
+        search_mean: The mean reward that the particle search found, over its trials.
+        search_deviation: The standard deviation of that reward.
+        duration_s: The flying time in s.
+        energy_wh: The energy drawn from one pack, in Wh.
+        soc: The SOC at the end, as a fraction.
+        battery_c: The pack's temperature at the end in °C, or None without a thermal fit.
+        motor_c: The motor's temperature at the end in °C, or None without a motor's set.
+        holds_under_other: Whether the route keeps to the limits under the other set, or None if there is no other.
     """
 
     set: str
@@ -51,7 +63,28 @@ def route(
     store: str | Path = "fits",
     model: Model | None = None,
 ) -> tuple[RouteChoice, ...]:
-    """The best route under a set, and under the one to compare it `against`. `waypoints` keeps the first so many."""
+    """Pick the most rewarding route that keeps to the limits of charge, energy and temperature.
+
+    Args:
+        mission: A YAML file of waypoints, powers and limits.
+        parameter_set: The pack's set: `PACK`, `PACK@3`, a file, or a `ParameterSet`.
+        against: Another set to compare it with.
+        motor: The motor's set, which gives its temperature.
+        waypoints: Keep only the first so many waypoints. By default all are kept.
+        particles: The number of particles in each search.
+        trials: The number of searches.
+        seed: The seed of the searches.
+        store: The folder in which packs are looked up.
+        model: Your own model, if the set is not for a built-in one.
+
+    Returns:
+        The choice under `parameter_set`, and then that under `against` if it is given.
+
+    Raises:
+        StoreError: A set cannot be found or read.
+        IdentError: The file is wrong, a number is out of its range, a motor's set and a pack's are confused, or a
+            temperature is limited that no set can simulate.
+    """
     planned = load_mission(mission)
     require("number of waypoints", waypoints, 2, len(planned.waypoints))
     require("number of particles", particles, 1, 1000)
@@ -59,11 +92,11 @@ def route(
     points = planned.waypoints[:waypoints]
     legs = tuple(leg for leg in planned.legs if {leg.start, leg.end} <= {each.name for each in points})
     planned = planned.model_copy(update={"waypoints": points, "legs": legs})
-    heater = None if motor is None else load_set(motor, store=store)
+    motor_set = None if motor is None else load_set(motor, store=store)
     sets = [load_set(ref, store=store) for ref in (parameter_set, against) if ref is not None]
-    _check(mission, planned, sets, heater)
+    _check(mission, planned, sets, motor_set)
     simulators = [
-        Simulator(planned, get_model(model or each.model), each.values, heater.values if heater else None)
+        Simulator(planned, get_model(model or each.model), each.values, motor_set.values if motor_set else None)
         for each in sets
     ]
     choices = []
@@ -84,7 +117,7 @@ def route(
                 energy_wh=float(end.energy_wh),
                 soc=float(end.state[0]),
                 battery_c=float(end.battery_c) if thermal.is_fitted(fitted.values) else None,
-                motor_c=float(end.motor_c) if heater else None,
+                motor_c=float(end.motor_c) if motor_set else None,
                 holds_under_other=None if other is simulator else bool(fly_order(other, order).within),
             )
         )

@@ -31,13 +31,20 @@ from ident.workflows.sets import load_set
 
 EXIT_CODES: dict[Status, int] = {"pass": 0, "fail": 3, "too few runs": 4}
 _STALE = 0.04  # A capacity that is further than this from the runs' is remarked on.
+_MOST_TRUE_SOC = 1.5  # A column that exceeds this is in percent.
 
 Flown = list[tuple[LogEntry, Log]]  # One flight: a log for each pack.
 
 
 @dataclass(frozen=True, eq=False)
 class Verification:
-    """The runs under the sets that are judged. `against` holds the same runs under the other versions."""
+    """A campaign's flights, judged by Hogge's requirements.
+
+    Attributes:
+        runs: Every flight under the sets that are judged, whether or not it counts.
+        notices: Where the truth came from, and what speaks against the result.
+        against: The same flights under the other versions, or None if none were named.
+    """
 
     runs: tuple[Run, ...]
     notices: tuple[str, ...]
@@ -45,22 +52,27 @@ class Verification:
 
     @property
     def sets(self) -> tuple[str, ...]:
+        """The labels of the sets that were used, sorted."""
         return tuple(sorted({pack.label for run in self.runs for pack in run.packs}))
 
     @property
     def requirements(self) -> tuple[Requirement, ...]:
+        """Hogge's requirements of the alarm and the final SOC, over the runs that count."""
         return hogge.requirements(self.runs)
 
     @property
     def metrics(self) -> tuple[Requirement, ...]:
+        """Saha's and Goebel's measures, which are reported but decide nothing."""
         return hogge.metrics(self.runs)
 
     @property
     def status(self) -> Status:
+        """`fail` if any requirement fails, else `too few runs` if any has too few, else `pass`."""
         return hogge.verdict(self.requirements)
 
     @property
     def exit_code(self) -> int:
+        """The command's exit code: 0 for `pass`, 3 for `fail` and 4 for `too few runs`."""
         return EXIT_CODES[self.status]
 
 
@@ -79,9 +91,30 @@ def verify(
 ) -> Verification:
     """Replay a campaign's flights, and judge the alarm and the final SOC by Hogge's requirements.
 
-    A pack uses its set among `sets`, or else its current one; with `as_flown`, the one of the flight's cycle.
-    `against` names other versions to show beside them. Logs in one file are one run, which its lowest pack decides.
-    `settings` are those of `remaining`.
+    Logs in one file are one run, which its lowest pack decides. Repeats, and runs that a set or its ancestors were
+    fitted or validated on, are shown but not counted.
+
+    Args:
+        campaign: A campaign or its file.
+        sets: The sets to judge, at most one for each pack. Any other pack uses its current set.
+        against: Other versions to show beside them, at most one for each pack.
+        as_flown: Whether a pack that is not in `sets` uses the set of each flight's cycle, and not its current one.
+        plan: A flight plan's YAML file. Without one, the load's moving average is held.
+        motor_current: The column of the motor's current. By default it is `motor_current_a`, if a log has that.
+        store: The folder in which packs are looked up.
+        model: Your own model, if the sets are not for a built-in one.
+        progress: A function that is called with a line of text at each step.
+        **settings: Those of `remaining`, except `cutoff_v`.
+
+    Returns:
+        The runs, the requirements that they meet, and the status that follows.
+
+    Raises:
+        CampaignError: The campaign is wrong or has no flight, a set's pack has no flight in it, a flight lacks the
+            `cycle` that `as_flown` needs, or `true_soc` is in percent.
+        StoreError: A set cannot be found or read.
+        LogError: A log cannot be read.
+        IdentError: A cut-off voltage is given, one pack is given two sets, or `remaining` would refuse a run.
     """
     filtering, forecasting = split_settings(settings)
     if forecasting.cutoff_v is not None:
@@ -117,7 +150,7 @@ def _flights(campaign: Campaign, motor_current: str | None, progress: Progress) 
         )
         if entry.kind or guess_kind(log, campaign.battery.rated_capacity_ah) == "flight":
             check_against_label(entry.file, log, campaign.battery)
-            if np.nanmax(log.extra.get(TRUTH_COLUMN, 0), initial=0) > 1.5:
+            if np.nanmax(log.extra.get(TRUTH_COLUMN, 0), initial=0) > _MOST_TRUE_SOC:
                 raise CampaignError(f"{entry.file}: '{TRUTH_COLUMN}' must run from 0 to 1. Divide it by 100.")
             flown = flights.setdefault((path.resolve(), entry.sheet, entry.window_s), [])
             flown.append((entry, with_motor(log, motor_current)))

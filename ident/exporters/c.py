@@ -16,7 +16,7 @@ from ident.models.base import SOC_LIMITS, as_arrays
 from ident.models.registry import MODELS
 from ident.models.thevenin import TEMPERATURE_LIMITS_C, pairs_in
 
-_LONGEST_NAME = 32
+_LONGEST_NAME = 32  # The characters of a part's name that go into its identifiers.
 
 
 def render(parts: Sequence[Part], settings: Settings) -> Rendered:

@@ -12,9 +12,13 @@ from ident.models import simulation, thermal
 from ident.models.base import ROOM_C
 from ident.parameters import ParameterSet
 
-FITTING_SEED, MEASURING_SEED = 0, 1
+FITTING_SEED, MEASURING_SEED = 0, 1  # They differ, so that a loss is not measured on the flights that were fitted.
 _CRUISES = (0.1, 0.25, 0.5)  # Of the peak current.
 _LONGEST_ROW_S = 2.0
+_MOST_PEAK_C_RATE, _LEAST_CRUISE_C_RATE = 30, 0.5
+_LEAST_SOC_SPAN = 0.1  # A narrower valid range is widened, so that there is a flight to compare on.
+_NEAR_K = 5  # Temperatures that are this close count as alike, as does one this close to the valid range.
+_SELF_HEATING_K = 10  # The warmest flight starts this far below the top of the valid range.
 _CUT_OFF = 0.8  # Of the resting voltage at half charge: 3.0 V for most lithium-ion cells.
 
 
@@ -51,10 +55,10 @@ class Probe(NamedTuple):
 
 
 def soc_range(source: ParameterSet) -> tuple[float, float]:
-    """The valid range within 0 to 1, widened to at least 0.1."""
+    """The valid range within 0 to 1, widened if it is narrow."""
     low, high = source.valid.soc or (0.0, 1.0)
-    high = min(max(high, 0.1), 1.0)
-    return max(min(low, high - 0.1), 0.0), high
+    high = min(max(high, _LEAST_SOC_SPAN), 1.0)
+    return max(min(low, high - _LEAST_SOC_SPAN), 0.0), high
 
 
 def resting_c(source: ParameterSet, settings: Settings) -> float:
@@ -67,7 +71,8 @@ def resting_c(source: ParameterSet, settings: Settings) -> float:
 def temperatures_c(source: ParameterSet, rest_c: float) -> list[float]:
     """Resting temperatures that span the valid range. Its top is left to be reached under load."""
     coldest, hottest = source.valid.temperature_c
-    return [rest_c, *(other for other in (coldest, hottest - 10) if abs(other - rest_c) > 5 and other >= coldest)]
+    ends = (coldest, hottest - _SELF_HEATING_K)
+    return [rest_c, *(other for other in ends if abs(other - rest_c) > _NEAR_K and other >= coldest)]
 
 
 def describe(loss: dict[str, float]) -> str:
@@ -84,7 +89,7 @@ def ambient_for(source: ParameterSet, rest_c: float) -> float:
 def outside_range(source: ParameterSet, rest_c: float) -> tuple[str, ...]:
     """A warning, if the set never met this temperature."""
     coldest, hottest = source.valid.temperature_c
-    if coldest - 5 <= rest_c <= hottest + 5:
+    if coldest - _NEAR_K <= rest_c <= hottest + _NEAR_K:
         return ()
     return (f"{source.label} was fitted from {coldest:.0f} to {hottest:.0f} °C, and not near {rest_c:.0f} °C.",)
 
@@ -105,7 +110,7 @@ def probe(part: Part, rests_c: Sequence[float], seed: int, step_s: float = 0.25)
         for cruise in _CRUISES:
             dt_s, current_a = _load(source, cruise, step_s, random)
             trace = simulation.run(model, source.values, dt_s, current_a, ambient_for(source, rest_c), high)
-            hottest_c = max(source.valid.temperature_c[1], rest_c) + 5
+            hottest_c = max(source.valid.temperature_c[1], rest_c) + _NEAR_K
             counts = (trace.voltage_v >= spent_v) & (trace.temperature_c <= hottest_c)
             weight = (dt_s * counts + 1e-9 * (dt_s == 0)) / dt_s.sum()
             flights.append((dt_s, current_a, np.full_like(dt_s, rest_c), *trace[:3], weight))
@@ -118,8 +123,9 @@ def _load(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Legs about a cruise current, with bursts to the ends of the valid range, and rests."""
     one_c, (low, high) = source.capacity_ah, soc_range(source)
-    peak_a = float(np.clip(source.valid.current_a[1], one_c, 30 * one_c))
-    cruise_a, charging_a = max(cruise * peak_a, 0.5 * one_c), float(np.clip(source.valid.current_a[0], -peak_a, 0))
+    peak_a = float(np.clip(source.valid.current_a[1], one_c, _MOST_PEAK_C_RATE * one_c))
+    cruise_a = max(cruise * peak_a, _LEAST_CRUISE_C_RATE * one_c)
+    charging_a = float(np.clip(source.valid.current_a[0], -peak_a, 0))
     rows, left_c = [(0.0, 0.0)], 3600 * one_c * (high - low)
     while True:
         legs = [

@@ -39,6 +39,7 @@ ENDINGS = MappingProxyType(
         "param": "ardupilot",
     }
 )
+# The range of each setting.
 _LIMITS = MappingProxyType({"ambient_c": (-40, 80), "step_s": (0.001, 10)})
 
 

@@ -9,8 +9,11 @@ from ident.errors import IdentError
 from ident.exporters.autopilot.batteries import Block, Curve, assemble, numbered
 from ident.exporters.base import Part, Rendered, Settings
 
-_MOST_BATTERIES, _MOST_CELLS = 4, 48
+_MOST_BATTERIES, _MOST_CELLS = 4, 48  # The script's limits.
 _RANGES = ((100, 2, 0.01, 5), (200, 5, 0.5, 100))  # Of C1 to C4, as the script declares them.
+_EXTRAPOLATED_WEIGHT = 0.1  # Of a residual at an SOC that no log covered.
+_TOP_WEIGHT = 3.0  # Of that at the highest covered SOC, since the script is used most on a charged pack.
+_KNEE_SOC, _KNEE_LIMITS_V = 0.2, (2.1, 4.9)  # The initial guess of C2 is the voltage here, kept inside its range.
 _NEEDS_C4 = "# Use a BattEstimate script that has C4. Early ones hold it at 80 and would read another SOC."
 
 
@@ -41,9 +44,9 @@ def _percent(coefficients: Sequence[float], cell_v: np.ndarray) -> np.ndarray:
 
 def _fit(curve: Curve) -> np.ndarray:
     """Against the set's own SOC, so a log that began at 85 % is not taken to have begun full."""
-    weight = np.where(curve.covered, 1.0, 0.1)
-    weight[np.flatnonzero(curve.covered)[-1]] = 3.0  # The script is used most on a charged pack.
-    knee_v = np.clip(np.interp(0.2, curve.soc, curve.cell_v), 2.1, 4.9)
+    weight = np.where(curve.covered, 1.0, _EXTRAPOLATED_WEIGHT)
+    weight[np.flatnonzero(curve.covered)[-1]] = _TOP_WEIGHT
+    knee_v = np.clip(np.interp(_KNEE_SOC, curve.soc, curve.cell_v), *_KNEE_LIMITS_V)
 
     def error(coefficients: Sequence[float]) -> np.ndarray:
         return weight * (_percent(coefficients, curve.cell_v) - 100 * curve.soc)

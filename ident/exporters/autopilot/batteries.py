@@ -11,7 +11,8 @@ from ident.exporters import probe
 from ident.exporters.base import Part, Rendered, Settings
 from ident.models import simulation
 
-_POOR_MAP_POINTS = 20
+_POOR_MAP_POINTS = 20  # A map that misreads the SOC by more than this earns a warning.
+_NEARLY_FULL_SOC = 0.9  # If the logs stay below it, a full pack's reading is extrapolated.
 _FLAT_V = 0.002  # Per cell and point of SOC. Iron phosphate lies below it, and LiPo well above.
 
 
@@ -66,7 +67,7 @@ def assemble(
         lines += [*(f"# {remark}" for remark in remarks), *block.lines]
         notes += remarks
         warnings += [*block.warnings, *probe.outside_range(source, rest_c)]
-        if high < 0.9:
+        if high < _NEARLY_FULL_SOC:
             warnings.append(
                 f"{source.label} has logs only from {high:.0%} to {low:.0%} SOC, so what the autopilot reads "
                 "from a full pack is extrapolated. Fit with a log that starts full."

@@ -10,9 +10,10 @@ from ident.exporters.autopilot.batteries import Block, Curve, assemble, numbered
 from ident.exporters.base import Part, Rendered, Settings
 from ident.models import simulation
 
-_INT32, _FLOAT = 6, 9
-_MOST_BATTERIES, _MOST_CELLS, _MOST_MAH, _MOST_OHM = 3, 16, 100_000, 0.2
-_PULSE_S = 10.0
+_INT32, _FLOAT = 6, 9  # MAVLink's codes for a parameter's type.
+_MOST_BATTERIES, _MOST_CELLS, _MOST_MAH, _MOST_OHM = 3, 16, 100_000, 0.2  # PX4's limits.
+_PULSE_S = 10.0  # The resistance is read this long into a pulse.
+_LEAST_COVARIANCE = 1e-9  # Of voltage and SOC. Below it no rising line fits the curve.
 _KNEE_SOC = 0.1  # Below it the voltage dives, which would tilt the line for the rest of the flight.
 
 
@@ -32,7 +33,7 @@ def _block(number: int, part: Part, curve: Curve, rest_c: float) -> Block:
         )
     rows = curve.covered & (curve.soc >= min(_KNEE_SOC, curve.soc[curve.covered][-1] / 2))
     volts, soc = curve.cell_v[rows], curve.soc[rows]
-    if np.cov(volts, soc)[0, 1] < 1e-9:
+    if np.cov(volts, soc)[0, 1] < _LEAST_COVARIANCE:
         raise IdentError(f"{source.label}: its resting voltage does not rise with SOC. Fit it with a slow discharge.")
     slope, intercept = np.polyfit(volts, soc, 1)
     # Never above the full pack's own voltage, so that a full pack reads full.

@@ -13,6 +13,10 @@ Form = dict[str, Any]  # ProgPy's electrical parameters, by its own names.
 TOP_SOC = 1.1  # The bulk capacitance stays positive up to here, where a filter's sigma points go.
 _STARTING_TAUS_S = ((0.0, 20.0), (0.0, 200.0), (30.0, 0.0))  # Either pair may be the fast one.
 _STOP = {"ftol": 1e-4, "gtol": 1e-12, "max_nfev": 80}
+_COVERED_MARGIN_SOC, _LOWEST_COVERED_SOC = 0.005, 0.03  # Where the flights are taken to cover the resting voltage.
+# The weights of the resting voltage against the flights. Beyond the valid range it need only stay sensible.
+_COVERED_WEIGHT, _UNCOVERED_WEIGHT = 0.7, 0.03
+_STARTING_SPARES = (0.005, 0.05, 0.5)  # Initial guesses of the charge left at SOC 0, as shares of the capacity.
 _BERNSTEIN = np.array([[1, 0, 0, 0], [-3, 3, 0, 0], [3, -6, 3, 0], [-1, 3, -3, 1]])
 
 
@@ -44,10 +48,10 @@ def nearest(capacity_c: float, soc: np.ndarray, ocv_v: np.ndarray, flights: Prob
     full_v = ocv_v[-1]
     drop_v = flights.rmse(np.interp(flights.soc, soc, ocv_v) - flights.voltage_v)
     ohm = max(drop_v, 1e-6) / flights.rmse(flights.current_a)
-    covered = (soc >= flights.soc.min() - 0.005) & (soc <= flights.soc.max() + 0.005) & (soc >= 0.03)
-    # Beyond the valid range the curve need only stay sensible. A pack starts from the top of that range.
-    ocv_weight = np.where(covered, 0.7, 0.03) / np.sqrt(covered.sum())
-    ocv_weight[np.flatnonzero(covered)[-1]] = 1.0
+    lowest, highest = flights.soc.min() - _COVERED_MARGIN_SOC, flights.soc.max() + _COVERED_MARGIN_SOC
+    covered = (soc >= lowest) & (soc <= highest) & (soc >= _LOWEST_COVERED_SOC)
+    ocv_weight = np.where(covered, _COVERED_WEIGHT, _UNCOVERED_WEIGHT) / np.sqrt(covered.sum())
+    ocv_weight[np.flatnonzero(covered)[-1]] = 1.0  # A pack starts from the top of the valid range.
 
     def form_at(point: Any) -> Form:
         return _form(point, capacity_c, full_v, ohm, step_s)
@@ -59,6 +63,7 @@ def nearest(capacity_c: float, soc: np.ndarray, ocv_v: np.ndarray, flights: Prob
         under_load = (respond(form_at(point), flights, step_s)[0] - flights.voltage_v) * np.sqrt(flights.weight)
         return np.concatenate([under_load / full_v, ocv_error(point)])
 
+    # The bounds of the coordinates that `_form` unpacks.
     low = np.array([np.log(2e-4), -12, -12, -12, -12, -8, 1e-6, -8, 1e-6, -12, 0])
     high = np.array([np.log(3), 3, 3, 3, 3, 3, np.log(1e4 / step_s), 3, np.log(1e4 / step_s), 10, 100])
 
@@ -66,7 +71,7 @@ def nearest(capacity_c: float, soc: np.ndarray, ocv_v: np.ndarray, flights: Prob
         fits = (least_squares(residual, np.clip(start, low, high), bounds=(low, high), **_STOP) for start in starts)
         return min(fits, key=lambda fit: fit.cost).x
 
-    curves = [np.log([spare, 0.01, 0.4, 0.75, 1.0, *[np.exp(1)] * 6]) for spare in (0.005, 0.05, 0.5)]
+    curves = [np.log([spare, 0.01, 0.4, 0.75, 1.0, *[np.exp(1)] * 6]) for spare in _STARTING_SPARES]
     curve = best(ocv_error, curves)[:5]
     starts = [
         np.array([*curve, -0.7, np.log(1.2 + s / step_s), -0.7, np.log(1.2 + cp / step_s), 0, 15])

@@ -30,7 +30,9 @@ SHARED = {
     "R_cp0": "Rcp0",
     "C_cp0": "Ccp",
 }
-_NO_LEAK_OHM = 1e12
+_NO_LEAK_OHM = 1e12  # ProgPy needs an Rp, also for a model that has no leak.
+_DROPOFF_V_PER_CELL = 0.1  # ProgPy's VDropoff.
+_NO_HEATING = {"Jt": 800.0, "ha": 0.5, "hcp": 0.0, "hcs": 0.0}  # No heat enters, so the pack stays at the ambient.
 
 
 def render(parts: Sequence[Part], settings: Settings) -> Rendered:
@@ -47,7 +49,7 @@ def render(parts: Sequence[Part], settings: Settings) -> Rendered:
         form = nearest(values["C_max"], soc, simulation.ocv_curve(model, values, soc, rest_c), fitting, step_s)
     heating = _heating(values, fitting, respond(form, fitting, step_s)[1])
     numbers = form | heating | {"Rp": values["R_p"] if model == Circuit() else _NO_LEAK_OHM, "Ta": rest_c + KELVIN}
-    numbers |= {"VEOD": probe.cut_off_v(part), "VDropoff": 0.1 * battery.cells_in_series}
+    numbers |= {"VEOD": probe.cut_off_v(part), "VDropoff": _DROPOFF_V_PER_CELL * battery.cells_in_series}
     content: dict[str, Any] = dict(plain(numbers))
     content["x0"] = {"tb": content["Ta"], "qb": content["qMax"], "qcp": 0.0, "qcs": 0.0}
     loss, notes = _measure(part, content, rest_c, step_s)
@@ -76,7 +78,7 @@ def _as_it_is(values: Mapping[str, Any], step_s: float) -> Form | None:
 def _heating(values: Mapping[str, Any], flights: probe.Probe, heat_w: Any) -> dict[str, float]:
     """ProgPy's heat is that of its own resistors, so one factor scales it to give the set's temperature."""
     if not thermal.is_fitted(values):
-        return {"Jt": 800.0, "ha": 0.5, "hcp": 0.0, "hcs": 0.0}
+        return dict(_NO_HEATING)
     rise_k = _rise_k(flights, heat_w, values["C_t"], values["h"])
     wanted = np.sum(flights.weight * rise_k * (flights.temperature_c - flights.rest_c))
     share = max(float(wanted / max(np.sum(flights.weight * rise_k**2), 1e-30)), 0.0)

@@ -10,8 +10,12 @@ from scipy.special import exprel
 from ident.exporters import probe
 from ident.exporters.base import Part, Rendered, Settings, only
 from ident.exporters.pybamm.elements import Elements
-from ident.exporters.pybamm.tables import tables_for, unheld
+from ident.exporters.pybamm.tables import tables_for, unsupported_terms
 from ident.exporters.text import fill, wrapped
+
+# PyBaMM stops at its voltage limits, so they lie beyond the cut-off and the full resting voltage, by these factors.
+_LOWER_LIMIT, _UPPER_LIMIT = 0.8, 1.1
+_ITERATIONS = 3  # Of the fixed point between voltage and temperature.
 
 
 def render(parts: Sequence[Part], settings: Settings) -> Rendered:
@@ -24,7 +28,7 @@ def render(parts: Sequence[Part], settings: Settings) -> Rendered:
     flights = probe.probe(part, temperatures_c, probe.MEASURING_SEED)
     loss = flights.loss(_as_pybamm_runs(tables, flights))
     notes = [f"PyBaMM differs from this set by {probe.describe(loss)} on synthetic flights through its valid range."]
-    if missing := unheld(part):
+    if missing := unsupported_terms(part):
         notes.append(f"PyBaMM has no place for {', '.join(missing)}. The resistances were refitted to make up for it.")
     if "R_p" in source.values:
         notes.append("PyBaMM has no place for the leak through R_p.")
@@ -38,8 +42,8 @@ def render(parts: Sequence[Part], settings: Settings) -> Rendered:
         elements=elements + "\n",
         tables=_literal(tables),
         ambient_c=round(probe.ambient_for(source, rest_c), 2),
-        lowest_v=round(0.8 * probe.cut_off_v(part), 2),
-        highest_v=round(1.1 * float(np.interp(1, tables["SOC_ocv"], tables["OCV"])), 2),
+        lowest_v=round(_LOWER_LIMIT * probe.cut_off_v(part), 2),
+        highest_v=round(_UPPER_LIMIT * float(np.interp(1, tables["SOC_ocv"], tables["OCV"])), 2),
     )
     return Rendered(text, tuple(notes), probe.outside_range(source, rest_c), loss)
 
@@ -53,7 +57,7 @@ def _as_pybamm_runs(tables: dict[str, Any], flights: probe.Probe) -> np.ndarray:
     dt_s, current_a, soc, celsius = flights.dt_s, flights.current_a, flights.soc, flights.temperature_c
     # Points within each row, since the rate of decay jumps at a table's knots.
     within = soc + np.linspace(1, 15, 8)[:, None] / 16 * current_a * dt_s / tables["C_max"]
-    for _ in range(3):
+    for _ in range(_ITERATIONS):
         celsius = np.where(dt_s > 0, np.roll(celsius, 1), celsius)  # At each row's start, as the set is stepped.
         drop_v = current_a * pack.series_ohm(celsius, soc)
         for pair in tables["pairs"]:

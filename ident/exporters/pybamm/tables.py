@@ -1,4 +1,4 @@
-"""Any set as the tables that `pybamm_elements` reads. What PyBaMM cannot hold is folded into the resistances."""
+"""Any set as the tables that `elements` reads. What PyBaMM cannot hold is folded into the resistances."""
 
 from typing import Any
 
@@ -14,18 +14,30 @@ from ident.models.circuit import Circuit
 from ident.models.empirical import Empirical
 from ident.models.thevenin import R_KNOTS, Thevenin, pairs_in
 
-_UNHELD = {"tau_D": "diffusion", "B_1": "kinetics", "M": "hysteresis", "dOCV_dT": "the OCV's change with temperature"}
+_UNSUPPORTED = {
+    "tau_D": "diffusion",
+    "B_1": "kinetics",
+    "M": "hysteresis",
+    "dOCV_dT": "the OCV's change with temperature",
+}
 # Dense near the ends, where formulas for the resting voltage turn sharply.
 _FINE_SOC = np.unique(
     np.round([0, *np.geomspace(1e-4, 0.2, 130), *np.linspace(0.2, 0.9, 71), *(1 - np.geomspace(1e-5, 0.1, 70)), 1], 6)
 )
-_GENERIC_TAUS_S = (1.0, 8.0, 60.0, 500.0)
+_GENERIC_TAUS_S = (1.0, 8.0, 60.0, 500.0)  # The RC pairs that stand in for the dynamics of a user's own model.
+# A slow pair follows the mean current, so it makes less heat than its resistance would at each peak.
+# Its share of that heat is a fixed part, and a part that has halved at this time constant.
+_STEADY_HEAT, _PEAK_HEAT, _PEAK_HEAT_S = 0.7, 0.3, 20
+_LEAST_GAIN = 1e-12  # PyBaMM divides by a pair's gain.
+_LEAST_C_CP = 0.01  # Of C_cp0, which keeps the circuit's capacitance positive.
+_SMOOTHING = 0.005  # A light penalty on the differences between neighbours fills the tables where no flight went.
+_LEAST_RESISTANCE = 1e-3  # Of the pack's typical resistance: the lower bound of a refitted table.
 
 
-def unheld(part: Part) -> list[str]:
+def unsupported_terms(part: Part) -> list[str]:
     """The parts of this set's model for which PyBaMM has no place."""
     if part.model == Thevenin():
-        return [term for name, term in _UNHELD.items() if name in part.parameter_set.values]
+        return [term for name, term in _UNSUPPORTED.items() if name in part.parameter_set.values]
     return [] if part.model in (Circuit(), Empirical()) else ["this model's own dynamics"]
 
 
@@ -52,16 +64,15 @@ def tables_for(part: Part, rest_c: float, temperatures_c: list[float]) -> dict[s
         tables["pairs"] = [_pair(values["a6"], 1 / values["a7"])]
     else:
         tables["pairs"] = [_pair(0.0, tau_s) for tau_s in _GENERIC_TAUS_S]
-    if unheld(part):
+    if unsupported_terms(part):
         tables |= _refit(tables, probe(part, temperatures_c, FITTING_SEED))
     warms = thermal.is_fitted(values) and any(np.any(pair["E"]) for pair in tables["pairs"])
     return _plain(tables | _thermal(values, soc, tables["OCV"]) | {"warms": warms})
 
 
 def _pair(gain: Any, tau_s: Any, energy_k: Any = 0.0, lags: str = "current") -> dict[str, Any]:
-    # A slow pair follows the mean current, so it makes less heat than its resistance would at each peak.
-    heats = 0.7 + 0.3 / (1 + np.mean(tau_s) / 20)
-    gain = np.maximum(gain, 1e-12)  # PyBaMM divides by it.
+    heats = _STEADY_HEAT + _PEAK_HEAT / (1 + np.mean(tau_s) / _PEAK_HEAT_S)
+    gain = np.maximum(gain, _LEAST_GAIN)
     return {"lags": lags, "gain": gain, "log_tau": np.log(tau_s), "E": energy_k, "heats": round(float(heats), 2)}
 
 
@@ -76,7 +87,9 @@ def _thevenin(values: dict[str, Any]) -> dict[str, Any]:
 
 def _circuit(values: dict[str, Any]) -> dict[str, Any]:
     r_cp = values["R_cp0"] + values["R_cp1"] * np.exp(values["R_cp2"] * _FINE_SOC)
-    c_cp = np.maximum(values["C_cp0"] + values["C_cp1"] * np.exp(values["C_cp2"] * _FINE_SOC), 0.01 * values["C_cp0"])
+    c_cp = np.maximum(
+        values["C_cp0"] + values["C_cp1"] * np.exp(values["C_cp2"] * _FINE_SOC), _LEAST_C_CP * values["C_cp0"]
+    )
     pairs = [_pair(values["R_s"], values["R_s"] * values["C_s"]), _pair(1 / c_cp, r_cp * c_cp, lags="charge")]
     return {"SOC_r": _FINE_SOC, "pairs": pairs}
 
@@ -106,9 +119,8 @@ def _refit(tables: dict[str, Any], flights: Probe) -> dict[str, Any]:
     design = np.hstack([hats * (drive * root_weight)[:, None] for drive in drives])
     drop_v = np.interp(flights.soc, tables["SOC_ocv"], tables["OCV"]) - flights.voltage_v
     typical_a = flights.rmse(flights.current_a)
-    # A light pull between neighbours fills the tables where no flight went.
-    smooth = 0.005 * typical_a * np.kron(np.eye(len(drives)), np.diff(np.eye(len(knots)), axis=0))
-    least_ohm = 1e-3 * flights.rmse(drop_v) / typical_a + 1e-12
+    smooth = _SMOOTHING * typical_a * np.kron(np.eye(len(drives)), np.diff(np.eye(len(knots)), axis=0))
+    least_ohm = _LEAST_RESISTANCE * flights.rmse(drop_v) / typical_a + 1e-12
     target = np.concatenate([drop_v * root_weight, np.zeros(len(smooth))])
     square, triangle = np.linalg.qr(np.vstack([design, smooth]))
     ohm = lsq_linear(triangle, square.T @ target, (least_ohm, np.inf), method="bvls").x.reshape(len(drives), -1)

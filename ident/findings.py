@@ -1,0 +1,270 @@
+"""Findings, and the one verdict that follows from them. Nothing else decides whether a pack may fly."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Literal, NamedTuple
+
+Severity = Literal["stop", "unproven", "note"]
+SEVERITIES: tuple[Severity, ...] = ("stop", "unproven", "note")  # Gravest first.
+Lasts = Literal["set", "fit", "flights", "bench", "ledger"]
+"""What ends a finding: the pack's next `set`; only a new `fit`; a fit or a refit on `flights`; a `bench` test, since
+it is about the pack itself; or a change in the `ledger`, from which it is worked out afresh each time."""
+
+
+class Code(NamedTuple):
+    """A kind of finding. Its place in `CODES` ranks it, so that a cause is shown before what it causes."""
+
+    severity: Severity
+    lasts: Lasts
+    meaning: str
+    remedy: str
+
+
+_MEND_SENSOR = "Mend the sensor or its logging, and fit without this log."
+_BENCH = "Run a full discharge with 'ident refit'."
+CODES = MappingProxyType(
+    {
+        "damaged": Code(
+            "stop", "ledger", "A set or a ledger was edited, cut short or lost.", "Restore it from git or a backup."
+        ),
+        "ledger-behind": Code(
+            "stop",
+            "ledger",
+            "A set lies in the store that its ledger does not list.",
+            "Restore the newer ledger, or refit the pack and state its true count with 'ident cycle --set'.",
+        ),
+        "retired": Code("stop", "ledger", "The capacity has faded to the limit.", "Retire the pack."),
+        "cell-step": Code(
+            "stop",
+            "bench",
+            "The voltage dropped in flight by about one cell's.",
+            f"Ground the pack, and check each cell. {_BENCH}",
+        ),
+        "early-fall": Code(
+            "stop", "bench", "The voltage fell in flight well before the usual charge.", f"Ground the pack. {_BENCH}"
+        ),
+        "weak-cell": Code(
+            "stop",
+            "bench",
+            "One cell has far less capacity, or far more resistance, than the others.",
+            "Ground the pack. Balance it, then run a full discharge that logs each cell.",
+        ),
+        "capacity-lost": Code(
+            "stop",
+            "bench",
+            "A log shows far less capacity than the set.",
+            f"Check the current sensor, and that every recharge is counted. {_BENCH}",
+        ),
+        "current-wraps": Code("stop", "fit", "The current overflows its field and changes sign.", _MEND_SENSOR),
+        "current-clips": Code("stop", "fit", "The current saturates while the voltage goes on moving.", _MEND_SENSOR),
+        "current-stuck": Code("stop", "fit", "The current holds one reading while the load changes.", _MEND_SENSOR),
+        "current-unrelated": Code(
+            "stop",
+            "fit",
+            "The voltage does not follow the current.",
+            "Check that both columns are this pack's, and fit without this log.",
+        ),
+        "telemetry-frozen": Code(
+            "stop",
+            "fit",
+            "Every reading repeats for a long stretch under load.",
+            "Use the log that was recorded on board, or keep the part before it with --window-s.",
+        ),
+        "pack-swapped": Code(
+            "stop",
+            "fit",
+            "The pack was swapped or charged inside the log.",
+            "Read each part on its own with --window-s.",
+        ),
+        "other-packs-log": Code(
+            "stop",
+            "fit",
+            "The same measurements are recorded for another pack.",
+            "Check which pack the log belongs to.",
+        ),
+        "cell-count": Code(
+            "stop",
+            "fit",
+            "The voltages suit another number of cells.",
+            "Correct 'cells_in_series', or check that the log is this pack's.",
+        ),
+        "charge-voltage": Code(
+            "stop",
+            "flights",
+            "The pack was charged higher than its set knows, as LiHV is.",
+            "Charge it to the usual voltage, or fit it anew on logs from this one.",
+        ),
+        "above-rating": Code(
+            "stop",
+            "fit",
+            "The capacity is well above the label's.",
+            "Check the current sensor's scale and 'rated_capacity_ah'.",
+        ),
+        "sensors-disagree": Code(
+            "stop",
+            "fit",
+            "Flights and bench tests count charge differently.",
+            "Calibrate the current sensor, or name the flights' 'aircraft' in the campaign so that its gain is fitted.",
+        ),
+        "capacity-grew": Code(
+            "stop",
+            "fit",
+            "The capacity is higher than it was many cycles ago.",
+            "Check the current sensor, and that the log is this pack's.",
+        ),
+        "ambient-unknown": Code(
+            "stop",
+            "flights",
+            "The resistance seems changed, and no temperature is known.",
+            "State the air's temperature with --ambient-c.",
+        ),
+        "borrowed-capacity": Code(
+            "stop",
+            "fit",
+            "A new pack's logs do not show its capacity, so it would carry another pack's.",
+            "Give it a full discharge.",
+        ),
+        "partial-discharge": Code(
+            "stop",
+            "set",
+            "A capacity test does not run from full to empty.",
+            "Repeat it from full to empty, or give its kind as flight to use what it can show.",
+        ),
+        "unmeasured-curve": Code(
+            "stop",
+            "fit",
+            "The set has never seen its pack near empty, so a refit would keep a guess.",
+            "Add this log to the campaign and run 'ident fit' once.",
+        ),
+        "older-log": Code("stop", "set", "The log is older than the current set.", "Check the cycle."),
+        "poor-fit": Code(
+            "stop",
+            "flights",
+            "The error is far above what this batch normally has.",
+            "Check the log's pack, sensors and temperature. If the pack has changed, refit it on its latest flights.",
+        ),
+        "forced": Code(
+            "stop", "set", "A set of format 1 was published past a refusal.", "Roll it back, or refit the pack."
+        ),
+        "refit-due": Code("stop", "ledger", "The capacity has not been measured for too many recharges.", _BENCH),
+        "not-current": Code(
+            "unproven",
+            "ledger",
+            "The store has another set in use for this pack.",
+            "Export the current set, or roll back to this one.",
+        ),
+        "ledger-unchecked": Code(
+            "unproven",
+            "ledger",
+            "The ledger's length is lost, so a cut would not show.",
+            "Restore ledger.length, or check the count and state it with 'ident cycle --set'.",
+        ),
+        "not-validated": Code(
+            "unproven",
+            "set",
+            "No log of this pack has checked the set independently.",
+            "Refit it on a new flight, or fit it with a validation log.",
+        ),
+        "capacity-unmeasured": Code(
+            "unproven",
+            "set",
+            "No log of this pack has measured its capacity.",
+            "Run a slow discharge from full to empty.",
+        ),
+        "temperature-mixed": Code(
+            "unproven",
+            "flights",
+            "Some training logs have a temperature and others none.",
+            "State each log's 'ambient_c'.",
+        ),
+        "budget-spent": Code("unproven", "fit", "The search ended before it converged.", "Raise the budget."),
+        "reached-knee": Code(
+            "note", "set", "A flight went on until the voltage fell, at about the usual charge.", "Land earlier."
+        ),
+        "uneven-cells": Code(
+            "note",
+            "set",
+            "The weakest cell limits the capacity.",
+            "Balance the pack, and watch that cell in 'ident history'.",
+        ),
+        "below-rating": Code(
+            "note",
+            "set",
+            "The capacity is well below the label's.",
+            "If the pack was worn when first fitted, retire it. If the label is optimistic, fly by the set.",
+        ),
+        "log-disagrees": Code(
+            "note",
+            "set",
+            "One training log fits far worse than the others, and counts for less.",
+            "Check that log's pack, sensors and temperature.",
+        ),
+        "temperature-error": Code(
+            "note", "set", "The pack's temperature is predicted poorly.", "Check the log's 'ambient_c' and its sensor."
+        ),
+        "temperature-assumed": Code(
+            "note",
+            "fit",
+            "The temperature or the self-heating is assumed.",
+            "State 'ambient_c', or log the pack's temperature.",
+        ),
+        "ageing-unstated": Code(
+            "note",
+            "fit",
+            "Ageing between the logs may pass for an effect of temperature or load.",
+            "State each log's 'cycle'.",
+        ),
+        "soc-scale": Code(
+            "note",
+            "fit",
+            "SOC 1 does not rest on a usual full charge.",
+            "State the log's 'start_soc', or add a log from full.",
+        ),
+        "on-bound": Code(
+            "note", "fit", "The data wants a value beyond a stated bound.", "Check the campaign's 'bounds'."
+        ),
+        "value-assumed": Code("note", "fit", "A value was assumed or taken from elsewhere.", "State it, or fit it."),
+        "not-refitted": Code(
+            "note", "set", "The logs could not show something, so it was left as it was.", "Run a full discharge."
+        ),
+        "log-seen-before": Code(
+            "note", "set", "A fit used a log that another pack's set used too.", "Check which pack the log belongs to."
+        ),
+        "health-unknown": Code(
+            "note",
+            "ledger",
+            "The health or the cycle count cannot be told in full.",
+            "Keep the pack's sets in one store, from when it is new.",
+        ),
+        "remark": Code("note", "set", "A warning of a set that was stored without findings.", ""),
+    }
+)
+_RANK = {code: rank for rank, code in enumerate(CODES)}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing that is wrong or doubtful about a log, a set or a pack.
+
+    Attributes:
+        code: Its stable name, such as `early-fall`.
+        severity: `stop`, `unproven` or `note`.
+        subject: The log, pack or batch that it is about.
+        message: What was found, as a sentence.
+        remedy: What to do about it.
+    """
+
+    code: str
+    severity: Severity
+    subject: str
+    message: str
+    remedy: str
+
+    def __str__(self) -> str:
+        return f"{self.message} {self.remedy}".strip()
+
+
+def finding(code: str, subject: str, message: str, remedy: str | None = None) -> Finding:
+    """A finding with its code's severity and, unless another is given, its code's remedy."""
+    return Finding(code, CODES[code].severity, subject, message, CODES[code].remedy if remedy is None else remedy)

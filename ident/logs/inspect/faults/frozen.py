@@ -1,0 +1,36 @@
+"""Telemetry that repeats its last readings."""
+
+import numpy as np
+
+from ident.logs.inspect.faults.signals import Signals, holds
+from ident.logs.recording import typical
+
+_HOLD_RATIO = 8  # A freeze lasts this many times as long as a slow sensor holds its reading.
+_SHORTEST_S = 5  # A radio link often drops out for less.
+_FROZEN_SHARE = 0.03  # Of the charge; a held reading is roughly right, so less does not matter.
+_LIVELY_VALUES = 6  # A coarse sensor under a steady load flickers between fewer.
+
+
+def frozen(seen: Signals) -> str | None:
+    """Current and voltage both repeat under load, for a time in which they take many values on either side."""
+    time_s, current_a, voltage_v, *_ = seen.log
+    starts, stops = holds((np.diff(current_a) != 0) | (np.diff(voltage_v) != 0))
+    held_s, rows, loaded = time_s[stops - 1] - time_s[starts], stops - starts, seen.is_loaded[starts]
+    is_long = loaded & (held_s >= _SHORTEST_S) & (rows >= _HOLD_RATIO * typical(1.0 * rows[loaded]))
+
+    def is_lively(start: int, stop: int) -> bool:
+        sides = slice(max(2 * start - stop, 0), start), slice(stop, 2 * stop - start)
+        counts = [
+            max(len(np.unique(each[side])) for each in (current_a, voltage_v))
+            for side in sides
+            if np.count_nonzero(seen.is_loaded[side]) >= _LIVELY_VALUES
+        ]
+        return min(counts, default=0) >= _LIVELY_VALUES
+
+    found = [hold for hold in np.flatnonzero(is_long) if is_lively(starts[hold], stops[hold])]
+    if not found or held_s[found] @ np.abs(current_a[starts[found]]) < _FROZEN_SHARE * seen.moved_as:
+        return None
+    return (
+        f"the telemetry is frozen under load from {time_s[starts[found[0]]]:.0f} s: "
+        f"the readings repeat for {held_s[found].sum():.0f} s in all"
+    )

@@ -30,6 +30,8 @@ class Log:
         notices: A message for each repair or doubt.
         start_s: The first row's time in the file, in s. If the times are written as dates, it counts from the first.
         columns: The heading of the column that gave each role, such as `voltage`.
+        cell_voltages_v: The voltage of each cell in series in V, rows by cells, NaN where there is no reading; None
+            unless the cells were measured one by one.
     """
 
     name: str
@@ -42,6 +44,7 @@ class Log:
     notices: tuple[str, ...] = ()
     start_s: float = 0.0
     columns: Mapping[str, str] = field(default_factory=dict)
+    cell_voltages_v: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.time_s)

@@ -176,4 +176,5 @@ def _finished(source: Source, recording: Recording, found: Interpreted, notices:
         tuple(notices),
         found.time.origin_s * scale + first_s,
         found.names,
+        own.cell_voltages_v,
     )

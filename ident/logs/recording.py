@@ -34,6 +34,7 @@ class Recording:
     counters: Mapping[str, Floats] = field(default_factory=dict)
     extra: Mapping[str, Floats] = field(default_factory=dict)
     row_word: str = "row"
+    cell_voltages_v: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.time_s)

@@ -76,6 +76,7 @@ def thinned(log: Log, rows: int) -> Log:
         read = np.isfinite(column)
         return np.where(blocks.total(read * 1.0) > 0, blocks.mean(column, (log.step_s + 1e-9) * read), np.nan)
 
+    cells_v = log.cell_voltages_v
     return replace(
         log,
         time_s=np.cumsum(blocks.step_s),
@@ -84,6 +85,7 @@ def thinned(log: Log, rows: int) -> Log:
         temperature_c=None if log.temperature_c is None else mean(log.temperature_c),
         ambient_c=None if log.ambient_c is None else mean(log.ambient_c),
         extra={name: mean(column) for name, column in log.extra.items()},
+        cell_voltages_v=None if cells_v is None else np.column_stack([mean(cell_v) for cell_v in cells_v.T]),
     )
 
 

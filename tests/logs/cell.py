@@ -57,12 +57,13 @@ def said(log, text):
     return any(text in notice for notice in log.notices)
 
 
-def ulog(*batteries, esc_a=()):
+def ulog(*batteries, esc_a=(), cells_v=None):
     def record(kind, body):
         return struct.pack("<Hc", len(body), kind) + body
 
     data = b"ULog\x01\x12\x35\x01" + struct.pack("<Q", 0)
-    data += record(b"F", b"battery_status:uint64_t timestamp;float voltage_v;float current_a;float temperature;")
+    fields = b"uint64_t timestamp;float voltage_v;float current_a;float temperature;float[14] voltage_cell_v;"
+    data += record(b"F", b"battery_status:" + fields)
     data += record(b"F", b"esc_report:float esc_current;")
     data += record(b"F", b"esc_status:uint64_t timestamp;esc_report[2] esc;")
     for number in range(len(batteries)):
@@ -73,17 +74,23 @@ def ulog(*batteries, esc_a=()):
         if esc_a:
             data += record(b"D", struct.pack("<HQ2f", 9, time_us, *esc_a))
         for number, row in enumerate(rows):
-            data += record(b"D", struct.pack("<HQfff", number, time_us, row.voltage_v, row.current_a, np.nan))
+            values = (row.voltage_v, row.current_a, np.nan, *slots([] if cells_v is None else cells_v[row.Index], 14))
+            data += record(b"D", struct.pack("<HQ17f", number, time_us, *values))
     return data
 
 
-def dataflash(*batteries, esc_a=()):
-    def declare(kind, size, name, types, columns):
-        return b"\xa3\x95\x80" + struct.pack("<BB4s16s64s", kind, size, name, types, columns)
+def slots(values, count, empty=0):
+    return [*values, *[empty] * count][:count]
 
-    data = declare(128, 89, b"FMT", b"BBnNZ", b"Type,Length,Name,Format,Columns")
-    data += declare(1, 26, b"BAT", b"QBfffc", b"TimeUS,Inst,Volt,Curr,CurrTot,Temp")
-    data += declare(2, 18, b"ESC", b"QBfc", b"TimeUS,Instance,Curr,Temp")
+
+def declared(kind, size, name, types, columns):
+    return b"\xa3\x95\x80" + struct.pack("<BB4s16s64s", kind, size, name, types, columns)
+
+
+def dataflash(*batteries, esc_a=()):
+    data = declared(128, 89, b"FMT", b"BBnNZ", b"Type,Length,Name,Format,Columns")
+    data += declared(1, 26, b"BAT", b"QBfffc", b"TimeUS,Inst,Volt,Curr,CurrTot,Temp")
+    data += declared(2, 18, b"ESC", b"QBfc", b"TimeUS,Instance,Curr,Temp")
     for number, table in enumerate(batteries):
         for row, used_ah in zip(table.itertuples(), drawn_ah(table), strict=True):
             time_us = round(row.time_s * 1e6) + 5_000_000
@@ -94,7 +101,7 @@ def dataflash(*batteries, esc_a=()):
     return data
 
 
-def tlog(table, second=None):
+def tlog(table, second=None, cells_v=None):
     from pymavlink.dialects.v20 import common
 
     link, data = common.MAVLink(None, srcSystem=1), b""
@@ -108,17 +115,22 @@ def tlog(table, second=None):
                 cells_mv = [round(own.voltage_v * 1e3)] + [65535] * 9
                 current_ca = round(own.current_a * 100)
                 messages.append(link.battery_status_encode(number, 0, 0, 2400, cells_mv, current_ca, -1, -1, -1))
+        if cells_v is not None:
+            cells_mv = [round(1e3 * cell_v) for cell_v in cells_v[row.Index]]
+            values = (slots(cells_mv, 10, 65535), round(row.current_a * 100), -1, -1, -1)
+            messages.append(link.battery_status_encode(0, 0, 0, 2400, *values, voltages_ext=slots(cells_mv[10:], 4)))
         stamp = struct.pack(">Q", 1_700_000_000_000_000 + round(row.time_s * 1e6))
         data += b"".join(stamp + message.pack(link) for message in messages)
     return data
 
 
-def icharger(table, slots=8):
+def icharger(table, count=8, cells_v=None):
     lines = []
     for row, used_ah in zip(table.itertuples(), drawn_ah(table), strict=True):
         voltage_mv = round(row.voltage_v * 1e3)
         fields = [2, round(row.time_s * 1e3), 1, 0, round(-100 * row.current_a), 12000, voltage_mv]
-        fields += [round(-1e3 * used_ah), 401, 235, voltage_mv, *[0] * (slots - 1)]
+        cells_mv = [voltage_mv] if cells_v is None else [round(1e3 * cell_v) for cell_v in cells_v[row.Index]]
+        fields += [round(-1e3 * used_ah), 401, 235, *slots(cells_mv, count)]
         line = ("$1;" + "".join(f"{field};" for field in fields)).encode()
         lines.append(line + b"%d\r\n" % functools.reduce(operator.xor, line))
     return b"".join(lines)

@@ -122,7 +122,17 @@ def with_voltage(recording: Recording, name: str, notices: list[str]) -> Recordi
             f"The voltage drops out in {counted(blanked.sum(), 'row')}, the first at "
             f"{recording.place(np.argmax(blanked))}. Their current still counts."
         )
-    return replace(recording, voltage_v=np.where(dead, np.nan, voltage_v)).keep(keep & ~lost)
+    return _blanked(recording, dead).keep(keep & ~lost)
+
+
+def _blanked(recording: Recording, dead: Mask) -> Recording:
+    """A cell's voltage is not trusted where the pack's is wrong, but may be logged where the pack's is not."""
+    cells_v, wrong = recording.cell_voltages_v, dead & ~np.isnan(recording.voltage_v)
+    return replace(
+        recording,
+        voltage_v=np.where(dead, np.nan, recording.voltage_v),
+        cell_voltages_v=None if cells_v is None else np.where(wrong[:, None], np.nan, cells_v),
+    )
 
 
 def _dead(time_s: Floats, voltage_v: Floats) -> Mask:
@@ -153,5 +163,4 @@ def _dead(time_s: Floats, voltage_v: Floats) -> Mask:
 
 def with_dead_voltage_blank(recording: Recording) -> Recording:
     """Every row, with NaN for a dead voltage."""
-    dead = _dead(recording.time_s, recording.voltage_v)
-    return replace(recording, voltage_v=np.where(dead, np.nan, recording.voltage_v))
+    return _blanked(recording, _dead(recording.time_s, recording.voltage_v))

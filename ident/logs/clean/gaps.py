@@ -133,7 +133,9 @@ def _inserted(recording: Recording, step_s: Floats, inserts: dict[int, list[Stre
         times_s += np.minimum(recording.time_s[row - 1] + delay_s + ends_s, latest_s).tolist()
         currents_a += [stretch.current_a for stretch in stretches]
         delay_s += added_s[row]
-    blank = recording.map(lambda column: np.insert(column, rows, np.nan if column.dtype.kind == "f" else column[rows]))
+    blank = recording.map(
+        lambda column: np.insert(column, rows, np.nan if column.dtype.kind == "f" else column[rows], axis=0)
+    )
     return replace(
         blank,
         time_s=np.insert(recording.time_s + np.cumsum(added_s), rows, times_s),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ident.logs.log import Log
+from ident.logs.log import Floats, Log
 from ident.logs.recording import typical
 
 # A lithium-ion or polymer cell at rest, roughly.
@@ -22,6 +22,11 @@ _CHAMBER_STARTS = 3  # So many logs must start alike to suggest a chamber.
 _CHAMBER_SPREAD_K = 0.6  # The standard deviation of their starts is less than this.
 _SET_POINT_STEP_K = 5.0  # A chamber is set to a multiple of this.
 _SET_POINT_TOLERANCE_K = 1.5  # Their median lies this near the set point.
+
+
+def typical_soc(cell_v: Floats) -> Floats:
+    """About how full a lithium-ion or polymer cell is that rests at these voltages."""
+    return np.interp(cell_v, _RESTING_V, _SOC)
 
 
 def highest_voltage_v(log: Log) -> float:
@@ -58,7 +63,7 @@ def _soc_span(log: Log, cells: int) -> float:
     varies = np.ptp(current_a) > _VARYING_SHARE * np.abs(current_a).max()
     resting_v = voltage_v - varies * min(np.linalg.lstsq(terms, voltage_v)[0][0], 0) * current_a
     ends_v = [typical(resting_v[depth <= 0.01]) / cells, typical(resting_v[depth >= depth.max() - 0.01]) / cells]
-    return float(np.ptp(np.interp(ends_v, _RESTING_V, _SOC)))
+    return float(np.ptp(typical_soc(np.array(ends_v))))
 
 
 def guess_ambients_c(logs: Sequence[Log]) -> list[float | None]:

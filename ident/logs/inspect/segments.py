@@ -53,6 +53,11 @@ def _end_of_rest(log: Log, charge_end: int, load_a: float) -> int:
     return charge_end + int(read[-1]) if len(read) else loaded
 
 
+def until(log: Log, time_s: float) -> Log:
+    """The log up to this time, and at least its first three rows."""
+    return _rows(log, slice(max(int(np.searchsorted(log.time_s, time_s, "right")), 3)))
+
+
 def _rows(log: Log, rows: slice) -> Log:
     def cut(column: Floats | None) -> Floats | None:
         return None if column is None else column[rows]
@@ -64,5 +69,6 @@ def _rows(log: Log, rows: slice) -> Log:
         voltage_v=log.voltage_v[rows],
         temperature_c=cut(log.temperature_c),
         ambient_c=cut(log.ambient_c),
+        cell_voltages_v=cut(log.cell_voltages_v),
         extra={name: column[rows] for name, column in log.extra.items()},
     )

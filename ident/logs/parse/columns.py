@@ -10,6 +10,7 @@ from ident.errors import LogError
 from ident.logs.log import Floats
 from ident.logs.messages import listed, option
 from ident.logs.options import ReadOptions
+from ident.logs.parse.cell_columns import cell_groups, cells_of_pack
 from ident.logs.parse.headings import UNSURE, Heading, find_column, parse_headings, squash
 from ident.logs.parse.numbers import proven_mark, to_numbers
 from ident.logs.parse.roles import missing_column, rows_of_battery, select_columns
@@ -58,7 +59,8 @@ def interpret(
             raise missing_column(table, role)
     asked = {name: index for name in extra if (index := find_column(table.names, name)) is not None}
     keys = [index for index, name in enumerate(table.names) if squash(name) in BATTERY_KEYS]
-    wanted = sorted({*asked.values(), *keys, *(index for each in candidates.values() for index in each)})
+    groups = cell_groups(headings)
+    wanted = sorted({*asked.values(), *keys, *(index for each in (*candidates.values(), *groups) for index in each)})
     dropped: list[str] = []
     cells = dict(zip(wanted, table.load(wanted, dropped), strict=True))
     notices.extend(f"Dropped {rows}." for rows in dropped)
@@ -100,10 +102,11 @@ def interpret(
         more.setdefault(MOTOR_CURRENT, motors[0])
     found = {role: reading for role, reading in chosen.items() if reading}
     values = {role: reading.values for role, reading in found.items()}
+    voltage_v = values["voltage"] if "voltage" in values else np.full(len(source_row), np.nan)
     recording = Recording(
         time.seconds,
         values["current"],
-        values["voltage"] if "voltage" in values else np.full(len(source_row), np.nan),
+        voltage_v,
         source_row,
         values.get("temperature"),
         values.get("ambient"),
@@ -111,6 +114,7 @@ def interpret(
         {kind: reading.values for kind, reading in counters.items()},
         {name: reading.values for name, reading in more.items()},
         table.row_word,
+        cells_of_pack(([to_numbers(cells[i], decimal or ".")[0] for i in group] for group in groups), voltage_v),
     )
     if counters:
         found["counter"] = next(iter(counters.values()))

@@ -1,6 +1,6 @@
 """What autopilot logs share: several batteries, and motors that are logged at times of their own."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -55,6 +55,11 @@ def resampled(time_s: Floats, values: Floats, at_s: Floats) -> Floats:
     return np.where(
         distance_s <= max(_NEAR_READING_S, 2 * typical_step_s(time_s)), np.interp(at_s, time_s, values), np.nan
     )
+
+
+def cell_columns(slots_v: Iterable[Floats]) -> Series:
+    """A column for each slot that is in use. Whether they are true cells is decided as for any table."""
+    return {f"cell{number}_v": slot_v for number, slot_v in enumerate(slots_v, 1) if (slot_v > 0).any()}
 
 
 def known(values: Floats, unknown: float) -> Floats:

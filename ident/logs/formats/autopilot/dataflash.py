@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ident.logs.formats.autopilot.batteries import Series, battery_table
+from ident.logs.formats.autopilot.batteries import Series, battery_table, cell_columns, resampled
 from ident.logs.formats.library import parsing, require, silenced
+from ident.logs.log import Floats
 from ident.logs.options import ReadOptions
 from ident.logs.parse.numbers import parse_number
 from ident.logs.table import Table
@@ -20,6 +21,8 @@ from ident.logs.table import Table
 # Before messages had an instance field, each battery had a message of its own.
 _BATTERIES = {"BAT": 0, "CURR": 0, "CUR2": 1} | {f"BAT{number}": number - 1 for number in range(2, 10)}
 _ESCS = {"ESC": 0} | {f"ESC{number}": number - 1 for number in range(1, 9)}
+_CELLS = ("BCL", "BCL2")
+_CELL_FIELDS = {f"V{number}": f"V{number}" for number in range(1, 15)}
 _FIELDS = {"Volt": "voltage_v", "Curr": "current_a", "CurrTot": "discharged_mah", "Temp": "temperature_c"}
 _ESC_FIELDS = {"Curr": "current_a", "Temp": "temperature_c", "MotTemp": "motor_temperature_c", "RPM": "rpm"}
 _TICKS_PER_S = {"TimeUS": 1e6, "TimeMS": 1e3}
@@ -31,12 +34,13 @@ Messages = dict[tuple[str, str, str], list[Any]]  # By name, field types and fie
 
 
 def read(data: bytes, options: ReadOptions) -> Table:
-    """`BAT` or the older `CURR` give the batteries, and `ESC` the motors."""
+    """`BAT` or the older `CURR` give the batteries, `BCL` and `BCL2` their cells, and `ESC` the motors."""
     library = require("pymavlink.DFReader", "autopilot", "an ArduPilot log")
     is_text = data.startswith(b"FMT")
     notices: list[str] = []
     batteries: dict[int, Series] = {}
     escs: dict[int, Series] = {}
+    cells: dict[int, list[Series]] = defaultdict(list)
     with parsing("an ArduPilot log"), silenced():
         for (name, types, columns), rows in (_lines(data) if is_text else _packets(data, notices)).items():
             layout = library.DFFormat(0, name, 0, types, columns)
@@ -44,15 +48,35 @@ def read(data: bytes, options: ReadOptions) -> Table:
                 rows = list(struct.iter_unpack(layout.msg_struct, b"".join(rows)))
             if rows and name in _BATTERIES:
                 batteries |= _by_instance(layout, rows, _FIELDS, _BATTERIES[name], is_text)
+            elif rows and name in _CELLS:
+                # Before there were instances, BCL2 held the second battery's cells, and not cells 13 and 14.
+                first = int(name == "BCL2" and "V1" in layout.colhash)
+                for number, series in _by_instance(layout, rows, _CELL_FIELDS, first, is_text).items():
+                    cells[number].append(series)
             elif rows:
                 escs |= _by_instance(layout, rows, _ESC_FIELDS, _ESCS[name], is_text)
     needed = {"time_s", "voltage_v", "current_a"}
     return battery_table(
-        {str(number): batteries[number] for number in sorted(batteries) if needed <= batteries[number].keys()},
+        {
+            str(number): battery | _cells_at(battery["time_s"], cells[number])
+            for number, battery in sorted(batteries.items())
+            if needed <= battery.keys()
+        },
         {number + 1: escs[number] for number in sorted(escs) if "time_s" in escs[number]},
         options,
         notices,
     )
+
+
+def _cells_at(time_s: Floats, messages: list[Series]) -> Series:
+    """Each cell is logged 1 mV high, so that an empty slot's 65,535 becomes 0."""
+    slots_v = {
+        name: resampled(series["time_s"], np.where(series[name] > 1, series[name] - 1, np.nan) / 1000, time_s)
+        for series in messages
+        for name in _CELL_FIELDS
+        if name in series and "time_s" in series
+    }
+    return cell_columns(slots_v[name] for name in _CELL_FIELDS if name in slots_v)
 
 
 def _packets(data: bytes, notices: list[str]) -> Messages:
@@ -72,7 +96,7 @@ def _packets(data: bytes, notices: list[str]) -> Messages:
                 name, types, columns = (text.split(b"\0")[0].decode("latin-1") for text in texts)
                 if declared != _FMT and length >= 3:
                     lengths[declared] = length
-                    if name in _BATTERIES or name in _ESCS:
+                    if name in (*_BATTERIES, *_CELLS, *_ESCS):
                         wanted[declared] = messages[name, types, columns]
             start = end if data.startswith(_MARK, end) else -1
         else:
@@ -86,7 +110,7 @@ def _packets(data: bytes, notices: list[str]) -> Messages:
 def _lines(data: bytes) -> Messages:
     messages: Messages = defaultdict(list)
     layouts = {}
-    names = "|".join(["FMT", *_BATTERIES, *_ESCS]).encode()
+    names = "|".join(["FMT", *_BATTERIES, *_CELLS, *_ESCS]).encode()
     for line in re.finditer(rb"(?m)^(?:%s),.*" % names, data):
         name, *cells = (cell.strip() for cell in line[0].decode("latin-1").split(","))
         if name == "FMT" and len(cells) > 4:

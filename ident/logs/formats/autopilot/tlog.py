@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ident.logs.formats.autopilot.batteries import Series, battery_table, known, resampled
+from ident.logs.formats.autopilot.batteries import Series, battery_table, cell_columns, known, resampled
 from ident.logs.formats.library import require
 from ident.logs.options import ReadOptions
 from ident.logs.table import Table
@@ -46,18 +46,19 @@ def read(data: bytes, options: ReadOptions) -> Table:
     return battery_table(batteries, {}, options, [])
 
 
-def _values(message: Any) -> tuple[float, float, float, float]:
+def _values(message: Any) -> tuple[float, ...]:
     if message.get_type() == "SYS_STATUS":
         return message.voltage_battery % _NO_VOLTAGE, message.current_battery, -1, _NO_TEMPERATURE
     cells_mv = [*message.voltages, *message.voltages_ext]
     voltage_mv = sum(cell for cell in cells_mv if cell != _NO_VOLTAGE)
-    return voltage_mv, message.current_battery, message.current_consumed, message.temperature
+    return voltage_mv, message.current_battery, message.current_consumed, message.temperature, *cells_mv
 
 
 def _series(rows: list[tuple[float, ...]]) -> Series:
-    time_s, voltage_mv, current_ca, consumed_mah, temperature_cdeg = np.array(rows, float).T
+    time_s, voltage_mv, current_ca, consumed_mah, temperature_cdeg, *cells_mv = np.array(rows, float).T
     values = (known(current_ca, -1) / 100, known(consumed_mah, -1), known(temperature_cdeg, _NO_TEMPERATURE) / 100)
-    return dict(zip(_COLUMNS, (time_s, voltage_mv / 1000, *values), strict=True))
+    cells = cell_columns(known(cell_mv, _NO_VOLTAGE) / 1000 for cell_mv in cells_mv)
+    return dict(zip(_COLUMNS, (time_s, voltage_mv / 1000, *values), strict=True)) | cells
 
 
 def _fuller(detailed: Series | None, summary: Series) -> Series:
@@ -65,4 +66,5 @@ def _fuller(detailed: Series | None, summary: Series) -> Series:
         return summary
     if 2 * np.count_nonzero(detailed["voltage_v"]) >= np.count_nonzero(summary["voltage_v"]):
         return detailed
-    return summary | {name: resampled(detailed["time_s"], detailed[name], summary["time_s"]) for name in _COLUMNS[3:]}
+    names = [name for name in detailed if name not in _COLUMNS[:3]]
+    return summary | {name: resampled(detailed["time_s"], detailed[name], summary["time_s"]) for name in names}

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ident.logs.formats.autopilot.batteries import Series, battery_table, known
+from ident.logs.formats.autopilot.batteries import Series, battery_table, cell_columns, known
 from ident.logs.formats.library import parsing, require, silenced
 from ident.logs.options import ReadOptions
 from ident.logs.table import Table
@@ -58,7 +58,7 @@ def _battery(fields: Mapping[str, Any]) -> Series:
         columns["temperature_c"] = fields["temperature"].astype(float)
     if "remaining" in fields:
         columns["remaining"] = known(fields["remaining"].astype(float), -1)
-    return columns
+    return columns | cell_columns(fields[name].astype(float) for name in fields if name.startswith("voltage_cell_v["))
 
 
 def _escs(fields: Mapping[str, Any]) -> list[Series]:

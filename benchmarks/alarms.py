@@ -68,7 +68,7 @@ def report(title: str, found: Verification) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--store", default="fits")
+    parser.add_argument("--store", default="fits/synthetic-example")
     parser.add_argument("--keep", type=Path, help="a new folder in which to keep the runs and their store")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:

@@ -30,7 +30,10 @@ def write_fleet(folder: str, count: str) -> None:
     import ident
     from ident.store.store import Store
 
-    batch, store = ident.load_set("LLF20", store=EXAMPLE.parents[1] / "fits"), Store(Path(folder) / "fits")
+    batch, store = (
+        ident.load_set("LLF20", store=EXAMPLE.parents[1] / "fits" / "synthetic-example"),
+        Store(Path(folder) / "fits"),
+    )
     (Path(folder) / "logs").mkdir(parents=True)
     for k in range(int(count)):
         store.publish(batch.replace(pack=f"P{k}"))
@@ -74,7 +77,7 @@ def main() -> None:
                 measure(f"refit-fleet, {count} packs", "refit-fleet", folder / "logs", "--store", folder / "fits")
         if "startup" in arguments.parts:
             measure("--help", "--help", times=7)
-            measure("status", "status", "--store", EXAMPLE.parents[1] / "fits", times=7)
+            measure("status", "status", "--store", EXAMPLE.parents[1] / "fits" / "synthetic-example", times=7)
 
 
 if __name__ == "__main__":

@@ -29,7 +29,7 @@ CASES = (
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("campaign")
-    parser.add_argument("--store", default="fits")
+    parser.add_argument("--store", default="fits/synthetic-example")
     parser.add_argument("--split", default="test")
     arguments = parser.parse_args()
     campaign = load_campaign(arguments.campaign)

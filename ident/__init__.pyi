@@ -2,6 +2,7 @@
 from ident.campaign import load_campaign as load_campaign
 from ident.errors import IdentError as IdentError
 from ident.errors import Refused as Refused
+from ident.findings import Finding as Finding
 from ident.fitting.optimizers.base import each_start as each_start
 from ident.logs.log import Log as Log
 from ident.logs.options import ReadOptions as ReadOptions
@@ -23,6 +24,7 @@ from ident.workflows.estimation.route import route as route
 from ident.workflows.estimation.verify import verify as verify
 from ident.workflows.export import export as export
 from ident.workflows.fit import fit as fit
+from ident.workflows.lifecycle.accept import accept as accept
 from ident.workflows.lifecycle.cycle import cycle as cycle
 from ident.workflows.lifecycle.diff import diff as diff
 from ident.workflows.lifecycle.history import history as history

@@ -14,8 +14,7 @@ from ident.yamlio import Document
 
 FORMAT = 1
 MAX_CELLS = 400  # In series; about as many as give the highest voltage that a log may have.
-_COLDEST_AMBIENT_C = -70  # As for a log's own temperature.
-_HOTTEST_AMBIENT_C = 100  # A higher figure is probably in kelvin or °F.
+AMBIENT_LIMITS_C = (-70, 100)  # A stated ambient beyond these is a mistake, such as one in kelvin.
 Split = Literal["train", "validation", "test"]
 Stage = Literal["slow", "pulse", "joint", "thermal"]
 
@@ -71,7 +70,7 @@ class LogEntry(ReadOptions):
     pack: Name | None = None
     aircraft: Name | None = None
     cycle: int | None = Field(default=None, ge=0)
-    ambient_c: float | None = Field(default=None, ge=_COLDEST_AMBIENT_C, le=_HOTTEST_AMBIENT_C)
+    ambient_c: float | None = Field(default=None, ge=AMBIENT_LIMITS_C[0], le=AMBIENT_LIMITS_C[1])
     start_soc: float | None = Field(default=None, ge=0, le=1)
     weight: Positive = 1.0
 

@@ -6,6 +6,7 @@ from types import MappingProxyType
 from typing import Literal, NamedTuple
 
 Severity = Literal["stop", "unproven", "note"]
+Verdict = Literal["stop", "unproven", "cleared"]
 SEVERITIES: tuple[Severity, ...] = ("stop", "unproven", "note")  # Gravest first.
 Lasts = Literal["set", "fit", "flights", "bench", "ledger"]
 """What ends a finding: the pack's next `set`; only a new `fit`; a fit or a refit on `flights`; a `bench` test, since
@@ -55,6 +56,12 @@ CODES = MappingProxyType(
             "bench",
             "A log shows far less capacity than the set.",
             f"Check the current sensor, and that every recharge is counted. {_BENCH}",
+        ),
+        "voltage-low": Code(
+            "stop",
+            "bench",
+            "The voltage is far below what the set predicts, and a refit cannot explain it.",
+            f"Check the connectors, and that the log is this pack's. {_BENCH}",
         ),
         "current-wraps": Code("stop", "fit", "The current overflows its field and changes sign.", _MEND_SENSOR),
         "current-clips": Code("stop", "fit", "The current saturates while the voltage goes on moving.", _MEND_SENSOR),
@@ -206,8 +213,14 @@ CODES = MappingProxyType(
         "temperature-assumed": Code(
             "note",
             "fit",
-            "The temperature or the self-heating is assumed.",
-            "State 'ambient_c', or log the pack's temperature.",
+            "The pack's self-heating is assumed.",
+            "Do not rely on the temperature that the set predicts.",
+        ),
+        "temperature-unknown": Code(
+            "note", "fit", "No training log under load has any temperature.", "State each log's 'ambient_c'."
+        ),
+        "ambient-assumed": Code(
+            "note", "set", "A log has no temperature, which matters little here.", "State its ambient."
         ),
         "ageing-unstated": Code(
             "note",
@@ -237,7 +250,7 @@ CODES = MappingProxyType(
             "The health or the cycle count cannot be told in full.",
             "Keep the pack's sets in one store, from when it is new.",
         ),
-        "remark": Code("note", "set", "A warning of a set that was stored without findings.", ""),
+        "remark": Code("note", "set", "Another remark, such as a warning of a set of format 1.", ""),
     }
 )
 _RANK = {code: rank for rank, code in enumerate(CODES)}
@@ -253,6 +266,7 @@ class Finding:
         subject: The log, pack or batch that it is about.
         message: What was found, as a sentence.
         remedy: What to do about it.
+        evidence: What identifies it when it is found again, such as the hash of the log that shows it.
     """
 
     code: str
@@ -260,11 +274,35 @@ class Finding:
     subject: str
     message: str
     remedy: str
+    evidence: str = ""
 
     def __str__(self) -> str:
         return f"{self.message} {self.remedy}".strip()
 
 
-def finding(code: str, subject: str, message: str, remedy: str | None = None) -> Finding:
+def finding(code: str, subject: str, message: str, remedy: str | None = None, evidence: str = "") -> Finding:
     """A finding with its code's severity and, unless another is given, its code's remedy."""
-    return Finding(code, CODES[code].severity, subject, message, CODES[code].remedy if remedy is None else remedy)
+    kind = CODES[code]
+    return Finding(code, kind.severity, subject, message, kind.remedy if remedy is None else remedy, evidence)
+
+
+def lasts(found: Finding) -> Lasts:
+    """What ends a finding. One that only a later release knows holds until the next fit."""
+    return CODES[found.code].lasts if found.code in CODES else "fit"
+
+
+def identity(found: Finding) -> tuple[str, str]:
+    """What stays the same when the same evidence is found again, perhaps under another file's name."""
+    return found.code, found.evidence or found.message
+
+
+def ranked(found: Iterable[Finding]) -> tuple[Finding, ...]:
+    """Each once, the gravest first."""
+    distinct = {identity(each): each for each in found}.values()
+    return tuple(sorted(distinct, key=lambda each: (SEVERITIES.index(each.severity), _RANK.get(each.code, 0))))
+
+
+def verdict(found: Iterable[Finding]) -> Verdict:
+    """Whether a pack may fly, from the findings that nobody has accepted."""
+    severities = {each.severity for each in found}
+    return "stop" if "stop" in severities else "unproven" if "unproven" in severities else "cleared"

@@ -2,21 +2,17 @@
 
 from collections.abc import Mapping
 from html import escape
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ident.campaign import Battery, Split
+from ident.findings import Finding
 from ident.logs.log import Kind
 
-FORMAT = 1
+FORMAT = 2
+SINCE_FORMAT_2 = frozenset({"findings", "usual_error_v", "cells", "bench_logs"})
 Z95 = 1.96  # Every interval holds 95 %, which is so many standard deviations to each side.
-AMBIENT_LIMITS_C = (-70, 100)  # A stated ambient beyond these is a mistake, such as one in kelvin.
-# The warning of a set for which no log was held out. Published sets hold this very text.
-NOT_VALIDATED = (
-    "Not validated: no log was held out, so every error shown is on data that the fit has seen. "
-    "Add logs with 'split: validation' and 'split: test'."
-)
 Value = float | tuple[float, ...]
 Span = tuple[float, float]
 
@@ -108,6 +104,18 @@ class Sensor(_Record):
     voltage_offset_v: float = 0.0
 
 
+class Cells(_Record):
+    """Each cell of a pack against the median one, in the order of the log. None is what no log could show.
+
+    Attributes:
+        capacity: The charge that each can give, as a share of the median cell's.
+        resistance: The resistance of each, as a multiple of the median cell's.
+    """
+
+    capacity: tuple[float | None, ...]
+    resistance: tuple[float | None, ...]
+
+
 class Uncertainty(_Record):
     """What the data did and did not determine. A name is a parameter, or a table's rows as in `R_0[0..4]`.
 
@@ -153,31 +161,40 @@ class Provenance(_Record):
     libraries: dict[str, str] = {}
     forced: tuple[str, ...] = ()
 
+    @property
+    def is_refit(self) -> bool:
+        """Whether the set was made from another, by `refit`."""
+        return self.method in {f"refit-{kind}" for kind in get_args(Kind)}
+
 
 class ParameterSet(_Record):
     """Immutable values for one pack or motor.
 
     Attributes:
-        format: The version of the file format.
+        format: The version of the file format. A set of format 1 stores no findings, and gets them from its scores.
         pack: The name of the pack or motor.
         version: Its number among the pack's sets, from 1. It is 0 until a store publishes it.
         parent: The version that was current when this one was published.
         cycle: The pack's count of recharges when the set was fitted.
         model: The model's name, which is `thermal` for a motor.
         battery: What the pack's label says. A motor has none.
-        validated: Whether held-out logs have checked this set, or the one that it was refitted from.
-        warnings: What is doubtful about the set, as sentences.
+        validated: Whether logs of this pack have confirmed this set independently, and nothing has condemned it.
+        warnings: Its findings as sentences, the gravest first.
+        findings: What was found wrong or doubtful when it was made. `status` adds what the ledger knows.
         values: The electrical model's numbers and tables and, after a thermal fit, `C_t`, `h` and their kin.
         units: The unit of each value. `C_max` is in coulombs.
         valid: The SOC, current and temperature that the training logs covered.
         noise: The errors that a filter should expect.
         sensors: The corrections of each aircraft's sensors, by the aircraft's name.
         scores: The open-loop errors on each log.
+        usual_error_v: The RMSE that its batch usually has on a flight that was not fitted, in V.
+        cells: Each cell against the others, if the logs had cell voltages.
+        bench_logs: The hashes of its own bench tests that ran from full to empty.
         uncertainty: What the data did and did not determine.
         provenance: What reproduces the set.
     """
 
-    format: int = Field(default=FORMAT, ge=1, le=FORMAT)
+    format: int = Field(default=1, ge=1, le=FORMAT)
     pack: str = Field(min_length=1)
     version: int = Field(default=0, ge=0)
     parent: int | None = None
@@ -186,12 +203,16 @@ class ParameterSet(_Record):
     battery: Battery | None = None
     validated: bool = False
     warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
     values: dict[str, Value]
     units: dict[str, str]
     valid: ValidRange
     noise: Noise
     sensors: dict[str, Sensor] = {}
     scores: tuple[Score, ...] = ()
+    usual_error_v: float | None = None
+    cells: Cells | None = None
+    bench_logs: tuple[str, ...] = ()
     uncertainty: Uncertainty = Uncertainty()
     provenance: Provenance
 
@@ -199,6 +220,8 @@ class ParameterSet(_Record):
     def _complete(self) -> Self:
         if missing := self.values.keys() - self.units.keys():
             raise ValueError(f"{', '.join(sorted(missing))} must have a unit")
+        if self.format == 1 and (later := sorted(name for name in SINCE_FORMAT_2 if getattr(self, name))):
+            raise ValueError(f"a set with {', '.join(later)} must state format 2")
         capacity = self.values.get("C_max")
         if self.battery and not (isinstance(capacity, float) and capacity > 0):
             raise ValueError("a pack's values must have a C_max above 0")

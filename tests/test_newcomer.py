@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -116,3 +117,10 @@ def test_a_cache_entry_that_was_cut_short_is_replaced(tmp_path):
     entry.write_bytes(entry.read_bytes()[:50])
     assert run() == ("1.0\n", "")
     assert entry.stat().st_size > 50
+
+
+def test_in_a_fresh_clone_a_pack_named_like_the_examples_is_version_1(tmp_path):
+    shutil.copytree(Path(__file__).parents[1] / "fits", tmp_path / "clone")
+    assert Store(tmp_path / "clone" / "synthetic-example").entries("LLF20")
+    assert Store(tmp_path / "clone").publish(ident.preset().replace(pack="LLF20")).label == "LLF20@1"
+    assert Store(tmp_path / "clone").packs() == ["LLF20"]

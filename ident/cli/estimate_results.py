@@ -98,3 +98,5 @@ def show_routes(choices: Sequence["RouteChoice"]) -> None:
         elif each.holds_under_other is not None:
             fate = "keeps to the limits" if each.holds_under_other else "breaks a limit"
             say(f"  Under {other.set} this route {fate}.")
+    for notice in dict.fromkeys(notice for each in choices for notice in each.notices):
+        note(notice)

@@ -1,12 +1,14 @@
 """`ident export` and `ident import-progpy`."""
 
 import sys
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ident.cli.output import DEFAULT_STORE, CellsOption, JsonOption, StoreOption, note, say, say_json
+from ident.cli.output import DEFAULT_STORE, CellsOption, JsonOption, StoreOption, VerboseOption, note, say, say_json
+from ident.report.verdict_text import verdict_lines
 
 app = typer.Typer()
 
@@ -20,13 +22,12 @@ def export(
         str, typer.Option(metavar="F", help="aircraft, c, progpy, pybamm, px4 or ardupilot.")
     ] = "aircraft",
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Where to write. Without it, stdout.")] = None,
-    strict: Annotated[
-        bool, typer.Option("--strict", help="Write nothing if there is a warning, such as an overdue refit.")
-    ] = False,
+    strict: Annotated[bool, typer.Option("--strict", help="Write nothing unless every set is cleared.")] = False,
     ambient_c: Annotated[
         float | None, typer.Option(metavar="T", help="The air in which a simpler model is matched. 25 by default.")
     ] = None,
     step_s: Annotated[float | None, typer.Option(metavar="S", help="The step ProgPy will take. 1 by default.")] = None,
+    verbose: VerboseOption = False,
     store: StoreOption = DEFAULT_STORE,
     as_json: JsonOption = False,
 ) -> None:
@@ -34,17 +35,20 @@ def export(
     from ident.workflows.export import export
 
     result = export(sets, format=format, out=out, store=store, strict=strict, ambient_c=ambient_c, step_s=step_s)
-    for remark in result.notes:
+    listed = {str(each) for own in result.findings.values() for each in own}
+    for remark in (each for each in result.notes if each not in listed):
         note(f"Notice: {remark}")
     if as_json:
-        say_json(vars(result) | {"text": None if out else result.text})
+        say_json(asdict(result) | {"text": None if out else result.text})
     elif out:
         say(f"Wrote {', '.join(result.sets)} to {out} ({result.format}).")
     else:
         sys.stdout.buffer.write(result.text.encode())  # The console's encoding would break the checksum.
     sys.stdout.flush()
-    for warning in result.warnings:
+    for warning in (each for each in result.warnings if each not in listed):
         note(f"Warning: {warning}")
+    for line in verdict_lines(result.findings, verbose):
+        note(line)
 
 
 @app.command("import-progpy")

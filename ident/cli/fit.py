@@ -13,18 +13,22 @@ from ident.cli.output import (
     JsonOption,
     SetArgument,
     StoreOption,
+    VerboseOption,
     note,
     say,
     say_json,
     say_table,
 )
 from ident.cli.reading import with_read_options
+from ident.findings import verdict
+from ident.report.verdict_text import verdict_lines
 
 if TYPE_CHECKING:
     from ident.logs.options import ReadOptions
     from ident.workflows.fit import FitResult
 
 app = typer.Typer()
+_MOST_LOGS_LISTED = 20  # More would push the verdict off a screen.
 
 
 @app.command()
@@ -57,6 +61,7 @@ def fit(
         int | None, typer.Option(min=1, metavar="N", help="The most evaluations for each search.")
     ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="One start and the default terms: a first look.")] = False,
+    verbose: VerboseOption = False,
     store: StoreOption = DEFAULT_STORE,
     as_json: JsonOption = False,
 ) -> None:
@@ -68,25 +73,31 @@ def fit(
     result = fit(
         campaign, store=store, model=model, optimizer=optimizer, seed=seed, budget=budget, quick=quick, progress=note
     )
-    _show(result, as_json)
+    _show(result, as_json, verbose)
 
 
-def _show(result: "FitResult", as_json: bool, **more: object) -> None:
-    from ident.report.summary import capacity_text, fit_rows, headline, warnings_of
+def _show(result: "FitResult", as_json: bool, verbose: bool = False, **more: object) -> None:
+    from ident.report.summary import capacity_text, fit_rows, headline, pack_rows
 
     sets = result.sets.values()
     if as_json:
         brief = {"uncertainty": {"directions"}}
-        say_json(
-            {"sets": [each.model_dump(exclude=brief) | {"file": result.files[each.pack]} for each in sets], **more}
+        told = (
+            each.model_dump(exclude=brief) | {"file": result.files[name], "verdict": verdict(result.findings[name])}
+            for name, each in result.sets.items()
         )
+        say_json({"sets": list(told), **more})
     else:
-        say_table(*fit_rows(sets))
-        for each in sets:
-            say(f"\n{each.label}  {headline(each)} {capacity_text(each) if each.battery else ''}".rstrip())
-            say(f"  Set: {result.files[each.pack]}  Report: {result.files[each.pack].with_suffix('.html')}")
-    for warning in warnings_of(sets):
-        note(f"Warning: {warning}")
+        if verbose or (len(sets) == 1 and sum(len(each.scores) for each in sets) <= _MOST_LOGS_LISTED):
+            say_table(*fit_rows(sets))
+            for each in sets:
+                say(f"\n{each.label}  {headline(each)} {capacity_text(each) if each.battery else ''}".rstrip())
+            say()
+        say_table(*pack_rows(sets, result.findings))
+        path = next(iter(result.files.values()))
+        say(f"\nSet: {path}  Report: {path.with_suffix('.html')}{' (and so on)' * (len(sets) > 1)}")
+    for line in verdict_lines(result.findings, verbose):
+        note(line)
 
 
 @app.command()

@@ -1,4 +1,4 @@
-"""Commands for a pack's life: cycle, status, history, diff and rollback."""
+"""Commands for a pack's life: cycle, status, accept, history, diff and rollback."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -13,12 +13,14 @@ from ident.cli.output import (
     PlotOption,
     SetArgument,
     StoreOption,
+    VerboseOption,
     note,
     say,
     say_json,
     say_table,
 )
-from ident.store.standing import REFIT_EVERY, RETIRE_BELOW
+from ident.report.verdict_text import verdict_lines
+from ident.store.standing import REFIT_EVERY, RETIRE_BELOW, Standing
 
 app = typer.Typer()
 
@@ -49,13 +51,15 @@ def cycle(
     cycle(packs, count=count, set_to=set_to, undo=undo, note=remark, store=store)
     standings = status(packs, store=store, refit_every=refit_every, retire_below=retire_below).packs.values()
     if as_json:
-        say_json({"packs": [asdict(each) for each in standings]})
+        say_json({"packs": list(map(_as_json, standings))})
         return
     for each in standings:
         due = f" Its next refit is due at {each.due_cycle}." if each.state == "ok" else ""
         say(f"{each.pack} is at cycle {each.cycle}.{due}")
-        for warning in each.warnings:
-            note(warning)
+    for line in verdict_lines(
+        {each.pack: [f for f in each.findings[:1] if f.severity == "stop"] for each in standings}
+    ):
+        note(line)
 
 
 @app.command()
@@ -64,23 +68,50 @@ def status(
     refit_every: RefitOption = REFIT_EVERY,
     retire_below: RetireOption = RETIRE_BELOW,
     html: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write one page for the fleet.")] = None,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with 5 for a pack that is unproven, too.")] = False,
+    verbose: VerboseOption = False,
     store: StoreOption = DEFAULT_STORE,
     as_json: JsonOption = False,
 ) -> None:
-    """Show each pack's cycles and health, and what is due.
+    """Show each pack's verdict, cycles and health.
 
-    Exits with 0 if all may fly, 3 if a refit is due, 4 if a pack should retire, and 1 if one is damaged or missing.
+    Exits with 0 if all may fly, 3 if a refit is due, 4 if a pack should retire, 5 if a finding stops one, and 1 if
+    one is damaged or missing.
     """
     from ident.workflows.lifecycle.status import status
 
-    found = status(packs or None, store=store, refit_every=refit_every, retire_below=retire_below, html=html)
+    found = status(
+        packs or None, store=store, refit_every=refit_every, retire_below=retire_below, html=html, strict=strict
+    )
     if as_json:
-        say_json({"exit_code": found.exit_code, "packs": [asdict(each) for each in found.packs.values()]})
+        say_json({"exit_code": found.exit_code, "packs": list(map(_as_json, found.packs.values()))})
     else:
-        _say_report(*found._table())
+        _say_report(*found._table(verbose))
     if html:
         note(f"Wrote {html}")
     raise typer.Exit(found.exit_code)
+
+
+@app.command()
+def accept(
+    pack: PackArgument,
+    code: Annotated[str, typer.Argument(metavar="CODE", help="The finding's code, as 'ident status' shows it.")],
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why the pack may fly in spite of it.")],
+    store: StoreOption = DEFAULT_STORE,
+    as_json: JsonOption = False,
+) -> None:
+    """Accept a finding, with a reason that the ledger keeps."""
+    from ident.workflows.lifecycle.accept import accept
+    from ident.workflows.lifecycle.status import status
+
+    taken = accept(pack, code, reason=reason, store=store)
+    after = status(pack, store=store).packs[pack]
+    if as_json:
+        say_json(_as_json(after))
+        return
+    for each in taken:
+        say(f"Accepted: {each.message}")
+    say("\n".join(verdict_lines({pack: after.findings})) if after.clearance != "cleared" else f"{pack} is cleared.")
 
 
 @app.command()
@@ -162,6 +193,10 @@ def rollback(
         say_json({"pack": restored.pack, "version": restored.version, "capacity_ah": restored.capacity_ah})
     else:
         say(f"{restored.label} is current. Export it again for the aircraft.")
+
+
+def _as_json(standing: Standing) -> dict[str, object]:
+    return asdict(standing) | {"verdict": standing.verdict}
 
 
 def _say_report(headings: list[str], rows: list[list[str]], remarks: list[str]) -> None:

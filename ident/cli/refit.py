@@ -12,12 +12,15 @@ from ident.cli.output import (
     AmbientOption,
     JsonOption,
     StoreOption,
+    VerboseOption,
     note,
     say,
     say_json,
     say_table,
 )
 from ident.cli.reading import with_read_options
+from ident.findings import verdict
+from ident.report.verdict_text import verdict_lines, verdict_sentence
 
 if TYPE_CHECKING:
     from ident.logs.options import ReadOptions
@@ -44,12 +47,14 @@ def refit(
     like: Annotated[
         str | None, typer.Option(metavar="SET", help="The set of its batch that a new pack starts from.")
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Publish past a refusal, which the set records.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Publish past a refusal, as a stopped set.")] = False,
+    verbose: VerboseOption = False,
     dry_run: DryRunOption = False,
     store: StoreOption = DEFAULT_STORE,
     as_json: JsonOption = False,
 ) -> None:
     """Refit a pack on new logs, and publish its next version."""
+    from ident.workflows.lifecycle.status import standing
     from ident.workflows.refit.pack import refit
 
     stated: dict[str, Any] = {
@@ -61,19 +66,20 @@ def refit(
     }
     result = refit(pack, logs, store=store, like=like, force=force, dry_run=dry_run, options=options, **stated)
     new = result.parameter_set
+    stands = standing(new, store=store).findings if new.version else new.findings
     if as_json:
         told = {"outcome": result.outcome, "findings": result.findings, "refusals": result.refusals}
-        say_json(
-            told | {"capacity_ah": new.capacity_ah, "set": new.model_dump(exclude={"uncertainty": {"directions"}})}
-        )
+        brief = new.model_dump(exclude={"uncertainty": {"directions"}})
+        say_json(told | {"verdict": verdict(stands), "capacity_ah": new.capacity_ah, "set": brief})
     else:
         say(repr(result))
-    if result.outcome != "unchanged":
-        for text in (
-            *(f"{s.log}: {notice}" for s in new.scores for notice in s.notices),
-            *(f"Warning: {w}" for w in new.warnings),
-        ):
-            note(text)
+    for score in new.scores if result.outcome != "unchanged" else ():
+        for notice in score.notices:
+            note(f"{score.log}: {notice}")
+    if result.outcome != "would refuse":
+        cleared = [verdict_sentence(new.label, stands)] if verdict(stands) == "cleared" else []
+        for line in (*cleared, *verdict_lines({new.label: stands}, verbose)):
+            note(line)
     if result.outcome == "would refuse":
         raise typer.Exit(1)
 

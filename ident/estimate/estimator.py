@@ -49,12 +49,22 @@ class Estimator:
         settings: When flying must end, and what is assumed of the load.
         plan: The flight plan, or None to hold the load's moving average.
         ambient_c: The air's temperature in °C.
+        notices: What speaks against the set.
 
     Attributes:
+        notices: What speaks against its results, such as the verdict on a set that is not cleared.
         parasitic_ohm: The parasitic load that is on now, in ohm, or None.
     """
 
-    def __init__(self, estimator: Filter, settings: ForecastSettings, plan: Schedule | None, ambient_c: float) -> None:
+    def __init__(
+        self,
+        estimator: Filter,
+        settings: ForecastSettings,
+        plan: Schedule | None,
+        ambient_c: float,
+        notices: tuple[str, ...] = (),
+    ) -> None:
+        self.notices = notices
         self._filter, self._settings, self._plan, self._ambient_c = estimator, settings, plan, ambient_c
         self._watch = watch_for(estimator, settings, plan)
         self._carry: Any = None

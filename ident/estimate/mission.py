@@ -10,11 +10,11 @@ import numpy as np
 from jax import Array
 from pydantic import Field
 
+from ident.campaign import AMBIENT_LIMITS_C
 from ident.errors import IdentError, suggest
 from ident.estimate.flying import collapse_v, current_for
 from ident.estimate.forecast import THRESHOLD_SOC
 from ident.estimate.plan import Section
-from ident.estimate.plant import AMBIENT_LIMITS_C
 from ident.models import simulation, thermal
 from ident.models.base import ROOM_C, Model, Values, as_arrays
 from ident.models.compiling import jit

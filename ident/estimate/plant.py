@@ -34,7 +34,7 @@ FAST_ERROR_S = 10.0  # How long the rest of the error lasts. Readings closer tha
 CURRENT_ERROR_S = 300.0  # How long an error of the current sensor is taken to last.
 SHIFT_SOC = 0.003  # The standard deviation of the shift.
 START_SOC_LIMITS = (0.0, 1.05)  # A pack may be charged a little beyond the set's full.
-AMBIENT_LIMITS_C = (-70, 100)  # Anything else is taken for a mistake, such as kelvins.
+
 _TRUSTED_SOC = (0.0, SOC_LIMITS[1])  # Beyond these the model's voltage is continued as a straight line.
 # A factor's prior: the standard deviation of its logarithm at the start, and of its walk over one whole discharge.
 # Ten recharges fade a pack by up to 3 %, and a current sensor is seldom better than 1 %.

@@ -1,12 +1,14 @@
 """What an exporter is given and gives back: `render(parts, settings) -> Rendered`. It touches no file."""
 
 import json
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from ident.campaign import Battery
 from ident.errors import IdentError
+from ident.findings import Finding, Verdict, lasts, verdict
 from ident.parameters import ParameterSet
 
 if TYPE_CHECKING:
@@ -21,6 +23,23 @@ class Part:
     model: "Model | None"
     position: str | None = None
     refit_due_cycle: int | None = None
+    findings: tuple[Finding, ...] = ()
+    accepted: tuple[Finding, ...] = ()
+
+    @property
+    def verdict(self) -> Verdict:
+        return verdict(self.findings)
+
+    @property
+    def validated(self) -> bool:
+        """As the set says, unless evidence has condemned it since."""
+        return self.parameter_set.validated and verdict(f for f in self.findings if lasts(f) != "ledger") != "stop"
+
+    @property
+    def verdict_codes(self) -> str:
+        """The verdict with its reasons' codes. It holds no user's text, so it is safe in any comment."""
+        codes = dict.fromkeys(re.sub("[^a-z-]", "", each.code) for each in self.findings if each.severity != "note")
+        return f"{self.verdict} ({', '.join(codes)})" if codes else self.verdict
 
     @property
     def title(self) -> str:

@@ -63,13 +63,16 @@ def _section(part: Part, prefix: str) -> str:
         "version": source.version,
         "cycle": source.cycle,
         "refit_due_cycle": part.refit_due_cycle,
-        "validated": int(source.validated),
+        "validated": int(part.validated),
+        "cleared": int(part.verdict == "cleared"),
+        "verdict": _string(part.verdict),
         "cells_in_series": source.battery and source.battery.cells_in_series,
         "check_rows": len(check.dt_s),
     }
     return fill(
         "part.h.j2",
         P=prefix,
+        verdict=part.verdict_codes,
         name=_string(source.pack),
         model=part.model and part.model.name,
         has=source.values,

@@ -11,17 +11,22 @@ import numpy as np
 
 from ident.campaign import Battery, Campaign, LogEntry, Split
 from ident.errors import CampaignError
+from ident.findings import Finding, lasts
+from ident.logs.inspect.falls import Fall
+from ident.logs.inspect.guesses import guess_capacity_ah
 from ident.logs.inspect.kinds import guess_kind
 from ident.logs.inspect.segments import main_discharge
 from ident.logs.log import Floats, Kind, Log
 from ident.logs.read import read_log
 from ident.logs.resample import opening_rows
 from ident.models.base import ROOM_C
+from ident.parameters import Cells
 from ident.progress import Progress, silent
 from ident.threads import in_threads
 
 CELL_V = (2.9, 4.5)  # What the highest reading of any supported chemistry lies within.
 _NEAR_OCV_C_RATE = 0.1  # A smaller current moves the voltage too little to matter for the starting SOC.
+_LEAST_MAH_FACTOR = 100  # A rating this far above what the logs show is in mAh, however shallow they are.
 _MOST_OF_RATING = 5  # More charge than this multiple of the rating comes from a wrong unit.
 
 
@@ -39,10 +44,31 @@ class CampaignLog:
     stated_ambient_c: float | None = None
     start_soc: float | None = None
     weight: float = 1.0
+    findings: tuple[Finding, ...] = ()
+    fall: Fall | None = None
+    cells: Cells | None = None
+    recorded_sha256: str | None = None  # Of the log as it was read, if only part of it is used.
 
     @cached_property
     def sha256(self) -> str:
-        return self.log.sha256
+        return self.recorded_sha256 or self.log.sha256
+
+    def having(self, *found: Finding) -> "CampaignLog":
+        """The same log with more findings."""
+        return replace(self, findings=(*self.findings, *found))
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether its readings can be believed, whatever they say of the pack."""
+        return not any(each.severity == "stop" and lasts(each) != "bench" for each in self.findings)
+
+    @property
+    def highest_v(self) -> float:
+        return _highest_v(self.log)
+
+    @property
+    def knows_temperature(self) -> bool:
+        return self.knows_ambient or self.has_temperature
 
     @property
     def has_temperature(self) -> bool:
@@ -89,6 +115,7 @@ def read_campaign_logs(campaign: Campaign, seed: int, progress: Progress = silen
     """Read every log, guess the kinds and draw the splits that are not stated."""
     progress(f"Reading {len(campaign.logs)} log{'s' * (len(campaign.logs) > 1)}")
     logs = in_threads(lambda entry: _read(campaign, entry), campaign.logs)
+    _refuse_rating_in_mah(campaign, [each.log for each in logs])
     logs = draw_splits(logs, [entry.split for entry in campaign.logs], seed)
     _refuse_leaks(campaign, logs)
     if not any(each.split == "train" for each in logs):
@@ -116,9 +143,23 @@ def _read(campaign: Campaign, entry: LogEntry) -> CampaignLog:
     )
 
 
+def _highest_v(log: Log) -> float:
+    """Stray readings apart."""
+    return float(np.nanpercentile(log.voltage_v, 99.5))
+
+
+def _refuse_rating_in_mah(campaign: Campaign, logs: Sequence[Log]) -> None:
+    rated_ah = campaign.battery.rated_capacity_ah
+    if rated_ah > _LEAST_MAH_FACTOR * (shown_ah := guess_capacity_ah(logs, campaign.battery.cells_in_series)[0]):
+        raise CampaignError(
+            f"Campaign '{campaign.name}': 'rated_capacity_ah' is {rated_ah:g}, but the logs show {shown_ah:g} Ah. "
+            f"If the rating is in mAh, write {rated_ah / 1000:g}. Otherwise state the current's unit under 'units'."
+        )
+
+
 def check_against_label(name: str, log: Log, battery: Battery) -> None:
     """Refuse a log that cannot be a discharge of such a pack."""
-    highest_v = float(np.nanpercentile(log.voltage_v, 99.5))
+    highest_v = _highest_v(log)
     if not CELL_V[0] <= highest_v / battery.cells_in_series <= CELL_V[1]:
         raise CampaignError(
             f"{name}: reaches {highest_v:.2f} V, which is {highest_v / battery.cells_in_series:.2f} V for each of "

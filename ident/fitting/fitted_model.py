@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,16 @@ _PROBE_ROWS = 200
 _DRIFT = 0.03  # Logs whose capacities differ by more than this are worth a warning.
 _UNSEEN_PACK_SHARE = 0.1  # How far a pack without a training log may be from its batch, at 95 %.
 _WIDEST_MEASURED = 1.2  # A capacity whose interval spans a larger factor is undetermined.
+TELLING_MARGIN = 0.06  # At 95 %. A pack's own logs must show its capacity this well against its batch's curve.
 _KNEE_V = 3  # Per cell and e-fold of capacity: a voltage this sensitive to the capacity is at the knee.
+
+
+class CapacityDrift(NamedTuple):
+    """The names of the logs that show the least and the most capacity, and the share between them."""
+
+    least: str
+    most: str
+    share: float
 
 
 class FittedModel:
@@ -75,7 +84,7 @@ class FittedModel:
             float(f"{capacity_c * np.exp(sign * np.hypot(share, np.log(end))):.5g}")
             for sign, end in zip((-1, 1), setup.initial_guess.capacity_range, strict=True)
         )
-        known = setup.initial_guess.capacity_measured and high / low < _WIDEST_MEASURED
+        known = setup.initial_guess.capacity_measured and high / low < _WIDEST_MEASURED and share <= TELLING_MARGIN
         intervals = found.intervals | {"C_max": (low, high)}
         stuck = self._on_capacity_bound(pack)
         others = tuple(name for name in found.undetermined if name != "C_max")
@@ -87,8 +96,8 @@ class FittedModel:
             }
         )
 
-    def drift_warning(self, pack: str) -> list[str]:
-        """Say so when a pack's logs, each taken alone, want clearly different capacities."""
+    def capacity_drift(self, pack: str) -> CapacityDrift | None:
+        """How a pack's logs differ, if each taken alone wants a clearly different capacity."""
         column = self._space.slices["pack capacity"].start + self.setup.nuisance.packs.index(pack)
         wanted = {}
         for log, (errors_v, jacobian) in zip(self._problem.logs, self._linearised, strict=True):
@@ -99,13 +108,9 @@ class FittedModel:
                 own -= self.setup.conditions(self._values, replace(log.source)).capacity
                 wanted[log.source.name] = own - (log.share * by_capacity) @ errors_v / (log.share @ by_capacity**2)
         if len(wanted) < 2 or np.ptp(list(wanted.values())) < _DRIFT:
-            return []
+            return None
         least, most = min(wanted, key=wanted.__getitem__), max(wanted, key=wanted.__getitem__)
-        return [
-            f"The logs differ in capacity: {least} shows {100 * (wanted[most] - wanted[least]):.0f} % less than "
-            f"{most}, and the set holds one between. If the pack aged, state each log's 'cycle', so that ageing "
-            "is not taken for an effect of temperature or load."
-        ]
+        return CapacityDrift(least, most, float(wanted[most] - wanted[least]))
 
     def _stand_in(self, pack: str) -> CampaignLog:
         return replace(self.setup.train[0], pack=pack, cycle=None, aircraft=None)

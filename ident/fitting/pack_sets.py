@@ -8,7 +8,8 @@ import numpy as np
 
 from ident.campaign import Campaign
 from ident.fitting.candidate import Candidate
-from ident.fitting.checks import errors
+from ident.fitting.checks.logs import latest_cells
+from ident.fitting.checks.packs import pack_findings
 from ident.fitting.data import CampaignLog
 from ident.fitting.fitted_model import FittedModel
 from ident.fitting.optimizers.registry import name_of
@@ -19,8 +20,9 @@ from ident.fitting.thermal.lumped import ThermalFit
 from ident.fitting.uncertainty.advice import advice
 from ident.fitting.uncertainty.identifiability import merged
 from ident.models import thermal
-from ident.models.base import ROOM_C
-from ident.parameters import NOT_VALIDATED, Noise, ParameterSet, Provenance, Span, Uncertainty, ValidRange, plain
+from ident.parameters import Noise, ParameterSet, Provenance, Span, ValidRange, plain
+from ident.verdict.errors import usual_error, voltage
+from ident.verdict.sets import with_findings
 
 _EMPTY_SOC = 0.1  # A bench test that ends below this has measured the capacity.
 _CURRENT_NOISE_SHARE = 0.01  # Of the load. Residuals cannot tell the current sensor's error from the model's.
@@ -60,79 +62,42 @@ def pack_set(
     provenance: Provenance,
 ) -> ParameterSet:
     """One pack's unpublished set. `predicted` holds every log of the batch."""
-    setup, cells = fitted.setup, fitted.setup.hints.cells
-    own = {each: prediction.score for each, prediction in predicted.items() if each.pack == pack}
-    scores = list(own.values())
+    setup, scores = fitted.setup, {each: prediction.score for each, prediction in predicted.items()}
+    own, cycle = [each for each in predicted if each.pack == pack], setup.nuisance.latest_cycle.get(pack, 0)
     values = plain(fitted.values_of(pack) | thermal_fit.values)
     valid = _valid_range({each: predicted[each] for each in setup.train}, setup)
     uncertainty = merged(fitted.uncertainty_of(pack), thermal_fit.uncertainty)
-    tests = advice(setup, uncertainty, valid)
-    poor = errors.poor_scores(scores, cells)
-    held_out = any(each.split != "train" for each in own)
-    warnings = [
-        *([] if held_out else [NOT_VALIDATED]),
-        *poor,
-        *setup.initial_guess.warnings,
-        *_doubts(pack, fitted, uncertainty),
-        *errors.outliers(scores, [prediction.score for prediction in predicted.values()], cells),
-        *errors.thermal_warnings(scores),
-    ]
-    cycle = setup.nuisance.latest_cycle.get(pack, 0)
-    benches = [
-        cycle if each.cycle is None else each.cycle
-        for each in own
-        if each.split == "train" and each.kind != "flight" and np.min(predicted[each].soc) < _EMPTY_SOC  # type: ignore[arg-type]
-    ]
+    benches = [each for each in own if _is_bench_test(each, predicted[each])]
+    bench_cycle = max((cycle if each.cycle is None else each.cycle for each in benches), default=None)
     units = thermal.UNITS | setup.model.units()
-    return ParameterSet(
+    draft = ParameterSet(
         pack=pack,
         cycle=cycle,
         model=setup.model.name,
         battery=setup.battery,
-        validated=held_out and not poor,
-        warnings=tuple(warnings),
+        validated=any(each.split != "train" and each.is_sound for each in own),
         values=values,
         units={name: units[name] for name in values},
         valid=valid,
         noise=noise_of([prediction for each, prediction in predicted.items() if each.split != "test"]),
         sensors=fitted.sensors,
-        scores=tuple(scores),
-        uncertainty=uncertainty.model_copy(update={"advice": tests}),
-        provenance=provenance.model_copy(update={"bench_cycle": max(benches, default=None)}),
+        scores=tuple(scores[each] for each in own),
+        uncertainty=uncertainty.model_copy(update={"advice": advice(setup, uncertainty, valid)}),
+        provenance=provenance.model_copy(update={"bench_cycle": bench_cycle}),
+    )
+    seen = [score for each, score in scores.items() if each.split != "test"]
+    return with_findings(
+        draft,
+        pack_findings(draft, fitted, scores, benches),
+        usual_error_v=usual_error(voltage(setup.hints.cells), seen),
+        cells=latest_cells([each for each in own if each.split != "test"]),
+        bench_logs=tuple(dict.fromkeys(each.sha256 for each in benches)),
     )
 
 
-def _doubts(pack: str, fitted: FittedModel, uncertainty: Uncertainty) -> list[str]:
-    setup, doubts = fitted.setup, []
-    if pack in setup.nuisance.packs:
-        doubts += fitted.drift_warning(pack)
-        if not doubts and setup.hints.spans_temperatures and all(each.cycle is None for each in setup.train):
-            doubts.append(
-                f"The logs span {setup.hints.temperature_span_k:.0f} K. If the packs aged between them, state each "
-                "log's 'cycle': without it, ageing is taken for an effect of temperature."
-            )
-    else:
-        doubts.append("This pack has no training log, so it carries its batch's mean values. Give it one.")
-    if fitted.best.solution.status == "budget spent":
-        doubts.append("The budget ran out before the fit converged. These are the best values seen; raise the budget.")
-    if "C_t" in uncertainty.undetermined and not any(
-        each.has_temperature for each in setup.train if each.kind != "slow"
-    ):
-        doubts.append(
-            "No flight has the pack's temperature. The set assumes that it warms like a typical pack, which suits the "
-            "voltages; do not rely on that temperature itself."
-        )
-    if stuck := [name for name in uncertainty.on_bound if name in setup.stated or name == "C_max"]:
-        doubts.append(
-            f"On a bound: {', '.join(stuck)}. The data wants a value beyond it; check the campaign's 'bounds'."
-        )
-    if blind := [
-        each.name for each in setup.train if each.pack == pack and not (each.knows_ambient or each.has_temperature)
-    ]:
-        doubts.append(
-            f"No temperature is known for {', '.join(blind)}, so {ROOM_C:g} °C is assumed. State 'ambient_c'."
-        )
-    return doubts
+def _is_bench_test(log: CampaignLog, prediction: Prediction) -> bool:
+    assert prediction.soc is not None
+    return log.split == "train" and log.kind != "flight" and log.is_sound and float(prediction.soc.min()) < _EMPTY_SOC
 
 
 def _valid_range(train: Mapping[CampaignLog, Prediction], setup: FitSetup) -> ValidRange:

@@ -15,22 +15,28 @@ from ident.store.standing import Limits, Standing, figure, health_of, percent, w
 from ident.store.store import Store
 from ident.store.writing import now
 
-_TONES = {"damaged": "bad", "retire": "bad", "due": "warn", "ok": "good"}  # Gravest first.
+# By the verdict's word, the gravest first.
+_TONES = {"DAMAGED": "bad", "RETIRE": "bad", "STOP": "bad", "REFIT DUE": "warn", "UNPROVEN": "warn", "ok": "good"}
 _WIDTH, _HEIGHT, _MARGIN = 120, 32, 3
 
 
 def fleet_page(packs: Sequence[tuple[Standing, Ledger | None]], store: Store, limits: Limits, path: Path) -> str:
     """The page that will be saved at `path`, with the packs that need attention first."""
-    ordered = sorted(packs, key=lambda pair: list(_TONES).index(pair[0].state))
+    ordered = sorted(packs, key=lambda pair: list(_TONES).index(pair[0].verdict))
     rows = [
         {"standing": standing, "report": None, "fade": None, "forecast": None}
         | (_details(ledger, store, limits, path) if ledger else {})
         for standing, ledger in ordered
     ]
+    notes: dict[str, list[str]] = {}
+    for standing, _ in ordered:
+        for each in (each for each in standing.findings if each.severity == "note"):
+            notes.setdefault(str(each), []).append(standing.pack)
     return render_page(
         "fleet.html",
         rows=rows,
-        counts=Counter((standing.verdict, _TONES[standing.state]) for standing, _ in ordered),
+        notes=notes,
+        counts=Counter((standing.verdict, _TONES[standing.verdict]) for standing, _ in ordered),
         tones=_TONES,
         limits=limits,
         time=now()[:16].replace("T", " "),

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ident.findings import Finding, verdict
 from ident.fitting.scoring import Prediction
 from ident.models import thermal
 from ident.models.base import Model, knot_names
@@ -11,6 +12,8 @@ from ident.report import fit_plots
 from ident.report.chart import as_drawing
 from ident.report.pages import render_page
 from ident.report.summary import SPLITS, capacity_text, fit_rows, headline
+from ident.report.verdict_text import TONES, WORDS
+from ident.verdict.sets import findings_of
 
 _UNITS = {"degC": "°C", "ohm": "Ω", "1": ""}
 
@@ -21,8 +24,10 @@ def set_page(
     convergence: Sequence[Sequence[tuple[int, float]]] = (),
     choices: Sequence[tuple[str, float, bool]] = (),
     model: Model | None = None,
+    findings: Sequence[Finding] | None = None,
 ) -> str:
-    """The verdict first, then the evidence."""
+    """The verdict first, then the evidence. `findings` are all that stand, by default the set's own."""
+    findings = findings_of(parameter_set) if findings is None else findings
     is_pack = parameter_set.battery is not None
     knots = {thermal.KNOTS, *(knot_names(get_model(model or parameter_set.model)) if is_pack else ())}
     headings, rows = fit_rows([parameter_set])
@@ -33,6 +38,10 @@ def set_page(
     return render_page(
         "set.html",
         set=parameter_set,
+        findings=findings,
+        verdict=verdict(findings),
+        words=WORDS,
+        tones=TONES,
         headline=headline(parameter_set),
         capacity=capacity_text(parameter_set) if is_pack else "",
         headings=headings[1:],

@@ -1,9 +1,11 @@
 """A fit's errors as rows of text, for the terminal, the notebook and the report alike."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean
 
+from ident.findings import Finding, verdict
 from ident.parameters import ParameterSet, Score
+from ident.report.verdict_text import WORDS
 
 SPLITS = ("train", "validation", "test")
 _COLUMNS = {
@@ -43,8 +45,6 @@ def fit_rows(sets: Iterable[ParameterSet]) -> tuple[list[str], list[list[str]]]:
 def headline(parameter_set: ParameterSet) -> str:
     """Whether a set is validated, and its error on the most independent logs that it has."""
     state = "Validated" if parameter_set.validated else "NOT validated"
-    if parameter_set.provenance.method.startswith("refit"):
-        state = "Refitted from a validated set" if parameter_set.validated else "Refitted, NOT validated"
     for split in reversed(SPLITS):
         if scores := [score for score in parameter_set.scores if score.split == split]:
             volts, kelvin = pooled(scores, "rmse_v"), pooled(scores, "rmse_k")
@@ -63,10 +63,23 @@ def capacity_text(parameter_set: ParameterSet) -> str:
     return text + (", NOT measured." if "C_max" in found.undetermined else ".")
 
 
-def warnings_of(sets: Iterable[ParameterSet]) -> list[str]:
-    """Each warning once, after the packs that it concerns."""
-    packs: dict[str, list[str]] = {}
-    for each in sets:
-        for warning in each.warnings:
-            packs.setdefault(warning, []).append(each.pack)
-    return [f"{', '.join(names)}: {warning}" for warning, names in packs.items()]
+def pack_rows(
+    sets: Iterable[ParameterSet], findings: Mapping[str, Sequence[Finding]]
+) -> tuple[list[str], list[list[str]]]:
+    """Headings, and one row for each set: its capacity, its mean error on each split, and its verdict."""
+
+    def error(scores: Sequence[Score]) -> str:
+        volts, kelvin = pooled(scores, "rmse_v"), pooled(scores, "rmse_k")
+        text = f"{1e3 * volts:.1f} mV" if volts is not None else "" if kelvin is None else f"{kelvin:.2f} K"
+        return f"{text} ({len(scores)})" if scores else "-"
+
+    rows = [
+        [
+            each.label,
+            f"{each.capacity_ah:.3f}" if each.battery else "-",
+            *(error([score for score in each.scores if score.split == split]) for split in SPLITS),
+            WORDS[verdict(findings[each.pack])],
+        ]
+        for each in sets
+    ]
+    return ["set", "capacity Ah", "train RMSE (logs)", "validation", "test", "verdict"], rows

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from ident.errors import StoreError
+from ident.findings import Finding
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -11,6 +12,7 @@ class Publication:
     """A set was published and became current. `logs` are the hashes of the logs that it was trained on.
 
     `measured` says whether the data determined the capacity. A motor has no capacity.
+    `findings` are the set's own, and None in format 1. `bench_logs` are those of `logs` that ran from full to empty.
     """
 
     event: ClassVar[str] = "publish"
@@ -29,6 +31,11 @@ class Publication:
     forced: bool
     sha256: str
     logs: tuple[str, ...]
+    findings: tuple[Finding, ...] | None = None
+    held_out_logs: tuple[str, ...] = ()
+    bench_logs: tuple[str, ...] = ()
+    cell_capacity: tuple[float | None, ...] = ()
+    cell_resistance: tuple[float | None, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +71,31 @@ class Rollback:
     note: str = ""
 
 
-Entry = Publication | Recharge | Correction | Rollback
+@dataclass(frozen=True, kw_only=True)
+class Observation:
+    """A refit was refused, and its logs showed these findings about the pack itself."""
+
+    event: ClassVar[str] = "observation"
+    time: str
+    cycle: int
+    findings: tuple[Finding, ...]
+    cell_capacity: tuple[float | None, ...] = ()
+    cell_resistance: tuple[float | None, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Acceptance:
+    """A person accepted these findings for the reason in `note`, while `version` was current."""
+
+    event: ClassVar[str] = "acceptance"
+    time: str
+    version: int
+    cycle: int
+    findings: tuple[Finding, ...]
+    note: str
+
+
+Entry = Publication | Recharge | Correction | Rollback | Observation | Acceptance
 
 
 @dataclass(frozen=True)

@@ -5,20 +5,21 @@ import json
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from ident.errors import StoreError
 from ident.files import LEDGER, read_text, write_atomic
-from ident.store.ledger import Correction, Entry, Ledger, Publication, Recharge, Rollback
+from ident.findings import Finding
+from ident.store.ledger import Entry, Ledger
 
-FORMAT = 1
+FORMAT = 2
 LENGTH = "ledger.length"  # A ledger cut at a line's end would otherwise look whole.
 MAX_BYTES = 64 * 2**20
 RESTORE = "Restore it from git or a backup"
 _MOST_LENGTH_DIGITS = 9  # No ledger within `MAX_BYTES` has more entries.
 _CHECK_DIGITS = 12  # Of each line's hash. The format fixes it.
 
-_EVENTS: dict[str, type[Entry]] = {kind.event: kind for kind in (Publication, Recharge, Correction, Rollback)}
+_EVENTS: dict[str, type[Entry]] = {kind.event: kind for kind in get_args(Entry)}
 
 
 def read_ledger(folder: Path) -> Ledger:
@@ -61,7 +62,10 @@ def start_ledger(folder: Path, pack: str) -> None:
 def append(folder: Path, entry: Entry) -> None:
     """Add an entry, under the store's lock. The file is replaced whole, so no reader sees half a line."""
     lines = _lines(folder / LEDGER)
-    lines.append(_line(json.loads(lines[-1])["check"], {"event": entry.event} | asdict(entry)))
+    record = {"event": entry.event} | asdict(entry)
+    if "findings" in record:  # A ledger that began in format 1 must not be read by a release that would miss them.
+        record["format"] = FORMAT
+    lines.append(_line(json.loads(lines[-1])["check"], record))
     write_atomic(folder / LEDGER, "\n".join(lines) + "\n", StoreError)
     with suppress(StoreError):  # The entry stands, and a length that lags is harmless.
         write_atomic(folder / LENGTH, f"{len(lines) - 1}\n", StoreError)
@@ -73,7 +77,10 @@ def _lines(path: Path) -> list[str]:
 
 def _entry(record: dict[str, Any], where: str) -> Entry:
     fields: dict[str, Any] = {key: tuple(item) if isinstance(item, list) else item for key, item in record.items()}
+    fields.pop("format", None)
     try:
+        if fields.get("findings"):
+            fields["findings"] = tuple(Finding(**each) for each in fields["findings"])
         return _EVENTS[fields.pop("event")](**fields)
     except (KeyError, TypeError) as cause:
         raise StoreError(f"{where}: is an entry that a later release wrote. Upgrade ident.") from cause

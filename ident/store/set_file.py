@@ -5,7 +5,8 @@ from pathlib import Path
 
 from ident.errors import StoreError
 from ident.files import read_text
-from ident.parameters import FORMAT, ParameterSet
+from ident.findings import finding
+from ident.parameters import FORMAT, SINCE_FORMAT_2, ParameterSet
 from ident.store.seal import refuse_newer, text_sha256
 from ident.yamlio import MAX_BYTES, Document, dump_yaml
 
@@ -15,7 +16,7 @@ _CHECKSUM = re.compile(r"^checksum:.*?([0-9a-f]{64})?\W*?$\n?", re.MULTILINE)
 
 def dump_set(parameter_set: ParameterSet) -> str:
     """The text of a set's file. The checksum is near the top, so that a file cut short still has it."""
-    body = dump_yaml(parameter_set.model_dump())
+    body = dump_yaml(parameter_set.model_dump(exclude=set(SINCE_FORMAT_2) if parameter_set.format == 1 else None))
     first, rest = body.split("\n", 1)
     return f'{first}\nchecksum: "{text_sha256(body)}"\n{rest}'
 
@@ -37,4 +38,7 @@ def read_set(path: Path, text: str | None = None) -> ParameterSet:
     found = document.parse(ParameterSet, {key: item for key, item in document.data.items() if key != "checksum"})
     if sealed:
         return found
-    return found.replace(version=0, validated=False, warnings=(UNSEALED, *found.warnings))
+    unsealed = found.replace(version=0, validated=False, warnings=(UNSEALED, *found.warnings))
+    if found.format == 1:
+        return unsealed
+    return unsealed.replace(findings=(finding("remark", found.pack, UNSEALED), *found.findings))

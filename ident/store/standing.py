@@ -1,12 +1,18 @@
 """Where a pack stands: its cycles, its health, and whether it may fly on a set."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from ident.errors import IdentError
+from ident.findings import Finding, Verdict, finding, lasts, ranked, verdict
+from ident.store.condition import accepted, pack_findings
 from ident.store.ledger import Ledger, Publication
 
-State = Literal["ok", "due", "retire", "damaged"]
+State = Literal["ok", "due", "stop", "retire", "damaged"]
+_WORDS: dict[State, str] = {"damaged": "DAMAGED", "retire": "RETIRE", "stop": "STOP", "due": "REFIT DUE", "ok": "ok"}
+_STATE_OF = {"damaged": "damaged", "retired": "retire", "refit-due": "due"}
+UNACCEPTABLE = (*_STATE_OF, "not-current")  # Each has a plain remedy, or a limit that the user sets.
 REFIT_EVERY = 10  # The recharges that a measured capacity stays good for.
 RETIRE_BELOW = 0.8  # The usual end of a pack's life, as a share of its first capacity.
 _ROUNDING = 1e-9  # So that a health exactly at the limit retires.
@@ -37,7 +43,7 @@ class Standing:
 
     Attributes:
         pack: The name of the pack or motor.
-        state: The gravest that applies of `damaged`, `retire` and `due`, or else `ok`.
+        state: The gravest that applies of `damaged`, `retire`, `stop` and `due`, or else `ok`.
         version: The set's version, which is 0 if it is unpublished.
         model: The name of the set's model.
         cycle: The pack's present count of recharges.
@@ -48,8 +54,11 @@ class Standing:
         overdue: Whether the pack has reached `due_cycle`.
         retired: Whether the health of this set, or of the pack's current one, is down to the limit.
         superseded: Whether the store's current set for the pack is another.
-        warnings: Reasons not to fly on the set.
-        notes: Sentences that qualify the figures.
+        warnings: The findings that stop the pack or leave it unproven, as sentences.
+        notes: The other findings, and those that were accepted, as sentences.
+        findings: Every finding that stands, the gravest first.
+        accepted: The findings that a person has accepted, which no longer count.
+        clearance: The verdict: `stop`, `unproven` or `cleared`.
     """
 
     pack: str
@@ -66,11 +75,31 @@ class Standing:
     superseded: bool = False
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
+    accepted: tuple[Finding, ...] = ()
+    clearance: Verdict = "stop"
 
     @property
     def verdict(self) -> str:
-        """The state in words."""
-        return {"ok": "ok", "due": "REFIT DUE", "retire": "RETIRE", "damaged": "DAMAGED"}[self.state]
+        """The verdict for a table: `ok`, `UNPROVEN`, or the kind of stop."""
+        return "UNPROVEN" if self.clearance == "unproven" else _WORDS[self.state]
+
+
+def judged(standing: Standing, found: Iterable[Finding], excused: Iterable[Finding] = ()) -> Standing:
+    """The standing with these findings added, and with all that follows from them."""
+    excused = ranked([*standing.accepted, *excused])
+    found = ranked(each for each in (*standing.findings, *found) if each not in excused)
+    states = {_STATE_OF.get(each.code, "stop") for each in found if each.severity == "stop"}
+    notes = [str(each) for each in found if each.severity == "note"]
+    return replace(
+        standing,
+        state=next((state for state in _WORDS if state in states), "ok"),
+        warnings=tuple(str(each) for each in found if each.severity != "note"),
+        notes=(*(f"Accepted: {each.message}" for each in excused), *notes),
+        findings=found,
+        accepted=excused,
+        clearance=verdict(found),
+    )
 
 
 def when_new(line: list[Publication]) -> Publication | None:
@@ -85,8 +114,8 @@ def health_of(publication: Publication, first: Publication | None) -> float | No
     return None
 
 
-def assess(subject: Publication, ledger: Ledger, limits: Limits) -> Standing:
-    """How a set stands. It need not be in the ledger, which is empty for a pack that no store knows."""
+def assess(subject: Publication, own: Iterable[Finding], ledger: Ledger, limits: Limits) -> Standing:
+    """How a set with its `own` findings stands. It need not be in the ledger, which is empty for an unknown pack."""
     pack, line = ledger.pack, ledger.lineage() or [subject]
     current, first = line[-1], when_new(line)
     cycle = max(ledger.cycle, subject.cycle)
@@ -103,22 +132,25 @@ def assess(subject: Publication, ledger: Ledger, limits: Limits) -> Standing:
     overdue, retired = due_cycle is not None and cycle >= due_cycle, limits.retires(lowest)
     superseded = _identity(subject) != _identity(current)
 
-    warnings = []
+    # The ledger knows whether a bench test has since cleared what one of its sets found in the pack.
+    listed = any(_identity(each) == _identity(subject) for each in ledger.publications.values())
+    found = [each for each in own if not (listed and lasts(each) == "bench")] + pack_findings(ledger)
     if retired:
-        warnings.append(
+        message = (
             f"{pack} should be RETIRED: it holds {percent(lowest)} of its {'rated' if alone else 'first'} capacity, "
             f"and the limit is {100 * limits.retire_below:g} %."
         )
+        found.append(finding("retired", pack, message))
     if overdue:
-        warnings.append(
-            f"{label} is OVERDUE for a refit: the pack is at cycle {cycle}, and one was due at {due_cycle}. "
-            "Run 'ident refit' on a full discharge."
-        )
+        message = f"{label} is OVERDUE for a refit: the pack is at cycle {cycle}, and one was due at {due_cycle}."
+        found.append(finding("refit-due", pack, message))
     if superseded:
-        warnings.append(f"{label} is NOT CURRENT: the store's set for this pack is {pack}@{current.version}.")
-    return Standing(
+        message = f"{label} is NOT CURRENT: the store's set for this pack is {pack}@{current.version}."
+        found.append(finding("not-current", pack, message))
+    found += [finding("health-unknown", pack, *texts) for texts in _health_doubts(subject, ledger, first, limits)]
+    figures = Standing(
         pack=pack,
-        state="retire" if retired else "due" if overdue else "ok",
+        state="ok",
         version=subject.version,
         model=subject.model,
         cycle=cycle,
@@ -129,36 +161,28 @@ def assess(subject: Publication, ledger: Ledger, limits: Limits) -> Standing:
         overdue=overdue,
         retired=retired,
         superseded=superseded,
-        warnings=tuple(warnings),
-        notes=tuple(_notes(subject, ledger, first, limits, retired)),
     )
+    return judged(figures, found, accepted(ledger, subject.version if listed else 0, found))
 
 
-def _notes(subject: Publication, ledger: Ledger, first: Publication | None, limits: Limits, retired: bool) -> list[str]:
-    pack, notes = ledger.pack, []
-    if subject.forced:
-        notes.append(f"{pack}: this set was forced past a refusal.")
+def _health_doubts(
+    subject: Publication, ledger: Ledger, first: Publication | None, limits: Limits
+) -> Iterator[tuple[str, str]]:
+    """Each with its remedy."""
+    pack = ledger.pack
     if subject.capacity_ah is None:
-        return notes
+        return
     if not ledger.entries:
-        return [*notes, f"{pack} is not in the store, so its recharges since cycle {subject.cycle} are unknown."]
-    if first is None:
-        notes.append(f"{pack}: no log has determined its capacity, so its health is unknown. Run a full discharge.")
+        yield f"{pack} is not in the store, so its recharges since cycle {subject.cycle} are unknown.", ""
+    elif first is None:
+        yield f"{pack}: no log has determined its capacity, so its health is unknown.", "Run a full discharge."
+    elif first.rated_capacity_ah != subject.rated_capacity_ah or (health_of(subject, first) or 0) > _DOUBTFUL_HEALTH:
+        yield (
+            f"{pack}: its health is doubtful, as version {first.version} had another rating or far less capacity.",
+            "If this is another pack, or that fit was wrong, fit it under a new name.",
+        )
     elif first.cycle >= limits.refit_every:
-        notes.append(f"{pack}: first measured at cycle {first.cycle}, so its health leaves out the wear before that.")
-    if first and (
-        first.rated_capacity_ah != subject.rated_capacity_ah or (health_of(subject, first) or 0) > _DOUBTFUL_HEALTH
-    ):
-        notes.append(
-            f"{pack}: its health is doubtful, as version {first.version} had another rating or far less capacity. "
-            "If this is another pack, or that fit was wrong, fit it under a new name."
-        )
-    of_rating = _share(subject.capacity_ah, subject.rated_capacity_ah)
-    if first and not retired and limits.retires(of_rating):
-        notes.append(
-            f"{pack}: holds only {percent(of_rating)} of its rating. If it was worn when first fitted, retire it."
-        )
-    return notes
+        yield f"{pack}: first measured at cycle {first.cycle}, so its health leaves out the wear before that.", ""
 
 
 def _identity(publication: Publication) -> tuple[object, ...]:

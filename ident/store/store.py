@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ident.errors import StoreError, suggest
 from ident.files import LEDGER
+from ident.findings import Finding, finding
 from ident.store import names
 from ident.store.ledger import Entry, Ledger, Publication
 from ident.store.ledger_file import LENGTH, append, read_ledger
 from ident.store.seal import read_published, set_path, text_sha256
-from ident.store.writing import locked, now, write_publication
+from ident.store.writing import PUBLISHING, locked, now, write_publication
 
 if TYPE_CHECKING:
     from ident.parameters import ParameterSet
@@ -91,6 +93,39 @@ class Store:
     def verify(self, ledger: Ledger, version: int | None = None) -> None:
         """Raise unless a version's file is still what was published."""
         read_published(self.file_of(ledger, version), ledger.publication(version))
+
+    def set_findings(self, ledger: Ledger) -> tuple[Finding, ...]:
+        """The current set's own findings. Only a set of format 1 has to be parsed for them."""
+        if (found := ledger.publication().findings) is not None:
+            self.verify(ledger)
+            return found
+        from ident.verdict.sets import findings_of
+
+        return findings_of(self.load(ledger.pack, ledger.version))
+
+    def ledger_findings(self, ledger: Ledger) -> list[Finding]:
+        """Signs that a ledger which reads well is not the whole one."""
+        folder, pack, found = self.file_of(ledger).parent, ledger.pack, []
+        later = set_path(folder, max(ledger.publications) + 1)
+        # Each is looked at again last, as a writer may have finished meanwhile.
+        if not (folder / LENGTH).is_file() and not (folder / PUBLISHING).exists() and not (folder / LENGTH).is_file():
+            message = f"{folder / LENGTH}: is missing, so recharges may have been lost from the ledger."
+            found.append(finding("ledger-unchecked", pack, message))
+        if later.is_file() and not (folder / PUBLISHING).exists() and read_ledger(folder) == ledger:
+            message = f"{later}: is not in the ledger of {pack}, which must be an older copy."
+            found.append(finding("ledger-behind", pack, message))
+        return found
+
+    def users_of_logs(self) -> dict[str, dict[str, int]]:
+        """For each log's hash, the packs whose sets in use were made from it, with the version."""
+        users: dict[str, dict[str, int]] = {}
+        for folder in self._folders():
+            with suppress(StoreError):  # `status` reports a damaged pack.
+                ledger = read_ledger(folder)
+                for each in ledger.lineage():
+                    for sha256 in (*each.logs, *each.held_out_logs) if each.capacity_ah else ():
+                        users.setdefault(sha256, {}).setdefault(ledger.pack, each.version)
+        return users
 
     def file_of(self, ledger: Ledger, version: int | None = None) -> Path:
         """The file of a version in a ledger that has been read, by default the current one."""
@@ -209,6 +244,9 @@ def _holds_pack(folder: Path) -> bool:
 
 def describe(parameter_set: ParameterSet, sha256: str = "") -> Publication:
     """What the ledger keeps of a set, so that counting and history need not parse it."""
+    from ident.verdict.sets import findings_of
+
+    scores, cells = parameter_set.scores, parameter_set.cells
     battery, uncertainty = parameter_set.battery, parameter_set.uncertainty
     interval = uncertainty.intervals.get("C_max", ())
     return Publication(
@@ -226,5 +264,10 @@ def describe(parameter_set: ParameterSet, sha256: str = "") -> Publication:
         validated=parameter_set.validated,
         forced=bool(parameter_set.provenance.forced),
         sha256=sha256,
-        logs=tuple(dict.fromkeys(score.sha256 for score in parameter_set.scores if score.split == "train")),
+        logs=tuple(dict.fromkeys(score.sha256 for score in scores if score.split == "train")),
+        findings=findings_of(parameter_set),
+        held_out_logs=tuple(dict.fromkeys(score.sha256 for score in scores if score.split != "train")),
+        bench_logs=parameter_set.bench_logs,
+        cell_capacity=cells.capacity if cells else (),
+        cell_resistance=cells.resistance if cells else (),
     )

@@ -14,6 +14,7 @@ from ident.store.ledger_file import append, start_ledger
 from ident.store.seal import set_path
 
 LOCK = ".lock"
+PUBLISHING = ".publishing"  # Tells a killed writer's set from one that a restored ledger has lost.
 LOCK_TIMEOUT_S = 300
 
 
@@ -48,6 +49,8 @@ def write_publication(folder: Path, pack: str, publication: Publication, text: s
     written = []
     _clear_leftovers(folder, list(files))
     try:
+        write_atomic(folder / PUBLISHING, "", StoreError)
+        written.append(folder / PUBLISHING)
         if not (folder / LEDGER).exists():
             written.append(folder / LEDGER)
             start_ledger(folder, pack)
@@ -64,6 +67,8 @@ def write_publication(folder: Path, pack: str, publication: Publication, text: s
             folder.rmdir()
         raise
     _flush(folder)
+    with suppress(OSError):
+        (folder / PUBLISHING).unlink()
 
 
 def _clear_leftovers(folder: Path, targets: list[Path]) -> None:

@@ -10,9 +10,11 @@ from ident.exporters.aircraft.file import DUE_KEY
 from ident.exporters.base import Part, Settings
 from ident.exporters.registry import ENDINGS, get_exporter
 from ident.files import refuse_overwrite, write_atomic
+from ident.findings import Finding, verdict
 from ident.models.base import Model
 from ident.models.registry import get_model
-from ident.parameters import NOT_VALIDATED, ParameterSet
+from ident.parameters import ParameterSet
+from ident.report.verdict_text import verdict_sentence
 from ident.workflows.lifecycle.status import standing
 from ident.workflows.sets import load_set
 
@@ -31,6 +33,7 @@ class Export:
         notes: What else its user should know.
         loss: What the format could not hold, as measured errors by name. A name ends in its unit, if it has one.
         text: The file's content.
+        findings: The findings that stand against each set, by its label, the gravest first.
     """
 
     format: str
@@ -40,6 +43,7 @@ class Export:
     notes: tuple[str, ...]
     loss: Mapping[str, float]
     text: str = field(repr=False)
+    findings: Mapping[str, tuple[Finding, ...]] = field(default_factory=dict, repr=False)
 
 
 def export(
@@ -61,8 +65,7 @@ def export(
         format: `aircraft`, `c`, `progpy`, `pybamm`, `px4` or `ardupilot`.
         out: The file to write. Without it nothing is written, and the result holds the text.
         store: The folder in which packs and their cycle counts are looked up.
-        strict: Whether any warning is an error, such as a set that is overdue, retired or not validated, or whose
-            capacity is undetermined.
+        strict: Whether any warning is an error, such as a verdict of `stop` or `unproven`.
         ambient_c: The air in which `progpy`, `pybamm` and the autopilots' simpler models are matched, in °C. By default
             it is 25 °C, or the nearest that the set covers.
         step_s: ProgPy's step, in s. By default it is 1 s.
@@ -81,25 +84,37 @@ def export(
     promised = ENDINGS.get(path.suffix.lower().lstrip("."), "aircraft") if path else "aircraft"
     if format.lower() == "aircraft" != promised:
         raise IdentError(f"{path}: the aircraft format is YAML. Add --format {promised}, or end the name in .yaml.")
-    parts, warnings, notes = [], [], []
+    parts, warnings, notes = [], list[str](), list[str]()
     for position, ref, source in _load(sets, store):
         if path:
             refuse_overwrite(path, ref)
         state = standing(source, store=store)
-        warnings += [*state.warnings, *_doubts(source)]
-        remarks = (each for each in source.warnings if each != NOT_VALIDATED)  # `_doubts` says so.
-        notes += [*state.notes, *(f"{source.label}: {remark}" for remark in remarks)]
-        parts.append(Part(source, _model_of(source, model), position, _due_cycle(source, state.due_cycle)))
+        warnings += state.warnings
+        notes += state.notes
+        due_cycle = _due_cycle(source, state.due_cycle)
+        parts.append(Part(source, _model_of(source, model), position, due_cycle, state.findings, state.accepted))
     packs = Counter(part.parameter_set.pack for part in parts if part.model)
-    warnings += [f"{pack} is in {n} positions. Give each pack its own set." for pack, n in packs.items() if n > 1]
-    _insist(warnings, strict)
+    of_file = [f"{pack} is in {n} positions. Give each pack its own set." for pack, n in packs.items() if n > 1]
+    findings = {part.parameter_set.label: part.findings for part in parts}
+    _insist(
+        [*(verdict_sentence(*each) for each in findings.items() if verdict(each[1]) != "cleared"), *of_file], strict
+    )
     rendered = render(parts)
     _insist(rendered.warnings, strict)
     if path:
         write_atomic(path, rendered.text)
     labels = tuple(part.parameter_set.label for part in parts)
-    warned = tuple(dict.fromkeys([*warnings, *rendered.warnings]))
-    return Export(format.lower(), path, labels, warned, (*notes, *rendered.notes), rendered.loss, rendered.text)
+    warned = tuple(dict.fromkeys([*warnings, *of_file, *rendered.warnings]))
+    return Export(
+        format.lower(),
+        path,
+        labels,
+        warned,
+        tuple(dict.fromkeys([*notes, *rendered.notes])),
+        rendered.loss,
+        rendered.text,
+        findings,
+    )
 
 
 def _load(
@@ -145,18 +160,6 @@ def _due_cycle(source: ParameterSet, by_the_store: int | None) -> int | None:
     """Passing through an aircraft file, away from its store, must not put a refit off."""
     stated = source.provenance.settings.get(DUE_KEY, "")
     return min(int(stated), by_the_store) if stated.isdecimal() and by_the_store is not None else by_the_store
-
-
-def _doubts(source: ParameterSet) -> list[str]:
-    doubts = []
-    if not source.validated:
-        doubts.append(
-            f"{source.label} is NOT VALIDATED: no log that was held out of the fit has checked it. "
-            "Fit it with a validation log."
-        )
-    if "C_max" in (*source.uncertainty.undetermined, *source.uncertainty.on_bound):
-        doubts.append(f"{source.label} has an UNDETERMINED CAPACITY. Refit it on a full discharge.")
-    return doubts
 
 
 def _insist(warnings: Iterable[str], strict: bool) -> None:

@@ -10,6 +10,8 @@ from threadpoolctl import threadpool_limits
 
 from ident.campaign import Campaign, load_campaign
 from ident.errors import CampaignError, StoreError
+from ident.findings import Finding, finding
+from ident.fitting.checks.campaign import screen_campaign
 from ident.fitting.data import CampaignLog, read_campaign_logs
 from ident.fitting.optimizers.base import Optimizer
 from ident.fitting.optimizers.registry import DEFAULT, steps_of
@@ -20,8 +22,12 @@ from ident.models import registry
 from ident.models.base import Model
 from ident.parameters import ParameterSet
 from ident.progress import Progress, silent
+from ident.report.verdict_text import verdict_lines
 from ident.store.ledger import Publication
 from ident.store.store import Store
+from ident.verdict.sets import with_findings
+from ident.workflows.lifecycle.status import standing
+from ident.workflows.publishing import publish_with_report
 
 if TYPE_CHECKING:
     import pandas
@@ -37,6 +43,7 @@ class FitResult:
         convergence: Pairs of (evaluations, cost) along each start of the joint search.
         choices: Each change of terms that was tried, its error in V, and whether it was kept.
         files: Each set's file, if it was published. Its report has the same name, ending in `.html`.
+        findings: What stands against each pack or motor, the gravest first, with what its ledger knows.
     """
 
     sets: Mapping[str, ParameterSet]
@@ -44,6 +51,7 @@ class FitResult:
     convergence: tuple[tuple[tuple[int, float], ...], ...] = ()
     choices: tuple[tuple[str, float, bool], ...] = ()
     files: Mapping[str, Path] = field(default_factory=dict)
+    findings: Mapping[str, tuple[Finding, ...]] = field(default_factory=dict)
 
     def summary(self) -> "pandas.DataFrame":
         """Tabulate the open-loop errors of each set on each of its logs.
@@ -67,9 +75,9 @@ class FitResult:
 
     def _repr_html_(self) -> str:
         from ident.report.pages import render_table
-        from ident.report.summary import fit_rows, warnings_of
+        from ident.report.summary import pack_rows
 
-        return render_table(*fit_rows(self.sets.values()), warnings_of(self.sets.values()))
+        return render_table(*pack_rows(self.sets.values(), self.findings), verdict_lines(self.findings))
 
 
 def fit(
@@ -114,11 +122,12 @@ def fit(
     seed = campaign.seed if seed is None else seed
     settings = Settings(optimizer or campaign.optimizer or DEFAULT, campaign.stages, seed, budget, quick)
     _check(campaign, settings, store)
-    logs = read_campaign_logs(campaign, seed, progress)
+    logs = screen_campaign(read_campaign_logs(campaign, seed, progress), campaign.battery)
     with threadpool_limits(1):  # The matrices are small, and one thread sums alike on every machine.
         outcome = fit_campaign(campaign, logs, chosen, settings, progress)
     convergence = tuple(start.solution.history for start in outcome.starts)
-    result = FitResult(outcome.sets, outcome.predictions, convergence, outcome.choices)
+    findings = {name: each.findings for name, each in outcome.sets.items()}
+    result = FitResult(outcome.sets, outcome.predictions, convergence, outcome.choices, findings=findings)
     return result if store is None else _publish(result, logs, chosen, Store(store), progress)
 
 
@@ -141,7 +150,7 @@ def _publish(
 ) -> FitResult:
     from ident.report.set_page import set_page
 
-    sets = {}
+    sets, users = {}, store.users_of_logs()
     for name, fitted in result.sets.items():
         progress(f"Publishing {name}")
         own = [each for each in logs if each.pack == name]
@@ -152,8 +161,20 @@ def _publish(
             choices=result.choices,
             model=model,
         )
-        sets[name] = store.publish(_in_sequence(fitted, own, model, store), page)
-    return replace(result, sets=sets, files={name: store.path_of(each) for name, each in sets.items()})
+        fitted = _with_earlier_users(_in_sequence(fitted, own, model, store), users)
+        sets[name] = publish_with_report(store, fitted, page)
+    files = {name: store.path_of(each) for name, each in sets.items()}
+    findings = {name: standing(each, store=store.folder).findings for name, each in sets.items()}
+    return replace(result, sets=sets, files=files, findings=findings)
+
+
+def _with_earlier_users(fitted: ParameterSet, users: Mapping[str, Mapping[str, int]]) -> ParameterSet:
+    """Only a note: a campaign says whose each log is, and may be correcting an earlier one."""
+    for score in fitted.scores if fitted.battery else ():
+        if (owners := users.get(score.sha256)) and fitted.pack not in owners:
+            message = f"{score.log} is also recorded for pack {next(iter(owners))}."
+            return with_findings(fitted, [*fitted.findings, finding("log-seen-before", score.log, message)])
+    return fitted
 
 
 def _in_sequence(fitted: ParameterSet, logs: Sequence[CampaignLog], model: Model, store: Store) -> ParameterSet:
@@ -161,7 +182,8 @@ def _in_sequence(fitted: ParameterSet, logs: Sequence[CampaignLog], model: Model
     try:
         previous = store.current(fitted.pack)
     except StoreError as damage:  # A new fit is how a damaged pack is recovered.
-        return fitted.replace(warnings=(*fitted.warnings, f"The previous set could not be compared: {damage}"))
+        lost = finding("remark", fitted.pack, f"The previous set could not be compared: {damage}")
+        return with_findings(fitted, [*fitted.findings, lost])
     if previous is None:
         return fitted
     changes: dict[str, Any] = {}

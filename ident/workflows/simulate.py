@@ -16,6 +16,7 @@ from ident.models import simulation, thermal
 from ident.models.base import ROOM_C, Model, Values, as_arrays
 from ident.models.registry import get_model
 from ident.parameters import Z95, ParameterSet
+from ident.workflows.lifecycle.status import verdict_notices
 from ident.workflows.sets import load_set
 
 _DIFFERENCE = 0.01  # Of a standard deviation: small enough to keep every value in its range.
@@ -72,7 +73,7 @@ def simulate(
     fitted, given = load_set(parameter_set, store=store), read_profile(profile, options)
     _check(fitted, start_voltage_v, start_soc, ambient_c, start_temperature_c, aircraft)
     sensor = fitted.sensors.get(aircraft or "")
-    log, notices = corrected(given, sensor), list(given.notices)
+    log, notices = corrected(given, sensor), [*verdict_notices(fitted, store), *given.notices]
     surroundings_c = _ambient_c(fitted, log, ambient_c, notices)
     columns = {"time_s": given.start_s + given.time_s, "current_a": given.current_a}
     if fitted.model == thermal.NAME:

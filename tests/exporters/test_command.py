@@ -51,16 +51,17 @@ def test_a_set_not_fit_to_fly_warns_and_fails_when_strict(cli, store, change, wo
     assert (refused.code, word in refused.err, OUT.exists()) == (1, True, False)
     warned = cli("export", "P1", "--out", OUT)
     assert (warned.code, OUT.exists()) == (0, True)
-    assert word in warned.err.splitlines()[-1]
-    assert warned.err.splitlines()[-1].startswith("Warning")
+    assert word in warned.err.splitlines()[0]
+    assert yaml.safe_load(OUT.read_text())["verdict"] in ("stop", "unproven")
 
 
-def test_recharges_bring_a_warning_and_leave_the_bytes_alone(cli):
+def test_recharges_bring_a_warning_that_the_file_carries(cli):
     before = export("P1")
     for _ in range(10):
         assert cli("cycle", "P1").code == 0
     after = export("P1")
-    assert (before.warnings, after.text) == ((), before.text)
+    then, now = yaml.safe_load(before.text), yaml.safe_load(after.text)
+    assert (before.warnings, then["verdict"], now["verdict"], now["values"]) == ((), "cleared", "stop", then["values"])
     assert "OVERDUE" in after.warnings[0]
 
 

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 
 import pytest
@@ -32,7 +33,7 @@ ANY_FILE = {
     "last line lost": (without_line(-1), "cut short"),
     "line lost": (without_line(2), "edited"),
     "edited": (lambda text: text.replace("thevenin", "circuit"), "edited"),
-    "newer": (lambda text: text.replace("format: 1", "format: 2").replace('format": 1', 'format": 2'), "Upgrade"),
+    "newer": (lambda text: re.sub(r'(format"?): \d', r"\1: 99", text), "Upgrade"),
     "deleted": (None, "missing"),
 }
 

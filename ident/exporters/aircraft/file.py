@@ -9,6 +9,8 @@ from ident.errors import StoreError, suggest
 from ident.exporters.aircraft.schema import FORMAT, ByPosition, Entry, OnePart
 from ident.exporters.base import Part, Rendered, Settings
 from ident.files import read_text
+from ident.findings import lasts
+from ident.parameters import FORMAT as SET_FORMAT
 from ident.parameters import ParameterSet
 from ident.yamlio import MAX_BYTES, Document, dump_yaml
 
@@ -86,6 +88,11 @@ def _entry(part: Part) -> dict[str, Any]:
         {name: getattr(source, name) for name in Entry.model_fields.keys() & ParameterSet.model_fields.keys()}
         | dict(source.battery or {})
         | {
+            "verdict": part.verdict,
+            "findings": part.findings,
+            "accepted": part.accepted,
+            "validated": part.validated,
+            "warnings": tuple(map(str, part.findings)),
             "values": dict(sorted(source.values.items())),
             "units": {name: source.units[name] for name in sorted(source.values)},
             "sensors": dict(sorted(source.sensors.items())),
@@ -103,7 +110,12 @@ def _as_set(entry: Entry) -> dict[str, Any]:
     label = {"cells_in_series": entry.cells_in_series, "rated_capacity_ah": entry.rated_capacity_ah}
     intervals = {"C_max": entry.capacity_interval_c} if entry.capacity_interval_c else {}
     due = {} if entry.refit_due_cycle is None else {DUE_KEY: str(entry.refit_due_cycle)}
+    # What a ledger said is asked of the ledger again, and only the ledger knows what was accepted.
+    found = tuple(each for each in (*entry.findings, *entry.accepted) if lasts(each) != "ledger")
     return {name: value for name, value in entry if name in ParameterSet.model_fields} | {
+        "format": SET_FORMAT if found or entry.usual_error_v is not None else 1,
+        "warnings": entry.warnings if entry.verdict is None else tuple(map(str, found)),
+        "findings": found,
         "battery": label if entry.cells_in_series else None,
         "uncertainty": {"undetermined": entry.undetermined, "intervals": intervals},
         "provenance": {"method": "aircraft file", "bench_cycle": entry.bench_cycle, "settings": due},

@@ -5,9 +5,10 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 from pydantic.json_schema import models_json_schema
 
+from ident.findings import Finding, Verdict
 from ident.parameters import Noise, Sensor, Span, ValidRange, Value
 
-FORMAT = 1
+FORMAT = 2
 Column = tuple[float, ...]
 
 
@@ -47,8 +48,14 @@ class Entry(_Section):
     """The count at the last full discharge that measured the capacity."""
     refit_due_cycle: int | None = None
     """The count at which the set falls due for a refit."""
+    verdict: Verdict | None = None
+    """Whether the pack may fly with this set, when it was exported. Format 1 has none."""
+    findings: tuple[Finding, ...] = ()
+    """What the verdict follows from, the gravest first."""
+    accepted: tuple[Finding, ...] = ()
+    """Findings that a person has accepted."""
     validated: bool
-    """Whether the set was checked on logs that it was not fitted to."""
+    """Whether the set was confirmed independently on its pack's logs, and nothing condemns it."""
     warnings: tuple[str, ...] = ()
     undetermined: tuple[str, ...] = ()
     """Values, or rows of tables, that the data did not determine."""
@@ -58,6 +65,8 @@ class Entry(_Section):
     """The 95 % interval of C_max."""
     valid: ValidRange
     noise: Noise
+    usual_error_v: float | None = None
+    """The RMSE that the batch usually has on a flight that was not fitted."""
     sensors: dict[str, Sensor] = {}
     check: Check
 

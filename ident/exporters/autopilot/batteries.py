@@ -64,7 +64,7 @@ def assemble(
             f"There, SOC from the resting voltage reads up to {100 * max(error.max(), 0):.1f} points high "
             f"and {100 * max(-error.min(), 0):.1f} low.",
         ]
-        lines += [*(f"# {remark}" for remark in remarks), *block.lines]
+        lines += [*(f"# {remark}" for remark in remarks), f"# Verdict: {part.verdict_codes}.", *block.lines]
         notes += remarks
         warnings += [*block.warnings, *probe.outside_range(source, rest_c)]
         if high < _NEARLY_FULL_SOC:

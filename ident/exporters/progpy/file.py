@@ -16,6 +16,7 @@ from ident.models.empirical import Empirical
 from ident.parameters import plain
 
 KELVIN = 273.15
+VERDICT_KEY = "ident_verdict"  # ProgPy keeps a parameter that it does not know, and ignores it.
 DEFAULT_STEP_S = 1.0  # ProgPy's own.
 # ProgPy's name for each of the circuit's values that it shares. It numbers the cubic from the other end.
 SHARED = {
@@ -53,6 +54,7 @@ def render(parts: Sequence[Part], settings: Settings) -> Rendered:
     content: dict[str, Any] = dict(plain(numbers))
     content["x0"] = {"tb": content["Ta"], "qb": content["qMax"], "qcp": 0.0, "qcs": 0.0}
     loss, notes = _measure(part, content, rest_c, step_s)
+    content[VERDICT_KEY] = part.verdict_codes
     return Rendered(json.dumps(content, indent=2) + "\n", notes, probe.outside_range(source, rest_c), loss)
 
 

@@ -38,6 +38,7 @@ def render(parts: Sequence[Part], settings: Settings) -> Rendered:
     text = fill(
         "pybamm.py.j2",
         title=part.title,
+        verdict=part.verdict_codes,
         notes=notes,
         elements=elements + "\n",
         tables=_literal(tables),

@@ -9,11 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ident.campaign import Battery
+from ident.findings import Finding, finding
 from ident.fitting.data import CampaignLog
 from ident.fitting.initial_guess.chemistry import IRON_PHOSPHATE, LITHIUM_ION, TYPICAL_SOC, Family, family_of
 from ident.fitting.initial_guess.rough_curves import RoughCurve, reaches_knee, rough_curve, rough_resistance
 from ident.logs.log import Floats
 from ident.models.base import Hints
+from ident.verdict.sets import ABOVE_RATING
 
 SENSOR_SHARE = 0.01  # How well a counted charge is taken to be known, at 95 %.
 _PAST_KNEE = 1.15  # Once its curve has turned down, a pack holds at most this much more than a LiPo would.
@@ -23,6 +25,7 @@ _GUESSED_START_SHARE = 0.1  # What a start that was read from a typical curve ad
 _TELLING_CHARGE = 0.02  # Of the discharge: enough charging to show hysteresis.
 # Per cell. Starts this close come from one charger's setting, and this far apart from two.
 _SAME_CHARGE_V, _CLEARLY_LOWER_V = 0.02, 0.05
+_PLATEAU, _MOST_PLATEAU_FALL_V = (0.2, 0.7), 0.16  # Between these shares of its charge, iron phosphate is flat.
 _LEAST_FULL_SOC = 0.75  # On a typical curve. No charger's "full" is lower.
 
 
@@ -36,7 +39,7 @@ class InitialGuess:
     start_soc: dict[CampaignLog, float]
     capacity_measured: bool
     capacity_range: tuple[float, float]  # As multiples of the capacity.
-    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...]
 
 
 def initial_guess(logs: Sequence[CampaignLog], battery: Battery) -> InitialGuess:
@@ -66,7 +69,6 @@ def initial_guess(logs: Sequence[CampaignLog], battery: Battery) -> InitialGuess
         gentle_v = curve.start_v - _VOLTS_NEAR_FULL * curve.drawn_c / capacity_c
         curve = curve._replace(cell_v=np.maximum(curve.cell_v, gentle_v))
     soc, cell_v = _whole_curve(start - curve.drawn_c / capacity_c, curve, family)
-    warnings = _warnings(reference, curve, family, start, measured, capacity_c / rated_c, cells)
     guessed_start = reference.start_soc is None and start < 1
     margin = SENSOR_SHARE + (_GUESSED_START_SHARE if guessed_start else 0)
     temperatures = [float(np.median(each.temperature_c)) for each in logs]
@@ -93,7 +95,7 @@ def initial_guess(logs: Sequence[CampaignLog], battery: Battery) -> InitialGuess
         start_soc=starts | {reference: start, anchor: start},
         capacity_measured=measured,
         capacity_range=(smallest_c / capacity_c * (1 - margin), largest_c / capacity_c * (1 + margin)),
-        warnings=warnings,
+        findings=_findings(reference, curve, family, start, capacity_c / rated_c, cells),
     )
 
 
@@ -153,41 +155,30 @@ def _charged_share(each: CampaignLog) -> float:
     return float(-charge[charge < 0].sum() / charge[charge > 0].sum())
 
 
-def _warnings(
-    reference: CampaignLog,
-    curve: RoughCurve,
-    family: Family,
-    start: float,
-    measured: bool,
-    of_rating: float,
-    cells: int,
-) -> tuple[str, ...]:
-    warnings = []
-    if not measured:
-        source = "the rating" if np.isclose(of_rating, 1) else "a typical voltage curve, which the rating does not suit"
-        warnings.append(
-            f"The capacity is not measured: no training log runs to empty. The batch's is taken from {source}, "
-            "so SOC may be far off. A slow discharge from full to empty would measure it."
-        )
-    elif not 0.7 < of_rating < 1.2:
-        warnings.append(
-            f"{reference.name} gives {100 * of_rating:.0f} % of the rated capacity. "
-            "Check the rating and the current sensor."
-        )
+def _findings(
+    reference: CampaignLog, curve: RoughCurve, family: Family, start: float, of_rating: float, cells: int
+) -> tuple[Finding, ...]:
+    found, name = [], reference.name
     if reference.start_soc is None and curve.start_v < family.full_v and start == 1:
-        warnings.append(
-            f"{reference.name} starts at {curve.start_v:.2f} V a cell, below a usual full charge. SOC 1 and the "
-            "capacity are counted from there; if the pack is charged higher, state the log's 'start_soc'."
+        message = (
+            f"{name} starts at {curve.start_v:.2f} V a cell, below a usual full charge. SOC 1 and the capacity are "
+            "counted from there."
         )
+        found.append(finding("soc-scale", name, message, "If the pack is charged higher, state the log's 'start_soc'."))
     elif reference.start_soc is None and start < 1:
-        warnings.append(
-            f"{reference.name} defines the SOC scale but does not start full, so its start was read from a typical "
-            "voltage curve. State its 'start_soc', or add a log from full."
+        message = (
+            f"{name} defines the SOC scale but does not start full, so its start was read from a typical voltage curve."
         )
-    middle_v = np.interp(np.array([0.2, 0.7]) * curve.drawn_c[-1], curve.drawn_c, curve.cell_v)
-    if family is IRON_PHOSPHATE and middle_v[0] - middle_v[1] > 0.16:
-        warnings.append(
-            f"With {cells} cells the voltages are those of iron phosphate, but the curve is not flat. "
-            "Check 'cells_in_series'."
+        found.append(finding("soc-scale", name, message))
+    fewer = round(cells * curve.start_v / LITHIUM_ION.middle[-1])
+    early_v, late_v = np.interp(np.array(_PLATEAU) * curve.drawn_c[-1], curve.drawn_c, curve.cell_v)
+    sloping = family is IRON_PHOSPHATE and early_v - late_v > _MOST_PLATEAU_FALL_V
+    # With too many cells a full pack looks half empty, and then gives more than it could hold.
+    overfull = reference.start_soc is None and start < 1 and of_rating > ABOVE_RATING and 0 < fewer < cells
+    if sloping or overfull:
+        why = (
+            "iron phosphate, but the curve is not flat" if sloping else "a half-empty pack, which gives too much charge"
         )
-    return tuple(warnings)
+        message = f"With {cells} cells in series the voltages of {name} are those of {why}. They suit {fewer} cells."
+        found.append(finding("cell-count", name, message, "Correct 'cells_in_series'."))
+    return tuple(found)

@@ -8,106 +8,139 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ident.errors import FitError
+from ident.findings import Finding, finding, lasts
+from ident.fitting.checks.logs import latest_cells, screened
+from ident.fitting.checks.voltage_range import cell_count, charged_higher
 from ident.fitting.data import CampaignLog
+from ident.fitting.fitted_model import TELLING_MARGIN
 from ident.fitting.initial_guess.soc_scale import SENSOR_SHARE
 from ident.fitting.pack_sets import libraries
 from ident.fitting.refit import gates
+from ident.fitting.refit.gates import Measurement
 from ident.fitting.refit.scales import Scales, fit_scales
+from ident.fitting.refit.trust import earned_trust
 from ident.fitting.scoring import Prediction, corrected, predict, start_soc
 from ident.models import simulation, thermal
-from ident.models.base import Model, Values
+from ident.models.base import ROOM_C, Model, Values
 from ident.parameters import ParameterSet, Provenance, Uncertainty, plain
+from ident.verdict.sets import usual_error_v, with_findings
 
-# Flights show a capacity only if one of them uses this much of it, and the interval is this narrow.
-LEAST_DEPTH, WIDEST_MARGIN = 0.35, 0.06
-_STRAYED_V = 0.03  # Per cell.
-_OWN = "Refit: "  # Marks a warning that the next refit does not inherit.
+LEAST_DEPTH = 0.35  # Flights show a capacity only if one of them uses this much of it.
+_NOTICED_FADE = 0.02  # Of the capacity. Pulses that suggest less than this are within the sensors' error.
 
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """An unpublished set, what was found, and the reasons not to publish it."""
+    """An unpublished set, sentences on what changed, and the reasons not to publish it."""
 
     parameter_set: ParameterSet
     predictions: tuple[Prediction, ...]
-    findings: tuple[str, ...]
-    refusals: tuple[str, ...]
+    changes: tuple[str, ...]
+    refusals: tuple[Finding, ...]
 
 
-def propose(model: Model, current: ParameterSet, logs: Sequence[CampaignLog], cycle: int) -> Proposal:
+def propose(
+    model: Model, current: ParameterSet, logs: Sequence[CampaignLog], cycle: int, earlier: Sequence[Measurement] = ()
+) -> Proposal:
     """Fit only what these logs can determine. For a new pack, `current` is its batch's set."""
-    kinds = {each.kind for each in logs}
-    if len(kinds) > 1:
+    if len({each.kind for each in logs}) > 1:
         listed = ", ".join(f"{each.name} ({each.kind})" for each in logs)
         raise FitError(
             f"These logs are of different kinds: {listed}. Refit with one kind at a time, or state their kind."
         )
-    kind, pack, notes = logs[0].kind, logs[0].pack, []
+    assert current.battery is not None
+    kind, pack, notes = logs[0].kind, logs[0].pack, list[Finding]()
     joining, bench = pack != current.pack, kind in ("slow", "discharge")
-    if blind := [each for each in logs if not (each.knows_ambient or each.has_temperature)]:
-        usual_c = float(np.clip(25, *current.valid.temperature_c))
+    logs = [screened(each, current.battery.cells_in_series) for each in logs]
+    if blind := [each for each in logs if not each.knows_temperature]:
+        usual_c = float(np.clip(ROOM_C, *current.valid.temperature_c))
         logs = [replace(each, stated_ambient_c=usual_c) if each in blind else each for each in logs]
-        notes.append(
-            f"no temperature is known, so {usual_c:.0f} °C is assumed. Another would pass for a change of resistance."
-        )
+        notes.append(finding("ambient-assumed", pack, f"No temperature is known, so {usual_c:.0f} °C is assumed."))
     seen = [_as_the_model_sees_it(model, current, each) for each in logs]
-    refusals = [text for each in seen for text in gates.cell_count(model, current, each)]
-    partial = [text for each in seen for text in gates.partial_discharge(model, current, each)] if bench else []
+    seen = [each.having(*(cell_count(model, current, each) or charged_higher(model, current, each))) for each in seen]
+    seen = [each.having(*gates.fall_in_flight(model, current, each)) if each.is_sound else each for each in seen]
+    partial = [found for each in seen for found in gates.partial_discharge(model, current, each)] if bench else []
+    measured = bench and not partial
     with threadpool_limits(1):
-        scales = _scales(model, current, seen, bench and not partial, notes)
+        scales = _scales(model, current, seen, measured, notes)
 
     values = plain(model.rescale(current.values, scales.capacity, scales.resistance))
-    before, predictions = (
+    before, after = (
         [predict(model, side, each, current.sensors.get(each.aircraft or "")) for each in logs]
         for side in (current.values, values)
     )
-    scores = [
-        new.score.model_copy(update={"previous_rmse_v": old.score.rmse_v})
-        for old, new in zip(before, predictions, strict=True)
-    ]
-    # Values from another pack, a paper or another tool say little about this pack's capacity.
-    unrelated = joining or not current.provenance.method.startswith(("fit", "refit"))
-    # The first cause is the one to mend: a log of another pack fails every later gate too.
+    # The first cause is the one to mend: a log that lies fails every later gate too.
+    of_logs = [found for each in seen for found in each.findings]
+    refusals = [found for each in seen if not each.is_sound for found in each.findings if lasts(found) != "bench"]
+    refusals = refusals or [found for found in of_logs if found.code in ("early-fall", "cell-step")]
     refusals = refusals or [*partial, *(gates.unmeasured_curve(current) if bench else [])]
+    if not refusals and model.feels_temperature and _knows_its_temperature(current):
+        refusals = gates.unknown_ambient(blind, scales.resistance)
     refusals = refusals or [
         *([] if joining else gates.older_log(current, cycle)),
-        *gates.implausible_capacity(current, scales.capacity, None if unrelated else cycle - current.cycle),
-        *gates.worse_fit(current, before, predictions, bench),
+        *_capacity_refusals(current, seen, scales, cycle, earlier),
+        *gates.worse_fit(current, before, after, bench),
     ]
-    measured, worst_v = bench and not partial, max(score.rmse_v or 0 for score in scores)
-    if current.battery and worst_v > max(
-        _STRAYED_V * current.battery.cells_in_series, 2 * (current.noise.voltage_v or 0)
-    ):
-        notes.append(
-            f"{1e3 * worst_v:.0f} mV RMSE remain, so the pack's curves have changed shape. 'ident "
-            "fit' would renew them."
-        )
-    inherited = None if joining else current.provenance.bench_cycle
+
     settings = {
         "from": current.label,
         "capacity factor": f"{scales.capacity:.5f}",
         "resistance factor": f"{scales.resistance:.5f}",
+        "ambient_c": ", ".join(f"{each.ambient_c.mean():.1f}" for each in logs),
     }
-    proposed = current.replace(
+    believed = all(each.is_sound for each in seen)
+    trust = earned_trust(current, before, after, bench, joining)
+    proposed = with_findings(
+        current,
+        [*refusals, *(of_logs if believed else []), *trust.findings, *notes],
         pack=pack,
         version=0,
         parent=None,
         cycle=cycle,
-        validated=current.validated and not refusals,
-        warnings=(*(text for text in current.warnings if not text.startswith(_OWN)), *(_OWN + note for note in notes)),
+        validated=trust.validated,
         values=values,
-        scores=tuple(scores),
-        uncertainty=_uncertainty(model, current, scales, measured),
+        scores=tuple(
+            new.score.model_copy(update={"previous_rmse_v": old.score.rmse_v})
+            for old, new in zip(before, after, strict=True)
+        ),
+        usual_error_v=usual_error_v(current),
+        cells=latest_cells(seen) if believed else None,
+        bench_logs=tuple(each.sha256 for each in logs) if measured else (),
+        uncertainty=_uncertainty(model, current, scales, measured, joining),
         provenance=Provenance(
             method=f"refit-{kind}",
             campaign=current.provenance.campaign,
-            bench_cycle=cycle if measured else inherited,
-            settings=settings | {"ambient_c": ", ".join(f"{each.ambient_c.mean():.1f}" for each in logs)},
+            bench_cycle=cycle if measured else None if joining else current.provenance.bench_cycle,
+            settings=settings,
             libraries=libraries(),
-            forced=tuple(refusals),
+            forced=tuple(map(str, refusals)),
         ),
     )
-    return Proposal(proposed, tuple(predictions), _findings(current, proposed, scales), tuple(refusals))
+    return Proposal(proposed, tuple(after), _changes(current, proposed, scales), tuple(refusals))
+
+
+def _knows_its_temperature(current: ParameterSet) -> bool:
+    """A set that was fitted without any cannot tell the weather from age, whatever is stated now."""
+    return not any(each.code == "temperature-unknown" for each in current.findings)
+
+
+def _capacity_refusals(
+    current: ParameterSet, logs: Sequence[CampaignLog], scales: Scales, cycle: int, earlier: Sequence[Measurement]
+) -> list[Finding]:
+    log = logs[0]
+    if not scales.capacity_margin:
+        message = f"These logs do not show the capacity of {log.pack}, which would carry that of {current.label}."
+        return [finding("borrowed-capacity", log.pack, message)] if log.pack != current.pack else []
+    # Values from another pack, a paper or another tool say little about this pack's capacity.
+    if log.pack != current.pack or not (current.provenance.is_refit or current.provenance.method == "fit"):
+        return gates.unlike_its_batch(current, log, scales.capacity)
+    if any(found.code == "weak-cell" for each in logs for found in each.findings):
+        return []  # That cell is why the capacity fell, and it stops the pack anyway.
+    earlier = earlier or [Measurement(current.cycle, current.capacity_ah, False)]
+    return [
+        *gates.capacity_lost(current, logs, scales.capacity, cycle),
+        *gates.capacity_grew(earlier, log, current.capacity_ah * scales.capacity, scales.capacity_margin, cycle),
+    ]
 
 
 def _as_the_model_sees_it(model: Model, current: ParameterSet, source: CampaignLog) -> CampaignLog:
@@ -121,7 +154,7 @@ def _as_the_model_sees_it(model: Model, current: ParameterSet, source: CampaignL
 
 
 def _scales(
-    model: Model, current: ParameterSet, logs: Sequence[CampaignLog], to_empty: bool, notes: list[str]
+    model: Model, current: ParameterSet, logs: Sequence[CampaignLog], to_empty: bool, notes: list[Finding]
 ) -> Scales:
     kind, depth = logs[0].kind, max(float(np.ptp(each.log.drawn_ah)) for each in logs) / current.capacity_ah
     if kind == "slow":
@@ -132,14 +165,13 @@ def _scales(
         end = fit_scales(model, model.rescale(current.values, 1, whole.resistance), logs, True, False, to_empty)
         return replace(whole, capacity=end.capacity, capacity_margin=max(end.capacity_margin, whole.capacity_margin))
     both = fit_scales(model, current.values, logs, True, True) if depth >= LEAST_DEPTH else None
-    telling = both is not None and both.capacity_margin <= WIDEST_MARGIN
+    telling = both is not None and both.capacity_margin <= TELLING_MARGIN
     if both and telling and kind == "flight":
         return both
     if both and telling:  # The capacity was free only so that its fade is not taken for resistance.
-        if abs(np.log(both.capacity)) > max(both.capacity_margin, 0.02):
-            notes.append(
-                f"the pulses suggest that the capacity has moved by {100 * (both.capacity - 1):+.0f} %. Test it."
-            )
+        if abs(np.log(both.capacity)) > max(both.capacity_margin, _NOTICED_FADE):
+            message = f"The pulses suggest that the capacity has moved by {100 * (both.capacity - 1):+.0f} %."
+            notes.append(finding("not-refitted", logs[0].pack, message))
         return Scales(resistance=both.resistance, resistance_margin=both.resistance_margin)
     if kind == "flight":
         why = (
@@ -147,13 +179,16 @@ def _scales(
             if both
             else f"the deepest uses {100 * depth:.0f} % of it"
         )
-        notes.append(f"the flights are too shallow to tell the capacity ({why}), so it is left as it was.")
+        message = f"The flights are too shallow to tell the capacity ({why}), so it is left as it was."
+        notes.append(finding("not-refitted", logs[0].pack, message))
     return fit_scales(model, current.values, logs, False, True)
 
 
-def _uncertainty(model: Model, current: ParameterSet, scales: Scales, measured: bool) -> Uncertainty:
+def _uncertainty(model: Model, current: ParameterSet, scales: Scales, measured: bool, joining: bool) -> Uncertainty:
     """The current set's, moved with the values and widened by the refit's own."""
     old = current.uncertainty
+    if joining and not scales.capacity_margin:
+        old = old.model_copy(update={"undetermined": tuple(dict.fromkeys(("C_max", *old.undetermined)))})
     if scales.capacity_margin and "C_max" not in old.intervals:  # An imported set has none.
         old = old.model_copy(update={"intervals": old.intervals | {"C_max": (current.values["C_max"],) * 2}})
     margins = np.array([scales.capacity_margin, scales.resistance_margin])
@@ -175,7 +210,7 @@ def _uncertainty(model: Model, current: ParameterSet, scales: Scales, measured: 
     return old.model_copy(update={"intervals": intervals, "directions": directions})
 
 
-def _findings(current: ParameterSet, proposed: ParameterSet, scales: Scales) -> tuple[str, ...]:
+def _changes(current: ParameterSet, proposed: ParameterSet, scales: Scales) -> tuple[str, ...]:
     capacity = f"Capacity {current.capacity_ah:.3f} Ah, not refitted."
     if scales.capacity_margin:
         ends = [

@@ -7,14 +7,16 @@ import numpy as np
 
 from ident.campaign import Motor
 from ident.errors import CampaignError
-from ident.fitting.checks.errors import thermal_warnings
+from ident.findings import finding
 from ident.fitting.data import CampaignLog
 from ident.fitting.optimizers.base import Optimizer
 from ident.fitting.pack_sets import covered
 from ident.fitting.scoring import Prediction, predict_motor
 from ident.fitting.thermal.lumped import HeatedLog, fit_thermal
 from ident.models import thermal
-from ident.parameters import NOT_VALIDATED, Noise, ParameterSet, Provenance, ValidRange, plain
+from ident.parameters import Noise, ParameterSet, Provenance, ValidRange, plain
+from ident.verdict.errors import TEMPERATURE, error_findings
+from ident.verdict.sets import with_findings
 
 ASSUMED_OHM = 0.01
 
@@ -47,18 +49,17 @@ def fit_motor(
     scores = [each.score for each in predictions]
     train = [each for each in predictions if each.score.split == "train"]
     judged = [score for score in scores if score.split == "validation"] or [each.score for each in train]
-    validated = len(train) < len(predictions)
-    warnings = [] if validated else [NOT_VALIDATED]
+    found = error_findings(TEMPERATURE, scores, scores)
     if motor.resistance_ohm is None:
-        warnings.append(
+        message = (
             f"R is assumed to be {ASSUMED_OHM} ohm. Temperatures are unaffected, but C_t and h are true only as "
-            "ratios to R. State the motor's 'resistance_ohm'."
+            "ratios to R."
         )
-    return ParameterSet(
+        found.append(finding("value-assumed", motor.name, message, "State the motor's 'resistance_ohm'."))
+    draft = ParameterSet(
         pack=motor.name,
         model=thermal.NAME,
-        validated=validated,
-        warnings=(*warnings, *thermal_warnings(scores)),
+        validated=len(train) < len(predictions),
         values=values,
         units={name: thermal.UNITS[name] for name in values},
         valid=ValidRange(
@@ -72,4 +73,5 @@ def fit_motor(
         scores=tuple(scores),
         uncertainty=fit.uncertainty,
         provenance=provenance,
-    ), predictions
+    )
+    return with_findings(draft, found), predictions

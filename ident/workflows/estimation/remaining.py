@@ -20,6 +20,7 @@ from ident.logs.read import Source, read_log
 from ident.models import simulation
 from ident.models.base import Model
 from ident.workflows.estimation.replay import SOC_MARGIN, Replayed, SetRef, filter_for, run_filter, usual_ambient_c
+from ident.workflows.lifecycle.status import verdict_notices
 from ident.workflows.sets import load_set
 
 MOTOR_COLUMN = "motor_current_a"
@@ -116,7 +117,9 @@ def remaining(
                 f"{read.name}: lasts {read.time_s[-1]:g} s, so it has no {at_s:g} s. Choose an earlier time."
             )
         packs.append(run_filter(load_set(ref, store=store), read, filtering, model, ambient_c, aircraft))
-    return forecast(packs, forecasting, schedule, at_s)
+    found = forecast(packs, forecasting, schedule, at_s)
+    verdicts = (notice for each in packs for notice in verdict_notices(each.fitted, store))
+    return replace(found, notices=(*verdicts, *found.notices))
 
 
 def _listed(given: Any, count: int = 1) -> list[Any]:
@@ -156,7 +159,8 @@ def estimator(
     filtering, forecasting = split_settings(settings)
     fitted = load_set(parameter_set, store=store)
     schedule = read_schedule(plan, None if loads_from is None else read_log(loads_from))
-    return Estimator(filter_for(fitted, filtering, model), forecasting, schedule, usual_ambient_c(fitted, ambient_c))
+    air_c, notices = usual_ambient_c(fitted, ambient_c), tuple(verdict_notices(fitted, store))
+    return Estimator(filter_for(fitted, filtering, model), forecasting, schedule, air_c, notices)
 
 
 def split_settings(settings: Mapping[str, Any]) -> tuple[FilterSettings, ForecastSettings]:

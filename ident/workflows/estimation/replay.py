@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ident.campaign import AMBIENT_LIMITS_C
 from ident.errors import IdentError, suggest
 from ident.estimate.estimator import soc_of
 from ident.estimate.filters import Estimate, Filter, FilterSettings, require
-from ident.estimate.plant import AMBIENT_LIMITS_C, CAPACITY
-from ident.fitting.scoring import corrected
+from ident.estimate.plant import CAPACITY
+from ident.fitting.data import CampaignLog
+from ident.fitting.scoring import corrected, predict
 from ident.logs.log import Floats, Log
 from ident.logs.options import ReadOptions
 from ident.logs.read import Source, read_log
@@ -19,9 +21,12 @@ from ident.models import thermal
 from ident.models.base import ROOM_C, Model
 from ident.models.registry import get_model
 from ident.parameters import Z95, ParameterSet
+from ident.verdict.errors import voltage
+from ident.workflows.lifecycle.status import verdict_notices
 from ident.workflows.sets import load_set
 
 SetRef = ParameterSet | str | Path
+_OPEN_LOOP_MISFIT = 2.0  # Times the set's noise level, which is itself an open-loop error.
 _MISFIT = 3.0  # A residual or a factor that is more standard deviations out than this is remarked on.
 _SETTLE_S = 30.0  # The filter is given this long to forget its initial guess before it is judged.
 _TOP_PERCENTILE = 99.5  # This stands for a log's highest voltage, so that a spike does not.
@@ -92,7 +97,8 @@ def replay(
         for edge, sigmas in (("", 0), ("_low", -Z95), ("_high", Z95)):
             columns[f"{name}{edge}_{unit}"] = scale * np.exp(mean + sigmas * deviation)
     table = pd.DataFrame(columns)
-    table.attrs = {"set": fitted.label, "log": seen.name, "filter": chosen.filter, "notices": list(done.notices)}
+    notices = [*verdict_notices(fitted, store), *done.notices]
+    table.attrs = {"set": fitted.label, "log": seen.name, "filter": chosen.filter, "notices": notices}
     return table
 
 
@@ -163,6 +169,19 @@ def _air_c(fitted: ParameterSet, log: Log, stated_c: float | None, notices: list
     return np.full(len(log), usual_c)
 
 
+def _open_loop_error_v(done: Replayed) -> float:
+    """A filter can follow the voltage with a wrong set, by bending the SOC. A simulation cannot."""
+    source = CampaignLog(done.log.name, done.log, "flight", done.fitted.pack, stated_ambient_c=float(done.air_c.mean()))
+    if not source.starts_near_ocv(done.fitted.capacity_ah) or done.filter.plant.tracked:
+        return 0.0  # Its start is not known, or the filter was asked to follow a change.
+    return predict(done.filter.plant.model, done.fitted.values, source).score.rmse_v or 0.0
+
+
+def _open_loop_limit_v(done: Replayed) -> float:
+    cells = done.fitted.battery.cells_in_series if done.fitted.battery else 1
+    return max(_OPEN_LOOP_MISFIT * float(done.filter.tuning.voltage_v), voltage(cells).harmless)
+
+
 def _doubts(done: Replayed) -> list[str]:
     fitted, log, estimator, doubts = done.fitted, done.log, done.filter, []
     judged = (log.time_s >= min(_SETTLE_S, log.time_s[-1] / 2)) & np.isfinite(log.voltage_v) & (log.step_s > 0)
@@ -174,6 +193,12 @@ def _doubts(done: Replayed) -> list[str]:
             f"{fitted.label} misses this log's voltage by {1000 * misfit_v:.0f} mV RMS, where "
             f"{1000 * estimator.tuning.voltage_v:.0f} mV is expected, so the band is too narrow. "
             "Check that the set is this pack's, and refit it."
+        )
+    elif (open_loop_v := _open_loop_error_v(done)) > _open_loop_limit_v(done):
+        doubts.append(
+            f"{fitted.label} does not fit this pack: from the current alone it misses the voltage by "
+            f"{1000 * open_loop_v:.0f} mV RMS, where {1000 * estimator.tuning.voltage_v:.0f} mV is expected. The filter "
+            "hides that in its SOC, so the band is too narrow. Refit the pack."
         )
     final = done.estimate.vector[-1, estimator.plant.factor_rows]
     for name, change, spread in zip(estimator.plant.factors, final, estimator.tuning.spread, strict=True):

@@ -14,6 +14,7 @@ from ident.models.base import Model
 from ident.models.registry import get_model
 from ident.parameters import ParameterSet
 from ident.workflows.estimation.replay import SetRef
+from ident.workflows.lifecycle.status import verdict_notices
 from ident.workflows.sets import load_set
 
 
@@ -34,6 +35,7 @@ class RouteChoice:
         battery_c: The pack's temperature at the end in °C, or None without a thermal fit.
         motor_c: The motor's temperature at the end in °C, or None without a motor's set.
         holds_under_other: Whether the route keeps to the limits under the other set, or None if there is no other.
+        notices: The verdict on the pack's set and on the motor's, where one is not cleared.
     """
 
     set: str
@@ -48,6 +50,7 @@ class RouteChoice:
     battery_c: float | None
     motor_c: float | None
     holds_under_other: bool | None
+    notices: tuple[str, ...] = ()
 
 
 def route(
@@ -119,6 +122,7 @@ def route(
                 battery_c=float(end.battery_c) if thermal.is_fitted(fitted.values) else None,
                 motor_c=float(end.motor_c) if motor_set else None,
                 holds_under_other=None if other is simulator else bool(fly_order(other, order).within),
+                notices=tuple(text for each in (fitted, motor_set) if each for text in verdict_notices(each, store)),
             )
         )
     return tuple(choices)

@@ -27,6 +27,7 @@ from ident.progress import Progress, silent
 from ident.store.store import Store
 from ident.workflows.estimation.remaining import MOTOR_COLUMN, forecast, split_settings, with_motor
 from ident.workflows.estimation.replay import SetRef, run_filter
+from ident.workflows.lifecycle.status import verdict_notices
 from ident.workflows.sets import load_set
 
 EXIT_CODES: dict[Status, int] = {"pass": 0, "fail": 3, "too few runs": 4}
@@ -130,7 +131,8 @@ def verify(
     exclusions = _exclusions(flights, sides, shelf)
     results = []
     for side in sides:
-        runs, notices = [], []
+        used = {each.label: each for fitted in side for each in fitted}.values()
+        runs, notices = [], [notice for each in used for notice in verdict_notices(each, store)]
         for flown, fitted, excluded in zip(flights, side, exclusions, strict=True):
             progress(f"Replaying {flown[0][0].file} with {', '.join(each.label for each in fitted)}")
             run, doubts = _run(flown, fitted, filtering, forecasting, schedule, model)

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ident.campaign import AMBIENT_LIMITS_C
 from ident.errors import IdentError
 from ident.models import simulation, thermal
 from ident.models.base import ROOM_C, Model
 from ident.models.registry import MODELS
-from ident.parameters import AMBIENT_LIMITS_C, ParameterSet, Value, show
+from ident.parameters import ParameterSet, Value, show
 from ident.workflows.sets import load_set
 
 _STEPS = 2000  # Of the discharge from full to empty.

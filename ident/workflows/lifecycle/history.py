@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ident.errors import StoreError
 from ident.store.fade import FadeForecast, forecast
-from ident.store.ledger import Correction, Entry, Ledger, Publication, Recharge
+from ident.store.ledger import Acceptance, Correction, Entry, Ledger, Observation, Publication, Recharge
 from ident.store.standing import RETIRE_BELOW, Limits, figure, health_of, percent, when_new
 from ident.store.store import Store
 
@@ -22,13 +22,15 @@ class Event:
 
     Attributes:
         time: When it was recorded, in UTC, as ISO 8601.
-        event: `publish`, `recharge`, `correction` or `rollback`.
+        event: `publish`, `recharge`, `correction`, `rollback`, `observation` (by a refused refit) or `acceptance`.
         cycle: The cycle that a published set was fitted at, or else the pack's count after the entry.
         detail: What happened, in words, with any note.
         version: The version that was published or rolled back to.
         capacity_ah: A published set's capacity, in Ah.
         health: That capacity as a share of the pack's first measured one.
         state: Whether a published set is `current`, `superseded` or `rolled back`.
+        cell_capacity: Each cell's capacity as a share of the median cell's, if the logs showed it.
+        cell_resistance: Each cell's resistance as a multiple of the median cell's, likewise.
     """
 
     time: str
@@ -39,6 +41,8 @@ class Event:
     capacity_ah: float | None = None
     health: float | None = None
     state: str | None = None
+    cell_capacity: tuple[float | None, ...] = ()
+    cell_resistance: tuple[float | None, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -88,6 +92,7 @@ class History:
             if every_entry or each.event != Recharge.event
         ]
         remarks = [f"{self.pack} is at cycle {self.cycle}. {self.forecast.summary}", *self.damaged]
+        remarks += [_cells(each) for each in self.events if each.cell_capacity and each.state != "rolled back"]
         return ["Time (UTC)", "Cycle", "Version", "Capacity (Ah)", "Health", "Event"], rows, remarks
 
     def _repr_html_(self) -> str:
@@ -139,6 +144,7 @@ def history(
 def _event(entry: Entry, ledger: Ledger, states: dict[int, str], first: Publication | None) -> Event:
     if isinstance(entry, Publication):
         flags = {"capacity not measured": entry.capacity_ah and not entry.measured, "forced": entry.forced}
+        flags |= {each.code: True for each in entry.findings or () if each.severity == "stop"}
         return Event(
             entry.time,
             entry.event,
@@ -148,16 +154,32 @@ def _event(entry: Entry, ledger: Ledger, states: dict[int, str], first: Publicat
             entry.capacity_ah,
             health_of(entry, first) if first and entry.version >= first.version else None,
             states.get(entry.version, "rolled back"),
+            entry.cell_capacity,
+            entry.cell_resistance,
         )
+    if isinstance(entry, Observation):
+        detail = f"refit refused: {' '.join(each.message for each in entry.findings)}"
+        event = Event(entry.time, entry.event, entry.cycle, detail)
+        return replace(event, cell_capacity=entry.cell_capacity, cell_resistance=entry.cell_resistance)
     version = None
     if isinstance(entry, Recharge):
         detail = _recharges(entry)
+    elif isinstance(entry, Acceptance):
+        detail = f"accepted {entry.findings[0].code}"
     elif isinstance(entry, Correction):
         undone = ledger.entries[entry.undoes - 1] if entry.undoes else None
         detail = f"took back {_recharges(undone)}" if isinstance(undone, Recharge) else "corrected the count"
     else:
         detail, version = f"rolled back to version {entry.version}", entry.version
     return Event(entry.time, entry.event, entry.cycle, f"{detail}: {entry.note}" if entry.note else detail, version)
+
+
+def _cells(event: Event) -> str:
+    capacity, resistance = (
+        " ".join("-" if share is None else f"{100 * share:.0f}" for share in shares)
+        for shares in (event.cell_capacity, event.cell_resistance)
+    )
+    return f"Cells at cycle {event.cycle}, in % of the median: capacity {capacity}; resistance {resistance}."
 
 
 def _recharges(entry: Recharge) -> str:

@@ -1,22 +1,24 @@
-"""Which packs may fly, which are due a refit, and which should retire."""
+"""Which packs may fly, and why the others may not."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ident.errors import IdentError, StoreError
 from ident.files import refuse_overwrite, write_atomic
+from ident.findings import finding
+from ident.report.verdict_text import verdict_lines, verdict_sentence
 from ident.store.ledger import Ledger
-from ident.store.standing import REFIT_EVERY, RETIRE_BELOW, Limits, Standing, assess, figure, percent
+from ident.store.standing import REFIT_EVERY, RETIRE_BELOW, Limits, Standing, assess, figure, judged, percent
 from ident.store.store import Store, UnknownPack, describe
 
 if TYPE_CHECKING:
     from ident.parameters import ParameterSet
 
-_EXIT_CODES = {"damaged": 1, "retire": 4, "due": 3}  # Gravest first. 2 is a mistake on the command line.
+_EXIT_CODES = {"damaged": 1, "retire": 4, "stop": 5, "due": 3}  # Gravest first. 2 is a mistake on the command line.
 
 
 @dataclass(frozen=True)
@@ -25,17 +27,21 @@ class Status:
 
     Attributes:
         packs: The standing of each pack and motor, by its name.
+        strict: Whether a pack that is unproven counts as stopped.
     """
 
     packs: dict[str, Standing]
+    strict: bool = False
 
     @property
     def exit_code(self) -> int:
-        """0 if every pack may fly; else 1 if one is damaged, 4 if one should retire, or 3 if one is due."""
-        states = {each.state for each in self.packs.values()}
+        """0 if every pack may fly; else the first that holds of 1 (damaged), 4 (retire), 5 (stopped) and 3 (due)."""
+        states = {
+            "stop" if self.strict and each.clearance == "unproven" else each.state for each in self.packs.values()
+        }
         return next((code for state, code in _EXIT_CODES.items() if state in states), 0)
 
-    def _table(self) -> tuple[list[str], list[list[str]], list[str]]:
+    def _table(self, verbose: bool = False) -> tuple[list[str], list[list[str]], list[str]]:
         packs = self.packs.values()
         rows = [
             [
@@ -46,8 +52,15 @@ class Status:
             ]
             for each in packs
         ]
-        remarks = [text for each in packs for text in each.warnings] + [text for each in packs for text in each.notes]
-        return ["Pack", "Version", "Cycle", "Refit at", "Capacity (Ah)", "Health", "Of rating", "State"], rows, remarks
+        remarks = verdict_lines({each.pack: each.findings for each in packs}, verbose)
+        for each in filter(lambda each: each.accepted, packs):
+            accepted = (f"{found.code} ({found.message})" if verbose else found.code for found in each.accepted)
+            remarks.append(f"{each.pack}: accepted {', '.join(dict.fromkeys(accepted))}.")
+        return (
+            ["Pack", "Version", "Cycle", "Refit at", "Capacity (Ah)", "Health", "Of rating", "Verdict"],
+            rows,
+            remarks,
+        )
 
     def _repr_html_(self) -> str:
         from ident.report.pages import render_table
@@ -62,8 +75,9 @@ def status(
     refit_every: int = REFIT_EVERY,
     retire_below: float = RETIRE_BELOW,
     html: str | Path | None = None,
+    strict: bool = False,
 ) -> Status:
-    """Tell which packs may fly, which are due a refit, and which should retire.
+    """Tell which packs may fly, and why the others may not.
 
     Args:
         packs: A pack's name, or several. By default it is all in the store.
@@ -71,6 +85,7 @@ def status(
         refit_every: The recharges after a bench test at which a refit falls due.
         retire_below: The health at which a pack retires, as a share of its first measured capacity.
         html: A file for the same as one page, ending in `.html`.
+        strict: Whether the exit code takes a pack that is unproven for one that is stopped.
 
     Returns:
         Each pack's standing. A damaged pack is reported as such beside the others.
@@ -92,7 +107,7 @@ def status(
             raise IdentError(f"{page}: the page's name must end in .html.")
         refuse_overwrite(page)
         write_atomic(page, fleet_page(found, opened, limits, page))
-    return Status({each.pack: each for each, _ in found})
+    return Status({each.pack: each for each, _ in found}, strict)
 
 
 def standing(
@@ -104,12 +119,28 @@ def standing(
 ) -> Standing:
     """How one set stands today, whether it is current, an older version, or in no store at all."""
     limits, subject, pack = Limits(refit_every, retire_below), describe(parameter_set), parameter_set.pack
+    opened, own = Store(store), subject.findings or ()
     try:
-        return assess(subject, Ledger(pack, Store(store).entries(pack)), limits)
+        ledger = Ledger(pack, opened.entries(pack))
+        return assess(subject, [*own, *(opened.ledger_findings(ledger) if ledger.entries else ())], ledger, limits)
     except StoreError as error:
-        alone = assess(subject, Ledger(pack), limits)
-        warning = f"{pack} has an UNKNOWN CYCLE COUNT. {error}"
-        return replace(alone, state="damaged", warnings=(warning, *alone.warnings), notes=())
+        damage = finding("damaged", pack, f"{pack} has an UNKNOWN CYCLE COUNT. {error}", "")
+        return assess(subject, [damage, *own], Ledger(pack), limits)
+
+
+def verdict_notices(parameter_set: ParameterSet, store: str | Path) -> list[str]:
+    """What an estimator says of a set that is not cleared."""
+    found = standing(parameter_set, store=store)
+    return [] if found.clearance == "cleared" else [verdict_sentence(parameter_set.label, found.findings)]
+
+
+def current_standing(store: Store, ledger: Ledger, limits: Limits) -> Standing:
+    """How a pack stands on its current set."""
+    try:
+        own = [*store.set_findings(ledger), *store.ledger_findings(ledger)]
+    except StoreError as error:
+        own = [finding("damaged", ledger.pack, str(error), "")]
+    return assess(ledger.publication(), own, ledger, limits)
 
 
 def _examine(store: Store, pack: str, limits: Limits) -> tuple[Standing, Ledger | None]:
@@ -118,10 +149,5 @@ def _examine(store: Store, pack: str, limits: Limits) -> tuple[Standing, Ledger 
     except UnknownPack:
         raise
     except StoreError as error:
-        return Standing(pack, "damaged", warnings=(str(error),)), None
-    found = assess(ledger.publication(), ledger, limits)
-    try:
-        store.verify(ledger)
-    except StoreError as error:
-        found = replace(found, state="damaged", warnings=(str(error), *found.warnings))
-    return found, ledger
+        return judged(Standing(pack, "damaged"), [finding("damaged", pack, str(error), "")]), None
+    return current_standing(store, ledger, limits), ledger

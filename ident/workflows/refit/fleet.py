@@ -12,14 +12,18 @@ from typing import Literal
 from ident.campaign import LogEntry
 from ident.errors import IdentError, Refused
 from ident.fitting.data import CampaignLog
+from ident.fitting.refit.gates import Measurement
 from ident.fitting.refit.proposal import Proposal, propose
 from ident.logs.read import read_log
 from ident.models.registry import get_model
 from ident.parameters import ParameterSet
 from ident.progress import Progress, silent
+from ident.report.verdict_text import verdict_sentence
 from ident.store.store import Store
+from ident.workflows.lifecycle.status import standing
 from ident.workflows.refit.fleet_list import find_logs
 from ident.workflows.refit.pack import Outcome, RefitResult, Stated, already_used, conclude, refit_log, starting_set
+from ident.workflows.refit.records import measurements_of, with_other_owners
 
 _TO_FORCE = "use 'ident refit --force'"  # A fleet's refit has no such switch.
 _LEADING_FINDINGS = 2  # Those on the capacity and the resistance. The rest are each log's errors.
@@ -83,8 +87,9 @@ def refit_fleet(
         progress(f"{len(done)}. {row.pack or row.logs[0]}: {row.outcome}")
 
     entries = find_logs(Path(source), sets.packs())
+    users = sets.users_of_logs()
     waiting = deque(
-        _PackRefits(sets, pack, list(own), ambient_c, dry_run, report)
+        _PackRefits(sets, users, pack, list(own), ambient_c, dry_run, report)
         for pack, own in groupby(entries, lambda e: e.pack)
     )
     running: dict[Future[Proposal], _PackRefits] = {}
@@ -108,6 +113,7 @@ class _PackRefits:
     def __init__(
         self,
         store: Store,
+        users: dict[str, dict[str, int]],
         pack: str | None,
         entries: Sequence[LogEntry],
         ambient_c: float | None,
@@ -115,6 +121,7 @@ class _PackRefits:
         report: Callable[[FleetRefit], None],
     ) -> None:
         self._store, self._pack, self._entries = store, pack, deque(entries)
+        self._users = users
         self._ambient_c, self._dry_run, self._report = ambient_c, dry_run, report
         self._current: ParameterSet
         self._files: list[str] = []
@@ -132,7 +139,7 @@ class _PackRefits:
                     self._files.append(entry.file)
             if logs:
                 cycle = self._store.cycle(logs[0].pack) if cycle is None else cycle
-                return executor.submit(_propose, self._current, logs, cycle)
+                return executor.submit(_propose, self._current, logs, cycle, measurements_of(self._store, logs[0].pack))
         return None
 
     def finish(self, future: Future[Proposal]) -> None:
@@ -156,6 +163,9 @@ class _PackRefits:
             log = refit_log(self._current, self._pack, read_log(entry.file, entry), stated)
             # Rolled back or not: a rerun must not publish again what a user took back.
             if not (before := already_used(self._store.entries(self._pack), self._current, [log])):
+                log = with_other_owners(log, self._users)
+                if log.is_sound:  # A copy that is filed under a second pack of this run is known by then.
+                    self._users.setdefault(log.sha256, {}).setdefault(log.pack, self._current.version + 1)
                 return log
             self._done([entry.file], before)
         except IdentError as error:
@@ -163,7 +173,9 @@ class _PackRefits:
         return None
 
     def _done(self, files: Sequence[str], result: RefitResult) -> None:
-        message = " ".join((*result.refusals, *result.findings[:_LEADING_FINDINGS]))
+        found = standing(result.parameter_set, store=self._store.folder) if result.outcome == "published" else None
+        verdict = [verdict_sentence(found.pack, found.findings)] if found and found.clearance != "cleared" else []
+        message = " ".join((*(verdict or result.refusals), *result.findings[:_LEADING_FINDINGS]))
         self._report(
             FleetRefit(self._pack, tuple(files), result.outcome, result.parameter_set.version or None, message)
         )
@@ -175,8 +187,10 @@ class _PackRefits:
         )
 
 
-def _propose(current: ParameterSet, logs: Sequence[CampaignLog], cycle: int) -> Proposal:
-    return propose(get_model(current.model), current, logs, cycle)
+def _propose(
+    current: ParameterSet, logs: Sequence[CampaignLog], cycle: int, earlier: Sequence[Measurement]
+) -> Proposal:
+    return propose(get_model(current.model), current, logs, cycle, earlier)
 
 
 @contextmanager

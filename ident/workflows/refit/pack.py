@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 
+from ident.campaign import AMBIENT_LIMITS_C
 from ident.errors import IdentError, Refused, suggest
 from ident.fitting.data import CampaignLog
 from ident.fitting.refit.proposal import Proposal, propose
@@ -18,12 +19,14 @@ from ident.logs.options import ReadOptions
 from ident.logs.read import read_log
 from ident.models.base import Model
 from ident.models.registry import get_model
-from ident.parameters import AMBIENT_LIMITS_C, ParameterSet
+from ident.parameters import ParameterSet
 from ident.report.pages import render_table
 from ident.report.set_page import set_page
 from ident.store.ledger import Entry, Publication
 from ident.store.store import Store, UnknownPack
 from ident.workflows.log_files import log_files
+from ident.workflows.publishing import publish_with_report
+from ident.workflows.refit.records import measurements_of, record_refusal, with_other_owners
 from ident.workflows.sets import load_set
 
 if TYPE_CHECKING:
@@ -44,6 +47,7 @@ class RefitResult:
             refuse`.
         parameter_set: The new set, or the current one if the logs had been used before.
         findings: Sentences on the capacity, the resistance and each log's error, or on which version used each log.
+            The findings that decide the verdict are the set's.
         refusals: Why gates refused the set, in a dry run or a forced refit.
         predictions: The new set's open-loop prediction of each log.
     """
@@ -94,7 +98,7 @@ def refit(
         aircraft: The aircraft that recorded the logs, whose sensor corrections in the set then apply.
         like: A set of the batch that a new pack joins, or anything that `load_set` takes. A pack that is in the store
             ignores it.
-        force: Whether to publish although a gate refuses. The set then records the refusal.
+        force: Whether to publish although a gate refuses. The set is then stopped until each finding is accepted.
         dry_run: Whether to fit and report only. Nothing is published, and a refusal is not raised.
         options: How to read the logs.
         model: The set's model, if that is one of your own.
@@ -103,7 +107,8 @@ def refit(
         The outcome, the set and what was found.
 
     Raises:
-        Refused: The refit failed a gate, and neither `force` nor `dry_run` is set.
+        Refused: The refit failed a gate, and neither `force` nor `dry_run` is set. What its logs showed of the
+            pack itself, such as an early fall of the voltage, is recorded and stops the pack.
         LogError: A log cannot be read.
         FitError: The logs are of different kinds, or cannot support a refit.
         StoreError: The pack is unknown or damaged, its set changed meanwhile, or the store cannot be written.
@@ -124,7 +129,9 @@ def refit(
     if cycle is not None and cycle < 0:
         raise IdentError(f"The cycle is {cycle}, but it counts recharges from 0.")
     chosen = get_model(model or current.model)
-    proposal = propose(chosen, current, read, sets.cycle(pack) if cycle is None else cycle)
+    users = sets.users_of_logs()
+    read = [with_other_owners(each, users) for each in read]
+    proposal = propose(chosen, current, read, sets.cycle(pack) if cycle is None else cycle, measurements_of(sets, pack))
     return conclude(sets, current, proposal, chosen, force, dry_run)
 
 
@@ -205,13 +212,17 @@ def conclude(
     """Publish a proposal, unless a gate or a dry run stands in the way. `to_force` is a refusal's remedy."""
     proposed, refused = proposal.parameter_set, bool(proposal.refusals) and not force
     outcome: Outcome = "would refuse" if refused else "would publish"
+    refusals = tuple(map(str, proposal.refusals))
     if refused and not dry_run:
-        reasons = " ".join(proposal.refusals)
+        stopped = f" {proposed.pack} is STOPPED until a bench test clears it." * record_refusal(
+            store, current, proposal
+        )
         raise Refused(
-            f"{proposed.pack} was not refitted. {reasons} To publish it anyway, {to_force}; the set records that."
+            f"{proposed.pack} was not refitted. {' '.join(refusals)}{stopped} To publish it anyway, {to_force}; "
+            "the set is then stopped until you accept each finding."
         )
     if not dry_run:
-        page = partial(set_page, predictions=proposal.predictions, model=model)
         parent = current.version if current.pack == proposed.pack and store.entries(current.pack) else 0
-        outcome, proposed = "published", store.publish(proposed, page, expect_parent=parent)
-    return RefitResult(outcome, proposed, proposal.findings, proposal.refusals, proposal.predictions)
+        page = partial(set_page, predictions=proposal.predictions, model=model)
+        outcome, proposed = "published", publish_with_report(store, proposed, page, expect_parent=parent)
+    return RefitResult(outcome, proposed, proposal.changes, refusals, proposal.predictions)

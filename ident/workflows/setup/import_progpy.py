@@ -12,7 +12,7 @@ import numpy as np
 from ident.campaign import MAX_CELLS, Battery
 from ident.errors import IdentError, StoreError, suggest
 from ident.exporters.progpy.circuit import bulk_f, ocv
-from ident.exporters.progpy.file import KELVIN, SHARED, circuit_values
+from ident.exporters.progpy.file import KELVIN, SHARED, VERDICT_KEY, circuit_values
 from ident.files import read_text
 from ident.models import thermal
 from ident.models.base import ROOM_C
@@ -24,7 +24,7 @@ _ELECTRICAL = (*SHARED.values(), "Rcp1", "Rcp2", "Rp")
 _POSITIVE = ("qMax", "CMax", "Rs", "Cs", "Rcp0", "Ccp", "Rp")
 _THERMAL = ("Jt", "ha", "hcp", "hcs")
 _UNUSED = ("V0", "Cb0", "VEOD", "VDropoff", "x0", "dt", "integration_method", "process_noise", "measurement_noise")
-_KNOWN = (*_ELECTRICAL, *_THERMAL, "Ta", *_UNUSED, "process_noise_dist", "measurement_noise_dist")
+_KNOWN = (*_ELECTRICAL, *_THERMAL, "Ta", VERDICT_KEY, *_UNUSED, "process_noise_dist", "measurement_noise_dist")
 _FULL_CELL_V = 4.2
 _LOWEST_FULL_CELL_V = 4.0  # Cells are counted only if each is at least this when full.
 _HIGHEST_FULL_CELL_V = 4.35  # Each must also be at most this.

@@ -30,6 +30,18 @@ def store(tmp_path_factory):
     return folder
 
 
+@pytest.mark.parametrize("model", ["circuit", "empirical"])
+def test_a_new_packs_set_on_a_worn_pack_holds_the_truth_or_says_that_it_does_not_fit(model, tmp_path):
+    whole = load_campaign(FOLDER / "campaign.yaml")
+    part = whole.model_copy(update={"logs": tuple(log for log in whole.logs if log.pack == "LLF20"), "motors": ()})
+    new = fit(part, model=model, quick=True, store=None).sets["LLF20"]
+    table = replay(new, AGED, store=tmp_path)
+    true_soc = 1 - read_log(AGED).drawn_ah[-1] / 6.594
+    holds = table.soc_low.iloc[-1] <= true_soc <= table.soc_high.iloc[-1]
+    assert holds or any("does not fit this pack" in notice for notice in table.attrs["notices"])
+    assert "does not fit" not in str(replay(new, FOLDER / "flight-09.csv", store=tmp_path).attrs["notices"])
+
+
 def test_stale_alarms_are_late_and_a_refit_mends_them(cli, store, tmp_path):
     runs = write_runs(tmp_path, [("LLF20", cycle) for cycle in (51, 53, 55, 57)], seed=70)
     ran = cli("verify", runs, "--store", store, "--plan", PLAN, "--against", "LLF20@1", "--json")

@@ -68,8 +68,8 @@ def test_health_counts_from_the_first_measured_capacity_that_stands(store):
 
 def test_a_pack_first_fitted_when_worn_shows_its_rating(store, run):
     store.publish(cell("A", 1.5, 80))
-    assert "holds only 75.0 % of its rating" in run("status").out
-    assert "first measured at cycle 80" in run("status").out
+    assert "holds only 75.0 % of its rating" in run("status", "--verbose").out
+    assert "first measured at cycle 80" in run("status", "--verbose").out
 
 
 def test_a_capacity_that_grew_makes_health_doubtful(store):
@@ -154,7 +154,7 @@ def test_the_count_follows_a_tally_on_paper(tmp_path_factory, steps):
 
 
 def test_an_old_set_of_a_retired_pack_carries_every_warning(store):
-    old, new = store.publish(cell()), store.publish(cell("A", 1.5, 40))
+    old, new = store.publish(cell(validated=True)), store.publish(cell("A", 1.5, 40))
     found = standing(old, store=store.folder)
     assert (found.due_cycle, found.cycle, found.health) == (10, 40, 1.0)
     assert (found.overdue, found.retired, found.superseded, len(found.warnings)) == (True, True, True, 3)
@@ -163,7 +163,7 @@ def test_an_old_set_of_a_retired_pack_carries_every_warning(store):
 
 
 def test_a_set_in_no_store_stands_on_what_it_says(store):
-    found = standing(cell("A", 1.9, 25, bench=20, version=3), store=store.folder)
+    found = standing(cell("A", 1.9, 25, bench=20, version=3, validated=True), store=store.folder)
     assert (found.due_cycle, found.cycle, found.health, found.warnings) == (30, 25, None, ())
     assert "not in the store" in found.notes[0]
     assert standing(cell("A", 1.5, 25, version=3), store=store.folder).retired

@@ -47,7 +47,7 @@ def test_pulses_fit_the_resistance_alone_and_tell_of_a_lost_capacity(store):
     result = refit(store, aged(0.95, 1.4).pulses())
     assert factors(store, result) == (1, pytest.approx(1.4, rel=0.01))
     assert result.parameter_set.provenance.bench_cycle == 0
-    assert "moved by -5 %" in result.parameter_set.warnings[-1]
+    assert any("moved by -5 %" in text for text in result.parameter_set.warnings)
 
 
 def test_flights_show_ageing_with_an_interval_but_do_not_reset_the_count(store):

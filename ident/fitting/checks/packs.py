@@ -1,0 +1,87 @@
+"""The findings of one pack's set, after the fit of its batch."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from ident.findings import Finding, finding, lasts
+from ident.fitting.checks.gain import gain_findings
+from ident.fitting.checks.voltage_range import charged_higher
+from ident.fitting.data import CampaignLog
+from ident.fitting.fitted_model import FittedModel
+from ident.fitting.scoring import corrected
+from ident.models.base import ROOM_C
+from ident.parameters import ParameterSet, Score
+from ident.verdict.errors import TEMPERATURE, error_findings, voltage
+
+
+def pack_findings(
+    draft: ParameterSet, fitted: FittedModel, scores: Mapping[CampaignLog, Score], benches: Sequence[CampaignLog]
+) -> list[Finding]:
+    """`scores` holds every log of the batch, and `benches` this pack's full discharges."""
+    setup, own = fitted.setup, [each for each in scores if each.pack == draft.pack]
+    cells = setup.hints.cells
+    of_log = {each: [*each.findings, *charged_higher(setup.model, draft, each)] for each in own}
+    # A log whose cause is named needs no second finding for its error.
+    unexplained = [scores[each] for each in own if not any(found.severity == "stop" for found in of_log[each])]
+    batch = [score for each, score in scores.items() if each.is_sound]
+    through_true_sensors = [
+        replace(each, log=corrected(each.log, fitted.sensors.get(each.aircraft or ""))) for each in own if each.is_sound
+    ]
+    return [
+        *(found for each in own for found in of_log[each] if not _tested_since(found, each, benches)),
+        *setup.initial_guess.findings,
+        *gain_findings(through_true_sensors),
+        *error_findings(voltage(cells), unexplained, batch),
+        *(
+            finding("temperature-error", s.log, f"The temperature of {s.log} is off by {s.rmse_k:.1f} K RMSE.")
+            for s in draft.scores
+            if (s.rmse_k or 0) > TEMPERATURE.harmless
+        ),
+        *_of_the_search(draft, fitted),
+        *_of_temperature(draft, fitted),
+    ]
+
+
+def _tested_since(found: Finding, log: CampaignLog, benches: Sequence[CampaignLog]) -> bool:
+    """Whether a sound bench test at a later cycle has cleared what this log found in the pack."""
+    later = [each for each in benches if log.cycle is not None and (each.cycle or 0) > log.cycle]
+    return lasts(found) == "bench" and any(each.cells or found.code != "weak-cell" for each in later)
+
+
+def _of_the_search(draft: ParameterSet, fitted: FittedModel) -> list[Finding]:
+    setup, pack, found = fitted.setup, draft.pack, []
+    if pack not in setup.nuisance.packs:
+        message = "This pack has no training log, so it carries its batch's mean values."
+        found.append(finding("value-assumed", pack, message, "Give it one."))
+    elif drift := fitted.capacity_drift(pack):
+        message = (
+            f"The logs differ in capacity: {drift.least} shows {100 * drift.share:.0f} % less than {drift.most}, "
+            "and the set holds one between."
+        )
+        found.append(finding("ageing-unstated", pack, message))
+    elif setup.hints.spans_temperatures and all(each.cycle is None for each in setup.train):
+        message = f"The logs span {setup.hints.temperature_span_k:.0f} K, and any ageing is taken for its effect."
+        found.append(finding("ageing-unstated", "batch", message))
+    if fitted.best.solution.status == "budget spent":
+        message = "The budget ran out before the fit converged. These are the best values seen."
+        found.append(finding("budget-spent", "batch", message))
+    if stuck := [name for name in draft.uncertainty.on_bound if name in setup.stated or name == "C_max"]:
+        found.append(finding("on-bound", pack, f"On a bound: {', '.join(stuck)}. The data wants a value beyond it."))
+    return found
+
+
+def _of_temperature(draft: ParameterSet, fitted: FittedModel) -> list[Finding]:
+    setup, found = fitted.setup, []
+    loaded = [each for each in setup.train if each.kind != "slow"]
+    if "C_t" in draft.uncertainty.undetermined and not any(each.has_temperature for each in loaded):
+        message = "No flight has the pack's temperature, so the set assumes that it warms like a typical pack."
+        found.append(finding("temperature-assumed", "batch", message))
+    if blind := [each for each in setup.train if each.pack == draft.pack and not each.knows_temperature]:
+        # Beside logs whose temperature is known, a wrong one would pass for this pack's resistance.
+        decides = setup.model.feels_temperature and any(each in loaded for each in blind)
+        code = "temperature-mixed" if decides else "ambient-assumed"
+        code = code if any(each.knows_temperature for each in loaded) else "temperature-unknown"
+        names = ", ".join(each.name for each in blind)
+        message = f"No temperature is known for {names}, so an ambient of {ROOM_C:g} °C is assumed."
+        found.append(finding(code, draft.pack, message))
+    return found

@@ -1,0 +1,1 @@
+"""The findings that follow from what a set stores, whoever made it."""

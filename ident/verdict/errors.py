@@ -1,0 +1,79 @@
+"""Judging errors by the batch's own standard: a log fits poorly if it does far worse than its batch usually does."""
+
+from collections.abc import Sequence
+from statistics import median
+from typing import NamedTuple
+
+from ident.findings import Finding, finding
+from ident.parameters import Score
+
+_FAR_WORSE = 3.5  # Times the usual error. Sound logs of one batch differ by up to about three.
+_HELD_OUT_ALLOWANCE = 2.0  # However the other held-out logs do, more than this many training errors is not usual.
+
+
+class Quantity(NamedTuple):
+    """An error below `harmless` never fails, and a pack whose errors are mostly above `hopeless` always does."""
+
+    key: str
+    unit: str
+    factor: float
+    harmless: float
+    hopeless: float
+
+    def shown(self, error: float) -> str:
+        return f"{float(f'{self.factor * error:.2g}'):g} {self.unit}"
+
+    def limit(self, usual: float) -> float:
+        """The largest error that passes beside this usual one."""
+        return max(_FAR_WORSE * usual, self.harmless)
+
+
+TEMPERATURE = Quantity("rmse_k", "K", 1.0, 5.0, 15.0)
+
+
+def voltage(cells: int) -> Quantity:
+    """On the slope of a lithium-ion cell, 20 mV are about two points of SOC, and 80 mV about ten."""
+    return Quantity("rmse_v", "mV", 1e3, 0.02 * cells, 0.08 * cells)
+
+
+def usual_error(quantity: Quantity, batch: Sequence[Score], kind: str = "flight", held_out: bool = True) -> float:
+    """The median error of a batch's training logs of one kind, or of all kinds if it has none.
+
+    Logs that were not fitted do somewhat worse, and for them the batch's other held-out logs say how much.
+    """
+    known = [each for each in batch if getattr(each, quantity.key) is not None]
+    trained = [each for each in known if each.split == "train"]
+    if not (trained := [each for each in trained if each.kind == kind] or trained):
+        return 0.0
+    usual = median(getattr(each, quantity.key) for each in trained)
+    others = [getattr(each, quantity.key) for each in known if held_out and each.split != "train"]
+    return min(max(median(others or [usual]), usual), _HELD_OUT_ALLOWANCE * usual)
+
+
+def error_findings(quantity: Quantity, own: Sequence[Score], batch: Sequence[Score]) -> list[Finding]:
+    """A held-out log that fails condemns the set. A training log does unless most others of its kind pass."""
+    own = [each for each in own if getattr(each, quantity.key) is not None]
+    failed = {}
+    for score in own:
+        peers = [other for other in batch if other is not score]
+        usual = usual_error(quantity, peers, score.kind, score.split != "train")
+        if usual and getattr(score, quantity.key) > quantity.limit(usual):
+            failed[score] = usual
+    found = []
+    for score, usual in failed.items():
+        alike = [each for each in own if each.kind == score.kind]
+        outvoted = score.split == "train" and 2 * sum(each in failed for each in alike) < len(alike)
+        found.append(poor_fit(quantity, score, usual, "log-disagrees" if outvoted else "poor-fit"))
+    if own and not found and (typical := median(getattr(each, quantity.key) for each in own)) > quantity.hopeless:
+        message = f"Poor fit: the logs of {own[0].pack} are typically off by {quantity.shown(typical)} RMSE."
+        found.append(finding("poor-fit", own[0].pack, message))
+    return found
+
+
+def poor_fit(quantity: Quantity, score: Score, usual: float, code: str = "poor-fit") -> Finding:
+    """The finding for a log whose error is beyond the limit."""
+    error = quantity.shown(getattr(score, quantity.key))
+    what = f"Poor fit: {score.log} ({score.split}) is off by {error}"
+    if code == "log-disagrees":
+        what = f"{score.log} disagrees with the other {score.kind} logs, by {error}"
+    return finding(code, score.log, f"{what} RMSE, where {quantity.shown(usual)} is usual.")

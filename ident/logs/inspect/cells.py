@@ -33,7 +33,7 @@ _ROUNDING_ERROR = 6**-0.5  # Of a reading's resolution: the standard error of th
 # Priors, as standard deviations.
 _BEND_V = 0.005  # How far a knot lies off the line through the two before it.
 _FULL_DROP_V = 0.2  # Each of the median cell's drops at the largest current.
-_DROP_PRIOR_V = 0.04  # A cell's further drop at 1 C, where the log does not show a larger one.
+_DROP_PRIOR_V = 0.04  # A cell's further drop at 1 C, where the log does not show the resistance.
 _SLOW_PRIOR = 0.25  # Of that drop: its slower part.
 _WARP_PRIOR = 0.2  # Of that drop: the longest warp.
 _SHIFT_PRIOR = 0.1  # Of the charge left.
@@ -173,7 +173,8 @@ def _fit_cell(
     """A cell's capacity and resistance against the curve's, each with its margin."""
     left_ah, ohm = curve.left_ah, curve.resistance_ohm
     least_error_v = max(_LEAST_ERROR_V, _ROUNDING_ERROR * resolution_v)
-    ohm_prior = max(ohm, _DROP_PRIOR_V / left_ah)
+    ohm_shown = ohm > _LEAST_SIGNIFICANCE * curve.resistance_error_ohm
+    ohm_prior = ohm if ohm_shown else _DROP_PRIOR_V / left_ah
     # A slow drop cannot be told from the curve, so between its ends the curve may warp by a share of the drop.
     orders = np.arange(1, _WARPS + 1)
     warps = np.sin(np.pi * np.outer(curve.knots_ah / curve.knots_ah[-1], orders))
@@ -189,7 +190,11 @@ def _fit_cell(
     prior = np.array([*priors, *(warp_prior_v + _LEAST_ERROR_V)]) ** -2.0
     linear = np.column_stack([np.ones(len(drawn_ah)), -loads_a[:, :2]])
     values = np.zeros(len(prior))
-    values[1] = _STRETCH_PRIOR / 2  # The stretch less 1. From the weak side, a cell's knee makes no false minimum.
+    # The stretch less 1 starts from the cell's further fall. That errs to the weak side, where a knee does no harm.
+    further_v = np.median(difference_v[:_FEWEST_BLOCKS]) - np.median(
+        difference_v[np.argsort(drawn_ah)[-_FEWEST_BLOCKS:]]
+    )
+    values[1] = np.clip(further_v / max(np.ptp(curve.voltage_v), _KNOT_V), 0, _STRETCH_PRIOR / 2)
     error_v = max(float(np.std(difference_v)), least_error_v)
     for _ in range(_ITERATIONS):
         moved_ah = values[0] + (1 + values[1]) * drawn_ah
@@ -213,7 +218,7 @@ def _fit_cell(
     capacity_margin = np.hypot(
         _MARGIN * np.sqrt(gradient @ covariance[:2, :2] @ gradient), _FALL_ERROR * (1 - capacity)
     )
-    if ohm <= _LEAST_SIGNIFICANCE * curve.resistance_error_ohm:
+    if not ohm_shown:
         return capacity, capacity_margin, 1.0, np.inf
     error_ohm = np.hypot(np.sqrt(covariance[3, 3]), values[3] * curve.resistance_error_ohm / ohm)
     return capacity, capacity_margin, max(1 + values[3] / ohm, _LEAST_FIGURE), _MARGIN * error_ohm / ohm

@@ -54,7 +54,7 @@ def test_cells_that_were_not_measured_or_do_not_add_up_are_left_out(slots):
 def test_cells_stay_with_their_rows():
     table = cell.steps((600, 0, 2), (1200, 2, 2), (1200, -1, 2), cells=3).drop(range(200, 301))
     table = with_slots(table, "cell{}_v", cells_of(table))
-    table.loc[50, "voltage_v"] = 0
+    table.loc[400, "voltage_v"] = 0
     log = read_log(table[::-1], ReadOptions(window_s=(100, 2900)))
     assert np.isnan(log.voltage_v).sum() == 2  # An inserted row and a dead one.
     for each in (log, main_discharge(log), thinned(log, 50)):

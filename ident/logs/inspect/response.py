@@ -49,7 +49,7 @@ def weighted_median(values: Floats, weights: Floats) -> float:
 
 def despiked(values: Floats) -> Floats:
     """The running median of three, which removes a lone reading and keeps a step."""
-    padded = np.pad(values, 1, mode="edge")
+    padded = np.pad(values, 1, mode="reflect")
     before, after = padded[:-2], padded[2:]
     return np.clip(values, np.minimum(before, after), np.maximum(before, after))
 

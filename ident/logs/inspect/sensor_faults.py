@@ -22,7 +22,10 @@ _DETECTORS = (
 
 
 def sensor_faults(log: Log) -> list[Finding]:
-    """The fault that makes a log unfit to be used, without its side effects. A sound log has none."""
+    """The fault that makes a log unfit to be used, without its side effects. A sound log has none.
+
+    Give it the whole log. A wrapped current looks like charging, so `main_discharge` may cut the evidence away.
+    """
     if (seen := signals(log)) is not None:
         for code, detect in _DETECTORS:
             if cause := detect(seen):

@@ -1,12 +1,14 @@
 """Show what was read from a log, and what was repaired."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ident.files import refuse_overwrite
+from ident.findings import Finding
+from ident.logs.inspect.sensor_faults import sensor_faults
 from ident.logs.log import Log
 from ident.logs.options import ReadOptions
 from ident.logs.read import Source, read_log
@@ -29,7 +31,8 @@ class Inspection:
         temperature_min_c: The battery's lowest temperature in °C; None without a sensor.
         temperature_max_c: Its highest temperature in °C, likewise.
         columns: The heading of the column that gave each role.
-        notices: A message for each repair or doubt.
+        notices: A message for each repair or doubt, and for each finding.
+        findings: Faults of the sensors or the handling that make the log unfit to be used.
         log: The cleaned log itself.
     """
 
@@ -47,6 +50,7 @@ class Inspection:
     columns: dict[str, str]
     notices: tuple[str, ...]
     log: Log = field(repr=False, compare=False)
+    findings: tuple[Finding, ...] = ()
 
     def as_dict(self) -> dict[str, Any]:
         """Everything but the arrays, as plain data.
@@ -54,10 +58,11 @@ class Inspection:
         Returns:
             Each attribute except `log`, by name.
         """
-        return {each.name: getattr(self, each.name) for each in fields(self) if each.name != "log"}
+        plain = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "log"}
+        return plain | {"findings": [asdict(each) for each in self.findings]}
 
     def _repr_html_(self) -> str:
-        return self.log._repr_html_()
+        return replace(self.log, notices=self.notices)._repr_html_()
 
 
 def inspect(log: Source, *, options: ReadOptions | None = None, plot: str | Path | None = None) -> Inspection:
@@ -69,7 +74,7 @@ def inspect(log: Source, *, options: ReadOptions | None = None, plot: str | Path
         plot: A .png, .svg or .pdf file to draw it in.
 
     Returns:
-        The main figures, the notices and the log.
+        The main figures, the notices, the findings and the log.
 
     Raises:
         LogError: The log cannot be read with confidence.
@@ -84,6 +89,7 @@ def inspect(log: Source, *, options: ReadOptions | None = None, plot: str | Path
 
         save(plot_log(read), plot)
     moved_ah = read.current_a * read.step_s / 3600
+    findings = tuple(sensor_faults(read))
     return Inspection(
         read.name,
         len(read),
@@ -95,8 +101,9 @@ def inspect(log: Source, *, options: ReadOptions | None = None, plot: str | Path
         float(0.0 - moved_ah[moved_ah < 0].sum()),
         *_extremes(read.temperature_c),
         dict(read.columns),
-        read.notices,
+        (*read.notices, *map(str, findings)),
         read,
+        findings,
     )
 
 

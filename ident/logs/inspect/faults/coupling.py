@@ -17,16 +17,18 @@ from ident.logs.log import Floats
 from ident.logs.recording import typical
 
 _SPANS = (1, 2, 4, 8, 16)  # Blocks; a slow or noisy sensor follows the load only on the longer scales.
-_VARYING_SHARE = 0.03  # Of the usual load; a current that varies less is steady, and has nothing to be followed.
+_VARYING_SHARE = 0.05  # Of the usual load; a current that varies less is steady, and has nothing to be followed.
 _SHIFT_GAIN = 2  # A shift must raise the correlation this many times, which a load that repeats itself does not.
-_SHIFTED_CORRELATION = 0.55  # The best of many shifts reaches less by chance.
+_CHANCE_SIGMAS = 8  # The best of many shifts reaches fewer standard errors by chance.
 
 
 def out_of_step(seen: Signals) -> str | None:
     """The voltage follows the current far better if one of them is shifted in time."""
-    if len(seen.block_a) < 5 * FEWEST_ROWS:
+    if seen.is_coarse or len(seen.block_a) < 5 * FEWEST_ROWS:
         return None
-    bend_a, bend_v = (_tamed(bends(each, 2), 0.98) for each in (seen.block_a, seen.block_v))
+    bend_a, bend_v = (_tamed(bends(each, 2)) for each in (seen.block_a, seen.block_v))
+    if rms(bends(seen.block_a, 2)) < _VARYING_SHARE * seen.log.usual_a / 2:
+        return None
     count = len(bend_a)
     size = 1 << (2 * count).bit_length()
     products = np.fft.irfft(np.fft.rfft(bend_a, size) * np.fft.rfft(bend_v, size).conj())
@@ -34,7 +36,7 @@ def out_of_step(seen: Signals) -> str | None:
     # The reader takes the sign from the voltage, so here it may be wrong.
     match = np.abs(products[shifts]) / (count * rms(bend_a) * rms(bend_v) or np.inf)
     near = np.abs(shifts) <= max(SENSOR_LAG_S / seen.block_s, 1)
-    if match.max() < max(_SHIFTED_CORRELATION, _SHIFT_GAIN * match[near].max()):
+    if match.max() < max(LEAST_CORRELATION, _CHANCE_SIGMAS / np.sqrt(count), _SHIFT_GAIN * match[near].max()):
         return None
     shift_s = shifts[match.argmax()] * seen.block_s
     return (
@@ -45,21 +47,25 @@ def out_of_step(seen: Signals) -> str | None:
 
 def unrelated(seen: Signals) -> str | None:
     """Current and voltage both vary, and on no time scale together."""
-    whole, best, varies = seen.blocks(seen.follows_gap) == 0, 0.0, False
+    if seen.is_coarse:
+        return None
+    best, varies = 0.0, False
     loaded = seen.blocks(seen.is_loaded) > 0
     reach = max(round(SENSOR_LAG_S / seen.block_s), 1)
     for span in _SPANS:
-        used = np.flatnonzero(throughout(whole, 3 * span) & ~throughout(~loaded, 3 * span))
-        if len(used) < 2 * FEWEST_ROWS * span:
+        used = np.flatnonzero(throughout(seen.is_whole, 3 * span) & ~throughout(~loaded, 3 * span))
+        if len(used) < FEWEST_ROWS * span:
             break
         bend_a, bend_v = _tamed(bends(seen.block_a, span)[used]), bends(seen.block_v, span)
         for shift in range(-reach, reach + 1):
-            best = max(best, -correlation(bend_a, _tamed(bend_v[(used + shift).clip(0, len(bend_v) - 1)])))
+            best = max(best, abs(correlation(bend_a, _tamed(bend_v[(used + shift).clip(0, len(bend_v) - 1)]))))
         if best > LEAST_CORRELATION:
             return None
         # Judged on the longest scale, where the sensors' noise has averaged out.
-        varies = rms(bend_a) > _VARYING_SHARE * seen.log.usual_a and rms(_tamed(bend_v[used])) > max(
-            VOLTAGE_SHARE * seen.level_v / 2, seen.resolution_v
+        varies = (
+            span > 2
+            and rms(bend_a) > _VARYING_SHARE * seen.log.usual_a
+            and rms(_tamed(bend_v[used])) > max(VOLTAGE_SHARE * seen.level_v / 2, seen.resolution_v)
         )
     if not varies:
         return None
@@ -70,7 +76,7 @@ def unrelated(seen: Signals) -> str | None:
     )
 
 
-def _tamed(values: Floats, quantile: float = 0.9) -> Floats:
+def _tamed(values: Floats) -> Floats:
     """Cap the largest, so that neither a spike nor a take-off that two flights share decides."""
-    cap = typical(np.abs(values), quantile)
+    cap = typical(np.abs(values), 0.9)
     return values.clip(-cap, cap)

@@ -2,61 +2,64 @@
 
 import numpy as np
 
-from ident.logs.inspect.faults.signals import (
-    CHARGE_SHARE,
-    FEWEST_ROWS,
-    VOLTAGE_SHARE,
-    Signals,
-    bends,
-    holds,
-    rms,
-    throughout,
-)
-from ident.logs.inspect.response import despiked
-from ident.logs.log import Floats
-from ident.logs.recording import Mask, typical
+from ident.logs.inspect.faults.hidden_load import offset, wanders
+from ident.logs.inspect.faults.signals import CHARGE_SHARE, CLEAR_SIGMAS, FEWEST_ROWS, HOLD_RATIO, Signals, holds
+from ident.logs.inspect.response import resolution
+from ident.logs.recording import Mask, runs, typical
 
-_CEILING_SHARE = 0.004  # Of the largest current; a saturated amplifier still has this much noise.
+# A ceiling's width as a share of the largest current, and the standard errors of sag that prove it false. A sensor
+# shows its noise at a true limit too, so an exact ceiling needs little more evidence. An amplifier's is not exact.
+_CEILINGS = ((1e-6, 2), (0.02, CLEAR_SIGMAS))
+_DITHER_SHARE = 0.02  # Of the usual load; a stuck amplifier's noise is smaller.
+_DITHER_COUNTS = 4  # A converter's last digit flickers by no more.
+_PILE_RATIO = 2  # A ceiling holds this many times the rows of a band as wide just under it.
 _FLAT_SHARE = 0.02  # Of the loaded rows; a shorter flat stretch hides too little.
-_HOLD_RATIO = 8  # A stuck reading lasts this many times as long as a slow sensor's.
-_MOST_HOLDS = 8  # Only so many of the longest are examined.
-_SPANS = (2, 6, 18)  # Blocks; the time scales on which a load is looked for.
-_NOISE_RATIO = 3  # A hidden load moves the voltage this many times as much as anything else unexplained.
-_KNOTS = 24  # Of the trend; enough to follow an open-circuit curve, too few to follow the load.
-_TIME_CONSTANTS_S = (3, 30)  # They span a cell's polarisation.
-_HIDDEN_SHARE = 0.05  # Of the ceiling; a sag that needs less current may be the cell's own nonlinearity.
+_HIDDEN_SHARE = 0.03  # Of the ceiling; a sag that needs less current may be the cell's own nonlinearity.
+_FEWEST_LEVELS = 4  # Fewer levels of load, or visits to the ceiling, cannot tell a hidden current from the resistance.
+_MOST_HOLDS = 6  # Only so many of the longest are examined.
 
 
 def clipped(seen: Signals) -> str | None:
-    """The current rests on its largest value, and the voltage there wanders or sags too far."""
+    """The current piles up at its largest value, and the voltage there wanders or sags too far."""
     time_s, current_a, *_ = seen.log
     top_a = current_a.max()
-    flat = current_a >= (1 - _CEILING_SHARE) * top_a
-    if top_a <= 0 or flat.all() or flat.sum() < max(_FLAT_SHARE * seen.is_loaded.sum(), FEWEST_ROWS / 2):
+    if seen.is_coarse or top_a <= 0:
         return None
-    if not (_wanders(seen, flat) or _sags(seen, flat)):
-        return None
-    return (
-        f"the current clips at {top_a:.3g} A, first at {time_s[flat.argmax()]:.0f} s and for "
-        f"{flat.sum() * seen.step_s:.0f} s in all, while the voltage shows that the load went higher"
-    )
+    for share, sigmas in _CEILINGS:
+        flat = current_a >= (1 - share) * top_a
+        under = np.count_nonzero(current_a >= (1 - 2 * share) * top_a) - flat.sum()
+        if not max(_FLAT_SHARE * seen.is_loaded.sum(), FEWEST_ROWS / 2, _PILE_RATIO * under) < flat.sum() < len(flat):
+            continue
+        if wanders(seen, flat) or _hides_charge(seen, flat, top_a, sigmas):
+            return (
+                f"the current clips at {typical(current_a[flat]):.3g} A, first at {time_s[flat.argmax()]:.0f} s and "
+                f"for {flat.sum() * seen.step_s:.0f} s in all, while the voltage shows that the load went higher"
+            )
+    return None
+
+
+def _hides_charge(seen: Signals, flat: Mask, top_a: float, sigmas: float) -> bool:
+    levels = len(np.unique((10 * seen.block_a.clip(0) / top_a).round()))
+    if min(levels, len(runs(flat)[0])) < _FEWEST_LEVELS:
+        return False
+    hidden = offset(seen, flat)
+    least_a = max(_HIDDEN_SHARE * top_a, CHARGE_SHARE * seen.moved_as / (flat.sum() * seen.step_s))
+    return hidden.sigmas > sigmas and hidden.current_a > least_a
 
 
 def stuck(seen: Signals) -> str | None:
     """The current repeats one reading, while the voltage wanders or ignores the jump at either end."""
+    if seen.is_coarse:
+        return None
     time_s, current_a, *_ = seen.log
-    starts, stops = holds(np.diff(current_a) != 0)
-    rows = stops - starts
-    least = max(
-        FEWEST_ROWS, _FLAT_SHARE * seen.is_loaded.sum(), _HOLD_RATIO * typical(1.0 * rows, 0.25) * (len(rows) > 9)
-    )
-    for hold in np.argsort(-rows)[: min(_MOST_HOLDS, np.count_nonzero(rows >= least))]:
-        start, stop = starts[hold], stops[hold]
+    only_dithers = np.ptp(current_a) < (_DITHER_COUNTS + 0.5) * resolution(current_a) < seen.log.usual_a / 2
+    dither_a = np.ptp(current_a) if only_dithers else _DITHER_SHARE * seen.log.usual_a
+    for start, stop in dict.fromkeys(_long_holds(seen, 0) + _long_holds(seen, dither_a)):
         flat = np.zeros(len(time_s), bool)
         flat[start:stop] = True
         edges = np.array([row for row in (start, stop) if 0 < row < len(time_s)], int)
         edges = edges[np.abs(current_a[edges] - current_a[edges - 1]) > seen.log.usual_a / 2]
-        if _wanders(seen, flat) or (len(edges) and len(seen.unanswered(edges))):
+        if wanders(seen, flat) or len(seen.unanswered(edges)):
             return (
                 f"the current sticks at {current_a[start]:.3g} A from {time_s[start]:.0f} s to "
                 f"{time_s[stop - 1]:.0f} s, while the voltage shows another load"
@@ -64,66 +67,13 @@ def stuck(seen: Signals) -> str | None:
     return None
 
 
-def _wanders(seen: Signals, flat: Mask) -> bool:
-    """Under a constant current the voltage is smooth: a relaxation or a knee bends it, but only one way at a time."""
-    share, whole = seen.blocks(flat), seen.blocks(seen.follows_gap) == 0
-    voltage_v, loaded = despiked(despiked(seen.block_v)), seen.is_loaded[flat].any()
-    white_v = typical(np.abs(np.diff(seen.log.voltage_v[flat])), 0.68) / np.sqrt(2 * seen.width)
-    for span in _SPANS:
-        # A window of four spans, after one in which the voltage settles.
-        inside, outside = (throughout((share == side) & whole, 5 * span) for side in (1, 0))
-        if inside.sum() < 2 * span:
-            break
-        bend_v, bend_a = bends(voltage_v, span)[span:], bends(despiked(seen.block_a), span)[span:]
-        wander_v = np.sort(_reversals(bend_v, span)[inside])
-        if not loaded:  # One event in a rest is a plug that is pulled.
-            wander_v = wander_v[: -4 * span]
-        other_a, other_v = bend_a[:-span][outside], bend_v[:-span][outside]
-        unexplained_v = bend_v - bend_a * (other_a @ other_v) / (other_a @ other_a or np.inf)
-        others_v = _reversals(unexplained_v, span)[outside]
-        noise_v = max(
-            rms(np.sort(others_v)[: int(0.9 * len(others_v))])
-            if len(others_v) > span
-            else VOLTAGE_SHARE * seen.level_v / 2,
-            2 * white_v / np.sqrt(span),
-            seen.resolution_v / 2,
-        )
-        if rms(wander_v) > max(_NOISE_RATIO * noise_v, VOLTAGE_SHARE * seen.level_v / 2):
-            return True
-    return False
-
-
-def _reversals(bend_v: Floats, span: int) -> Floats:
-    """How far the voltage bends one way and then at once the other."""
-    return np.where(bend_v[span:] * bend_v[:-span] < 0, np.minimum(np.abs(bend_v[span:]), np.abs(bend_v[:-span])), 0)
-
-
-def _sags(seen: Signals, flat: Mask) -> bool:
-    """Regress the voltage on a trend and the load, with one more term for the rows at the ceiling."""
-    current_a, share = seen.block_a, seen.blocks(flat)
-    top_a, free = current_a.max(), share == 0
-    # One or two set points cannot tell a hidden current from the resistance.
-    if len(current_a) < 4 * _KNOTS or len(np.unique((10 * current_a[free] / top_a).round())) < 4:
-        return False
-    progress = np.cumsum(np.abs(current_a)) / np.abs(current_a).sum()
-    trend = (1 - np.abs(progress[:, None] * _KNOTS - np.arange(_KNOTS + 1))).clip(0)
-    lagged = [_low_pass(current_a, tau_s / seen.block_s) for tau_s in _TIME_CONSTANTS_S]
-    terms = np.column_stack([share, current_a, lagged[0], lagged[1], current_a * (progress - 0.5), trend])
-    weights = np.ones(len(share))
-    for _ in range(3):  # Huber weights, so that a knee does not count.
-        weighted = terms.T * weights
-        fitted = np.linalg.lstsq(weighted @ terms, weighted @ seen.block_v, rcond=None)[0]
-        residual_v = np.abs(seen.block_v - terms @ fitted)
-        noise_v = max(typical(residual_v[free], 0.68), seen.resolution_v / 4, 1e-9)
-        weights = 1 / np.maximum(residual_v / (2 * noise_v), 1)
-    sag_v, ohm = -fitted[0], -fitted[1:3].sum()
-    return bool(
-        ohm > 0
-        and sag_v > max(_NOISE_RATIO * noise_v, _HIDDEN_SHARE * ohm * top_a)
-        and sag_v / ohm * share.sum() * seen.block_s > CHARGE_SHARE * seen.moved_as
-    )
-
-
-def _low_pass(values: Floats, tau: float) -> Floats:
-    kernel = np.exp(-np.arange(min(int(5 * tau) + 2, len(values))) / tau)
-    return np.convolve(values, kernel / kernel.sum())[: len(values)]
+def _long_holds(seen: Signals, dither_a: float) -> list[tuple[int, int]]:
+    """The first row and the stop of the longest stretches in which the current stays within `dither_a` of a value."""
+    current_a = seen.log.current_a
+    starts, stops = holds(np.abs(np.diff(current_a)) > dither_a)
+    rows = stops - starts
+    usual_rows = typical(1.0 * rows, 0.25) if len(rows) > FEWEST_ROWS else 1
+    least = max(FEWEST_ROWS, _FLAT_SHARE * seen.is_loaded.sum(), HOLD_RATIO * usual_rows)
+    longest = np.argsort(-rows)[: min(_MOST_HOLDS, np.count_nonzero(rows >= least))]
+    found = zip(starts[longest].tolist(), stops[longest].tolist(), strict=True)
+    return [(start, stop) for start, stop in found if np.ptp(current_a[start:stop]) <= 2 * dither_a]

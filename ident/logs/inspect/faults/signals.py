@@ -12,13 +12,16 @@ from ident.logs.recording import Mask, Rows, typical, typical_step_s
 VOLTAGE_SHARE = 0.005 / 3.7  # 5 mV a cell; a smaller error does not matter.
 CHARGE_SHARE = 0.005  # Of the charge; this moves a discharge curve by about as much.
 FEWEST_ROWS = 20  # Fewer say nothing about a log's noise.
-GAP_STEPS = 5  # An interval of so many usual ones is a gap.
+HOLD_RATIO = 8  # A fault holds a reading this many times as long as a slow sensor does.
+_GAP_STEPS = 5  # An interval of so many usual ones is a gap.
 LEAST_CORRELATION = 0.4  # Below this, the current explains under a sixth of the voltage's movement.
 SENSOR_LAG_S = 2.0  # Sound sensors answer within this time of each other.
+_COARSE_S = 5  # Rows further apart do not show how a load moves.
+_LEVER_SHARE = 0.005  # Of a jump; changes of current that are smaller say nothing about its sag.
 _BLOCK_S = 0.5  # Loads change more slowly than this, and noise faster.
-_MOST_BLOCKS = 20_000  # Bounds the work on a long log.
+_MOST_BLOCKS = 10_000  # Bounds the work on a long log.
 _ANSWER_SHARE = 0.25  # Of the expected sag; a true change of load gives more at any temperature and charge.
-_CLEAR_SIGMAS = 8  # An expected sag of so many times the noise cannot be missed.
+CLEAR_SIGMAS = 5  # An effect of so many standard errors is no chance.
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,10 @@ class Signals:
     def block_s(self) -> float:
         return self.width * self.step_s
 
+    @property
+    def is_coarse(self) -> bool:
+        return self.step_s > _COARSE_S
+
     def blocks(self, values: Floats | Mask) -> Floats:
         """The mean in each whole block."""
         return values[: len(values) // self.width * self.width].reshape(-1, self.width).mean(axis=1)
@@ -44,6 +51,15 @@ class Signals:
     @cached_property
     def block_v(self) -> Floats:
         return self.blocks(self.log.voltage_v)
+
+    @cached_property
+    def smooth_v(self) -> Floats:
+        return despiked(self.block_v)
+
+    @cached_property
+    def is_whole(self) -> Mask:
+        """Which blocks have no gap."""
+        return self.blocks(self.follows_gap) == 0
 
     @cached_property
     def level_v(self) -> float:
@@ -59,7 +75,7 @@ class Signals:
 
     @cached_property
     def follows_gap(self) -> Mask:
-        return np.diff(self.log.time_s, prepend=self.log.time_s[0]) > GAP_STEPS * self.step_s
+        return np.diff(self.log.time_s, prepend=self.log.time_s[0]) > _GAP_STEPS * self.step_s
 
     @cached_property
     def moved_as(self) -> float:
@@ -71,6 +87,8 @@ class Signals:
 
         The sag to expect comes from the rest of the log. Its sign is free, since a fault can mislead the reader's.
         """
+        if not len(rows):
+            return rows
         _, current_a, voltage_v, *_ = self.log
         reach = max(round(SENSOR_LAG_S / self.step_s), 1)
         count = np.cumsum(np.bincount(rows, minlength=len(current_a)) + self.follows_gap)
@@ -80,12 +98,13 @@ class Signals:
             return rows[:0]
         ohm = -np.cov(change_a, change_v)[0, 1] / change_a.var()
         noise_v = max(typical(np.abs(change_v + ohm * change_a), 0.68), self.resolution_v / 2)
-        rows = rows[~self.follows_gap[rows]]
+        jump_a = np.abs(current_a[rows] - current_a[rows - 1])
+        rows = rows[~self.follows_gap[rows] & (_LEVER_SHARE * jump_a < change_a.std())]
         sag_v = ohm * (current_a[rows] - current_a[rows - 1])
         around_v = voltage_v[(rows[:, None] + np.arange(-reach - 1, reach + 1)).clip(0, len(voltage_v) - 1)]
         around_v = around_v * np.sign(sag_v)[:, None]
         answer_v = (np.maximum.accumulate(around_v, axis=1) - around_v).max(axis=1)
-        return rows[(np.abs(sag_v) > _CLEAR_SIGMAS * noise_v) & (answer_v < _ANSWER_SHARE * np.abs(sag_v))]
+        return rows[(np.abs(sag_v) > CLEAR_SIGMAS * noise_v) & (answer_v < _ANSWER_SHARE * np.abs(sag_v))]
 
 
 def signals(log: Log) -> Signals | None:

@@ -171,7 +171,7 @@ def _air_c(fitted: ParameterSet, log: Log, stated_c: float | None, notices: list
 
 def _open_loop_error_v(done: Replayed) -> float:
     """A filter can follow the voltage with a wrong set, by bending the SOC. A simulation cannot."""
-    source = CampaignLog(done.log.name, done.log, "flight", done.fitted.pack, stated_ambient_c=float(done.air_c.mean()))
+    source = CampaignLog(done.log.name, done.log, "flight", done.fitted.pack, stated_ambient_c=done.ambient_c.mean())
     if not source.starts_near_ocv(done.fitted.capacity_ah) or done.filter.plant.tracked:
         return 0.0  # Its start is not known, or the filter was asked to follow a change.
     return predict(done.filter.plant.model, done.fitted.values, source).score.rmse_v or 0.0
@@ -197,8 +197,8 @@ def _doubts(done: Replayed) -> list[str]:
     elif (open_loop_v := _open_loop_error_v(done)) > _open_loop_limit_v(done):
         doubts.append(
             f"{fitted.label} does not fit this pack: from the current alone it misses the voltage by "
-            f"{1000 * open_loop_v:.0f} mV RMS, where {1000 * estimator.tuning.voltage_v:.0f} mV is expected. The filter "
-            "hides that in its SOC, so the band is too narrow. Refit the pack."
+            f"{1000 * open_loop_v:.0f} mV RMS, where {1000 * estimator.tuning.voltage_v:.0f} mV is expected. The "
+            "filter hides that in its SOC, so the band is too narrow. Refit the pack."
         )
     final = done.estimate.vector[-1, estimator.plant.factor_rows]
     for name, change, spread in zip(estimator.plant.factors, final, estimator.tuning.spread, strict=True):

@@ -11,7 +11,7 @@ from ident.findings import Finding
 from ident.logs.log import Kind
 
 FORMAT = 2
-SINCE_FORMAT_2 = frozenset({"findings", "usual_error_v", "cells", "bench_logs"})
+SINCE_FORMAT_2 = frozenset({"findings", "usual_error_v", "cells", "bench_logs", "spread"})
 Z95 = 1.96  # Every interval holds 95 %, which is so many standard deviations to each side.
 Value = float | tuple[float, ...]
 Span = tuple[float, float]
@@ -104,6 +104,20 @@ class Sensor(_Record):
     voltage_offset_v: float = 0.0
 
 
+class Spread(_Record):
+    """How a log that the fit did not see differs from a set, as standard deviations of independent causes.
+
+    Attributes:
+        capacity: Of a factor on the capacity that lasts the whole log, in e-folds.
+        resistance: Of a factor on every resistance that lasts the whole log, in e-folds.
+        voltage_v: Of what those two leave of the voltage's error, in V.
+    """
+
+    capacity: float
+    resistance: float
+    voltage_v: float
+
+
 class Cells(_Record):
     """Each cell of a pack against the median one, in the order of the log. None is what no log could show.
 
@@ -188,6 +202,7 @@ class ParameterSet(_Record):
         sensors: The corrections of each aircraft's sensors, by the aircraft's name.
         scores: The open-loop errors on each log.
         usual_error_v: The RMSE that its batch usually has on a flight that was not fitted, in V.
+        spread: How whole logs that the fit did not see differ from the set.
         cells: Each cell against the others, if the logs had cell voltages.
         bench_logs: The hashes of its own bench tests that ran from full to empty.
         uncertainty: What the data did and did not determine.
@@ -211,6 +226,7 @@ class ParameterSet(_Record):
     sensors: dict[str, Sensor] = {}
     scores: tuple[Score, ...] = ()
     usual_error_v: float | None = None
+    spread: Spread | None = None
     cells: Cells | None = None
     bench_logs: tuple[str, ...] = ()
     uncertainty: Uncertainty = Uncertainty()

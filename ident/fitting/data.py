@@ -16,6 +16,7 @@ from ident.logs.inspect.falls import Fall
 from ident.logs.inspect.guesses import guess_capacity_ah
 from ident.logs.inspect.kinds import guess_kind
 from ident.logs.inspect.segments import main_discharge
+from ident.logs.inspect.sensor_faults import sensor_faults
 from ident.logs.log import Floats, Kind, Log
 from ident.logs.read import read_log
 from ident.logs.resample import opening_rows
@@ -128,7 +129,7 @@ def _read(campaign: Campaign, entry: LogEntry) -> CampaignLog:
     for motor in campaign.motors:
         extra |= dict.fromkeys(motor.current, "current")
         extra[motor.temperature] = "temperature"
-    log = main_discharge(read_log(campaign.path_of(entry), entry, extra=extra))
+    log, faults = discharge_of(entry.file, read_log(campaign.path_of(entry), entry, extra=extra))
     check_against_label(entry.file, log, campaign.battery)
     return CampaignLog(
         name=entry.file,
@@ -140,7 +141,15 @@ def _read(campaign: Campaign, entry: LogEntry) -> CampaignLog:
         stated_ambient_c=entry.ambient_c,
         start_soc=entry.start_soc,
         weight=entry.weight,
+        findings=faults,
     )
+
+
+def discharge_of(name: str, whole: Log) -> tuple[Log, tuple[Finding, ...]]:
+    """A log's main discharge, and the faults of its sensors. A current that wraps looks like charging, and is cut."""
+    log = main_discharge(whole)
+    faults = sensor_faults(replace(whole, name=name))
+    return log, tuple(faults if faults or log is whole else sensor_faults(replace(log, name=name)))
 
 
 def _highest_v(log: Log) -> float:

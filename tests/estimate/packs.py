@@ -46,6 +46,7 @@ def plain_set(pack="plain", *, capacity=1.0, ocv=SLOPING, lag_ohm=LAG_OHM, chill
         units=dict.fromkeys(values, "1"),
         valid=ValidRange(soc=(0, 1), current_a=(0, 10), temperature_c=(0, 30)),
         noise=Noise(source="validation", voltage_v=0.005, voltage_correlation_s=200, current_a=0.02),
+        validated=True,
         provenance=Provenance(method="test"),
         **fields,
     )

@@ -113,7 +113,7 @@ def _as_set(entry: Entry) -> dict[str, Any]:
     # What a ledger said is asked of the ledger again, and only the ledger knows what was accepted.
     found = tuple(each for each in (*entry.findings, *entry.accepted) if lasts(each) != "ledger")
     return {name: value for name, value in entry if name in ParameterSet.model_fields} | {
-        "format": SET_FORMAT if found or entry.usual_error_v is not None else 1,
+        "format": SET_FORMAT if found or entry.spread or entry.usual_error_v is not None else 1,
         "warnings": entry.warnings if entry.verdict is None else tuple(map(str, found)),
         "findings": found,
         "battery": label if entry.cells_in_series else None,

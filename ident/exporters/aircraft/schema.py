@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from pydantic.json_schema import models_json_schema
 
 from ident.findings import Finding, Verdict
-from ident.parameters import Noise, Sensor, Span, ValidRange, Value
+from ident.parameters import Noise, Sensor, Span, Spread, ValidRange, Value
 
 FORMAT = 2
 Column = tuple[float, ...]
@@ -67,6 +67,8 @@ class Entry(_Section):
     noise: Noise
     usual_error_v: float | None = None
     """The RMSE that the batch usually has on a flight that was not fitted."""
+    spread: Spread | None = None
+    """How whole logs that were not fitted differ from the set, as standard deviations."""
     sensors: dict[str, Sensor] = {}
     check: Check
 

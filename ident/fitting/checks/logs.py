@@ -1,4 +1,4 @@
-"""What one log shows before any fit: faults of its sensors, a weak cell, and a fall of its voltage."""
+"""What one log shows before any fit: a weak cell, and a fall of its voltage."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,7 +9,6 @@ from ident.findings import finding
 from ident.fitting.data import CampaignLog
 from ident.logs.inspect.cells import CellComparison, compare_cells
 from ident.logs.inspect.falls import find_fall
-from ident.logs.inspect.sensor_faults import sensor_faults
 from ident.parameters import Cells
 
 # Against the median cell. Matched cells differ by a point or two of capacity, and leads add to one cell's resistance.
@@ -19,12 +18,12 @@ _TELLING_CAPACITY, _TELLING_RESISTANCE = 0.1, 0.5  # A figure with a wider margi
 
 def screened(source: CampaignLog, cells: int) -> CampaignLog:
     """The log with its findings. One whose sensors lie says nothing of its pack."""
-    if faults := sensor_faults(replace(source.log, name=source.name)):
-        return replace(source, findings=(*source.findings, *faults))
+    if not source.is_sound:
+        return source
     source = replace(source, recorded_sha256=source.sha256, fall=find_fall(source.log, cells))
-    if source.fall and source.fall.step_v:
+    if source.fall and source.fall.step_v and source.kind == "flight":
         message = (
-            f"In {source.name} the voltage drops by {source.fall.step_v:.1f} V after {source.fall.drawn_ah:.2f} Ah, "
+            f"In {source.name} the voltage drops by {source.fall.step_v and source.kind == 'flight':.1f} V after {source.fall.drawn_ah:.2f} Ah, "
             "a step of about one cell's voltage."
         )
         source = source.having(finding("cell-step", source.name, message, evidence=source.sha256))

@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 
 from ident.campaign import AMBIENT_LIMITS_C
 from ident.errors import IdentError, Refused, suggest
-from ident.fitting.data import CampaignLog
+from ident.fitting.data import CampaignLog, discharge_of
 from ident.fitting.refit.proposal import Proposal, propose
 from ident.fitting.scoring import Prediction
 from ident.logs.inspect.kinds import guess_kind
-from ident.logs.inspect.segments import main_discharge
 from ident.logs.log import Kind, Log
 from ident.logs.options import ReadOptions
 from ident.logs.read import read_log
@@ -164,7 +163,7 @@ def starting_set(store: Store, pack: str, like: ParameterSet | str | Path | None
 
 def refit_log(current: ParameterSet, pack: str, log: Log, stated: Stated) -> CampaignLog:
     """The discharge inside a log, with its kind."""
-    log = main_discharge(log)
+    log, faults = discharge_of(log.name, log)
     if log.drawn_ah.max() <= _LEAST_DRAWN_SHARE * current.capacity_ah:
         raise IdentError(f"{log.name}: holds no discharge. Give a log in which the pack is drained.")
     if stated.kind not in (None, *get_args(Kind)):
@@ -186,6 +185,7 @@ def refit_log(current: ParameterSet, pack: str, log: Log, stated: Stated) -> Cam
         aircraft=stated.aircraft,
         stated_ambient_c=stated.ambient_c,
         start_soc=stated.start_soc,
+        findings=faults,
     )
 
 

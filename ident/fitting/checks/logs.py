@@ -23,7 +23,7 @@ def screened(source: CampaignLog, cells: int) -> CampaignLog:
     source = replace(source, recorded_sha256=source.sha256, fall=find_fall(source.log, cells))
     if source.fall and source.fall.step_v and source.kind == "flight":
         message = (
-            f"In {source.name} the voltage drops by {source.fall.step_v and source.kind == 'flight':.1f} V after {source.fall.drawn_ah:.2f} Ah, "
+            f"In {source.name} the voltage drops by {source.fall.step_v:.1f} V after {source.fall.drawn_ah:.2f} Ah, "
             "a step of about one cell's voltage."
         )
         source = source.having(finding("cell-step", source.name, message, evidence=source.sha256))

@@ -2,18 +2,51 @@
 
 import os
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
+from threading import Thread
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _MOST_THREADS = 4  # Beyond this they only wait for that lock.
+_shared_out = ContextVar("shared_out", default=False)
 
 
 def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """`map`, in order, so that the result does not depend on the number of cores."""
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+    """`map`, in order, so that the result does not depend on the number of cores.
+
+    The caller works too. Work that is itself one of several pieces stays on its thread, since the cores are taken.
+    After a failure or Ctrl-C no further item is begun, and the error of the first item that failed is raised.
+    """
+    waiting = list(enumerate(items))[::-1]
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    count = min(cores, _MOST_THREADS, len(waiting))
+    if count < 2 or _shared_out.get():
+        return [work(item) for _, item in reversed(waiting)]
+    results: dict[int, Result] = {}
+    errors: dict[int, BaseException] = {}
+
+    def work_off() -> None:
+        outer = _shared_out.set(True)
         try:
-            return list(pool.map(work, items))
+            while not errors:
+                try:
+                    index, item = waiting.pop()
+                except IndexError:
+                    return
+                try:
+                    results[index] = work(item)
+                except BaseException as error:
+                    errors[index] = error
         finally:
-            pool.shutdown(cancel_futures=True)  # Lets Ctrl-C through without the rest being worked off.
+            _shared_out.reset(outer)
+
+    helpers = [Thread(target=work_off) for _ in range(count - 1)]
+    for helper in helpers:
+        helper.start()
+    work_off()
+    for helper in helpers:
+        helper.join()
+    if errors:
+        raise errors[min(errors)]
+    return [results[index] for index in range(len(results))]

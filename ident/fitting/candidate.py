@@ -1,11 +1,13 @@
 """One fitted model, and how it is refined and judged."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ident.fitting.loss import VoltageProblem
+from ident.fitting.loss import SampledLog, VoltageProblem
 from ident.fitting.optimizers.base import Solution
 from ident.fitting.optimizers.levenberg_marquardt import levenberg_marquardt
 from ident.fitting.setup import FitSetup
@@ -17,26 +19,30 @@ _DISAGREES = 3.0  # A log is down-weighted once its error is this multiple of th
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """`error_v` is the mean RMSE on the validation logs, or without any on the training logs."""
+    """`judges` are the validation logs, or without any the training logs."""
 
     terms: frozenset[str]
     problem: VoltageProblem
     solution: Solution
-    error_v: float
+    judges: Sequence[SampledLog]
 
-    @property
+    @cached_property
+    def error_v(self) -> float:
+        """The mean RMSE on the judges."""
+        return self.problem.mean_rmse_v(self.solution.point, self.judges)
+
+    @cached_property
     def values(self) -> dict[str, Any]:
         return self.problem.space.values(self.solution.point)
 
-    @property
+    @cached_property
     def training_error_v(self) -> float:
         return self.problem.mean_rmse_v(self.solution.point, self.problem.logs)
 
 
 def judged(setup: FitSetup, terms: frozenset[str], problem: VoltageProblem, solution: Solution) -> Candidate:
     """A solution with its error."""
-    judges = [setup.fine[each] for each in setup.validation or setup.train]
-    return Candidate(terms, problem, solution, problem.mean_rmse_v(solution.point, judges))
+    return Candidate(terms, problem, solution, [setup.fine[each] for each in setup.validation or setup.train])
 
 
 def fine_problem(setup: FitSetup, terms: frozenset[str], values: dict[str, Any]) -> VoltageProblem:

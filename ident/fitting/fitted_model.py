@@ -12,8 +12,8 @@ from ident.fitting.loss import sample
 from ident.fitting.scoring import InitialState
 from ident.fitting.setup import FitSetup
 from ident.fitting.uncertainty import identifiability
-from ident.fitting.uncertainty.covariance import Covariance, Linearisation, covariance
 from ident.fitting.uncertainty.identifiability import AT_BOUND, Fitted
+from ident.fitting.uncertainty.posterior import Posterior
 from ident.logs.log import Floats, Log
 from ident.parameters import Z95, Sensor, Uncertainty, plain
 
@@ -40,7 +40,6 @@ class FittedModel:
         self.setup, self.best = setup, best
         self._problem, self._point, self._values = best.problem, best.solution.point, best.values
         self._space = best.problem.space
-        self._derivative = self._space.derivative(self._point)
 
     def values_for(self, log: CampaignLog) -> dict[str, Any]:
         """The values of a log's pack, at the age that the log states."""
@@ -71,14 +70,18 @@ class FittedModel:
 
     def uncertainty_of(self, pack: str) -> Uncertainty:
         fitted, setup = self._fitted(pack), self.setup
-        found = identifiability.assess(fitted, self._space, self._point, self._covariance, self._effects)
+        found = identifiability.assess(fitted, self._space, self._point, self._posterior.covariance, self._effects)
         probe = self._probe_jacobian(pack)
-        found = found.model_copy(update={"directions": identifiability.directions(fitted, self._covariance, probe)})
+        found = found.model_copy(
+            update={"directions": identifiability.directions(fitted, self._posterior.covariance, probe)}
+        )
         if "C_max" not in fitted.jacobian:
             return found
         # The fit compares packs with each other. How well the scale itself is known comes from the initial guess.
         capacity_c = float(fitted.values["C_max"])
-        share = Z95 * float(np.linalg.norm(fitted.jacobian["C_max"] @ self._covariance.posterior)) / capacity_c
+        share = (
+            Z95 * float(np.linalg.norm(fitted.jacobian["C_max"] @ self._posterior.covariance.posterior)) / capacity_c
+        )
         share = share if pack in setup.nuisance.packs else _UNSEEN_PACK_SHARE
         low, high = (
             float(f"{capacity_c * np.exp(sign * np.hypot(share, np.log(end))):.5g}")
@@ -98,10 +101,8 @@ class FittedModel:
 
     def capacity_drift(self, pack: str) -> CapacityDrift | None:
         """How a pack's logs differ, if each taken alone wants a clearly different capacity."""
-        column = self._space.slices["pack capacity"].start + self.setup.nuisance.packs.index(pack)
         wanted = {}
-        for log, (errors_v, jacobian) in zip(self._problem.logs, self._linearised, strict=True):
-            by_capacity = jacobian[:, column]
+        for log, (errors_v, by_capacity) in zip(self._problem.logs, self._posterior.capacity_effects, strict=True):
             # Only a log that reaches the knee of the curve shows its capacity apart from its resistance.
             if log.source.pack == pack and np.abs(by_capacity).max() > _KNEE_V * self.setup.hints.cells:
                 own = self.setup.conditions(self._values, log.source).capacity
@@ -120,44 +121,24 @@ class FittedModel:
         return pack in packs and not AT_BOUND < own[packs.index(pack)] < 1 - AT_BOUND
 
     @cached_property
-    def _linearised(self) -> list[tuple[Floats, Floats]]:
-        return [self._problem.linearised(log, self._point) for log in self._problem.logs]
-
-    @cached_property
-    def _covariance(self) -> Covariance:
-        linearisations = [
-            Linearisation(
-                log.time_s, errors_v, jacobian @ self._derivative, self._problem.row_weights(log, errors_v), log.share
-            )
-            for log, (errors_v, jacobian) in zip(self._problem.logs, self._linearised, strict=True)
-        ]
-        return covariance(linearisations, self._problem.priors)
+    def _posterior(self) -> Posterior:
+        return Posterior(self._problem, self._point)
 
     @cached_property
     def _effects(self) -> dict[str, Floats]:
-        """For each value, the RMS change of voltage for a unit of each row, and last for 1 % of the whole."""
-        effects = {}
-        for name in self._fitted(self.setup.nuisance.packs[0]).jacobian:
-            rows = self._space.slices["pack capacity" if name == "C_max" else name]
-            percent = 0.01 * (np.ones(rows.stop - rows.start) if name == "C_max" else np.ravel(self._values[name]))
-            squares = [
-                log.share @ np.column_stack([jacobian[:, rows], jacobian[:, rows] @ percent]) ** 2
-                for log, (_, jacobian) in zip(self._problem.logs, self._linearised, strict=True)
-            ]
-            effect = np.sqrt(np.mean(squares, axis=0))
-            effects[name] = effect[[-1, -1]] if name == "C_max" else effect
-        return effects
+        return {name: self._posterior.effect(name) for name in self._fitted(self.setup.nuisance.packs[0]).jacobian}
 
     def _fitted(self, pack: str) -> Fitted:
         setup, stand_in = self.setup, self._stand_in(pack)
-        values, selector = self.values_for(stand_in), setup.nuisance.selector(stand_in)
+        values, (columns, weights) = self.values_for(stand_in), setup.nuisance.selector(stand_in)
+        derivative = self._posterior.derivative
         scales = np.exp(setup.conditions(self._values, stand_in)[:2])
-        by_scale = selector[:2] @ self._derivative[-selector.shape[1] :]
+        by_scale = weights[:2] @ derivative[self._space.slices["pack capacity"].start + columns]
         jacobian = {}
         for name, value in values.items():
             if name in self._space.owners or (name == "C_max" and "pack capacity" in self._space.owners):
                 powers = setup.powers[name]
-                own = self._derivative[self._space.slices[name]] * np.prod(scales**powers)
+                own = derivative[self._space.slices[name]] * np.prod(scales**powers)
                 jacobian[name] = own + np.outer(value, powers @ by_scale)
         return Fitted(values, jacobian)
 
@@ -172,5 +153,5 @@ class FittedModel:
             ambient_c = hints.temperature_c + shift_k
             probe = CampaignLog("probe", log, "flight", pack, "validation", stated_ambient_c=ambient_c, start_soc=1.0)
             sampled = sample(probe, _PROBE_ROWS, self.setup.nuisance.selector(probe))
-            jacobian.append(self._problem.linearised(sampled, self._point)[1] @ self._derivative)
+            jacobian.append(self._posterior.jacobian(sampled))
         return np.vstack(jacobian)

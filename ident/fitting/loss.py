@@ -8,16 +8,19 @@ error, w the log's weight and N is `READINGS_PER_LOG`. rho is e^2 for small erro
 P comes from `priors.py`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ident.fitting import sensitivities
 from ident.fitting.data import CampaignLog
+from ident.fitting.optimizers.arrow import ArrowMatrix
 from ident.fitting.optimizers.problem import Problem
 from ident.fitting.parameter_space import ParameterSpace
+from ident.fitting.priors import Priors
 from ident.fitting.sensitivities import Layout, LogInputs, Row
 from ident.logs.log import Floats
 from ident.logs.resample import REST_SHARE, reading_weights, thin
@@ -30,6 +33,7 @@ HUBER_THRESHOLD = 3.0  # In typical errors: where the loss turns from square to 
 _WORST_V = 1e4  # What an overflow counts as.
 _NUDGE_SOC = -0.002  # The step of a finite difference.
 _START_SHARE, _RESTED_START_SHARE = 0.02, 0.2  # The weight of a log's first reading, against all the others.
+_CHUNKS_FOR_THREADS = 8  # Fewer are done before a second thread has started.
 _RMS_OF_MEDIAN = 2.5  # An RMSE beyond this multiple of the median error comes from spikes.
 
 
@@ -53,15 +57,33 @@ class Conditions(NamedTuple):
     preload: Any  # The share of the first current that had flowed for long before the log began.
 
 
+class Selector(NamedTuple):
+    """A log's conditions are `weights @ nuisance[columns]`, for the values that follow the model's in a space."""
+
+    columns: np.ndarray
+    weights: Floats
+
+    @classmethod
+    def of(cls, entries: Iterable[tuple[str, int, float]]) -> "Selector":
+        """From a condition's name, a column and its weight, for each column."""
+        names, columns, weights = zip(*entries, strict=True)
+        return cls(np.array(columns), np.equal.outer(Conditions._fields, names) * weights)
+
+
+class LogJacobian(NamedTuple):
+    """One log's errors in V, and their derivatives by the batch's varied values and by the log's conditions."""
+
+    errors_v: Floats
+    by_values: Floats
+    by_conditions: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class SampledLog:
-    """A log thinned into blocks, as the kernel takes it. `share` sums to 1, so row count is no weight.
-
-    `selector` turns the values that follow the model's in a space into this log's conditions.
-    """
+    """A log thinned into blocks, as the kernel takes it. `share` sums to 1, so row count is no weight."""
 
     source: CampaignLog
-    selector: Floats
+    selector: Selector
     weight: float
     chunks: list[Any]
     time_s: Floats
@@ -70,7 +92,7 @@ class SampledLog:
 
 
 def sample(
-    source: CampaignLog, rows: int, selector: Floats, importance: float = 1.0, temperature_c: Floats | None = None
+    source: CampaignLog, rows: int, selector: Selector, importance: float = 1.0, temperature_c: Floats | None = None
 ) -> SampledLog:
     """Thin a log to at most this many blocks."""
     log, blocks = source.log, thin(source.log, rows)
@@ -101,6 +123,7 @@ class VoltageProblem(Problem):
 
     The space holds the layout's varied values, then its constant ones, then those that give the logs' conditions.
     `powers` has a row for each of the model's numbers: how it follows a log's capacity and resistance.
+    Each row of `own_columns` lists values after the model's that move one log only, padded with -1.
     """
 
     def __init__(
@@ -110,152 +133,223 @@ class VoltageProblem(Problem):
         powers: Floats,
         logs: Sequence[SampledLog],
         noise_v: float,
-        priors: Floats,
+        priors: Priors,
         absent: frozenset[str] = frozenset(),
+        own_columns: np.ndarray | None = None,
     ) -> None:
         self.layout, self.space, self.logs, self.noise_v, self.size = layout, space, logs, noise_v, space.size
-        self.priors = priors
-        self._prior_curvature = self.priors.T @ self.priors
-        self._powers, self._own = powers, len(powers)
+        self.priors, self._powers, self._own = priors, powers, len(powers)
         self._varied = sum(int(np.prod(shape)) for _, shape in layout.varied)
         # A batch compiles apart in any case, so it may as well leave out the terms that are off.
         self._batch_layout = replace(layout, absent=absent)
+        self._of_model = np.flatnonzero(space.free < self._own)
+        # For each value after the model's, and last for padding: its coordinate, and its change for a unit of that.
+        self._coordinates = np.append(space.coordinates[self._own :], -1)
+        self._widths = np.append(space.width, 0)[self._coordinates]
+        own = self._coordinates[np.full((0, 1), -1) if own_columns is None else own_columns]
+        own = -np.sort(-np.where(np.isin(own, priors.coupled), -1, own))
+        self._blocks = own[:, : max(np.count_nonzero((own >= 0).any(axis=0)), 1)]
+        self.shared = np.setdiff1d(np.arange(self.size), own)  # The coordinates that are no single log's.
 
     def residuals(self, point: Floats) -> Floats:
-        flat = self.space.decode(point[None])
-        parts = self._each_log(lambda log: self._weighted(log, self._errors(log, flat))[0][0])
-        return np.concatenate([*parts, self.priors @ (point - self.space.centre)])
+        return np.concatenate([*self._residuals(point[None]), self._prior_residuals(point[None])], axis=1)[0]
 
     def costs(self, points: Floats) -> Floats:
-        flat = self.space.decode(points)
-        parts = in_threads(lambda log: np.sum(self._weighted(log, self._errors(log, flat))[0] ** 2, axis=1), self.logs)
-        return sum(parts) + np.sum(((points - self.space.centre) @ self.priors.T) ** 2, axis=1)
+        return np.sum(np.concatenate([*self._residuals(points), self._prior_residuals(points)], axis=1) ** 2, axis=1)
 
     def jacobian(self, point: Floats) -> Floats:
-        derivative, parts = self.space.derivative(point), []
+        parts = []
         for log in self.logs:
-            errors_v, jacobian = self.linearised(log, point)
-            parts.append((jacobian * self.row_weights(log, errors_v)[:, None]) @ derivative)
-        return np.vstack([*parts, self.priors])
+            found = self.linearised(log, point)
+            coordinates, jacobian = self.by_coordinates(log, point, found)
+            parts.append(np.zeros((len(jacobian), self.size)))
+            parts[-1][:, coordinates] = jacobian * self.row_weights(log, found.errors_v)[:, None]
+        return np.vstack([*parts, self.priors.matrix()])
 
     def normal_equations(self, point: Floats) -> tuple[Floats, Floats]:
-        flat, varied = self.space.decode(point), self._varied
+        curvature, gradient = self.gauss_newton(point)
+        return curvature.dense(), gradient
 
-        def products(log: SampledLog) -> tuple[Floats, Floats, Floats]:
-            errors_v, jacobian, to_conditions = self._linearised(log, flat)
+    def gauss_newton(self, point: Floats) -> tuple[ArrowMatrix, Floats]:
+        """Each log's J'J is taken over the kernel's few inputs, and only then carried to the coordinates."""
+        (columns, weights), varied, count = self._selectors, self._varied, len(self._of_model)
+        inputs, own, factors = self._inputs(self.logs, self._selectors, self.space.decode(point[None]))
+        chains = self._chains(self.logs, inputs[:, 0], own) @ (weights * self._widths[columns][:, None])
+
+        def products(index: int) -> tuple[Floats, Floats, Floats]:
+            log = self.logs[index]
+            errors_v, jacobian = self._linearised(log, inputs[index, 0], own.voltage_offset_v[index, 0])
             residuals, scale = self._weighted(log, errors_v)
             jacobian *= scale[:, None]
-            return jacobian.T @ jacobian, residuals @ jacobian, to_conditions
+            square, factor = jacobian.T @ jacobian, factors[index, 0, :varied]
+            return square[:varied, :varied] * factor * factor[:, None], square @ chains[index], residuals @ jacobian
 
-        size = varied + len(flat) - self._own
-        curvature, gradient = np.zeros((size, size)), np.zeros(size)
-        for log, (square, log_gradient, to_conditions) in zip(self.logs, self._each_log(products), strict=True):
-            factors, others = self._factors(log, flat)[:varied], to_conditions @ log.selector
-            across = square @ others
-            curvature[:varied, :varied] += square[:varied, :varied] * np.outer(factors, factors)
-            curvature[:varied, varied:] += across[:varied] * factors[:, None]
-            curvature[varied:, varied:] += others.T @ across
-            gradient += np.concatenate([log_gradient[:varied] * factors, log_gradient @ others])
-        curvature[varied:, :varied] = curvature[:varied, varied:].T
-        derivative = np.delete(self.space.derivative(point), slice(varied, self._own), axis=0)
-        return (
-            derivative.T @ curvature @ derivative + self._prior_curvature,
-            gradient @ derivative + self._prior_curvature @ (point - self.space.centre),
-        )
+        squares, across, slopes = zip(*self._each_log(products), strict=True)
+        across, slopes, factors = np.array(across), np.array(slopes), factors[:, 0, :varied]
+        derivative, touched = self.space.derivative(point, self._of_model)[:varied], self._coordinates[columns]
+        # Each coordinate's row of J'J, against the shared coordinates and against those of its own block.
+        place, slot = np.full((2, self.size + 1), -1)
+        place[self.shared], slot[self._blocks] = np.arange(len(self.shared)), np.arange(self._blocks.shape[1])
+        slot[-1] = -1
+        tall, within = (np.zeros((self.size + 1, width + 1)) for width in (len(self.shared), self._blocks.shape[1]))
+        among = chains.mT @ across
+        np.add.at(tall[:, :count], touched, (across[:, :varied] * factors[:, :, None]).mT @ derivative)
+        np.add.at(tall, (touched[:, :, None], place[touched][:, None]), among)
+        np.add.at(within, (touched[:, :, None], slot[touched][:, None]), among)
+        tall[:count, :count] = derivative.T @ sum(squares) @ derivative
+        tall[:count, count:-1] = tall[self.shared[count:], :count].T
+        within[np.arange(self.size), slot[:-1]] += self.priors.diagonal**2
+        corner = tall[self.shared, :-1] + self._prior_curvature
+        curvature = ArrowMatrix(self.shared, self._blocks, corner, tall[self._blocks, :-1], within[self._blocks, :-1])
 
-    def rmse_v(self, point: Floats, logs: Sequence[SampledLog]) -> Floats:
-        """The plain error on each of these logs, which need not be the problem's own."""
+        gradient = np.append(self.priors.gradient(point - self.space.centre), 0)
+        gradient[:count] += np.sum(slopes[:, :varied] * factors, axis=0) @ derivative
+        np.add.at(gradient, touched, np.einsum("lk,lkc->lc", slopes, chains))
+        return curvature, gradient[:-1]
+
+    def rmse_v(self, point: Floats, logs: Sequence[SampledLog], fit_starts: bool = True) -> Floats:
+        """The plain error on each of these logs, which need not be the problem's own.
+
+        A reading under load hardly tells the SOC, and that luck should not choose between models. So unless
+        `fit_starts` is off, a held-out log that begins under load gets the starting SOC that suits it.
+        """
         flat = self.space.decode(point[None])
         capacity_ah = flat[0, self.space.slices["C_max"].start] / 3600
-        rmse_v = []
-        for log in logs:
-            errors_v, source = self._errors(log, flat)[0], log.source
-            if source.split != "train" and source.start_soc is None and not source.starts_near_ocv(capacity_ah):
-                # A reading under load hardly tells the SOC, and that luck should not choose between models.
-                slope = (self._errors(log, flat, _NUDGE_SOC)[0] - errors_v) / _NUDGE_SOC
+        inputs, own, _ = self._inputs(logs, _stacked(logs), flat)
+
+        def rmse_v(index: int) -> float:
+            log, source = logs[index], logs[index].source
+
+            def shifted(soc: float) -> Floats:
+                moved = inputs[index] + soc * (np.arange(inputs.shape[-1]) == self._own)
+                return self._errors(log, moved, own.voltage_offset_v[index])[0]
+
+            errors_v, guessed = shifted(0), source.start_soc is None and not source.starts_near_ocv(capacity_ah)
+            if fit_starts and guessed and source.split != "train":
+                slope = (shifted(_NUDGE_SOC) - errors_v) / _NUDGE_SOC
                 shift = -(log.share * slope) @ errors_v / (log.share @ slope**2 + 1e-12)
-                errors_v = min(errors_v, self._errors(log, flat, shift)[0], key=lambda each: log.share @ each**2)
-            rmse_v.append(np.sqrt(log.share @ errors_v**2))
-        return np.array(rmse_v)
+                errors_v = min(errors_v, shifted(shift), key=lambda each: log.share @ each**2)
+            return float(np.sqrt(log.share @ errors_v**2))
+
+        return np.array(in_threads(rmse_v, range(len(logs))))
 
     def typical_v(self, point: Floats) -> Floats:
         """The error on each of the problem's logs: its RMSE, unless a few spikes make most of that."""
-        flat, typical = self.space.decode(point[None]), []
-        for log in self.logs:
-            size_v = np.abs(self._errors(log, flat)[0])
+
+        def typical_v(log: SampledLog, errors_v: Floats) -> float:
+            size_v = np.abs(errors_v[0])
             median_v = np.quantile(size_v, 0.5, weights=log.share, method="inverted_cdf")
-            typical.append(min(np.sqrt(log.share @ size_v**2), _RMS_OF_MEDIAN * median_v))
-        return np.array(typical)
+            return float(min(np.sqrt(log.share @ size_v**2), _RMS_OF_MEDIAN * median_v))
 
-    def mean_rmse_v(self, point: Floats, logs: Sequence[SampledLog]) -> float:
+        return np.array(self._from_errors(point[None], typical_v))
+
+    def mean_rmse_v(self, point: Floats, logs: Sequence[SampledLog], fit_starts: bool = True) -> float:
         """The mean of `rmse_v`, with each log at its weight."""
-        return float(np.average(self.rmse_v(point, logs), weights=[log.weight for log in logs]))
+        return float(np.average(self.rmse_v(point, logs, fit_starts), weights=[log.weight for log in logs]))
 
-    def linearised(self, log: SampledLog, point: Floats) -> tuple[Floats, Floats]:
-        """One log's errors in V, and their Jacobian with respect to the space's flat values."""
-        flat = self.space.decode(point)
-        errors_v, jacobian, to_conditions = self._linearised(log, flat)
-        own = jacobian[:, : self._varied] * self._factors(log, flat)[: self._varied]
-        constant = np.zeros((len(jacobian), self._own - self._varied))
-        return errors_v, np.hstack([own, constant, jacobian @ to_conditions @ log.selector])
+    def linearised(self, log: SampledLog, point: Floats) -> LogJacobian:
+        """One log's errors and their derivatives. It need not be one of the problem's own."""
+        inputs, own, factors = self._inputs([log], _stacked([log]), self.space.decode(point[None]))
+        errors_v, jacobian = self._linearised(log, inputs[0, 0], own.voltage_offset_v[0, 0])
+        by_values = jacobian[:, : self._varied] * factors[0, 0, : self._varied]
+        return LogJacobian(errors_v, by_values, jacobian @ self._chains([log], inputs[:, 0], own)[0])
+
+    def by_coordinates(self, log: SampledLog, point: Floats, found: LogJacobian) -> tuple[np.ndarray, Floats]:
+        """The coordinates that move a log, and the Jacobian of its errors by those."""
+        columns, weights = log.selector
+        free = self._coordinates[columns] >= 0
+        by_model = found.by_values @ self.space.derivative(point, self._of_model)[: self._varied]
+        by_others = found.by_conditions @ (weights * self._widths[columns])[:, free]
+        return np.append(self._of_model, self._coordinates[columns[free]]), np.hstack([by_model, by_others])
 
     def row_weights(self, log: SampledLog, errors_v: Floats) -> Floats:
         """What each of a log's errors is multiplied by, near these errors."""
         return self._weighted(log, errors_v)[1]
 
-    def _each_log(self, work: Callable[[SampledLog], Result]) -> list[Result]:
-        long_enough = sum(len(log.chunks) for log in self.logs) > 2 * len(self.logs) + 4
-        return in_threads(work, self.logs) if long_enough else [work(log) for log in self.logs]
+    @cached_property
+    def _selectors(self) -> Selector:
+        return _stacked(self.logs)
+
+    @cached_property
+    def _prior_curvature(self) -> Floats:
+        matrix = self.priors.matrix(self.shared)
+        return matrix.T @ matrix
+
+    def _prior_residuals(self, points: Floats) -> Floats:
+        return self.priors.residuals(points - self.space.centre)
+
+    def _residuals(self, points: Floats) -> list[Floats]:
+        return self._from_errors(points, lambda log, errors_v: self._weighted(log, errors_v)[0])
+
+    def _from_errors(self, points: Floats, work: Callable[[SampledLog, Floats], Result]) -> list[Result]:
+        """What `work` makes of each log and its errors at these points."""
+        inputs, own, _ = self._inputs(self.logs, self._selectors, self.space.decode(points))
+        return self._each_log(
+            lambda k: work(self.logs[k], self._errors(self.logs[k], inputs[k], own.voltage_offset_v[k])), len(points)
+        )
+
+    def _each_log(self, work: Callable[[int], Result], candidates: int = 1) -> list[Result]:
+        numbers = range(len(self.logs))
+        long_enough = candidates * sum(len(log.chunks) for log in self.logs) >= _CHUNKS_FOR_THREADS
+        return in_threads(work, numbers) if long_enough else [work(number) for number in numbers]
 
     def _weighted(self, log: SampledLog, errors_v: Floats) -> tuple[Floats, Floats]:
-        scale = np.sqrt(log.share * (READINGS_PER_LOG * log.weight)) / self.noise_v
+        scale = np.sqrt(log.share * (READINGS_PER_LOG * log.weight / self.noise_v**2))
         robust, slope = huber(errors_v, HUBER_THRESHOLD * self.noise_v)
         return robust * scale, slope * scale
 
-    def _factors(self, log: SampledLog, flat: Floats) -> Floats:
-        return np.exp(flat[..., self._own :] @ log.selector[:2].T @ self._powers.T)
-
-    def _inputs(self, log: SampledLog, flats: Floats) -> tuple[Floats, Conditions]:
-        """What the kernel takes for each candidate."""
-        source, own = log.source, Conditions(*log.selector @ flats[:, self._own :].T)
-        values, gain = flats[:, : self._own] * self._factors(log, flats), np.exp(own.current_gain)
-        first_v, first_a = source.first_reading
+    def _inputs(
+        self, logs: Sequence[SampledLog], selectors: Selector, flats: Floats
+    ) -> tuple[Floats, Conditions, Floats]:
+        """For each log and candidate: what the kernel takes, the conditions, and the factors on the model's values."""
+        conditions = np.einsum("lfc,nlc->fln", selectors.weights, flats[:, self._own :][:, selectors.columns])
+        own, factors = Conditions(*conditions), np.exp(np.moveaxis(conditions[:2], 0, -1) @ self._powers.T)
+        gain, first_a = np.exp(own.current_gain), np.array([[log.source.first_reading[1]] for log in logs])
         start = LogInputs(own.start_soc, own.preload * first_a, gain, own.current_offset_a, own.current_lag_s)
-        inputs = np.column_stack([values, *start])
-        if source.split != "train":  # A held-out log starts as a user's simulation would.
-            for row, offset_v, true_a in zip(
-                inputs, own.voltage_offset_v, gain * first_a + own.current_offset_a, strict=True
-            ):
-                reading = (first_v - offset_v, source.temperature_c[0], true_a)
-                stated = source.start_soc
+        inputs = np.dstack([flats[:, : self._own] * factors, *start])
+        true_a = gain * first_a + own.current_offset_a
+        for k, source in enumerate(log.source for log in logs):
+            for n, row in enumerate(inputs[k] if source.split != "train" else ()):
+                # A held-out log starts as a user's simulation would.
+                reading = (source.first_reading[0] - own.voltage_offset_v[k, n], source.temperature_c[0], true_a[k, n])
                 row[self._own] = (
-                    simulation.soc_at(self.layout.model, self.layout.unpack(row), *reading)
-                    if stated is None
-                    else stated
+                    simulation.soc_at(self.layout.model, self.layout.model_values(row), *reading)
+                    if source.start_soc is None
+                    else source.start_soc
                 )
-        return inputs, own
+        return inputs, own, factors
 
-    def _errors(self, log: SampledLog, flats: Floats, shift_soc: float = 0.0) -> Floats:
-        inputs, own = self._inputs(log, flats)
-        inputs[:, self._own] += shift_soc
-        volts = sensitivities.voltages(self.layout if len(flats) == 1 else self._batch_layout, inputs, log.chunks)
-        return _finite(volts[:, : len(log.share)] + own.voltage_offset_v[:, None] - log.voltage_v)
+    def _errors(self, log: SampledLog, inputs: Floats, offsets_v: Floats) -> Floats:
+        volts = sensitivities.voltages(self.layout if len(inputs) == 1 else self._batch_layout, inputs, log.chunks)
+        return _finite(volts[:, : len(log.share)] + offsets_v[:, None] - log.voltage_v)
 
-    def _linearised(self, log: SampledLog, flat: Floats) -> tuple[Floats, Floats, Floats]:
-        """The errors; the kernel's Jacobian, its last column for an offset; and that of those inputs by condition."""
-        (inputs,), own = self._inputs(log, flat[None])
+    def _linearised(self, log: SampledLog, inputs: Floats, offset_v: float) -> tuple[Floats, Floats]:
+        """The errors, and the kernel's Jacobian, whose last column is for an offset."""
         volts, jacobian = (part[: len(log.share)] for part in sensitivities.linearised(self.layout, inputs, log.chunks))
-        if not np.isfinite(jacobian.sum()):
+        if not np.isfinite(log.share @ jacobian).all():
             jacobian = np.nan_to_num(jacobian, nan=0, posinf=0, neginf=0)
-        varied, capacity = self._varied, self.space.slices["C_max"].start
-        chain = np.zeros((jacobian.shape[1], len(own)))
-        chain[:varied, :2] = inputs[:varied, None] * self._powers[:varied]
-        chain[varied, :2] = inputs[capacity] * self._powers[capacity]
-        factors = {"start_soc": 1, "preload": log.source.first_reading[1], "current_gain": np.exp(own.current_gain[0])}
+        return _finite(volts + offset_v - log.voltage_v), jacobian
+
+    def _chains(self, logs: Sequence[SampledLog], inputs: Floats, own: Conditions) -> Floats:
+        """For each log, the derivative of what the kernel's Jacobian has columns for, by the log's conditions."""
+        scaled = np.append(np.arange(self._varied), self.space.slices["C_max"].start)
+        factors = {"start_soc": 1, "preload": [log.source.first_reading[1] for log in logs]}
+        factors |= {"current_gain": np.exp(own.current_gain[:, 0])}
         factors |= {"current_offset_a": 1, "current_lag_s": 1, "voltage_offset_v": 1}
-        for row, (name, factor) in enumerate(factors.items(), start=varied + 1):
-            chain[row, Conditions._fields.index(name)] = factor
-        return _finite(volts + own.voltage_offset_v - log.voltage_v), jacobian, chain
+        chains = np.zeros((len(logs), len(scaled) + len(factors), len(own)))
+        chains[:, : len(scaled), :2] = inputs[:, scaled, None] * self._powers[scaled]
+        for row, (name, factor) in enumerate(factors.items(), start=len(scaled)):
+            chains[:, row, Conditions._fields.index(name)] = factor
+        return chains
+
+
+def _stacked(logs: Sequence[SampledLog]) -> Selector:
+    """The logs' selectors as one, padded with column -1 at no weight."""
+    most = max(len(log.selector.columns) for log in logs)
+    columns, weights = np.full((len(logs), most), -1), np.zeros((len(logs), len(Conditions._fields), most))
+    for k, (own_columns, own_weights) in enumerate(log.selector for log in logs):
+        columns[k, : len(own_columns)], weights[k, :, : len(own_columns)] = own_columns, own_weights
+    return Selector(columns, weights)
 
 
 def _finite(errors_v: Floats) -> Floats:

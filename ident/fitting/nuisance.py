@@ -1,14 +1,16 @@
 """Nuisance parameters: how logs differ from their batch by pack, by age, by aircraft, and in how each began."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from ident.fitting.data import CampaignLog
-from ident.fitting.loss import Conditions
+from ident.fitting.loss import Selector
 from ident.fitting.priors import Tie
 from ident.logs.log import Floats
 from ident.models.base import Parameter, Values
@@ -70,7 +72,7 @@ class NuisanceParameters:
     def aircraft(self) -> list[str]:
         """The one with most logs comes first: gains and voltages are relative to its sensors."""
         names = [each.aircraft for each in self.logs if each.aircraft is not None]
-        return sorted(dict.fromkeys(names), key=names.count, reverse=True)
+        return sorted(dict.fromkeys(names), key=Counter(names).__getitem__, reverse=True)
 
     @cached_property
     def latest_cycle(self) -> dict[str, int]:
@@ -154,35 +156,55 @@ class NuisanceParameters:
         toward_batch = Tie(("pack capacity",), np.eye(count) - 1 / count, PACK_CAPACITY)
         if self.reference is None:
             return [toward_batch, Tie(("pack capacity",), np.ones(count) / count, _EXACT)]
-        weights = self.selector(self.reference)[0, : count * 2 + len(self.ages) * 2 + len(self.logs)]
+        selector, weights = self.selector(self.reference), np.zeros(self._first["log resistance"])
+        of_capacity = selector.weights[0] > 0
+        weights[selector.columns[of_capacity]] = selector.weights[0, of_capacity]
         tables = ("pack capacity", "pack resistance", "age capacity", "age resistance", "log capacity")
         return [toward_batch, Tie(tables, weights, _EXACT)]
 
-    def selector(self, log: CampaignLog) -> Floats:
-        """The matrix that turns these parameters, flattened, into one log's conditions."""
-        pack = np.array([name == log.pack for name in self.packs], dtype=float)
-        pack = pack if pack.any() else np.full(len(pack), 1 / len(pack))
-        aircraft = np.array([name == log.aircraft for name in self.aircraft], dtype=float)
-        itself = np.array([each is log for each in self.logs], dtype=float)
-        age = self._age_weights(log)
-        sources = [
-            ("capacity", pack),
-            ("resistance", pack),
-            ("capacity", age),
-            ("resistance", age),
-            ("capacity", itself),
-            ("resistance", itself),
-            *((name, aircraft) for name in ("current_gain", "current_offset_a", "current_lag_s", "voltage_offset_v")),
-            ("start_soc", itself),
-            ("preload", itself),
-        ]
-        return np.hstack([np.outer(np.array(Conditions._fields) == name, weights) for name, weights in sources])
+    def selector(self, log: CampaignLog) -> Selector:
+        """What turns these parameters, flattened, into one log's conditions."""
+        packs = [self.packs.index(log.pack)] if log.pack in self.packs else range(len(self.packs))
+        pack, age = dict.fromkeys(packs, 1 / len(packs)), self._age_weights(log)
+        aircraft = {self.aircraft.index(log.aircraft): 1.0} if log.aircraft in self.aircraft else {}
+        itself = {self._numbers[log]: 1.0} if log in self._numbers else {}
+        of_table = {"pack": pack, "age": age, "log": itself, "start_soc": itself, "preload": itself}
+        return Selector.of(
+            (name.split()[-1], first + row, weight)
+            for name, first in self._first.items()
+            for row, weight in of_table.get(name.split()[0], aircraft).items()
+        )
 
-    def _age_weights(self, log: CampaignLog) -> Floats:
+    def flattened(self, values: Values) -> Floats:
+        """These parameters' values as one vector."""
+        return np.concatenate([values[name] for name in self._first])
+
+    @cached_property
+    def own_columns(self) -> np.ndarray:
+        """For each training log, the places in that vector of what belongs to it alone, padded with -1."""
+        ages = [(each.pack, each.cycle) for each in self.logs]
+        alone = {age for age, count in Counter(ages).items() if count == 1}
+        numbers = {age: number for number, age in enumerate(self.ages) if age in alone}
+        age, itself = np.array([numbers.get(age, -1) for age in ages]), np.arange(len(self.logs))
+        rows = {"age capacity": age, "age resistance": age}
+        rows |= dict.fromkeys(("log capacity", "log resistance", "start_soc", "preload"), itself)
+        return np.column_stack([np.where(row < 0, -1, self._first[name] + row) for name, row in rows.items()])
+
+    @cached_property
+    def _first(self) -> dict[str, int]:
+        """Where each parameter begins in that vector."""
+        sizes = {each.name: len(each.guess) for each in self.parameters()}
+        return dict(zip(sizes, accumulate(sizes.values(), initial=0), strict=False))
+
+    @cached_property
+    def _numbers(self) -> dict[CampaignLog, int]:
+        return {each: number for number, each in enumerate(self.logs)}
+
+    def _age_weights(self, log: CampaignLog) -> dict[int, float]:
         """Between two cycles with training logs, an age is interpolated."""
-        weights = np.zeros(len(self.ages))
         own = [k for k, (pack, _) in enumerate(self.ages) if pack == log.pack]
-        if log.cycle is not None and own:
-            cycles = [*(self.ages[k][1] for k in own), self.latest_cycle[log.pack]]
-            weights[own] = [np.interp(log.cycle, cycles, unit) for unit in np.eye(len(cycles))[:-1]]
-        return weights
+        if log.cycle is None or not own:
+            return {}
+        cycles = [*(self.ages[k][1] for k in own), self.latest_cycle[log.pack]]
+        place = np.interp(log.cycle, cycles, np.arange(len(cycles)))
+        return {k: 1 - abs(place - order) for order, k in enumerate(own) if abs(place - order) < 1}

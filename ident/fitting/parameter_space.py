@@ -26,6 +26,8 @@ class ParameterSpace:
         low, high = np.concatenate([_range(each) for each in parameters], axis=1)
         self.free = np.flatnonzero(low < high)
         self.size = len(self.free)
+        self.coordinates = np.full(len(self.guess), -1)  # Of each flat value; -1 if it is held.
+        self.coordinates[self.free] = np.arange(self.size)
         self.owners = np.repeat(list(self.parameters), sizes)[self.free]
         self.is_log = np.repeat([each.log for each in parameters], sizes)[self.free]
         self._rising = [self.slices[each.name] for each in parameters if each.increasing and each.low is not None]
@@ -36,7 +38,7 @@ class ParameterSpace:
     def decode(self, points: Floats) -> Floats:
         """The flat values at a point, or at each of several."""
         warped = self._low + points * self.width
-        flat = np.tile(self.guess, (*points.shape[:-1], 1))
+        flat = np.zeros((*points.shape[:-1], 1)) + self.guess
         flat[..., self.free] = np.where(self.is_log, np.exp(warped * self.is_log), warped)
         for rows in self._rising:
             flat[..., rows] = np.cumsum(flat[..., rows], axis=-1)
@@ -49,9 +51,15 @@ class ParameterSpace:
             flat[rows] = np.diff(flat[rows], prepend=0)
         return np.clip((self._warp(flat[self.free]) - self._low) / self.width, 0, 1)
 
-    def derivative(self, point: Floats) -> Floats:
-        """d(flat values) / d(point)."""
-        return self._spread_out(self.width * np.where(self.is_log, self.decode(point)[self.free], 1))
+    def derivative(self, point: Floats, coordinates: np.ndarray | None = None) -> Floats:
+        """d(flat values) / d(point), for all coordinates or only for these."""
+        slopes = self.width * np.where(self.is_log, self.decode(point)[self.free], 1)
+        columns = np.arange(self.size) if coordinates is None else coordinates
+        matrix = np.zeros((len(self.guess), len(columns)))
+        matrix[self.free[columns], np.arange(len(columns))] = slopes[columns]
+        for rows in self._rising:
+            matrix[rows] = np.cumsum(matrix[rows], axis=0)
+        return matrix
 
     def values(self, point: Floats) -> dict[str, Any]:
         """The values at a point, by name."""
@@ -64,18 +72,6 @@ class ParameterSpace:
     def point(self, values: Values) -> Floats:
         """The point nearest to these values, with the guess for any that they lack."""
         return self.encode(np.concatenate([np.ravel(values.get(n, p.guess)) for n, p in self.parameters.items()]))
-
-    @property
-    def unit_changes(self) -> Floats:
-        """How each flat value moves across each coordinate's whole range, in e-folds where it is searched so."""
-        return self._spread_out(self.width)
-
-    def _spread_out(self, diagonal: Floats) -> Floats:
-        matrix = np.zeros((len(self.guess), self.size))
-        matrix[self.free, np.arange(self.size)] = diagonal
-        for rows in self._rising:
-            matrix[rows] = np.cumsum(matrix[rows], axis=0)
-        return matrix
 
     def _warp(self, free: Floats) -> Floats:
         return np.where(self.is_log, np.log(np.maximum(free, 1e-300)), free)

@@ -6,6 +6,7 @@ With x a parameter (its logarithm if it is searched so) and x0 its initial guess
     sum over k of (((x - x0)[k+1] - (x - x0)[k]) / roughness)^2      for the smoothness of a table.
 
 Both are linear in the search coordinates, so all of them are one matrix P, and their cost is |P (point - centre)|^2.
+Most rows of P touch one coordinate, so those are kept as a diagonal.
 """
 
 from collections.abc import Sequence
@@ -27,26 +28,63 @@ class Tie(NamedTuple):
     spread: float
 
 
-def prior_matrix(
+class Priors(NamedTuple):
+    """P: a diagonal, above rows that each couple some of the coordinates listed in `coupled`."""
+
+    diagonal: Floats
+    coupled: np.ndarray
+    rows: Floats
+
+    def residuals(self, offsets: Floats) -> Floats:
+        """P (point - centre), for one such offset or for each of several."""
+        return np.concatenate([offsets * self.diagonal, offsets[..., self.coupled] @ self.rows.T], axis=-1)
+
+    def gradient(self, offset: Floats) -> Floats:
+        """P'P (point - centre)."""
+        gradient = self.diagonal**2 * offset
+        gradient[self.coupled] += self.rows @ offset[self.coupled] @ self.rows
+        return gradient
+
+    def matrix(self, coordinates: np.ndarray | None = None) -> Floats:
+        """P itself; or its part for these coordinates, which are in order and include the coupled ones."""
+        kept = np.arange(len(self.diagonal)) if coordinates is None else coordinates
+        rows = np.zeros((len(self.rows), len(kept)))
+        rows[:, np.searchsorted(kept, self.coupled)] = self.rows
+        return np.vstack([np.diag(self.diagonal[kept]), rows])
+
+
+def priors_of(
     space: ParameterSpace, ties: Sequence[Tie] = (), smoothing: float = 1.0, rising_smoothing: float = 0.0
-) -> Floats:
-    """P. `smoothing` stiffens ordinary tables; `rising_smoothing` makes an increasing table's rises stray together."""
-    changes = space.unit_changes
-    rows = [np.eye(space.size) / _RIDGE]
+) -> Priors:
+    """`smoothing` stiffens ordinary tables; `rising_smoothing` makes an increasing table's rises stray together."""
+    # How each flat value moves across its coordinate's whole range, in e-folds where it is searched so.
+    widths = np.append(space.width, 0)[space.coordinates]
+    precision, places = np.full(len(widths), _RIDGE**-2), np.arange(len(widths))
+    parts = []  # Rows, each with the flat values that its columns stand for.
     for name, each in space.parameters.items():
-        own = changes[space.slices[name]]
-        if each.spread is not None:
-            # A table's rows share one prior, unless each row has its own.
-            count = 1 if np.ndim(each.spread) else len(own)
-            rows.append(own / np.reshape(each.spread, (-1, 1)) / np.sqrt(count))
+        own = places[space.slices[name]]
+        if not widths[own].any():
+            continue
+        # A table's rows share one prior, unless each row has its own.
+        spread = None if each.spread is None else each.spread * np.sqrt(1 if np.ndim(each.spread) else len(own))
+        if spread is not None and each.increasing:
+            parts.append((own, np.tri(len(own)) * widths[own] / np.reshape(spread, (-1, 1))))
+        elif spread is not None:
+            precision[own] += (widths[own] / spread) ** 2
         if each.roughness is not None:
-            steps = np.diff(own, axis=0) / np.reshape(each.roughness, (-1, 1))
-            if each.increasing:
-                rows += [steps, rising_smoothing * np.diff(steps, axis=0)]
-            else:
-                rows.append(smoothing * steps)
+            changes = (np.tri if each.increasing else np.eye)(len(own)) * widths[own]
+            steps = np.diff(changes, axis=0) / np.reshape(each.roughness, (-1, 1))
+            bends = rising_smoothing * np.diff(steps, axis=0)
+            parts.append((own, np.vstack([steps, bends]) if each.increasing else smoothing * steps))
     for tie in ties:
-        tied = np.vstack([changes[space.slices[name]] for name in tie.tables])
-        rows.append(np.atleast_2d(tie.weights) @ tied / tie.spread)
+        own = np.concatenate([places[space.slices[name]] for name in tie.tables])
+        parts.append((own, np.atleast_2d(tie.weights) * widths[own] / tie.spread))
+    touched = np.zeros(len(widths), bool)
+    for own, part in parts:
+        touched[own] |= part.any(axis=0)
+    column, rows = np.cumsum(touched) - 1, [np.zeros((0, touched.sum()))]
+    for own, part in parts:
+        rows.append(np.zeros((len(part), touched.sum())))
+        rows[-1][:, column[own[touched[own]]]] = part[:, touched[own]]
     stacked = np.vstack(rows)
-    return stacked[np.abs(stacked).sum(axis=1) > 0]
+    return Priors(np.sqrt(precision[space.free]), space.coordinates[touched], stacked[stacked.any(axis=1)])

@@ -14,7 +14,7 @@ from jax import Array
 
 from ident.logs.log import Floats
 from ident.models.base import Model
-from ident.models.compiling import jit
+from ident.models.compiling import identity, kept
 
 CHUNK_ROWS = 256
 
@@ -53,12 +53,21 @@ class Layout:
     constant: Shapes
     absent: frozenset[str] = frozenset()  # Values of terms that are off, which need not be computed.
 
+    @property
+    def identity(self) -> str | None:
+        """What names its kernels on disk."""
+        model = identity(self.model)
+        return model and repr((model, self.varied, self.constant, sorted(self.absent)))
+
     def unpack(self, flat: Any) -> dict[str, Any]:
         named, first = {}, 0
         for name, shape in (*self.varied, *self.constant, *((name, ()) for name in LogInputs._fields)):
             named[name] = flat[first : first + shape[0]] if shape else flat[first]
             first += shape[0] if shape else 1
         return {name: value for name, value in named.items() if name not in self.absent}
+
+    def model_values(self, flat: Any) -> dict[str, Any]:
+        return {name: value for name, value in self.unpack(flat).items() if name not in LogInputs._fields}
 
     @property
     def columns(self) -> list[str]:
@@ -68,20 +77,24 @@ class Layout:
 
 @cache
 def _state_parameters(layout: Layout) -> tuple[tuple[str, ...], int]:
-    """The few values that the states depend on, which alone are differentiated through time; and how many states."""
-    used = set(LogInputs._fields)
+    """The few values that the states depend on, which alone are differentiated through time; and how many states.
 
-    class Watched(dict[str, Array]):
-        def __getitem__(self, name: str) -> Array:
-            used.add(name)
-            return super().__getitem__(name)
+    They are the inputs from which the traced start and step reach their results, however the model reads them.
+    """
+    model, shapes = layout.model, dict(layout.varied + layout.constant)
+    names = [name for name in shapes if name not in layout.absent]
 
-        def get(self, name: str, default: Any = None) -> Any:
-            return self[name] if name in self else default  # noqa: SIM401
+    def moved(numbers: list[Array], inputs: Array) -> Array:
+        values = dict(zip(names, numbers, strict=True))
+        return model.step(values, model.preloaded(values, *inputs[:3]), *inputs[1:])
 
-    ones = {name: np.ones(shape) for name, shape in layout.varied + layout.constant if name not in layout.absent}
-    state = jax.eval_shape(lambda values: layout.model.preloaded(Watched(values), 0.5, 1.0, 25.0), ones)
-    return tuple(name for name in layout.columns if name in used), len(state)
+    traced = jax.make_jaxpr(moved)([np.ones(shapes[name]) for name in names], np.ones(4))
+    needed = set(map(id, traced.jaxpr.outvars))
+    for equation in reversed(traced.jaxpr.eqns):
+        if not needed.isdisjoint(map(id, equation.outvars)):
+            needed.update(map(id, equation.invars))
+    used = {name for name, variable in zip(names, traced.jaxpr.invars, strict=False) if id(variable) in needed}
+    return tuple(name for name in layout.columns if name in used or name in LogInputs._fields), traced.out_avals[0].size
 
 
 def _true_current(values: Any, reading_a: Array, slope_a_per_s: Array) -> Array:
@@ -107,7 +120,7 @@ def _reading(model: Model, values: Any, state: Array, block: Array) -> Array:
     return model.voltage(values, state, _true_current(values, row.read_a, row.slope_a_per_s), row.temperature_c)
 
 
-@partial(jit, static_argnums=0)
+@kept
 def _chunk(layout: Layout, flats: Array, states: Array, first: Array, rows: Array) -> tuple[Array, Array]:
     def one(flat: Array, state: Array) -> tuple[Array, Array]:
         values = layout.unpack(flat)
@@ -117,7 +130,7 @@ def _chunk(layout: Layout, flats: Array, states: Array, first: Array, rows: Arra
     return jax.vmap(one)(flats, states)
 
 
-@partial(jit, static_argnums=0)
+@kept
 def _chunk_jacobian(layout: Layout, flat: Array, carry: Array, first: Array, rows: Array) -> Any:
     """Forward mode through time for what moves the states, and reverse mode row by row for the tables.
 

@@ -15,7 +15,7 @@ from ident.fitting.loss import Conditions, SampledLog, VoltageProblem, sample
 from ident.fitting.nuisance import CAPACITY_LIMITS, USUAL_DRIFT, Drift, NuisanceParameters
 from ident.fitting.optimizers.problem import ReducedProblem
 from ident.fitting.parameter_space import ParameterSpace, constrain, held
-from ident.fitting.priors import prior_matrix
+from ident.fitting.priors import priors_of
 from ident.fitting.sensitivities import CHUNK_ROWS, Layout
 from ident.logs.log import Floats
 from ident.models.base import Model, Parameter, Values
@@ -137,10 +137,10 @@ class FitSetup:
         smoothing = np.prod([factor for term, factor in SMOOTHING.items() if term in terms])
         rising_smoothing = _FLIGHT_CURVE_SMOOTHING * (self.initial_guess.reference.kind == "flight")
         space = ParameterSpace([switched(each) for each in self.parameters + self.nuisance.parameters(drift)])
-        priors = prior_matrix(space, self.nuisance.ties(), float(smoothing), rising_smoothing)
+        priors = priors_of(space, self.nuisance.ties(), float(smoothing), rising_smoothing)
         powers = np.repeat(list(self.powers.values()), [np.size(each.guess) for each in self.parameters], axis=0)
         absent = frozenset(each.name for each in self.parameters if not all(term in terms for term in each.terms))
-        return VoltageProblem(self.layout, space, powers, logs, noise_v, priors, absent)
+        return VoltageProblem(self.layout, space, powers, logs, noise_v, priors, absent, self.nuisance.own_columns)
 
     def reduced(
         self, problem: VoltageProblem, base: Floats, names: Collection[str], apart: bool = False
@@ -154,8 +154,8 @@ class FitSetup:
 
     def conditions(self, values: Values, log: CampaignLog) -> Conditions:
         """How a log, seen in training or not, differs from the batch."""
-        flat = np.concatenate([values[each.name] for each in self.nuisance.parameters()])
-        return Conditions(*self.nuisance.selector(log) @ flat)
+        columns, weights = self.nuisance.selector(log)
+        return Conditions(*weights @ self.nuisance.flattened(values)[columns])
 
     def model_values(self, values: Values, terms: Collection[str], log: CampaignLog | None = None) -> dict[str, Any]:
         """The values of the terms that are on: the batch's, or those of a log's pack at the log's age."""

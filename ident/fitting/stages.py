@@ -1,22 +1,27 @@
 """The stages of the voltage fit: slow discharges, pulses, a joint search from ten starts, and its refinement."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ident.fitting.candidate import Candidate, fine_problem, judged, refine
-from ident.fitting.loss import VoltageProblem
+from ident.fitting.loss import SampledLog, VoltageProblem
 from ident.fitting.optimizers.base import Optimizer, Solution
 from ident.fitting.optimizers.problem import ReducedProblem
-from ident.fitting.optimizers.registry import DEFAULT, run_steps, steps_of
+from ident.fitting.optimizers.registry import DEFAULT, chained, run_steps, steps_of
 from ident.fitting.setup import FitSetup
 from ident.progress import Progress
 from ident.threads import in_threads
 
 STARTS = 10
 SKIP = "skip"
+# A random start must lower the staged start's cost by this share. Any closer, it has found the same minimum, and to
+# prefer it would only make the result depend on the seed.
+_CLEARLY_LOWER = 0.02
+_CHALLENGERS = 2  # The most random starts that are tried on all the data.
+_SEARCH_LOGS = 6  # Enough to show the dynamics. More would only slow the search.
 _FIRST_NOISE_V = 0.01  # Per cell, until the residuals say better.
 # Levenberg-Marquardt stops when a step gains less than this share of the cost.
 _QUICK_TOLERANCE, _REFINING_TOLERANCE = 0.05, 3e-3
@@ -79,45 +84,97 @@ def joint_problem(
     setup: FitSetup, staged: dict[str, Any], budget: int | None = None
 ) -> tuple[ReducedProblem, Solution]:
     """All training logs, coarsely: the reduced problem for a search, around a first descent from the stages."""
-    logs = [setup.coarse[each] for each in setup.train]
-    problem = setup.problem(setup.default_terms, logs, _FIRST_NOISE_V * setup.hints.cells)
-    dynamics = [each.name for each in setup.parameters if each.role == "dynamics"]
-    base = problem.space.point(staged)
-    first = run_steps(steps_of("lm"), setup.reduced(problem, base, dynamics), base[None], 0, budget)[0]
-    return setup.reduced(problem, first.point, dynamics), first
+    return _descended(setup, [setup.coarse[each] for each in setup.train], staged, budget)
 
 
 def joint_search(
     setup: FitSetup, staged: dict[str, Any], settings: Settings, progress: Progress
 ) -> tuple[Candidate, ...]:
-    """Balaban's search: by default, annealing from random points and Levenberg-Marquardt from where each ends."""
+    """Balaban's search: by default, annealing from random points and Levenberg-Marquardt from where each ends.
+
+    The random starts search a few of the logs, and those that beat the staged start there go on to all of them.
+    The staged start comes last in the result.
+    """
     if settings.stages.get("joint") == SKIP:
         return ()
     progress("Fitting all the training logs together")
-    reduced, first = joint_problem(setup, staged, settings.budget)
-    solutions = [first]
-    if not settings.quick:
-        progress(f"Searching from {STARTS} random starts")
-        starts = reduced.widen(np.random.default_rng(settings.seed).random((STARTS, reduced.size)))
-        steps = steps_of(settings.stages.get("joint", settings.optimizer))
-        solutions = [*run_steps(steps, reduced, starts, settings.seed, settings.budget), first]
-    assert isinstance(reduced.whole, VoltageProblem)
-    return tuple(judged(setup, setup.default_terms, reduced.whole, solution) for solution in solutions)
+    terms, (reduced, solution) = setup.default_terms, joint_problem(setup, staged, settings.budget)
+    assert isinstance(whole := reduced.whole, VoltageProblem)
+    first = judged(setup, terms, whole, solution)
+    if settings.quick:
+        return (first,)
+    progress(f"Searching from {STARTS} random starts")
+    if len(whole.logs) > _SEARCH_LOGS:
+        reduced, solution = _descended(setup, _varied_few(whole.logs), first.values, settings.budget)
+    assert isinstance(searched := reduced.whole, VoltageProblem)
+    to_beat = (1 - _CLEARLY_LOWER) * solution.cost
+    *steps, last = steps_of(settings.stages.get("joint", settings.optimizer))
+    steps.append(last._replace(optimizer=last.racing(to_beat)) if last.racing else last)
+    starts = reduced.widen(np.random.default_rng(settings.seed).random((STARTS, reduced.size)))
+    found = [
+        judged(setup, terms, searched, each)
+        for each in run_steps(steps, reduced, starts, settings.seed, settings.budget)
+    ]
+    for start in _challengers(found, to_beat) if searched is not whole else ():
+        values = first.values | setup.model_values(start.values, terms)
+        after = joint_problem(setup, values, settings.budget)[1]
+        after = chained(replace(start.solution, cost=np.inf), after)
+        found[found.index(start)] = judged(setup, terms, whole, after)
+    return (*found, first)
 
 
 def refine_best(
     setup: FitSetup, staged: dict[str, Any], starts: Sequence[Candidate], settings: Settings, progress: Progress
 ) -> Candidate:
-    """The start with the least validation error, fitted to the fine data. Without starts, the staged values stand."""
+    """Fit the staged start and its challengers to the fine data, and keep the one with the least validation error.
+
+    Without starts, the staged values stand.
+    """
     terms = setup.default_terms
     if not starts:
         problem = fine_problem(setup, terms, staged)
         point = problem.space.point(staged)
         return judged(setup, terms, problem, Solution(point, problem.cost(point), 1, "converged"))
-    best = min(starts, key=lambda each: each.error_v)
+    first = starts[-1]
     if settings.quick:
-        return refine(setup, terms, best.values, settings.budget, _QUICK_TOLERANCE)
-    progress("Refining the best start on finer data")
+        return refine(setup, terms, first.values, settings.budget, _QUICK_TOLERANCE)
+    progress("Refining the best starts on finer data")
+    rivals = [each for each in starts if each.problem is first.problem]
+    finalists = [first, *_challengers(rivals, (1 - _CLEARLY_LOWER) * first.solution.cost)]
     for _ in range(2):  # The second time, the typical error is that of the fine data.
-        best = refine(setup, terms, best.values, settings.budget, _REFINING_TOLERANCE)
-    return best
+        finalists = [refine(setup, terms, each.values, settings.budget, _REFINING_TOLERANCE) for each in finalists]
+    return min(finalists, key=lambda each: each.error_v) if finalists[1:] else finalists[0]
+
+
+def _descended(
+    setup: FitSetup, logs: Sequence[SampledLog], values: dict[str, Any], budget: int | None
+) -> tuple[ReducedProblem, Solution]:
+    problem = setup.problem(setup.default_terms, logs, _FIRST_NOISE_V * setup.hints.cells)
+    dynamics = [each.name for each in setup.parameters if each.role == "dynamics"]
+    base = problem.space.point(values)
+    first = run_steps(steps_of("lm"), setup.reduced(problem, base, dynamics), base[None], 0, budget)[0]
+    return setup.reduced(problem, first.point, dynamics), first
+
+
+def _varied_few(logs: Sequence[SampledLog]) -> list[SampledLog]:
+    """Logs of every kind, from the coldest to the warmest, each with the weight of those that it stands for."""
+    kinds = [[log for log in logs if log.source.kind == kind] for kind in dict.fromkeys(e.source.kind for e in logs)]
+    few: list[SampledLog] = []
+    for done, alike in enumerate(sorted(kinds, key=len)):
+        left = _SEARCH_LOGS - len(few)
+        count = min(len(alike), left) if done == len(kinds) - 1 else max(_SEARCH_LOGS * len(alike) // len(logs), 1)
+        alike.sort(key=lambda log: float(log.source.temperature_c.mean()))
+        chosen = [alike[int(place)] for place in (np.arange(count) + 0.5) * len(alike) / count]
+        few += [replace(log, weight=log.weight * len(alike) / count) for log in chosen]
+    return few
+
+
+def _challengers(starts: Sequence[Candidate], to_beat: float) -> list[Candidate]:
+    """The best of the starts that end below this cost, without those that have met a better one."""
+    kept: list[Candidate] = []
+    for each in sorted(starts, key=lambda each: each.solution.cost):
+        if each.solution.cost < to_beat and (
+            not kept or kept[-1].solution.cost < (1 - _CLEARLY_LOWER) * each.solution.cost
+        ):
+            kept.append(each)
+    return kept[:_CHALLENGERS]

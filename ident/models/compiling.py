@@ -1,10 +1,26 @@
-"""`jax.jit`, with the code generator that compiles our small kernels in half the time and runs them as fast."""
+"""Compiling, with the code generator that takes half the time for our small kernels, and keeping the result."""
 
+import os
+import pickle
+import platform
+import sys
+import zlib
 from collections.abc import Callable
-from functools import cache, wraps
+from contextlib import suppress
+from functools import cache, partial, wraps
+from hashlib import sha256
+from pathlib import Path
+from threading import Lock
 from typing import Any
+from uuid import uuid4
 
 import jax
+import jaxlib
+import numpy as np
+from jax.experimental import serialize_executable
+
+from ident import kernel_cache
+from ident.models.base import Model
 
 _QUICKER = {"xla_cpu_use_fusion_emitters": False}
 
@@ -30,3 +46,78 @@ def jit(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
         return compiled()(*arguments, **keywords)
 
     return call
+
+
+def identity(static: Any) -> str | None:
+    """What names a built-in model, or whatever holds one, in every process. A user's model may change, and has none."""
+    if isinstance(static, Model):
+        kind = type(static)
+        return f"{kind.__qualname__}{vars(static)}" if kind.__module__.startswith(f"{__package__}.") else None
+    return static.identity
+
+
+def kept(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Like `jit`, and the compiled code is kept on disk, which spares later processes the tracing too.
+
+    The arguments are arrays or trees of them. The first may instead be a model, or something with an `identity`.
+    """
+    kernels: dict[Any, Callable[..., Any]] = {}
+    making = Lock()
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        count = int(isinstance(arguments[0], Model) or hasattr(type(arguments[0]), "identity"))
+        static, arrays = arguments[:count], arguments[count:]
+        leaves, tree = jax.tree.flatten(arrays)
+        key = (static, tree, *((leaf.shape, leaf.dtype) for leaf in leaves))
+        if (kernel := kernels.get(key)) is None:
+            with making:
+                kernel = kernels[key] = kernels.get(key) or _kernel(function, static, arrays, repr(key[1:]))
+        return kernel(*arrays)
+
+    return call
+
+
+def _kernel(function: Callable[..., Any], static: tuple[Any, ...], arrays: Any, shapes: str) -> Callable[..., Any]:
+    """Load the compiled function, or else compile and store it. A missing or damaged entry costs only time."""
+    names, folder = [identity(each) for each in static], kernel_cache.private_folder()
+    path = None
+    if folder and all(names):
+        with suppress(OSError):  # The package may be installed without its source.
+            described = (_platform(), _source(function.__code__.co_filename), function.__name__, names, shapes)
+            path = folder / f"kernel-{sha256(repr(described).encode()).hexdigest()}"
+        with suppress(Exception):  # Each version of JAX reports a file that it cannot load in its own way.
+            assert path is not None
+            stored = pickle.loads(zlib.decompress(path.read_bytes()))  # The stream ends in a checksum.
+            loaded = serialize_executable.deserialize_and_load(*stored, execution_devices=jax.devices()[:1])
+            jax.block_until_ready(loaded(*arrays))
+            os.utime(path)
+            return loaded
+    traced: Any = partial(function, *static)
+    # Code that came from JAX's own cache cannot be stored again, and a name never seen before is not found there.
+    traced.__name__ = function.__name__ + (uuid4().hex if path else "")
+    compiled = jax.jit(traced, compiler_options=_compiler_options()).lower(*arrays).compile()
+    if path:
+        with suppress(Exception):
+            draft = path.with_suffix(f".{os.getpid()}")
+            draft.write_bytes(zlib.compress(pickle.dumps(serialize_executable.serialize(compiled)), 1))
+            draft.replace(path)
+            kernel_cache.trim(path.parent)
+    return compiled
+
+
+@cache
+def _source(file: str) -> str:
+    """A digest of the code that a kernel in this file is traced from."""
+    files = (Path(file), *sorted(Path(__file__).parent.rglob("*.py")))
+    return sha256(b"".join(each.read_bytes() for each in files)).hexdigest()
+
+
+@cache
+def _platform() -> tuple[Any, ...]:
+    """What else compiled code depends on. A home folder may be shared by machines with different processors."""
+    processor = platform.node()
+    with suppress(OSError, StopIteration), open("/proc/cpuinfo", encoding="ascii", errors="replace") as lines:
+        processor = next(line for line in lines if line.startswith(("flags", "Features")))
+    versions = (sys.version, jax.__version__, jaxlib.__version__, np.__version__)
+    return (*versions, jax.default_backend(), platform.machine(), processor, os.environ.get("XLA_FLAGS"))

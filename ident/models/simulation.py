@@ -10,7 +10,7 @@ from jax import Array
 
 from ident.models import thermal
 from ident.models.base import SOC_GRID, Model, Scalar, Values, as_arrays, crossing
-from ident.models.compiling import jit
+from ident.models.compiling import kept
 
 CHUNK_ROWS = 2048  # Every profile runs in pieces of one length, so one compilation serves them all.
 
@@ -110,7 +110,7 @@ def in_chunks(scan: Callable[..., Any], carry: Any, columns: Sequence[np.ndarray
     return [np.concatenate(output)[:count] for output in zip(*pieces, strict=True)]
 
 
-@partial(jit, static_argnums=0)
+@kept
 def _run_chunk(model: Model, values: Values, carry: Any, rows: Array) -> tuple[Any, Trace]:
     def one(carry: Any, row: Array) -> tuple[Any, Trace]:
         state, trace = advance(model, values, carry[0], carry[1], row[1], row[2], row[0])
@@ -119,7 +119,7 @@ def _run_chunk(model: Model, values: Values, carry: Any, rows: Array) -> tuple[A
     return jax.lax.scan(one, carry, rows)
 
 
-@jit
+@kept
 def _motor_chunk(values: Values, start_c: Array, rows: Array) -> tuple[Array, tuple[Array]]:
     def one(temperature_c: Array, row: Array) -> tuple[Array, tuple[Array]]:
         warmed = thermal.step(values, temperature_c, thermal.motor_w(values, row[1]), row[2], row[0])
@@ -128,12 +128,12 @@ def _motor_chunk(values: Values, start_c: Array, rows: Array) -> tuple[Array, tu
     return jax.lax.scan(one, start_c, rows)
 
 
-@partial(jit, static_argnums=0)
+@kept
 def _start(model: Model, values: Values, soc: Array, preload_a: Array, temperature_c: Array) -> Array:
     return model.preloaded(values, soc, preload_a, temperature_c)
 
 
-@partial(jit, static_argnums=0)
+@kept
 def _step_response(model: Model, values: Values, soc: Array, inputs: Array) -> Array:
     def voltage_at(z: Array) -> Array:
         return model.voltage(values, model.step(values, model.start(values, z), *inputs).at[0].set(z), *inputs[:2])

@@ -7,10 +7,11 @@ from typing import Literal
 
 import numpy as np
 
+from ident.fitting.optimizers.arrow import ArrowMatrix
 from ident.fitting.optimizers.problem import Problem
 from ident.logs.log import Floats
 
-Status = Literal["converged", "budget spent"]
+Status = Literal["converged", "budget spent", "fell behind"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +22,7 @@ class Solution:
         point: Its coordinates, each from 0 to 1.
         cost: Its sum of squared residuals.
         evaluations: The evaluations used. A Jacobian counts as one for each coordinate.
-        status: `converged`, or `budget spent`.
+        status: `converged` or `budget spent`. A start that a fit's own search gave up has `fell behind`.
         history: (evaluations, cost) at each improvement.
     """
 
@@ -39,8 +40,8 @@ Optimizer = Callable[[Problem, Floats, int, int], list[Solution]]
 """
 
 
-class _BudgetSpentError(Exception):
-    pass
+class BudgetSpentError(Exception):
+    """Ends a search from within the problem that it evaluates."""
 
 
 class Tracked(Problem):
@@ -77,6 +78,10 @@ class Tracked(Problem):
         self._spend(self.size)
         return self._problem.normal_equations(point)
 
+    def gauss_newton(self, point: Floats) -> tuple[ArrowMatrix, Floats]:
+        self._spend(self.size)
+        return self._problem.gauss_newton(point)
+
     def charge(self, point: Floats, cost: float) -> None:
         """Pay for a cost that was found elsewhere."""
         self._spend(1)
@@ -95,7 +100,7 @@ class Tracked(Problem):
     def afford(self, evaluations: int) -> None:
         """End the search here unless the budget allows this many more."""
         if self.evaluations and self.evaluations + evaluations > self.budget:
-            raise _BudgetSpentError
+            raise BudgetSpentError
 
     def _spend(self, evaluations: int) -> None:
         self.afford(evaluations)
@@ -108,7 +113,7 @@ Search = Callable[[Tracked, Floats, np.random.Generator], object]
 def searched(search: Search, problem: Problem, start: Floats, budget: int, rng: np.random.Generator) -> Solution:
     """The best point that one search sees within the budget."""
     tracked = Tracked(problem, budget)
-    with suppress(_BudgetSpentError):
+    with suppress(BudgetSpentError):
         search(tracked, start.copy(), rng)
         if not tracked.history:
             tracked.cost(start)

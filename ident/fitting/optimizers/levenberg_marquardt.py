@@ -4,8 +4,11 @@ Each step solves (J'J + damping I) step = -J'r. The damping falls when the gain 
 model promised, and rises when it does not (Marquardt's gain ratio).
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from ident.fitting.optimizers.arrow import ArrowMatrix
 from ident.fitting.optimizers.base import Optimizer, Solution, each_start
 from ident.fitting.optimizers.problem import Problem
 from ident.logs.log import Floats
@@ -16,30 +19,8 @@ def levenberg_marquardt(tolerance: float = 1e-8) -> Optimizer:
     """An optimizer that stops when a step can lower the cost by less than this share of it."""
 
     def descend(problem: Problem, point: Floats, rng: np.random.Generator) -> None:
-        cost = problem.cost(point)
-        damping = 10 * cost  # A step across a third of the box must promise the whole cost.
-        slow_steps = 0
-        while cost > 0:
-            curvature, gradient = problem.normal_equations(point)
-            for attempt in range(12):
-                step = _bounded_step(curvature, gradient, damping, point)
-                promised = -float(step @ (2 * gradient + curvature @ step))
-                trial = np.clip(point + step, 0, 1)
-                gained = cost - problem.cost(trial)
-                if gained > 0:
-                    break
-                if 0 <= promised < tolerance * cost:
-                    return
-                damping *= 4 * 2**attempt
-            else:
-                return
-            agreement = gained / max(promised, 1e-300)
-            slow_steps = slow_steps + 1 if gained < tolerance * cost else 0
-            # One small step proves little, if the damping kept it short or the cost has a kink there.
-            if slow_steps == 3 or (slow_steps and promised < 2 * tolerance * cost and damping <= 0.1 * cost):
-                return
-            damping *= 0.1 if agreement > 0.75 else 0.5 if agreement > 0.4 else 2.0
-            point, cost = trial, cost - gained
+        for _ in descent(problem, point, tolerance):
+            pass
 
     def optimizer(problem: Problem, starts: Floats, budget: int, seed: int) -> list[Solution]:
         return in_threads(lambda start: each_start(descend)(problem, start[None], budget, seed)[0], starts)
@@ -47,14 +28,43 @@ def levenberg_marquardt(tolerance: float = 1e-8) -> Optimizer:
     return optimizer
 
 
-def _bounded_step(curvature: Floats, gradient: Floats, damping: float, point: Floats) -> Floats:
+def descent(problem: Problem, point: Floats, tolerance: float) -> Iterator[float]:
+    """The cost after each step, until a step can lower it by less than this share."""
+    cost = problem.cost(point)
+    damping = 10 * cost  # A step across a third of the box must promise the whole cost.
+    slow_steps = 0
+    while cost > 0:
+        curvature, gradient = problem.gauss_newton(point)
+        for attempt in range(12):
+            step = _bounded_step(curvature, gradient, damping, point)
+            promised = -float(step @ (2 * gradient + curvature.times(step)))
+            trial = np.clip(point + step, 0, 1)
+            gained = cost - problem.cost(trial)
+            if gained > 0:
+                break
+            if 0 <= promised < tolerance * cost:
+                return
+            damping *= 4 * 2**attempt
+        else:
+            return
+        agreement = gained / max(promised, 1e-300)
+        slow_steps = slow_steps + 1 if gained < tolerance * cost else 0
+        # One small step proves little, if the damping kept it short or the cost has a kink there.
+        if slow_steps == 3 or (slow_steps and promised < 2 * tolerance * cost and damping <= 0.1 * cost):
+            return
+        damping *= 0.1 if agreement > 0.75 else 0.5 if agreement > 0.4 else 2.0
+        point, cost = trial, cost - gained
+        yield cost
+
+
+def _bounded_step(curvature: ArrowMatrix, gradient: Floats, damping: float, point: Floats) -> Floats:
     """The damped step, solved again with the coordinates that it would carry out of the box stopped at the wall."""
-    damped = curvature + np.diag(damping + 1e-13 * np.diag(curvature) + 1e-300)
+    added = damping + 1e-13 * curvature.diagonal() + 1e-300
     free = ~(((point <= 0) & (gradient > 0)) | ((point >= 1) & (gradient < 0)))
     step = np.zeros_like(point)
     for _ in range(8):
-        held_gradient = gradient[free] + damped[np.ix_(free, ~free)] @ step[~free]
-        step[free] = -np.linalg.solve(damped[np.ix_(free, free)], held_gradient)
+        step[free] = 0
+        step -= curvature.solve(gradient + curvature.times(step) if step.any() else gradient, added, free)
         outside = free & ((point + step < 0) | (point + step > 1))
         step = np.clip(point + step, 0, 1) - point
         if not outside.any():

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from ident.fitting.optimizers.arrow import ArrowMatrix
 from ident.logs.log import Floats
 
 
@@ -67,6 +68,18 @@ class Problem(ABC):
         """
         jacobian = self.jacobian(point)
         return jacobian.T @ jacobian, jacobian.T @ self.residuals(point)
+
+    def gauss_newton(self, point: Floats) -> tuple[ArrowMatrix, Floats]:
+        """Linearise the problem, and keep whatever sparsity it has.
+
+        Args:
+            point: The coordinates, each from 0 to 1.
+
+        Returns:
+            What `normal_equations` does, with J'J as a block-arrow matrix.
+        """
+        curvature, gradient = self.normal_equations(point)
+        return ArrowMatrix.of(curvature), gradient
 
 
 class ReducedProblem(Problem):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from types import MappingProxyType
 from typing import NamedTuple
@@ -18,16 +19,20 @@ from ident.fitting.optimizers.levenberg_marquardt import levenberg_marquardt
 from ident.fitting.optimizers.minpack import lmfit_leastsq
 from ident.fitting.optimizers.nelder_mead import nelder_mead
 from ident.fitting.optimizers.problem import ReducedProblem
+from ident.fitting.optimizers.racing import race
 from ident.fitting.optimizers.tpe import tpe
 from ident.logs.log import Floats
 
 DEFAULT = "anneal+lm"
+_TOLERANCE = 1e-3  # Of the cost. A search need only find the minimum, which the fit then refines.
 
 
 class Step(NamedTuple):
     """An optimizer, and the budget that a fit gives it for each start and coordinate.
 
     `libraries` are those that it imports on first use. `stored` makes one that keeps its studies in a folder.
+    `racing` makes one that gives up the starts which will not get below a given cost.
+    A `scheduled` one spends whatever it is allowed, so a user's budget may lower its allowance but does not raise it.
     """
 
     optimizer: Optimizer
@@ -35,18 +40,20 @@ class Step(NamedTuple):
     takes_gradient: bool = False
     libraries: tuple[str, ...] = ()
     stored: Callable[[Path], Optimizer] | None = None
+    racing: Callable[[float], Optimizer] | None = None
+    scheduled: bool = False
 
 
 OPTIMIZERS = MappingProxyType(
     {
-        "anneal": Step(anneal, 8),
-        "lm": Step(levenberg_marquardt(1e-3), 60, takes_gradient=True),
-        "lmfit": Step(lmfit_leastsq(1e-3), 60, takes_gradient=True, libraries=("lmfit",)),
+        "anneal": Step(anneal, 8, scheduled=True),
+        "lm": Step(levenberg_marquardt(_TOLERANCE), 60, takes_gradient=True, racing=partial(race, _TOLERANCE)),
+        "lmfit": Step(lmfit_leastsq(_TOLERANCE), 60, takes_gradient=True, libraries=("lmfit",)),
         "nelder-mead": Step(nelder_mead, 60, libraries=("scipy.optimize",)),
-        "dual-annealing": Step(dual_annealing, 30, libraries=("scipy.optimize",)),
-        "differential-evolution": Step(differential_evolution, 40, libraries=("scipy.optimize",)),
-        "tpe": Step(tpe(), 6, libraries=("optuna",), stored=tpe),
-        "cma-es": Step(cma_es(), 20, libraries=("optuna", "cmaes"), stored=cma_es),
+        "dual-annealing": Step(dual_annealing, 30, libraries=("scipy.optimize",), scheduled=True),
+        "differential-evolution": Step(differential_evolution, 40, libraries=("scipy.optimize",), scheduled=True),
+        "tpe": Step(tpe(), 6, libraries=("optuna",), stored=tpe, scheduled=True),
+        "cma-es": Step(cma_es(), 20, libraries=("optuna", "cmaes"), stored=cma_es, scheduled=True),
     }
 )
 
@@ -78,12 +85,15 @@ def run_steps(
     for step in steps:
         points = np.array([solution.point for solution in solutions])
         problem = reduced.whole if step.takes_gradient or not reduced.size else reduced
-        allowed = budget or step.effort * (problem.size + 1)
+        usual = step.effort * (problem.size + 1)
+        allowed = min(budget or usual, usual) if step.scheduled else budget or usual
         if problem is reduced:
             found = step.optimizer(reduced, reduced.narrow(points), allowed, seed)
             found = [replace(solution, point=reduced.widen(solution.point)) for solution in found]
         else:
             found = step.optimizer(problem, points, allowed, seed)
+        if step.scheduled and allowed < usual:
+            found = [replace(solution, status="budget spent") for solution in found]
         solutions = [chained(before, after) for before, after in zip(solutions, found, strict=True)]
     return solutions
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ident.fitting.data import CampaignLog
-from ident.fitting.loss import Conditions, SampledLog, VoltageProblem, sample
+from ident.fitting.loss import Conditions, SampledLog, Selector, VoltageProblem, sample
 from ident.fitting.optimizers.levenberg_marquardt import levenberg_marquardt
 from ident.fitting.optimizers.nelder_mead import nelder_mead
 from ident.fitting.parameter_space import ParameterSpace
-from ident.fitting.priors import prior_matrix
+from ident.fitting.priors import priors_of
 from ident.fitting.scoring import start_soc
 from ident.fitting.sensitivities import CHUNK_ROWS, Layout
-from ident.fitting.uncertainty.covariance import Linearisation, covariance
+from ident.fitting.uncertainty.posterior import Posterior
 from ident.logs.inspect.segments import end_of_discharge
 from ident.models.base import Model, Parameter, Values
 from ident.parameters import Z95
@@ -58,19 +58,12 @@ def fit_scales(
     layout = Layout(model, tuple(shapes[: len(scaled)]), tuple(shapes[len(scaled) :]))
     powers = np.repeat([model.powers(name) for name in names], [np.size(values[name]) for name in names], axis=0)
     sampled = [_sampled(each, index, len(logs), to_empty) for index, each in enumerate(logs)]
-    problem = VoltageProblem(layout, space, powers, sampled, _NOISE_SHARE * full_v, prior_matrix(space))
+    problem = VoltageProblem(layout, space, powers, sampled, _NOISE_SHARE * full_v, priors_of(space))
     optimizer = nelder_mead if space.size == 1 else levenberg_marquardt(1e-6)
     point = optimizer(problem, space.centre[None], 100 * (space.size + 1), 0)[0].point
 
-    derivative, linearisations = space.derivative(point), []
-    for log in sampled:
-        errors_v, jacobian = problem.linearised(log, point)
-        linearisations.append(
-            Linearisation(log.time_s, errors_v, jacobian @ derivative, problem.row_weights(log, errors_v), log.share)
-        )
-    margins = space.split(
-        Z95 * np.linalg.norm(derivative @ covariance(linearisations, problem.priors).posterior, axis=1)
-    )
+    posterior = Posterior(problem, point)
+    margins = space.split(Z95 * np.linalg.norm(posterior.derivative @ posterior.covariance.posterior, axis=1))
     found = space.values(point)
     return Scales(
         *(float(np.exp(found[n])) for n in Conditions._fields[:2]),
@@ -80,8 +73,7 @@ def fit_scales(
 
 def _sampled(log: CampaignLog, index: int, count: int, to_empty: bool) -> SampledLog:
     columns = {"capacity": 0, "resistance": 1, "start_soc": 2 + index, "preload": 2 + count + index}
-    selector = np.zeros((len(Conditions._fields), 2 + 2 * count))
-    selector[[Conditions._fields.index(name) for name in columns], list(columns.values())] = 1
+    selector = Selector.of((name, column, 1.0) for name, column in columns.items())
     sampled = sample(log, (2 if to_empty else 4) * CHUNK_ROWS, selector)
     if not to_empty:
         return sampled

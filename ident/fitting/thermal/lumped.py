@@ -17,14 +17,14 @@ from ident.fitting.optimizers.levenberg_marquardt import levenberg_marquardt
 from ident.fitting.optimizers.problem import Problem, ReducedProblem
 from ident.fitting.optimizers.registry import run_steps, steps_of
 from ident.fitting.parameter_space import ParameterSpace, constrain, held
-from ident.fitting.priors import prior_matrix
+from ident.fitting.priors import priors_of
 from ident.fitting.uncertainty.covariance import Linearisation, covariance
 from ident.fitting.uncertainty.identifiability import Fitted, assess
 from ident.logs.log import Floats
 from ident.logs.resample import reading_weights, thin
 from ident.models import thermal
 from ident.models.base import TELLING_SPAN_K, Parameter
-from ident.models.compiling import jit
+from ident.models.compiling import kept
 from ident.parameters import Uncertainty
 
 _ROWS = 512
@@ -62,11 +62,16 @@ def _thinned(heated: HeatedLog) -> _Thinned:
     )
     measured_c, share = blocks.mean(log.temperature_c, weight), blocks.total(weight)
     return _Thinned(
-        jax.device_put(rows), source.temperature_c[0], np.cumsum(blocks.step_s), measured_c, share, heated.weight
+        jax.device_put(rows),
+        np.float64(source.temperature_c[0]),
+        np.cumsum(blocks.step_s),
+        measured_c,
+        share,
+        heated.weight,
     )
 
 
-@jit
+@kept
 def _temperatures(flat: Array, first_c: Array, rows: Array) -> tuple[Array, Array]:
     """The temperature in each block, and its Jacobian. `flat` holds the values in the order of `_parameters`."""
     step_s, loss_w, current_a, soc, ambient_c, read_s = rows
@@ -87,7 +92,7 @@ def _temperatures(flat: Array, first_c: Array, rows: Array) -> tuple[Array, Arra
 class _ThermalProblem(Problem):
     def __init__(self, space: ParameterSpace, logs: Sequence[_Thinned], noise_k: float) -> None:
         self.space, self.size, self.logs, self.noise_k = space, space.size, logs, noise_k
-        self.priors = prior_matrix(space)
+        self.priors = priors_of(space).matrix()
 
     def linearisation(self, point: Floats, log: _Thinned) -> Linearisation:
         predicted = _temperatures(self.space.decode(point), log.first_c, log.rows)

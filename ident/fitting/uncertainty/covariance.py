@@ -6,9 +6,12 @@ It is the sandwich estimator of Huber and White, with a model of the errors' aut
 
 J is a log's Jacobian, W the diagonal of its rows' squared weights and P the priors. s^2 is the variance of its
 errors, and K[a, b] = exp(-|t_a - t_b| / tau) their correlation, both as the residuals show them.
+
+Only the part of C for the shared coordinates is formed. Coordinates that belong to one log alone are eliminated from
+that log's terms first: with D and B their rows of H, each term X becomes T' X T, for T = [I; -D^-1 B].
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,13 +25,19 @@ _LEAST_LEFT = 0.1  # Of the errors' variance, that the residuals are taken to sh
 
 
 class Linearisation(NamedTuple):
-    """One log at the fitted point: its errors, their Jacobian, and how the fit weighed each."""
+    """One log at the fitted point: its errors, their Jacobian, and how the fit weighed each.
+
+    The Jacobian's first columns are for the shared coordinates in `columns`, by default all of them. Any further
+    ones are for the log's own coordinates, whose priors are `own_priors`, the diagonal of P.
+    """
 
     time_s: Floats
     errors: Floats
     jacobian: Floats
     weights: Floats
     share: Floats
+    columns: np.ndarray | None = None
+    own_priors: Floats = np.zeros(0)
 
 
 class Covariance(NamedTuple):
@@ -49,17 +58,27 @@ def correlation_time_s(time_s: Floats, errors: Floats) -> float:
     return float((np.sum(covariance[:lags]) / covariance[0] - 0.5) * (grid[1] - grid[0]))
 
 
-def covariance(logs: Sequence[Linearisation], priors: Floats) -> Covariance:
-    """The covariance of the point."""
+def covariance(logs: Iterable[Linearisation], priors: Floats) -> Covariance:
+    """The covariance of the shared coordinates, whose priors are these rows of P."""
     prior = priors.T @ priors
-    curvatures = [(log.jacobian.T * log.weights**2) @ log.jacobian for log in logs]
-    inverse = np.linalg.inv(prior + sum(curvatures))
-    scatters = [_scatter(log) for log in logs]
-    scatter = prior.copy()
-    for log, unit_scatter in zip(logs, scatters, strict=True):
+    curvature, scatter, scatters = prior.copy(), prior.copy(), []
+    for log in logs:
+        columns = np.arange(len(prior)) if log.columns is None else log.columns
+        count, places, weighted = len(columns), np.ix_(columns, columns), log.jacobian * log.weights[:, None]
+        square, unit_scatter = weighted.T @ weighted, _scatter(log)
+        own_inverse = np.linalg.inv(square[count:, count:] + np.diag(log.own_priors**2))
+        follows = -own_inverse @ square[count:, :count]
+        curvature[places] += square[:count, :count] + square[:count, count:] @ follows
+        scatter[places] += (follows.T * log.own_priors**2) @ follows
+        across = unit_scatter[:, :count] + unit_scatter[:, count:] @ follows
+        own_absorbed = np.sum(own_inverse * unit_scatter[count:, count:])
+        reduced = across[:count] + follows.T @ across[count:]
+        scatters.append((places, reduced, own_absorbed, np.sum(log.weights**2), log.share @ log.errors**2))
+    inverse = np.linalg.inv(curvature)
+    for places, unit_scatter, own_absorbed, weight, variance in scatters:
         # The share of its errors' variance that the fit has absorbed, and the residuals no longer show.
-        absorbed = np.sum(inverse * unit_scatter) / np.sum(log.weights**2)
-        scatter += unit_scatter * (log.share @ log.errors**2) / max(1 - absorbed, _LEAST_LEFT)
+        absorbed = (np.sum(inverse[places] * unit_scatter) + own_absorbed) / weight
+        scatter[places] += unit_scatter * variance / max(1 - absorbed, _LEAST_LEFT)
     return Covariance(inverse @ _root(scatter), np.linalg.inv(_root(prior)).T.astype(float))
 
 

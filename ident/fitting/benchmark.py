@@ -53,7 +53,7 @@ class BenchmarkProblem(Problem):
         self._outline, self.size = setup.reduced(self._whole, base, self.names), len(self.names)
         self._logs = {
             "train": [setup.fine[each] for each in setup.train],
-            "validation": [setup.fine[each] for each in setup.validation],
+            "validation": setup.judges if setup.validation else [],
             "test": [sample(each, _TEST_ROWS, setup.nuisance.selector(each), each.weight) for each in tests],
         }
 

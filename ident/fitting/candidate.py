@@ -1,6 +1,6 @@
 """One fitted model, and how it is refined and judged."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -19,17 +19,17 @@ _DISAGREES = 3.0  # A log is down-weighted once its error is this multiple of th
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """`judges` are the validation logs, or without any the training logs."""
+    """A solution of one of a setup's problems."""
 
+    setup: FitSetup
     terms: frozenset[str]
     problem: VoltageProblem
     solution: Solution
-    judges: Sequence[SampledLog]
 
     @cached_property
     def error_v(self) -> float:
-        """The mean RMSE on the judges."""
-        return self.problem.mean_rmse_v(self.solution.point, self.judges)
+        """The mean RMSE on the validation logs, or without any on the training logs."""
+        return self.problem.mean_rmse_v(self.solution.point, self.setup.judges)
 
     @cached_property
     def values(self) -> dict[str, Any]:
@@ -40,19 +40,17 @@ class Candidate:
         return self.problem.mean_rmse_v(self.solution.point, self.problem.logs)
 
 
-def judged(setup: FitSetup, terms: frozenset[str], problem: VoltageProblem, solution: Solution) -> Candidate:
-    """A solution with its error."""
-    return Candidate(terms, problem, solution, [setup.fine[each] for each in setup.validation or setup.train])
-
-
-def fine_problem(setup: FitSetup, terms: frozenset[str], values: dict[str, Any]) -> VoltageProblem:
-    """The problem on the fine data, with the typical error and the drift that these values show."""
-    logs = [setup.fine[each] for each in setup.train]
+def weighed_problem(
+    setup: FitSetup, terms: frozenset[str], values: dict[str, Any], logs: Sequence[SampledLog]
+) -> VoltageProblem:
+    """The problem on these logs, with the typical error and the drift that these values show."""
     probe = setup.problem(terms, logs, 1.0)
     errors_v = np.maximum(probe.typical_v(probe.space.point(values)), _LEAST_NOISE_V * setup.hints.cells)
-    kinds = np.array([each.kind for each in setup.train])
+    kinds = np.array([log.source.kind for log in logs])
     # A log that disagrees with the others of its kind counts only as much as its own error warrants.
-    usual_v = np.array([np.median(errors_v[kinds == kind]) for kind in kinds])
+    usual_v = np.zeros(len(logs))
+    for kind in set(kinds):
+        usual_v[kinds == kind] = np.median(errors_v[kinds == kind])
     trust = np.minimum(_DISAGREES * usual_v / errors_v, 1) ** 2
     logs = [replace(log, weight=log.weight * share) for log, share in zip(logs, trust, strict=True)]
     typical_v = np.exp(np.average(np.log(errors_v), weights=[log.weight for log in logs]))
@@ -64,14 +62,22 @@ def descend(
 ) -> Candidate:
     """Levenberg-Marquardt over every coordinate."""
     solution = levenberg_marquardt(tolerance)(problem, start[None], budget or 100 * (problem.size + 1), 0)[0]
-    return judged(setup, terms, problem, solution)
+    return Candidate(setup, terms, problem, solution)
 
 
 def refine(
-    setup: FitSetup, terms: frozenset[str], values: dict[str, Any], budget: int | None, tolerance: float
+    setup: FitSetup,
+    terms: frozenset[str],
+    values: dict[str, Any],
+    budget: int | None,
+    tolerance: float,
+    logs: Iterable[SampledLog] | None = None,
 ) -> Candidate:
-    """Descend on the fine data. If a campaign fixes or bounds values by name, none is reordered."""
-    problem = fine_problem(setup, terms, values)
+    """Descend from these values, on these logs or else on all of `setup.medium`.
+
+    If a campaign fixes or bounds values by name, none is reordered.
+    """
+    problem = weighed_problem(setup, terms, values, list(setup.medium.values() if logs is None else logs))
     if not setup.stated - {"C_max"}:
         values = values | dict(setup.model.tidy(setup.model_values(values, terms)))
     return descend(setup, terms, problem, problem.space.point(values), budget, tolerance)

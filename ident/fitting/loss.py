@@ -178,11 +178,10 @@ class VoltageProblem(Problem):
 
         def products(index: int) -> tuple[Floats, Floats, Floats]:
             log = self.logs[index]
-            errors_v, jacobian = self._linearised(log, inputs[index, 0], own.voltage_offset_v[index, 0])
+            errors_v, jacobians = self._linearised(log, inputs[index, 0], own.voltage_offset_v[index, 0])
             residuals, scale = self._weighted(log, errors_v)
-            jacobian *= scale[:, None]
-            square, factor = jacobian.T @ jacobian, factors[index, 0, :varied]
-            return square[:varied, :varied] * factor * factor[:, None], square @ chains[index], residuals @ jacobian
+            (square, slopes), factor = sensitivities.products(jacobians, scale, residuals), factors[index, 0, :varied]
+            return square[:varied, :varied] * factor * factor[:, None], square @ chains[index], slopes
 
         squares, across, slopes = zip(*self._each_log(products), strict=True)
         across, slopes, factors = np.array(across), np.array(slopes), factors[:, 0, :varied]
@@ -250,7 +249,8 @@ class VoltageProblem(Problem):
     def linearised(self, log: SampledLog, point: Floats) -> LogJacobian:
         """One log's errors and their derivatives. It need not be one of the problem's own."""
         inputs, own, factors = self._inputs([log], _stacked([log]), self.space.decode(point[None]))
-        errors_v, jacobian = self._linearised(log, inputs[0, 0], own.voltage_offset_v[0, 0])
+        errors_v, jacobians = self._linearised(log, inputs[0, 0], own.voltage_offset_v[0, 0])
+        jacobian = sensitivities.without_overflows(np.concatenate(jacobians)[: len(errors_v)])
         by_values = jacobian[:, : self._varied] * factors[0, 0, : self._varied]
         return LogJacobian(errors_v, by_values, jacobian @ self._chains([log], inputs[:, 0], own)[0])
 
@@ -323,12 +323,10 @@ class VoltageProblem(Problem):
         volts = sensitivities.voltages(self.layout if len(inputs) == 1 else self._batch_layout, inputs, log.chunks)
         return _finite(volts[:, : len(log.share)] + offsets_v[:, None] - log.voltage_v)
 
-    def _linearised(self, log: SampledLog, inputs: Floats, offset_v: float) -> tuple[Floats, Floats]:
-        """The errors, and the kernel's Jacobian, whose last column is for an offset."""
-        volts, jacobian = (part[: len(log.share)] for part in sensitivities.linearised(self.layout, inputs, log.chunks))
-        if not np.isfinite(log.share @ jacobian).all():
-            jacobian = np.nan_to_num(jacobian, nan=0, posinf=0, neginf=0)
-        return _finite(volts + offset_v - log.voltage_v), jacobian
+    def _linearised(self, log: SampledLog, inputs: Floats, offset_v: float) -> tuple[Floats, list[Floats]]:
+        """The errors, and the kernel's Jacobian of each chunk."""
+        volts, jacobians = sensitivities.linearised(self.layout, inputs, log.chunks)
+        return _finite(volts[: len(log.share)] + offset_v - log.voltage_v), jacobians
 
     def _chains(self, logs: Sequence[SampledLog], inputs: Floats, own: Conditions) -> Floats:
         """For each log, the derivative of what the kernel's Jacobian has columns for, by the log's conditions."""

@@ -174,11 +174,37 @@ def voltages(layout: Layout, flats: Floats, chunks: list[Array]) -> Floats:
     return np.concatenate(pieces, axis=1)
 
 
-def linearised(layout: Layout, flat: Floats, chunks: list[Array]) -> list[Floats]:
-    """One candidate's voltages and their Jacobian by `layout.columns` and by an offset, padding included."""
+def linearised(layout: Layout, flat: Floats, chunks: list[Array]) -> tuple[Floats, list[Floats]]:
+    """One candidate's voltages, and each chunk's Jacobian by `layout.columns` and by an offset, padding included."""
     (of_state, states), shapes = _state_parameters(layout), dict(layout.varied)
     carry, pieces = np.zeros((1 + sum(int(np.prod(shapes.get(name, ()))) for name in of_state), states)), []
     for index, rows in enumerate(chunks):
         carry, *outputs = _chunk_jacobian(layout, flat, carry, np.bool_(index == 0), rows)
         pieces.append(outputs)
-    return [np.concatenate(output) for output in zip(*pieces, strict=True)]
+    return np.concatenate([volts for volts, _ in pieces]), [np.asarray(jacobian) for _, jacobian in pieces]
+
+
+def products(jacobians: list[Floats], weights: Floats, residuals: Floats) -> tuple[Floats, Floats]:
+    """J'J and J'r, where J is the chunks' Jacobians with each row times its weight, and without the padding.
+
+    A chunk crosses few rows of each table, so most of its columns are 0, and those are left out of the product.
+    """
+    size = jacobians[0].shape[1]
+    square, gradient = np.zeros(size * size), np.zeros(size)
+    vectors = np.array([weights, weights * residuals])
+    for first, padded in zip(range(0, len(weights), CHUNK_ROWS), jacobians, strict=True):
+        own = vectors[:, first : first + CHUNK_ROWS]
+        jacobian = padded[: own.shape[1]]
+        if not np.isfinite(sums := own @ jacobian).all():
+            sums = own @ (jacobian := without_overflows(jacobian))
+        used = np.flatnonzero(sums.any(axis=0))
+        weighted = jacobian.take(used, axis=1)
+        weighted *= own[0, :, None]
+        square[(size * used[:, None] + used).ravel()] += (weighted.T @ weighted).ravel()
+        gradient += sums[1]
+    return square.reshape(size, size), gradient
+
+
+def without_overflows(jacobian: Floats) -> Floats:
+    """A user's model may overflow somewhere in its ranges, and then has no slope there."""
+    return np.where(np.isfinite(jacobian), jacobian, 0)

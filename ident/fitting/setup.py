@@ -1,4 +1,4 @@
-"""One campaign's voltage fit, set up: the logs at two resolutions, the parameters, and problems over them."""
+"""One campaign's voltage fit, set up: the logs at three resolutions, the parameters, and problems over them."""
 
 from collections.abc import Collection, Mapping, Sequence
 from copy import copy
@@ -24,6 +24,10 @@ from ident.models.base import Model, Parameter, Values
 BENCH_WEIGHT = 0.2
 COARSE_CHUNKS = {"slow": 1, "discharge": 1, "flight": 1, "pulse": 2}
 FINE_CHUNKS = {"slow": 2, "discharge": 2, "flight": 8, "pulse": 8}
+# Choices between models are made on at most this many chunks, or else on one a log: what a few logs show only in
+# fine detail, many show together.
+_MOST_MEDIUM_CHUNKS = 72
+_VALIDATION_FACTOR = 4  # Validation logs need no Jacobian, so their rows are cheap.
 SMOOTHING = {"smoother": 4.0, "rougher": 0.3}
 # Flights show no fine detail of the curve, and one that saws would trap a log's SOC in its teeth.
 _FLIGHT_CURVE_SMOOTHING = 3.0
@@ -97,26 +101,39 @@ class FitSetup:
         """The same setup, with these temperatures for logs that measured none."""
         other = copy(self)
         other.temperatures = temperatures
-        vars(other).pop("fine", None)
-        vars(other).pop("coarse", None)
+        for resolution in ("coarse", "medium", "fine", "judges"):
+            vars(other).pop(resolution, None)
         return other
 
     @cached_property
     def coarse(self) -> dict[CampaignLog, SampledLog]:
-        return self._sampled(COARSE_CHUNKS)
+        """The training logs, for the search."""
+        return {each: self._sampled(each, COARSE_CHUNKS[each.kind]) for each in self.train}
+
+    @cached_property
+    def medium(self) -> dict[CampaignLog, SampledLog]:
+        """The training logs, for choices between models. In a small campaign they are the fine ones."""
+        counts = {each: _useful_chunks(each, FINE_CHUNKS[each.kind]) for each in self.train}
+        share = _MOST_MEDIUM_CHUNKS / sum(counts.values())
+        if share >= 1:
+            return self.fine
+        counts = {each: max(round(share * count), COARSE_CHUNKS[each.kind]) for each, count in counts.items()}
+        return {each: self._sampled(each, count) for each, count in counts.items()}
 
     @cached_property
     def fine(self) -> dict[CampaignLog, SampledLog]:
-        return self._sampled(FINE_CHUNKS, validation_factor=4)  # Those need no Jacobian, so rows are cheap.
+        """The training logs, for the result."""
+        return {each: self._sampled(each, FINE_CHUNKS[each.kind]) for each in self.train}
 
-    def _sampled(self, chunks: Mapping[str, int], validation_factor: int = 0) -> dict[CampaignLog, SampledLog]:
-        sampled = {}
-        for each in self.train + (self.validation if validation_factor else []):
-            most = max(2, round(_MOST_BLOCKS_PER_S * each.log.time_s[-1] / CHUNK_ROWS))
-            count = min(chunks[each.kind] * (1 if each.split == "train" else validation_factor), most)
-            selector, temperature_c = self.nuisance.selector(each), self.temperatures.get(each)
-            sampled[each] = sample(each, count * CHUNK_ROWS, selector, self.weights[each], temperature_c)
-        return sampled
+    @cached_property
+    def judges(self) -> list[SampledLog]:
+        """The validation logs, or without any the training logs."""
+        sampled = [self._sampled(each, _VALIDATION_FACTOR * FINE_CHUNKS[each.kind]) for each in self.validation]
+        return sampled or list(self.medium.values())
+
+    def _sampled(self, log: CampaignLog, chunks: int) -> SampledLog:
+        rows = _useful_chunks(log, chunks) * CHUNK_ROWS
+        return sample(log, rows, self.nuisance.selector(log), self.weights[log], self.temperatures.get(log))
 
     def problem(
         self,
@@ -165,3 +182,7 @@ class FitSetup:
             return own
         scales = np.array(self.conditions(values, log)[:2])
         return {name: value * np.exp(self.powers[name] @ scales) for name, value in own.items()}
+
+
+def _useful_chunks(log: CampaignLog, wanted: int) -> int:
+    return min(wanted, max(2, round(_MOST_BLOCKS_PER_S * log.log.time_s[-1] / CHUNK_ROWS)))

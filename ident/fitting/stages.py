@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ident.fitting.candidate import Candidate, fine_problem, judged, refine
+from ident.fitting.candidate import Candidate, refine, weighed_problem
 from ident.fitting.loss import SampledLog, VoltageProblem
 from ident.fitting.optimizers.base import Optimizer, Solution
 from ident.fitting.optimizers.problem import ReducedProblem
-from ident.fitting.optimizers.registry import DEFAULT, chained, run_steps, steps_of
+from ident.fitting.optimizers.registry import DEFAULT, run_steps, steps_of
 from ident.fitting.setup import FitSetup
 from ident.progress import Progress
 from ident.threads import in_threads
@@ -93,55 +93,57 @@ def joint_search(
     """Balaban's search: by default, annealing from random points and Levenberg-Marquardt from where each ends.
 
     The random starts search a few of the logs, and those that beat the staged start there go on to all of them.
-    The staged start comes last in the result.
+    The staged start comes last in the result. Every history is that on the few logs, so that they can be compared.
     """
     if settings.stages.get("joint") == SKIP:
         return ()
     progress("Fitting all the training logs together")
     terms, (reduced, solution) = setup.default_terms, joint_problem(setup, staged, settings.budget)
-    assert isinstance(whole := reduced.whole, VoltageProblem)
-    first = judged(setup, terms, whole, solution)
+    whole = reduced.whole
+    assert isinstance(whole, VoltageProblem)
+    first = Candidate(setup, terms, whole, solution)
     if settings.quick:
         return (first,)
     progress(f"Searching from {STARTS} random starts")
     if len(whole.logs) > _SEARCH_LOGS:
         reduced, solution = _descended(setup, _varied_few(whole.logs), first.values, settings.budget)
-    assert isinstance(searched := reduced.whole, VoltageProblem)
+    searched = reduced.whole
+    assert isinstance(searched, VoltageProblem)
     to_beat = (1 - _CLEARLY_LOWER) * solution.cost
     *steps, last = steps_of(settings.stages.get("joint", settings.optimizer))
     steps.append(last._replace(optimizer=last.racing(to_beat)) if last.racing else last)
     starts = reduced.widen(np.random.default_rng(settings.seed).random((STARTS, reduced.size)))
     found = [
-        judged(setup, terms, searched, each)
+        Candidate(setup, terms, searched, each)
         for each in run_steps(steps, reduced, starts, settings.seed, settings.budget)
     ]
-    for start in _challengers(found, to_beat) if searched is not whole else ():
-        values = first.values | setup.model_values(start.values, terms)
-        after = joint_problem(setup, values, settings.budget)[1]
-        after = chained(replace(start.solution, cost=np.inf), after)
-        found[found.index(start)] = judged(setup, terms, whole, after)
-    return (*found, first)
+    if searched is whole:
+        return (*found, first)
+    for start in _challengers(found, to_beat):
+        after = joint_problem(setup, first.values | setup.model_values(start.values, terms), settings.budget)[1]
+        found[found.index(start)] = Candidate(setup, terms, whole, replace(after, history=start.solution.history))
+    return (*found, replace(first, solution=replace(first.solution, history=solution.history)))
 
 
 def refine_best(
     setup: FitSetup, staged: dict[str, Any], starts: Sequence[Candidate], settings: Settings, progress: Progress
 ) -> Candidate:
-    """Fit the staged start and its challengers to the fine data, and keep the one with the least validation error.
+    """Fit the staged start and its challengers to finer data, and keep the one with the least validation error.
 
     Without starts, the staged values stand.
     """
     terms = setup.default_terms
     if not starts:
-        problem = fine_problem(setup, terms, staged)
+        problem = weighed_problem(setup, terms, staged, list(setup.medium.values()))
         point = problem.space.point(staged)
-        return judged(setup, terms, problem, Solution(point, problem.cost(point), 1, "converged"))
+        return Candidate(setup, terms, problem, Solution(point, problem.cost(point), 1, "converged"))
     first = starts[-1]
     if settings.quick:
         return refine(setup, terms, first.values, settings.budget, _QUICK_TOLERANCE)
     progress("Refining the best starts on finer data")
     rivals = [each for each in starts if each.problem is first.problem]
     finalists = [first, *_challengers(rivals, (1 - _CLEARLY_LOWER) * first.solution.cost)]
-    for _ in range(2):  # The second time, the typical error is that of the fine data.
+    for _ in range(2):  # The second time, the typical error is that of the finer data.
         finalists = [refine(setup, terms, each.values, settings.budget, _REFINING_TOLERANCE) for each in finalists]
     return min(finalists, key=lambda each: each.error_v) if finalists[1:] else finalists[0]
 

@@ -45,7 +45,10 @@ def choose_terms(
         kept = ratio < (1 + worth / 2 if removing or term == "smoother" else 1 - worth)
         choices.append(Choice(change, trial.error_v, kept))
         best = trial if kept else best
-    return refine(setup, best.terms, best.values, settings.budget, _FINAL_TOLERANCE), choices
+    if setup.temperatures:  # Those are yet to follow from the fit, which is then refined again.
+        return best, choices
+    progress("Refining on the finest data")
+    return refine(setup, best.terms, best.values, settings.budget, _FINAL_TOLERANCE, setup.fine.values()), choices
 
 
 def _may_switch(setup: FitSetup, best: Candidate, term: str) -> bool:

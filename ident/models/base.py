@@ -332,10 +332,8 @@ def lookup(knots: Array, tables: Array, at: Scalar) -> Array:
 
     Unlike `jnp.interp` it needs no search, so it vectorises.
     """
-    widths = knots[1:] - knots[:-1]
-    return tables[..., 0] + ((tables[..., 1:] - tables[..., :-1]) / widths) @ jax.lax.clamp(
-        0.0, at - knots[:-1], widths
-    )
+    passed = jax.lax.clamp(0.0, (at - knots[:-1]) * (1 / (knots[1:] - knots[:-1])), 1.0)
+    return tables[..., 0] + (tables[..., 1:] - tables[..., :-1]) @ passed
 
 
 def crossing(curve_v: Any, voltage_v: Scalar) -> Scalar:

@@ -22,16 +22,18 @@ from jax.experimental import serialize_executable
 from ident import kernel_cache
 from ident.models.base import Model
 
-_QUICKER = {"xla_cpu_use_fusion_emitters": False}
+_QUICKER = ("xla_cpu_use_fusion_emitters", False)
+_NO_LIBRARY_CALLS = ("xla_cpu_experimental_ynn_fusion_type", "")  # One such call keeps a loop from being one function.
 
 
 @cache
-def _compiler_options() -> dict[str, Any] | None:
+def _compiler_options(*wanted: tuple[str, Any]) -> dict[str, Any]:
+    """These options, without the last ones if this version of XLA lacks them."""
     try:
-        jax.jit(lambda: 0, compiler_options=_QUICKER)()
-    except Exception:  # A version of XLA without this option; each reports it in its own way.
-        return None
-    return _QUICKER
+        jax.jit(lambda: 0, compiler_options=dict(wanted))()
+    except Exception:  # Each version reports it in its own way.
+        return _compiler_options(*wanted[:-1]) if wanted else {}
+    return dict(wanted)
 
 
 def jit(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
@@ -39,7 +41,7 @@ def jit(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
 
     @cache
     def compiled() -> Callable[..., Any]:
-        return jax.jit(function, compiler_options=_compiler_options(), **options)
+        return jax.jit(function, compiler_options=_compiler_options(_QUICKER), **options)
 
     @wraps(function)
     def call(*arguments: Any, **keywords: Any) -> Any:
@@ -73,7 +75,7 @@ def kept(function: Callable[..., Any]) -> Callable[..., Any]:
         if (kernel := kernels.get(key)) is None:
             with making:
                 kernel = kernels[key] = kernels.get(key) or _kernel(function, static, arrays, repr(key[1:]))
-        return kernel(*arrays)
+        return kernel(_true(), *arrays)
 
     return call
 
@@ -90,13 +92,14 @@ def _kernel(function: Callable[..., Any], static: tuple[Any, ...], arrays: Any, 
             assert path is not None
             stored = pickle.loads(zlib.decompress(path.read_bytes()))  # The stream ends in a checksum.
             loaded = serialize_executable.deserialize_and_load(*stored, execution_devices=jax.devices()[:1])
-            jax.block_until_ready(loaded(*arrays))
+            jax.block_until_ready(loaded(_true(), *arrays))
             os.utime(path)
             return loaded
-    traced: Any = partial(function, *static)
+    traced: Any = partial(_as_one_function, jax.jit(partial(function, *static)))
     # Code that came from JAX's own cache cannot be stored again, and a name never seen before is not found there.
     traced.__name__ = function.__name__ + (uuid4().hex if path else "")
-    compiled = jax.jit(traced, compiler_options=_compiler_options()).lower(*arrays).compile()
+    options = _compiler_options(_QUICKER, _NO_LIBRARY_CALLS)
+    compiled = jax.jit(traced, compiler_options=options).lower(_true(), *arrays).compile()
     if path:
         with suppress(Exception):
             draft = path.with_suffix(f".{os.getpid()}")
@@ -104,6 +107,21 @@ def _kernel(function: Callable[..., Any], static: tuple[Any, ...], arrays: Any, 
             draft.replace(path)
             kernel_cache.trim(path.parent)
     return compiled
+
+
+def _as_one_function(function: Callable[..., Any], true: jax.Array, *arrays: Any) -> Any:
+    """Call the function from a loop of one turn.
+
+    XLA compiles a loop as one function, but hands each operation outside of one to a pool of threads, which takes
+    longer than our operations do. `true` is an argument so that XLA cannot see through the loop.
+    """
+    blank = jax.tree.map(lambda out: jax.lax.full(out.shape, 0, out.dtype), jax.eval_shape(function, *arrays))
+    return jax.lax.while_loop(lambda turn: turn[0], lambda _: (np.False_, function(*arrays)), (true, blank))[1]
+
+
+@cache
+def _true() -> jax.Array:
+    return jax.device_put(np.True_)
 
 
 @cache
@@ -117,7 +135,7 @@ def _source(file: str) -> str:
 def _platform() -> tuple[Any, ...]:
     """What else compiled code depends on. A home folder may be shared by machines with different processors."""
     processor = platform.node()
-    with suppress(OSError, StopIteration), open("/proc/cpuinfo", encoding="ascii", errors="replace") as lines:
+    with suppress(OSError, StopIteration), Path("/proc/cpuinfo").open(encoding="ascii", errors="replace") as lines:
         processor = next(line for line in lines if line.startswith(("flags", "Features")))
     versions = (sys.version, jax.__version__, jaxlib.__version__, np.__version__)
     return (*versions, jax.default_backend(), platform.machine(), processor, os.environ.get("XLA_FLAGS"))

@@ -1,7 +1,10 @@
-"""Levenberg-Marquardt from many starts, of which only the promising are followed to the end (successive halving).
+"""Levenberg-Marquardt from many starts, of which only the promising are followed to the end.
 
-All starts take a few steps, and the better half goes on, until two are left. Those go on until they converge, or
-until their pace shows that they will not get below the cost to beat.
+The starts advance in heats of a few steps. After each heat, a start is given up unless
+
+    cost - horizon * (its gain in that heat)  <  the lowest cost so far, and the cost to beat
+
+Ranking the starts instead, as successive halving does, loses the slow ones, and those often end lowest.
 """
 
 import numpy as np
@@ -13,8 +16,7 @@ from ident.logs.log import Floats
 from ident.threads import in_threads
 
 _HEAT_STEPS = 3  # The first step is damped hard, so fewer would say little of where a start is going.
-_FINALISTS = 2
-_HORIZON = 4  # A start has fallen behind if this many more heats like its last would not bring it to the lead.
+_HORIZON = 6  # In heats. A descent that crawls along a valley may keep its pace about this long.
 
 
 class _Runner:
@@ -43,11 +45,9 @@ def race(tolerance: float, to_beat: float = np.inf) -> Optimizer:
     def optimizer(problem: Problem, starts: Floats, budget: int, seed: int) -> list[Solution]:
         running = runners = [_Runner(problem, start, budget, tolerance) for start in starts]
         while running:
-            places = max(len(running) // 2, _FINALISTS)
             going = in_threads(_Runner.run_heat, running)
             lead = min(to_beat, *(each.tracked.best_cost for each in runners))
             running = [each for each, goes in zip(running, going, strict=True) if goes and each.outlook < lead]
-            running = sorted(running, key=lambda each: each.tracked.best_cost)[:places]
         return [each.tracked.solution(each.status) for each in runners]
 
     return optimizer

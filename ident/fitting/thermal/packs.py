@@ -24,6 +24,7 @@ from ident.progress import Progress, silent
 # A lithium cell weighs about 20 g for each Ah, at 1 J/K a gram, and cools in some minutes.
 TYPICAL_J_PER_K_AH, TYPICAL_COOLING_S = 20.0, 500.0
 _ROWS = 8192
+_TRIAL_TOLERANCE, _WARMED_TOLERANCE = 0.01, 2e-3  # Of the cost.
 _VETO = 1.3  # A validation error that grows by this factor overrules the training logs.
 
 
@@ -49,7 +50,7 @@ def try_self_heating(
     def first_fit(each: FitSetup) -> Candidate:
         first = joint_problem(each, bench_stages(each, Settings(), silent))[1]
         values = each.problem(each.default_terms, [], 1.0).space.values(first.point)
-        return refine(each, each.default_terms, values, None, 0.01)
+        return refine(each, each.default_terms, values, None, _TRIAL_TOLERANCE)
 
     cold_fit, warm_fit = first_fit(setup), first_fit(warm)
     # The many training logs decide, at one price for an error. The validation logs have a veto.
@@ -74,7 +75,10 @@ def fit_pack_thermal(
         fit = fit_thermal(heated, setup.hints.cells, settings.stages.get("thermal", "lm"), settings.seed, fix, bounds)
     else:
         return fitted, ThermalFit({}, Uncertainty())
-    return _warmed(fitted, fit.values, settings) if _is_blind(setup, settings) and not settings.frozen else fitted, fit
+    if not _is_blind(setup, settings) or settings.frozen:
+        return fitted, fit
+    progress("Refining at the temperatures that the fit gives")
+    return _warmed(fitted, fit.values, settings), fit
 
 
 def _has_sensor(setup: FitSetup) -> bool:
@@ -89,7 +93,7 @@ def _is_blind(setup: FitSetup, settings: Settings) -> bool:
 
 def _warmed(fitted: FittedModel, heating: Mapping[str, Any], settings: Settings) -> FittedModel:
     """The heat follows from the fit and the fit from the temperature, so it goes round three times."""
-    for _ in range(3):
+    for last in (False, False, True):
         setup, temperatures = fitted.setup, {}
         for each in (each for each in setup.train + setup.validation if not each.has_temperature):
             seen, values, soc = _seen(fitted, each)
@@ -98,7 +102,9 @@ def _warmed(fitted: FittedModel, heating: Mapping[str, Any], settings: Settings)
             )
             temperatures[each] = np.interp(each.log.time_s, seen.log.time_s, trace.temperature_c)
         setup = setup.with_temperatures(temperatures)
-        fitted = FittedModel(setup, refine(setup, fitted.best.terms, fitted.best.values, settings.budget, 2e-3))
+        logs = (setup.fine if last else setup.medium).values()
+        best = refine(setup, fitted.best.terms, fitted.best.values, settings.budget, _WARMED_TOLERANCE, logs)
+        fitted = FittedModel(setup, best)
     return fitted
 
 

@@ -4,7 +4,6 @@ python -m benchmarks.scaling [fit] [refit] [startup] [--packs 100 1000]
 """
 
 import argparse
-import shutil
 import statistics
 import tempfile
 from pathlib import Path
@@ -27,6 +26,9 @@ def write_flights(folder: str, count: str, rate_hz: str) -> None:
 
 
 def write_fleet(folder: str, count: str) -> None:
+    import numpy as np
+    import pandas as pd
+
     import ident
     from ident.store.store import Store
 
@@ -35,9 +37,12 @@ def write_fleet(folder: str, count: str) -> None:
         Store(Path(folder) / "fits"),
     )
     (Path(folder) / "logs").mkdir(parents=True)
+    log = pd.read_csv(EXAMPLE / "life" / "cycle-010.csv")
     for k in range(int(count)):
         store.publish(batch.replace(pack=f"P{k}"))
-        shutil.copy(EXAMPLE / "life" / "cycle-010.csv", Path(folder) / "logs" / f"P{k}.csv")
+        noise_v = np.random.default_rng(k).normal(0, 0.002, len(log))  # The same log twice would be refused.
+        own = log.assign(voltage_v=(log.voltage_v + noise_v).round(3))
+        own.to_csv(Path(folder) / "logs" / f"P{k}.csv", index=False)
 
 
 def main() -> None:

@@ -104,6 +104,7 @@ class Campaign(_Section):
         optimizer: The optimizer's name, or None for the default.
         stages: An optimizer's name, or `skip`, for the stages `slow`, `pulse`, `joint` and `thermal`.
         seed: The seed of every random choice.
+        split_seed: The seed that draws the splits, if they are to stay while `seed` changes.
         fix: Values to hold, by parameter and in its unit. One number fills a table.
         bounds: The lowest and the highest value, by parameter and in its unit.
         folder: The folder that the logs' paths are relative to.
@@ -118,6 +119,7 @@ class Campaign(_Section):
     optimizer: str | None = None
     stages: dict[Stage, str] = {}
     seed: int = Field(default=0, ge=0)
+    split_seed: int | None = Field(default=None, ge=0)
     fix: dict[str, float | tuple[float, ...]] = {}
     bounds: dict[str, tuple[float, float]] = {}
     folder: Path = Field(default=Path(), exclude=True)

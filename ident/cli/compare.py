@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ident.cli.output import CampaignArgument, JsonOption, note, say, say_json, say_table
+from ident.cli.progress_bar import progress_bar
 
 if TYPE_CHECKING:
     import pandas
@@ -21,6 +22,7 @@ _COLUMNS = {
     "validation_rmse_v": ("Validation mV", 1e3, "{:.1f}"),
     "test_rmse_v": ("Test mV", 1e3, "{:.1f}"),
     "evaluations": ("Evaluations", 1, "{:.0f}"),
+    "cut_short": ("Cut short", 100, "{:.0f} %"),
     "search_s": ("Search s", 1, "{:.1f}"),
     "compile_s": ("Compile s", 1, "{:.1f}"),
 }
@@ -52,9 +54,17 @@ def compare(
     if plots:
         refuse_overwrite(plots / "spread.png")
     names = optimizer and [name.strip() for listed in optimizer for name in listed.split(",") if name.strip()]
-    result = compare(
-        campaign, optimizers=names, model=model, seeds=seeds, budget=budget, seed=seed, studies=studies, progress=note
-    )
+    with progress_bar() as progress:
+        result = compare(
+            campaign,
+            optimizers=names,
+            model=model,
+            seeds=seeds,
+            budget=budget,
+            seed=seed,
+            studies=studies,
+            progress=progress,
+        )
     if as_json:
         say_json({"optimizers": result.reset_index().to_dict("records"), **result.attrs})
     else:
@@ -83,3 +93,5 @@ def _show(result: "pandas.DataFrame") -> None:
     say("Tables move as a whole and all else is held, so a fit's errors are smaller than these.")
     say(f"Medians of {about['seeds']} seeds, with up to {about['budget']} evaluations each; times are for all seeds.")
     say("'At best' is the share of seeds within 2 % of the lowest cost found. Test errors choose nothing.")
+    if cut := [str(name) for name in result.index[result["cut_short"] > 0]]:
+        say(f"The budget ended these before they converged: {', '.join(cut)}. Raise --budget to see them finish.")

@@ -19,6 +19,7 @@ from ident.cli.output import (
     say_json,
     say_table,
 )
+from ident.cli.progress_bar import progress_bar
 from ident.cli.reading import with_read_options
 from ident.findings import verdict
 from ident.report.verdict_text import verdict_lines
@@ -39,7 +40,8 @@ def demo(
     """Run the whole job on the bundled, synthetic example."""
     from ident.workflows.setup.demo import demo
 
-    done = demo(out=out, progress=note)
+    with progress_bar() as progress:
+        done = demo(out=out, progress=progress)
     _show(done.fit, as_json, exports=done.exports)
     if not as_json:
         say(f"\nFor the aircraft: {', '.join(map(str, done.exports))}")
@@ -70,9 +72,17 @@ def fit(
         context.fail("'ident fit' takes one campaign file. For logs, write one first: ident init LOG...")
     from ident.workflows.fit import fit
 
-    result = fit(
-        campaign, store=store, model=model, optimizer=optimizer, seed=seed, budget=budget, quick=quick, progress=note
-    )
+    with progress_bar() as progress:
+        result = fit(
+            campaign,
+            store=store,
+            model=model,
+            optimizer=optimizer,
+            seed=seed,
+            budget=budget,
+            quick=quick,
+            progress=progress,
+        )
     _show(result, as_json, verbose)
 
 

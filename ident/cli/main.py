@@ -1,6 +1,9 @@
 """The `ident` command."""
 
+import atexit
+import gc
 import io
+import os
 import sys
 from typing import Annotated
 
@@ -10,6 +13,8 @@ import ident
 from ident.cli import compare, compile_cache, estimate, export, fit, lifecycle, logs, refit
 from ident.cli.output import note, say
 from ident.errors import IdentError
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
     add_completion=False,
@@ -44,6 +49,10 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A legacy console cannot show Ω.
     compile_cache.enable()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The matrices are small, and idle threads spin.
+    # The libraries make a million objects that live to the end. Looking for garbage among them is a fifth of a refit.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="ident")
     except IdentError as error:

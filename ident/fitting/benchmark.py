@@ -69,7 +69,10 @@ class BenchmarkProblem(Problem):
     def errors_v(self, point: Floats) -> dict[str, float]:
         """The mean RMSE over each split's logs, and NaN where it has none."""
         whole = self._outline.widen(point)
-        return {split: self._whole.mean_rmse_v(whole, logs) if logs else np.nan for split, logs in self._logs.items()}
+        return {
+            split: self._whole.mean_rmse_v(whole, logs, fit_starts=False) if logs else np.nan
+            for split, logs in self._logs.items()
+        }
 
 
 class _Clocked(Problem):

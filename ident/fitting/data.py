@@ -117,7 +117,10 @@ def read_campaign_logs(campaign: Campaign, seed: int, progress: Progress = silen
     progress(f"Reading {len(campaign.logs)} log{'s' * (len(campaign.logs) > 1)}")
     logs = in_threads(lambda entry: _read(campaign, entry), campaign.logs)
     _refuse_rating_in_mah(campaign, [each.log for each in logs])
-    logs = draw_splits(logs, [entry.split for entry in campaign.logs], seed)
+    stated = [entry.split for entry in campaign.logs]
+    if campaign.split_seed is None and seed != campaign.seed and None in stated:
+        progress(f"Seed {seed} also draws the splits. To keep them, add 'split_seed: {campaign.seed}' to the campaign.")
+    logs = draw_splits(logs, stated, seed if campaign.split_seed is None else campaign.split_seed)
     _refuse_leaks(campaign, logs)
     if not any(each.split == "train" for each in logs):
         raise CampaignError(f"Campaign '{campaign.name}' has no training log. Give at least one 'split: train'.")

@@ -40,6 +40,7 @@ def provenance_of(campaign: Campaign, settings: Settings, best: Candidate) -> Pr
     chosen |= {"terms": ", ".join(sorted(best.terms)), "budget": settings.budget, "quick": settings.quick}
     chosen |= {f"fix {name}": str(value) for name, value in campaign.fix.items()}
     chosen |= {f"bounds {name}": str(list(ends)) for name, ends in campaign.bounds.items()}
+    chosen["split_seed"] = None if campaign.split_seed is None else str(campaign.split_seed)
     for number, entry in enumerate(campaign.logs, start=1):
         stated = entry.model_dump(exclude_defaults=True, exclude={"file", "kind", "split", "pack"})
         chosen[f"log {number}"] = stated and ", ".join(
@@ -54,18 +55,25 @@ def provenance_of(campaign: Campaign, settings: Settings, best: Candidate) -> Pr
     )
 
 
+def batch_limits(setup: FitSetup, predicted: Mapping[CampaignLog, Prediction]) -> tuple[ValidRange, Noise]:
+    """The range and the noise that all of a batch's sets share."""
+    seen = [prediction for each, prediction in predicted.items() if each.split != "test"]
+    return _valid_range({each: predicted[each] for each in setup.train}, setup), noise_of(seen)
+
+
 def pack_set(
     pack: str,
     fitted: FittedModel,
     thermal_fit: ThermalFit,
     predicted: Mapping[CampaignLog, Prediction],
+    limits: tuple[ValidRange, Noise],
     provenance: Provenance,
 ) -> ParameterSet:
     """One pack's unpublished set. `predicted` holds every log of the batch."""
     setup, scores = fitted.setup, {each: prediction.score for each, prediction in predicted.items()}
     own, cycle = [each for each in predicted if each.pack == pack], setup.nuisance.latest_cycle.get(pack, 0)
     values = plain(fitted.values_of(pack) | thermal_fit.values)
-    valid = _valid_range({each: predicted[each] for each in setup.train}, setup)
+    valid, noise = limits
     uncertainty = merged(fitted.uncertainty_of(pack), thermal_fit.uncertainty)
     benches = [each for each in own if _is_bench_test(each, predicted[each])]
     bench_cycle = max((cycle if each.cycle is None else each.cycle for each in benches), default=None)
@@ -79,7 +87,7 @@ def pack_set(
         values=values,
         units={name: units[name] for name in values},
         valid=valid,
-        noise=noise_of([prediction for each, prediction in predicted.items() if each.split != "test"]),
+        noise=noise,
         sensors=fitted.sensors,
         scores=tuple(scores[each] for each in own),
         uncertainty=uncertainty.model_copy(update={"advice": advice(setup, uncertainty, valid)}),

@@ -7,18 +7,18 @@ from ident.campaign import Campaign
 from ident.fitting.candidate import Candidate
 from ident.fitting.data import CampaignLog
 from ident.fitting.fitted_model import FittedModel
-from ident.fitting.pack_sets import pack_set, provenance_of
+from ident.fitting.pack_sets import batch_limits, pack_set, provenance_of
 from ident.fitting.parameter_space import refuse_unknown
 from ident.fitting.scoring import Prediction, predict
 from ident.fitting.setup import FitSetup
-from ident.fitting.stages import Settings, bench_stages, compile_kernels, joint_search, refine_best
+from ident.fitting.stages import DONE, Settings, bench_stages, compile_kernels, joint_search, refine_best
 from ident.fitting.term_selection import Choice, choose_terms
 from ident.fitting.thermal.lumped import THERMAL_NAMES, ThermalFit
 from ident.fitting.thermal.motors import fit_motor, motor_logs
 from ident.fitting.thermal.packs import fit_pack_thermal, try_self_heating
 from ident.models.base import Model
 from ident.parameters import ParameterSet, plain
-from ident.progress import Progress
+from ident.progress import Progress, Stage
 from ident.threads import in_threads
 
 
@@ -40,11 +40,11 @@ def fit_campaign(
     refuse_unknown([*campaign.fix, *campaign.bounds], [*model.units(), *THERMAL_NAMES])
     motors = {motor: motor_logs(motor, logs) for motor in campaign.motors}
     seen = [each for each in logs if each.split != "test"]
-    setup = FitSetup(model, campaign.battery, seen, campaign.fix, campaign.bounds)
+    setup = FitSetup(model, campaign.battery, seen, campaign.fix, campaign.bounds, settings.frozen)
+    compile_kernels(setup, settings, progress)
     setup, heating_choices = try_self_heating(setup, settings, campaign.fix, progress)
 
     # The voltage: slow and pulse stages, annealing and Levenberg-Marquardt from ten starts, then the optional terms.
-    compile_kernels(setup, settings, progress)
     staged = bench_stages(setup, settings, progress)
     starts = joint_search(setup, staged, settings, progress)
     best = refine_best(setup, staged, starts, settings, progress)
@@ -56,9 +56,9 @@ def fit_campaign(
     # Scoring on whole logs, and each pack's set with its uncertainty.
     predicted = _predict_all(fitted, thermal_fit, logs, progress)
     provenance = provenance_of(campaign, settings, fitted.best)
-    sets, predictions = {}, {}
+    limits, sets, predictions = batch_limits(fitted.setup, predicted), {}, {}
     for pack in dict.fromkeys(each.pack for each in logs):
-        sets[pack] = pack_set(pack, fitted, thermal_fit, predicted, provenance)
+        sets[pack] = pack_set(pack, fitted, thermal_fit, predicted, limits, provenance)
         predictions[pack] = [prediction for each, prediction in predicted.items() if each.pack == pack]
     for motor, own in motors.items():
         progress(f"Fitting the temperature of {motor.name}")
@@ -69,11 +69,10 @@ def fit_campaign(
 def _predict_all(
     fitted: FittedModel, thermal_fit: ThermalFit, logs: Sequence[CampaignLog], progress: Progress
 ) -> dict[CampaignLog, Prediction]:
-    progress("Predicting every log from its current and its first reading")
+    progress(Stage("Predicting every log from its current and its first reading", DONE["scoring"]))
 
     def predict_log(log: CampaignLog) -> Prediction:
         values = plain(fitted.values_for(log) | thermal_fit.values)
         return predict(fitted.setup.model, values, log, fitted.sensors.get(log.aircraft or ""), fitted.start_of(log))
 
-    # The first alone, so that the threads do not each compile.
-    return dict(zip(logs, [predict_log(logs[0]), *in_threads(predict_log, logs[1:])], strict=True))
+    return dict(zip(logs, in_threads(predict_log, logs), strict=True))

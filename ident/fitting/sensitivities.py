@@ -97,6 +97,13 @@ def _state_parameters(layout: Layout) -> tuple[tuple[str, ...], int]:
     return tuple(name for name in layout.columns if name in used or name in LogInputs._fields), traced.out_avals[0].size
 
 
+@cache
+def _no_state(layout: Layout) -> Array:
+    """What a log's first chunk is given in place of a carry."""
+    (of_state, states), shapes = _state_parameters(layout), dict(layout.varied)
+    return jax.device_put(np.zeros((1 + sum(int(np.prod(shapes.get(name, ()))) for name in of_state), states)))
+
+
 def _true_current(values: Any, reading_a: Array, slope_a_per_s: Array) -> Array:
     return values["current_gain"] * (reading_a + values["current_lag_s"] * slope_a_per_s) + values["current_offset_a"]
 
@@ -176,8 +183,7 @@ def voltages(layout: Layout, flats: Floats, chunks: list[Array]) -> Floats:
 
 def linearised(layout: Layout, flat: Floats, chunks: list[Array]) -> tuple[Floats, list[Floats]]:
     """One candidate's voltages, and each chunk's Jacobian by `layout.columns` and by an offset, padding included."""
-    (of_state, states), shapes = _state_parameters(layout), dict(layout.varied)
-    carry, pieces = np.zeros((1 + sum(int(np.prod(shapes.get(name, ()))) for name in of_state), states)), []
+    carry, pieces = _no_state(layout), []
     for index, rows in enumerate(chunks):
         carry, *outputs = _chunk_jacobian(layout, flat, carry, np.bool_(index == 0), rows)
         pieces.append(outputs)

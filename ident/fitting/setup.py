@@ -13,6 +13,7 @@ from ident.fitting.data import CampaignLog
 from ident.fitting.initial_guess.soc_scale import initial_guess
 from ident.fitting.loss import Conditions, SampledLog, VoltageProblem, sample
 from ident.fitting.nuisance import CAPACITY_LIMITS, USUAL_DRIFT, Drift, NuisanceParameters
+from ident.fitting.optimizers.base import Solution
 from ident.fitting.optimizers.problem import ReducedProblem
 from ident.fitting.parameter_space import ParameterSpace, constrain, held
 from ident.fitting.priors import priors_of
@@ -35,7 +36,10 @@ _MOST_BLOCKS_PER_S = 1.5  # A flight gains nothing from blocks much shorter than
 
 
 class FitSetup:
-    """Everything that a fit may look at. Test logs never get here."""
+    """Everything that a fit may look at. Test logs never get here.
+
+    With `fixed_terms` no term will be tried, so those that start off are left out of the compiled code.
+    """
 
     def __init__(
         self,
@@ -44,11 +48,13 @@ class FitSetup:
         logs: Sequence[CampaignLog],
         fix: Mapping[str, Any],
         bounds: Mapping[str, tuple[float, float]],
+        fixed_terms: bool = False,
     ) -> None:
         self.model, self.battery = model, battery
         self.train = [each for each in logs if each.split == "train"]
         self.validation = [each for each in logs if each.split == "validation"]
         self.temperatures: Mapping[CampaignLog, Floats] = {}
+        self.descents: dict[Any, tuple[ReducedProblem, Solution]] = {}  # The trial of self-heating makes the first.
         self.initial_guess = initial_guess(self.train, battery)
         hints = self.initial_guess.hints
         if "C_max" in fix and np.ndim(fix["C_max"]) == 0 and fix["C_max"] > 0:
@@ -71,6 +77,7 @@ class FitSetup:
         )
         self.required = {term for each in parameters if each.name in self.stated for term in each.terms}
         self.offered = model.terms(hints) | dict.fromkeys(sorted(self.required), True)
+        self.offered = {term: on for term, on in self.offered.items() if on or not fixed_terms}
         self.parameters = sorted(
             (each for each in parameters if self.offered.keys() >= set(each.terms)), key=lambda each: each.low is None
         )
@@ -100,7 +107,7 @@ class FitSetup:
     def with_temperatures(self, temperatures: Mapping[CampaignLog, Floats]) -> "FitSetup":
         """The same setup, with these temperatures for logs that measured none."""
         other = copy(self)
-        other.temperatures = temperatures
+        other.temperatures, other.descents = temperatures, {}
         for resolution in ("coarse", "medium", "fine", "judges"):
             vars(other).pop(resolution, None)
         return other

@@ -10,9 +10,10 @@ from ident.fitting.candidate import Candidate, refine, weighed_problem
 from ident.fitting.loss import SampledLog, VoltageProblem
 from ident.fitting.optimizers.base import Optimizer, Solution
 from ident.fitting.optimizers.problem import ReducedProblem
-from ident.fitting.optimizers.registry import DEFAULT, run_steps, steps_of
+from ident.fitting.optimizers.registry import DEFAULT, raced, run_steps, steps_of
 from ident.fitting.setup import FitSetup
-from ident.progress import Progress
+from ident.fitting.thermal import lumped
+from ident.progress import Progress, Stage
 from ident.threads import in_threads
 
 STARTS = 10
@@ -21,6 +22,8 @@ SKIP = "skip"
 # prefer it would only make the result depend on the seed.
 _CLEARLY_LOWER = 0.02
 _CHALLENGERS = 2  # The most random starts that are tried on all the data.
+# The share of a fit's time that has usually passed as each stage begins.
+DONE = {"heating": 0.08, "joint": 0.22, "search": 0.25, "refining": 0.42, "terms": 0.5, "finest": 0.75, "scoring": 0.9}
 _SEARCH_LOGS = 6  # Enough to show the dynamics. More would only slow the search.
 _FIRST_NOISE_V = 0.01  # Per cell, until the residuals say better.
 # Levenberg-Marquardt stops when a step gains less than this share of the cost.
@@ -53,8 +56,14 @@ def compile_kernels(setup: FitSetup, settings: Settings, progress: Progress) -> 
     progress("Compiling the model")
     problem = setup.problem(setup.default_terms, [setup.coarse[setup.train[0]]], 1.0)
     point = problem.space.centre
-    calls: list[Callable[[], object]] = [lambda: problem.normal_equations(point), lambda: problem.cost(point)]
-    in_threads(lambda call: call(), calls + [lambda: problem.costs(np.tile(point, (STARTS, 1)))] * (not settings.quick))
+    calls: list[Callable[[], object]] = [lambda: problem.gauss_newton(point), lambda: problem.cost(point)]
+    if setup.validation:
+        calls.append(lambda: problem.rmse_v(point, setup.judges[:1]))
+    if any(each.has_temperature for each in setup.train):
+        calls.append(lumped.compile_kernel)
+    if not settings.frozen:
+        calls.append(lambda: problem.costs(np.tile(point, (STARTS, 1))))
+    in_threads(lambda call: call(), calls)
 
 
 def bench_stages(setup: FitSetup, settings: Settings, progress: Progress) -> dict[str, Any]:
@@ -84,7 +93,10 @@ def joint_problem(
     setup: FitSetup, staged: dict[str, Any], budget: int | None = None
 ) -> tuple[ReducedProblem, Solution]:
     """All training logs, coarsely: the reduced problem for a search, around a first descent from the stages."""
-    return _descended(setup, [setup.coarse[each] for each in setup.train], staged, budget)
+    key = (budget, *(np.asarray(value).tobytes() for value in staged.values()))
+    if key not in setup.descents:
+        setup.descents[key] = _descended(setup, list(setup.coarse.values()), staged, budget)
+    return setup.descents[key]
 
 
 def joint_search(
@@ -97,21 +109,20 @@ def joint_search(
     """
     if settings.stages.get("joint") == SKIP:
         return ()
-    progress("Fitting all the training logs together")
+    progress(Stage("Fitting all the training logs together", DONE["joint"]))
     terms, (reduced, solution) = setup.default_terms, joint_problem(setup, staged, settings.budget)
     whole = reduced.whole
     assert isinstance(whole, VoltageProblem)
     first = Candidate(setup, terms, whole, solution)
     if settings.quick:
         return (first,)
-    progress(f"Searching from {STARTS} random starts")
+    progress(Stage(f"Searching from {STARTS} random starts", DONE["search"]))
     if len(whole.logs) > _SEARCH_LOGS:
         reduced, solution = _descended(setup, _varied_few(whole.logs), first.values, settings.budget)
     searched = reduced.whole
     assert isinstance(searched, VoltageProblem)
     to_beat = (1 - _CLEARLY_LOWER) * solution.cost
-    *steps, last = steps_of(settings.stages.get("joint", settings.optimizer))
-    steps.append(last._replace(optimizer=last.racing(to_beat)) if last.racing else last)
+    steps = raced(steps_of(settings.stages.get("joint", settings.optimizer)), to_beat)
     starts = reduced.widen(np.random.default_rng(settings.seed).random((STARTS, reduced.size)))
     found = [
         Candidate(setup, terms, searched, each)
@@ -120,7 +131,9 @@ def joint_search(
     if searched is whole:
         return (*found, first)
     for start in _challengers(found, to_beat):
-        after = joint_problem(setup, first.values | setup.model_values(start.values, terms), settings.budget)[1]
+        point = whole.space.point(first.values | setup.model_values(start.values, terms))
+        steps = raced(steps_of("lm"), (1 - _CLEARLY_LOWER) * first.solution.cost)
+        (after,) = run_steps(steps, setup.reduced(whole, point, ()), point[None], settings.seed, settings.budget)
         found[found.index(start)] = Candidate(setup, terms, whole, replace(after, history=start.solution.history))
     return (*found, replace(first, solution=replace(first.solution, history=solution.history)))
 
@@ -140,7 +153,7 @@ def refine_best(
     first = starts[-1]
     if settings.quick:
         return refine(setup, terms, first.values, settings.budget, _QUICK_TOLERANCE)
-    progress("Refining the best starts on finer data")
+    progress(Stage("Refining the best starts on finer data", DONE["refining"]))
     rivals = [each for each in starts if each.problem is first.problem]
     finalists = [first, *_challengers(rivals, (1 - _CLEARLY_LOWER) * first.solution.cost)]
     for _ in range(2):  # The second time, the typical error is that of the finer data.

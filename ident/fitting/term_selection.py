@@ -2,10 +2,12 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ident.fitting.candidate import Candidate, descend, refine
 from ident.fitting.setup import SMOOTHING, FitSetup
-from ident.fitting.stages import Settings
-from ident.progress import Progress
+from ident.fitting.stages import DONE, Settings
+from ident.progress import Progress, Stage
 
 # A term must lower the error by this share: on the validation logs, or without any on the training logs.
 _WORTH, _WORTH_UNVALIDATED = 0.01, 0.1
@@ -28,10 +30,12 @@ def choose_terms(
     if settings.frozen:
         return best, []
     worth, choices = _WORTH if setup.validation else _WORTH_UNVALIDATED, []
-    for term in filter(lambda term: _may_switch(setup, best, term), setup.offered):
+    for term, done in zip(setup.offered, np.linspace(DONE["terms"], DONE["finest"], len(setup.offered)), strict=True):
+        if not _may_switch(setup, best, term):
+            continue
         removing = term in best.terms
         change = f"{'without' if removing else 'with'} {term}"
-        progress(f"Trying the model {change}")
+        progress(Stage(f"Trying the model {change}", done))
         terms = best.terms ^ {term}
         problem = setup.problem(terms, best.problem.logs, best.problem.noise_v, setup.nuisance.drift(best.values))
         carried = {name: value for name, value in best.values.items() if name in best.problem.space.owners}
@@ -47,7 +51,7 @@ def choose_terms(
         best = trial if kept else best
     if setup.temperatures:  # Those are yet to follow from the fit, which is then refined again.
         return best, choices
-    progress("Refining on the finest data")
+    progress(Stage("Refining on the finest data", DONE["finest"]))
     return refine(setup, best.terms, best.values, settings.budget, _FINAL_TOLERANCE, setup.fine.values()), choices
 
 

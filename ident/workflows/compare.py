@@ -21,7 +21,7 @@ from ident.fitting.setup import FitSetup
 from ident.fitting.stages import Settings
 from ident.models import registry
 from ident.models.base import Model
-from ident.progress import Progress, silent
+from ident.progress import Progress, Stage, silent
 
 _DEFAULT_OPTIMIZERS = (
     "anneal+lm",
@@ -51,7 +51,8 @@ def compare(
 ) -> pd.DataFrame:
     """Run several optimizers on a campaign's dynamics, from the same starts and with the same budget.
 
-    Test errors choose nothing. A fit frees more parameters, so its errors are smaller than these.
+    Held-out errors choose nothing, and nothing is fitted to those logs. A fit frees more parameters, so its errors are
+    smaller than these.
 
     Args:
         campaign: A campaign or its file.
@@ -68,7 +69,8 @@ def compare(
         A row for each optimizer, best first by `reached_best` and then by `cost`. `reached_best` is the share of seeds
         that end within 2 % of the lowest cost that any optimizer found, and `lowest_cost` is that of the best seed.
         `cost`, `evaluations` and the errors in V (`train_rmse_v`, `validation_rmse_v`, `test_rmse_v`) are medians over
-        the seeds. `search_s` is the time in s for all seeds, without `compile_s`.
+        the seeds. `cut_short` is the share of seeds that the budget stopped before they converged. `search_s` is the
+        time in s for all seeds, without `compile_s`.
         `pandas.DataFrame(result.attrs["runs"])` has a row for each optimizer and seed. `attrs` also holds `best_cost`,
         `model`, `parameters`, `seeds`, `budget` and `setup_s`.
 
@@ -96,7 +98,8 @@ def compare(
         setup_s, starts = time.perf_counter() - began, np.random.default_rng(seed).random((seeds, problem.size))
         benchmarks: dict[str, BenchmarkRun] = {}
         for name, steps in steps_by_name.items():
-            progress(f"Running {name} ({len(benchmarks) + 1} of {len(steps_by_name)})")
+            count = len(benchmarks) + 1
+            progress(Stage(f"Running {name} ({count} of {len(steps_by_name)})", count / (len(steps_by_name) + 1)))
             benchmarks[name] = run_benchmark(steps, problem, starts, budget, seed)
         result = _tabulate(benchmarks, problem)
     result.attrs |= {"model": chosen.name, "parameters": problem.names, "seeds": int(seeds), "budget": int(budget)}
@@ -129,12 +132,16 @@ def _tabulate(benchmarks: Mapping[str, BenchmarkRun], problem: BenchmarkProblem)
     runs: list[dict[str, Any]] = [
         {"optimizer": name, "seed": index, "reached_best": bool(found.cost <= (1 + _NEAR) * best), "cost": found.cost}
         | {f"{split}_rmse_v": error_v for split, error_v in problem.errors_v(found.point).items()}
-        | {"evaluations": found.evaluations, "history": found.history}
+        | {"evaluations": found.evaluations, "cut_short": found.status == "budget spent", "history": found.history}
         for name, each in benchmarks.items()
         for index, found in enumerate(each.solutions)
     ]
     medians = dict.fromkeys(["cost", *(f"{split}_rmse_v" for split in SPLITS), "evaluations"], "median")
-    result = pd.DataFrame(runs).groupby("optimizer", sort=False).agg({"reached_best": "mean", **medians})
+    result = (
+        pd.DataFrame(runs)
+        .groupby("optimizer", sort=False)
+        .agg({"reached_best": "mean", **medians, "cut_short": "mean"})
+    )
     result.insert(1, "lowest_cost", [min(found.cost for found in each.solutions) for each in benchmarks.values()])
     result["search_s"] = [round(each.search_s, 3) for each in benchmarks.values()]
     result["compile_s"] = [round(each.compile_s, 3) for each in benchmarks.values()]

@@ -7,7 +7,6 @@ for a range of gains. A joint fit cannot tell, since its tables bend to serve bo
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.signal import lfilter
 
 from ident.findings import CODES, Finding, finding
 from ident.fitting.data import CampaignLog
@@ -55,9 +54,8 @@ def flight_gain(slow: CampaignLog, flight: CampaignLog) -> float:
     curve_ah, curve_v = np.maximum.accumulate(curve_ah[:deepest]), np.minimum.accumulate(curve_v[:deepest])
     drawn_ah, voltage_v, current_a = _evenly(flight)
     keeps = np.exp(-flight.log.time_s[-1] / _POINTS / np.array(_LAGS_S))
-    loads = np.column_stack(
-        [np.ones(_POINTS), current_a, *(lfilter([1 - keep], [1, -keep], current_a) for keep in keeps)]
-    )
+    lagged_a = (np.convolve(current_a, (1 - keep) * keep ** np.arange(_POINTS))[:_POINTS] for keep in keeps)
+    loads = np.column_stack([np.ones(_POINTS), current_a, *lagged_a])
     start_ah = np.interp(-flight.first_reading[0], -curve_v, curve_ah) * flight.starts_near_ocv(curve_ah[-1])
     rows = start_ah + drawn_ah < _DEEPEST * curve_ah[-1]
     drops_v = np.interp(start_ah + drawn_ah[rows, None] / _GAINS, curve_ah, curve_v) - voltage_v[rows, None]

@@ -74,6 +74,12 @@ def name_of(optimizer: str | Optimizer) -> str:
     return optimizer if isinstance(optimizer, str) else getattr(optimizer, "__name__", type(optimizer).__name__)
 
 
+def raced(steps: Sequence[Step], to_beat: float) -> list[Step]:
+    """These steps, of which the last gives up starts that will not get below this cost, if it can."""
+    *before, last = steps
+    return [*before, last._replace(optimizer=last.racing(to_beat)) if last.racing else last]
+
+
 def run_steps(
     steps: Sequence[Step], reduced: ReducedProblem, starts: Floats, seed: int, budget: int | None = None
 ) -> list[Solution]:

@@ -89,6 +89,11 @@ def _temperatures(flat: Array, first_c: Array, rows: Array) -> tuple[Array, Arra
     return temperature_c, jacobian
 
 
+def compile_kernel() -> None:
+    """Compile now, while a core is free."""
+    _temperatures(np.ones(len(THERMAL_NAMES) - 1 + len(thermal.HEAT_KNOTS)), np.float64(0), np.zeros((6, _ROWS)))
+
+
 class _ThermalProblem(Problem):
     def __init__(self, space: ParameterSpace, logs: Sequence[_Thinned], noise_k: float) -> None:
         self.space, self.size, self.logs, self.noise_k = space, space.size, logs, noise_k

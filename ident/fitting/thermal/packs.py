@@ -12,14 +12,14 @@ from ident.fitting.fitted_model import FittedModel
 from ident.fitting.initial_guess.rough_curves import SETTLED_RESISTANCE
 from ident.fitting.scoring import corrected, start_soc
 from ident.fitting.setup import FitSetup
-from ident.fitting.stages import SKIP, Settings, bench_stages, joint_problem
+from ident.fitting.stages import DONE, SKIP, Settings, bench_stages, joint_problem
 from ident.fitting.term_selection import Choice
 from ident.fitting.thermal.lumped import HeatedLog, ThermalFit, fit_thermal
 from ident.logs.resample import thinned
 from ident.models import simulation, thermal
 from ident.models.base import SOC_GRID
 from ident.parameters import Uncertainty
-from ident.progress import Progress, silent
+from ident.progress import Progress, Stage, silent
 
 # A lithium cell weighs about 20 g for each Ah, at 1 J/K a gram, and cools in some minutes.
 TYPICAL_J_PER_K_AH, TYPICAL_COOLING_S = 20.0, 500.0
@@ -40,7 +40,7 @@ def try_self_heating(
     """Without any sensor, let the packs warm as typical ones would, if that explains the voltages better."""
     if _has_sensor(setup) or not _is_blind(setup, settings) or not setup.hints.dynamic or settings.frozen:
         return setup, []
-    progress("Trying the model with self-heating")
+    progress(Stage("Trying the model with self-heating", DONE["heating"]))
     heater = typical_thermal_values(setup, fix) | {"R": SETTLED_RESISTANCE * setup.hints.resistance_ohm}
     blind = (each for each in setup.train + setup.validation if not each.has_temperature)
     warm = setup.with_temperatures(
@@ -48,9 +48,9 @@ def try_self_heating(
     )
 
     def first_fit(each: FitSetup) -> Candidate:
-        first = joint_problem(each, bench_stages(each, Settings(), silent))[1]
+        first = joint_problem(each, bench_stages(each, settings, silent), settings.budget)[1]
         values = each.problem(each.default_terms, [], 1.0).space.values(first.point)
-        return refine(each, each.default_terms, values, None, _TRIAL_TOLERANCE)
+        return refine(each, each.default_terms, values, settings.budget, _TRIAL_TOLERANCE)
 
     cold_fit, warm_fit = first_fit(setup), first_fit(warm)
     # The many training logs decide, at one price for an error. The validation logs have a veto.
@@ -77,7 +77,7 @@ def fit_pack_thermal(
         return fitted, ThermalFit({}, Uncertainty())
     if not _is_blind(setup, settings) or settings.frozen:
         return fitted, fit
-    progress("Refining at the temperatures that the fit gives")
+    progress(Stage("Refining at the temperatures that the fit gives", DONE["finest"]))
     return _warmed(fitted, fit.values, settings), fit
 
 

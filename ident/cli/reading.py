@@ -26,8 +26,8 @@ _FLAGS = (
         list[str],
         "--column",
         "ROLE=COLUMN",
-        "Name or number (from 1) the column of time, current, voltage, temperature, ambient, counter "
-        "or mode. Repeat for each.",
+        "Name or number (from 1) the column of time, current, voltage, temperature, ambient, counter, "
+        "mode or link. Repeat for each.",
     ),
     _flag("units", list[str], "--unit", "ROLE=UNIT", "State a column's unit, as in time=ms. Repeat for each."),
     _flag("battery", str, "--battery", "NAME", "The battery to read from a log that has several."),
@@ -38,6 +38,7 @@ _FLAGS = (
     _flag("delimiter", str, "--delimiter", "CHAR", "What separates the cells: a character, tab or space."),
     _flag("decimal", str, "--decimal", "MARK", "The decimal mark: point or comma."),
     _flag("date_order", str, "--date-order", "ORDER", "dmy or mdy, for dates such as 01/02/2025."),
+    _flag("step_s", float, "--step-s", "SECONDS", "The time between rows, for a file without a time."),
 )
 
 

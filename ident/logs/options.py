@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Mapping
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, PositiveFloat, ValidationError, field_validator
 
 from ident.errors import LogError, suggest
 from ident.logs.parse.units import QUANTITY_OF, UNITS, find_unit
@@ -27,8 +27,8 @@ class ReadOptions(BaseModel):
     The same names serve as campaign keys, keyword arguments and command-line options.
 
     Attributes:
-        columns: For a role (time, current, voltage, temperature, ambient, counter, mode), a column's name, its number
-            from 1, or `none`.
+        columns: For a role (time, current, voltage, temperature, ambient, counter, mode, link), a column's name, its
+            number from 1, or `none`.
         units: For a role or the name of a further column, its unit, such as `ms` or `10mA`.
         battery: One of several batteries, by the file's own name or number.
         discharge_sign: The sign of a discharge current in the file, `positive` or `negative`.
@@ -38,6 +38,7 @@ class ReadOptions(BaseModel):
         delimiter: One character, or `tab`, `space`, `comma` or `semicolon`.
         decimal: The decimal mark: `.` or `point`, `,` or `comma`.
         date_order: `dmy` or `mdy`, for dates that can be read both ways.
+        step_s: The time between rows in s, for a file without a time.
 
     Raises:
         pydantic.ValidationError: An option is unknown or invalid. `checked` raises a `LogError` instead.
@@ -55,6 +56,7 @@ class ReadOptions(BaseModel):
     delimiter: str | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
+    step_s: PositiveFloat | None = None
 
     @classmethod
     def checked(cls, values: Mapping[str, Any]) -> Self:

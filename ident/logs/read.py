@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -12,10 +13,12 @@ import numpy as np
 from ident.errors import LogError
 from ident.logs.clean import dropouts
 from ident.logs.clean.gaps import bridge_gaps
+from ident.logs.clean.links import without_marked_rows
 from ident.logs.clean.ordering import order_rows
-from ident.logs.clean.sign import refuse_unsigned, with_discharge_positive
+from ident.logs.clean.overflow import unwrapped
+from ident.logs.clean.sign import with_discharge_positive
 from ident.logs.formats.registry import open_table
-from ident.logs.inspect import plausibility
+from ident.logs.inspect import plausibility, time_scale
 from ident.logs.log import Log
 from ident.logs.messages import counted, lasting
 from ident.logs.options import ReadOptions
@@ -55,21 +58,23 @@ def read_log(source: Source, options: ReadOptions | None = None, *, extra: Extra
         del table  # It holds the file's bytes.
         recording = dropouts.with_time(dropouts.without_blank_rows(found.recording), names["time"], notices)
         recording = order_rows(_enough(recording), time.origin_s, time.dated, notices)
-        recording = dropouts.with_voltage(recording, names["voltage"], notices)
+        recording = without_marked_rows(recording, names.get("link", ""), notices)
+        recording = dropouts.with_voltage(_enough(recording), names["voltage"], notices)
         recording = _measured(dropouts.with_current(recording, names["current"], notices))
         if recording.time_s[-1] == recording.time_s[0]:
             raise LogError(f"'{names['time']}' never advances. Name the right column with --column time=NAME.")
         plausibility.check_levels(recording, names, found.with_unit)
+        if found.with_unit >= {"time", "counter"}:
+            recording = unwrapped(recording, found.counters, notices)
         recording = with_discharge_positive(recording, options.discharge_sign, usual_sign, notices, profile=False)
-        recording, scale = plausibility.with_plausible_time(
+        recording, scale = time_scale.with_plausible_time(
             recording, names["time"], time.unit_known, "time" in options.units, notices
         )
-        plausibility.check_time_scale(recording, names["time"], time.unit_known, notices)
+        time_scale.check_time_scale(recording, names["time"], time.unit_known, notices)
         recording = _measured(_windowed(recording, options.window_s))
-        refuse_unsigned(recording)
         units_given = found.with_unit >= {"counter"}
-        recording = bridge_gaps(recording, names.get("counter", ""), units_given, notices)
-        plausibility.note_anomalies(recording, notices)
+        recording = bridge_gaps(recording, found.counters, units_given, notices)
+        plausibility.note_anomalies(recording, found.with_unit, notices)
         return _finished(source, recording, found, notices, scale)
 
 
@@ -86,6 +91,7 @@ def read_profile(source: Source, options: ReadOptions | None = None) -> Log:
         notices = list(table.notices)
         found = interpret(table, options, {}, ("time", "current"), notices)
         recording = dropouts.without_blank_rows(found.recording)
+        recording = _with_lone_currents_bridged(recording, notices)
         _check_profile(recording, found.names, found.dropped)
         recording = dropouts.with_dead_voltage_blank(recording)
         plausibility.check_levels(recording, found.names, found.with_unit)
@@ -130,6 +136,19 @@ def _windowed(recording: Recording, window_s: tuple[float, float] | None) -> Rec
             "the window counts from its first row."
         )
     return recording.keep(inside)
+
+
+def _with_lone_currents_bridged(recording: Recording, notices: list[str]) -> Recording:
+    """Fill an empty cell between two readings. A longer hole may hide any load, and stays."""
+    current_a, known = recording.current_a.copy(), np.isfinite(recording.current_a)
+    rows = np.flatnonzero(~known[1:-1] & known[:-2] & known[2:]) + 1
+    if len(rows):
+        current_a[rows] = (current_a[rows - 1] + current_a[rows + 1]) / 2
+        notices.append(
+            f"Took the mean of its neighbours for the current in {counted(len(rows), 'row')} with none, "
+            f"the first at {recording.place(rows[0])}."
+        )
+    return replace(recording, current_a=current_a)
 
 
 def _check_profile(recording: Recording, names: dict[str, str], dropped: tuple[str, ...]) -> None:

@@ -13,6 +13,7 @@ Mask = NDArray[np.bool_]
 Rows = NDArray[np.int64]
 MOTOR_CURRENT = "motor_current_a"
 LARGE_STEP_SHARE = 0.2  # Of the largest current; the voltage's response to such a step stands out.
+SENSOR_LAGS = (1, 3, 10, 30)  # Rows by which the voltage may follow the current.
 SAMPLE_ROWS = 4000  # About this many rows give a long column's quantiles.
 
 
@@ -21,7 +22,7 @@ class Recording:
     """Row-aligned columns in s, A, V, °C and Ah, the current still with the file's sign.
 
     `source_row` is each row's number in the file. `direction` is what a mode column says: 1 for discharge,
-    -1 for charge. `counters` are keyed `net`, `discharge` or `charge`.
+    -1 for charge. `counters` are keyed `net`, `discharge` or `charge`. `link` is 0 where there is no reading.
     """
 
     time_s: Floats
@@ -35,6 +36,7 @@ class Recording:
     extra: Mapping[str, Floats] = field(default_factory=dict)
     row_word: str = "row"
     cell_voltages_v: Floats | None = None
+    link: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.time_s)

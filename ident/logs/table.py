@@ -1,7 +1,7 @@
 """What every format's reader hands over: named columns, not yet understood."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -22,6 +22,8 @@ class Table:
     Row 0 is `row_word` number `first_row` of the file. `discharge_sign` is the format's own convention.
     `dropped` describes rows that the reader left out, as in `2 rows cut short`, and `notices` reports them too.
     `load` describes the rows that it leaves out in the same way, in the list that it is given.
+    A known `device` has `meanings`, which are plain headings for some columns, and the `usual_units` of some roles.
+    `step_s` is the time between rows, where the file or its device states one.
     """
 
     names: tuple[str, ...]
@@ -33,6 +35,10 @@ class Table:
     battery: str | None = None
     notices: tuple[str, ...] = ()
     dropped: tuple[str, ...] = ()
+    device: str = ""
+    meanings: Mapping[int, str] = field(default_factory=dict)
+    usual_units: Mapping[str, str] = field(default_factory=dict)
+    step_s: float | None = None
 
 
 def table_of(names: Sequence[str], columns: Sequence[Cells], **more: Any) -> Table:

@@ -89,11 +89,6 @@ def test_a_wrongly_declared_sign_is_caught(table):
         read_log(table, ReadOptions(discharge_sign="negative"))
 
 
-def test_an_unsigned_current_without_a_mode_is_refused():
-    with pytest.raises(LogError, match=r"one sign.*--column mode="):
-        read_log(CYCLE.assign(current_a=CYCLE.current_a.abs()))
-
-
 def test_a_ulog_cut_mid_record_gives_its_good_part(saved):
     log = read_log(saved(cell.ulog(FLIGHT)[:-7]))
     assert_same(log, FLIGHT[:-1])
@@ -107,7 +102,7 @@ def test_two_batteries_offer_a_stated_choice(saved):
     assert_same(read_log(path), FLIGHT)
     assert said(read_log(path), "The file also has '1' (11.")
     assert_same(read_log(path, ReadOptions(battery="1")), second)
-    with pytest.raises(LogError, match="Choose from '0', '1'"):
+    with pytest.raises(LogError, match=r"Choose from '0' \(.*BAT1\), '1' \(.*BAT2\)"):
         read_log(path, ReadOptions(battery="2"))
 
 

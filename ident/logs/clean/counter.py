@@ -12,9 +12,9 @@ from ident.logs.recording import Mask, Recording, typical
 _TRUSTED_RATIO = (0.8, 1.25)
 _NOTICED_DIFFERENCE = 0.02
 _WRONG_UNITS = {
-    1e-3: "the time is in ms or the current in mA",
-    60: "the time is in minutes",
-    3600: "the time is in hours",
+    1e-3: ("the time is in ms or the current in mA", "ms", " or --unit current=mA"),
+    60: ("the time is in minutes", "min", ""),
+    3600: ("the time is in hours", "h", ""),
 }
 _NOISE_QUANTILE = 0.99  # Of the rows' differences between counter and current; twice it is the counter's noise.
 _FEWEST_TICKS = 5  # A counter that moves less often cannot prove a unit wrong.
@@ -35,7 +35,7 @@ class CoulombCount(NamedTuple):
 def read_counter(
     recording: Recording, step_s: Floats, gaps: Mask, name: str, units_given: bool, notices: list[str]
 ) -> CoulombCount | None:
-    """The counter's account, if it agrees with the current where rows are dense."""
+    """The counter's account, if it agrees with the current where rows are dense. `name` quotes the column."""
     if not recording.counters:
         return None
     flowed_as = recording.current_a * step_s
@@ -54,20 +54,21 @@ def read_counter(
     ratio = counted_as / integral_as
     # A counter moves in ticks, and may run a row ahead of the current or behind it.
     noise_as = 2 * typical(np.abs(by_counter - by_current), _NOISE_QUANTILE)
-    for wrong, cause in _WRONG_UNITS.items():
+    for wrong, (cause, unit, other) in _WRONG_UNITS.items():
         if units_given and _is_trusted(ratio / wrong) and np.count_nonzero(by_counter) >= _FEWEST_TICKS:
             raise LogError(
-                f"the current adds up to {integral_as / 3600:.4g} Ah, but '{name}' counts {counted_as / 3600:.4g} "
-                f"Ah. Probably {cause}. State the unit with {option('units', 'UNIT', 'time')}, or leave the "
+                f"the current adds up to {integral_as / 3600:.4g} Ah, but the counter {name} moves {ratio:.3g} times "
+                f"as far. Probably {cause}. State that with {option('units', unit, 'time')}{other}, or leave the "
                 "counter out with --column counter=none."
             )
     if not units_given and _is_trusted(ratio / 1000):  # An unlabelled counter in mAh.
         moved_as, counted_as, ratio = moved_as / 1000, counted_as / 1000, ratio / 1000
         noise_as = 2 * typical(np.abs(by_counter / 1000 - by_current), _NOISE_QUANTILE)
     if abs(ratio - 1) > _NOTICED_DIFFERENCE and (abs(counted_as - integral_as) > noise_as or ratio > _GROSS_RATIO):
+        difference = f"{100 * (ratio - 1):+.0f} %" if units_given or ratio < _GROSS_RATIO else "in an unknown unit"
         notices.append(
-            f"The current adds up to {integral_as / 3600:.4g} Ah where '{name}' counts {counted_as / 3600:.4g} Ah "
-            f"({100 * (ratio - 1):+.0f} %). Kept the current; check its unit, its calibration and its rate."
+            f"The current adds up to {integral_as / 3600:.4g} Ah, but the counter {name} counts otherwise "
+            f"({difference}). Kept the current; check its unit, its calibration and its rate."
         )
     return CoulombCount(moved_as, noise_as) if _is_trusted(ratio) else None
 

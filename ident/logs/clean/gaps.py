@@ -157,7 +157,7 @@ def _report(
             each.length_s * (each.current_a - recording.current_a[row]) for row in by_counter for each in inserts[row]
         )
         notices.append(
-            f"Filled {counted(len(by_counter), 'gap')} from the counter '{counter_name}', the first before "
+            f"Filled {counted(len(by_counter), 'gap')} from the counter {counter_name}, the first before "
             f"{recording.place(by_counter[0])}. That changes the charge drawn by {change_as / 3600:+.3g} Ah."
         )
     if spliced := [row for row in by_counter if inserts[row][-1] == (SPLICED_REST_S, 0.0)]:

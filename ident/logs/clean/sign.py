@@ -6,24 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ident.errors import LogError
+from ident.logs.clean.unsigned import signed_by_mode, signed_by_voltage
 from ident.logs.log import Floats
 from ident.logs.messages import option
-from ident.logs.recording import LARGE_STEP_SHARE, MOTOR_CURRENT, Recording, runs
+from ident.logs.recording import LARGE_STEP_SHARE, MOTOR_CURRENT, SENSOR_LAGS, Recording
 from ident.logs.table import Sign
 
 _FACTOR = {"positive": 1, "negative": -1}
-_MODE_REST_SHARE = 0.002  # Of the largest current; the mode of a row with less says nothing.
-_UNSIGNED_REST_SHARE = 0.01  # Of the largest current; less separates the loads of an unsigned current.
-_ONE_SIGN_SHARE = 0.001  # Of the largest current; less than this in the other direction is noise.
 _LEAST_CORRELATION = 0.5  # A weaker correlation with the voltage says nothing about the sign.
 _AMPLE_CORRELATION = 0.9  # A stronger one counts however few the rows are.
 _CERTAIN_CORRELATION = 0.8  # A stronger one overrules a declared sign.
 _SIGNIFICANCE = 4  # Standard errors by which evidence must exceed chance.
 _VOLTAGE_NOISE_SHARE = 0.002  # Of the voltage; a smaller change may be noise.
-_SENSOR_LAGS = (1, 3, 10, 30)  # Rows by which the voltage may follow the current.
 _STEP_AGREEMENT = 0.7  # The net share of the steps' responses that must agree on the sign.
-_CLEAR_CHANGE_SHARE = 0.01  # Of the voltage; a load that moves it further shows its direction.
-_BOTH_WAYS_SHARE = 0.1  # Of the charge; with more in each direction, the current lacks its sign.
+_CLEAR_TREND_SHARE = 0.02  # Of the voltage; a larger change over the log comes from the charge moved.
+_SLIGHT_STEP_SHARE = 0.2  # Of that change; steps that move the voltage less do not outweigh it.
 
 
 class SignEstimate(NamedTuple):
@@ -37,8 +34,10 @@ def with_discharge_positive(
     recording: Recording, declared: Sign | None, usual: Sign | None, notices: list[str], *, profile: bool
 ) -> Recording:
     """Apply a mode column, the voltage's evidence, the declared sign or the format's `usual` one."""
-    if (signed_a := _signed_by_mode(recording)) is not None:
-        notices.append("The current has no sign. Took its direction from the mode column.")
+    signed_a = signed_by_mode(recording, notices)
+    if signed_a is None and not (usual or profile):
+        signed_a = signed_by_voltage(recording, notices)
+    if signed_a is not None:
         recording, declared, usual = replace(recording, current_a=signed_a), None, "positive"
     current_a = recording.current_a
     evidence = _estimate_sign(recording)
@@ -67,32 +66,15 @@ def with_discharge_positive(
     return replace(recording, current_a=0.0 - current_a, extra=extra)
 
 
-def _signed_by_mode(recording: Recording) -> Floats | None:
-    direction, current_a = recording.direction, recording.current_a
-    if direction is None or not _is_one_signed(current_a):
-        return None
-    loaded = np.abs(current_a) > _MODE_REST_SHARE * np.abs(current_a).max()
-    if not ((direction[loaded] > 0).any() and (direction[loaded] < 0).any()):
-        return None
-    # A row that names no direction, such as the last of a step, keeps the one before it.
-    latest = np.maximum.accumulate(np.where(direction != 0, np.arange(len(direction)), 0))
-    return np.where(direction[latest] < 0, 0.0 - np.abs(current_a), np.abs(current_a))
-
-
-def _is_one_signed(current_a: Floats) -> bool:
-    low, high = current_a.min(), current_a.max()
-    return bool(min(-low, high) <= _ONE_SIGN_SHARE * max(-low, high))
-
-
 def _estimate_sign(recording: Recording) -> SignEstimate:
     time_s, current_a, voltage_v = recording.time_s, recording.current_a, recording.voltage_v
     if not (known := np.isfinite(voltage_v)).all():
         time_s, current_a, voltage_v = time_s[known], current_a[known], voltage_v[known]
     if len(time_s) < 2 or not current_a.any():
         return SignEstimate()
-    if factor := _from_steps(current_a, voltage_v):
-        return SignEstimate(factor, True)
     drawn = np.cumsum(current_a * np.diff(time_s, prepend=time_s[0]))
+    if factor := _from_steps(current_a, voltage_v):
+        return SignEstimate(-factor if _trend_opposes(factor * drawn, current_a, voltage_v) else factor, True)
     # Under a steady load the voltage falls with the charge drawn; under a slow swing, with the current.
     for cause in (drawn, current_a):
         if np.ptp(cause) > 0 and np.ptp(voltage_v) > 0:
@@ -106,10 +88,21 @@ def _estimate_sign(recording: Recording) -> SignEstimate:
     return SignEstimate()
 
 
+def _trend_opposes(drawn: Floats, current_a: Floats, voltage_v: Floats) -> bool:
+    """Whether the voltage plainly rises with the charge drawn, as it seems to where a meter overcorrects the sag."""
+    if not np.ptp(voltage_v) > _CLEAR_TREND_SHARE * voltage_v.max() or not np.ptp(drawn):
+        return False
+    change_a, change_v = np.abs(np.diff(current_a)), np.abs(np.diff(voltage_v))
+    step_v = change_v[change_a >= LARGE_STEP_SHARE * change_a.max()].max()
+    return bool(
+        step_v < _SLIGHT_STEP_SHARE * np.ptp(voltage_v) and np.corrcoef(drawn, voltage_v)[0, 1] > _CERTAIN_CORRELATION
+    )
+
+
 def _from_steps(current_a: Floats, voltage_v: Floats) -> int:
     """A rise in load lowers the voltage at once, or within some rows if the sensor lags."""
     peak_a = max(current_a.max(), -current_a.min())
-    for lag in _SENSOR_LAGS:
+    for lag in SENSOR_LAGS:
         if lag > max(1, len(current_a) // 50):
             break
         change_a, change_v = current_a[lag:] - current_a[:-lag], voltage_v[lag:] - voltage_v[:-lag]
@@ -123,26 +116,3 @@ def _from_steps(current_a: Floats, voltage_v: Floats) -> int:
         if abs(total) > _STEP_AGREEMENT * np.abs(products).sum() and abs(total) > _SIGNIFICANCE * noise:
             return -int(np.sign(total))
     return 0
-
-
-def refuse_unsigned(recording: Recording) -> None:
-    """Stop at a current that has one sign while the voltage shows both charge and discharge."""
-    current_a, voltage_v = recording.current_a, recording.voltage_v
-    if not _is_one_signed(current_a):
-        return
-    size_a = np.abs(current_a)
-    starts, stops = runs(size_a > _UNSIGNED_REST_SHARE * size_a.max())
-    if len(starts) < 2:
-        return
-    moved = np.cumsum(size_a * np.diff(recording.time_s, prepend=recording.time_s[0]))
-    before, middle, last = np.maximum(starts - 1, 0), (starts + stops) // 2, stops - 1
-    share = (moved[last] - moved[before]) / moved[-1]
-    change, drift_v = voltage_v[last] / voltage_v[before] - 1, voltage_v[last] - voltage_v[middle]
-    rises = (change > _CLEAR_CHANGE_SHARE) & (drift_v > -_VOLTAGE_NOISE_SHARE * voltage_v[last])
-    falls = (change < -_CLEAR_CHANGE_SHARE) & (drift_v < 0) & (voltage_v[starts] <= voltage_v[before])
-    if min(share[rises].sum(), share[falls].sum()) > _BOTH_WAYS_SHARE:
-        raise LogError(
-            f"the current has one sign, yet the voltage rises under it from {recording.place(starts[rises][0])} "
-            f"and falls under it from {recording.place(starts[falls][0])}. Name a column that says charge or "
-            f"discharge with {option('columns', 'NAME', 'mode')}, or read one part with --window-s."
-        )

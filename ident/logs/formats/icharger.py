@@ -19,25 +19,44 @@ _ROW = re.compile(rb"\$\d(?:;-?\d{1,12}){12,}")
 _START = re.compile(rb'(?m)^[" ]*\$\d[" ]*[;,\t][" ]*\d+[" ]*[;,\t]')
 _RESISTANCE_STATE = 128
 _FIRST_CELL = 11
+_HEAD_BYTES = 2000
+_FIRST_ROWS = 3  # Among more, one might pass its checksum by chance.
+_CELL_SUM_TOLERANCE = 0.02  # The cells add up to the pack, less the drop in the leads.
 
 
 def recognises(data: bytes) -> bool:
-    """Whether this text has an iCharger's rows."""
-    return bool(_START.search(data[:2000]))
+    """Whether this text has an iCharger's rows. Other devices begin theirs alike, so a row must prove itself."""
+    head = data[:_HEAD_BYTES]
+    if not (start := _START.search(head)):
+        return False
+    for line in filter(_ROW.fullmatch, _lines(data[start.start() : start.start() + _HEAD_BYTES])[:_FIRST_ROWS]):
+        *fields, checksum = map(int, line[1:].split(b";"))
+        pack_mv, cells_mv = fields[7], sum(fields[_FIRST_CELL:])
+        if _checksum(line) == checksum or abs(cells_mv - pack_mv) < _CELL_SUM_TOLERANCE * pack_mv:
+            return True
+    return b"@Model" in head
+
+
+def _lines(data: bytes) -> list[bytes]:
+    """As the charger wrote them, whatever a spreadsheet has made of them."""
+    return [line.rstrip(b";") for line in data.translate(bytes.maketrans(b",\t", b";;"), b'" ').split(b"\n")]
+
+
+def _checksum(line: bytes) -> int:
+    return functools.reduce(operator.xor, line[: line.rindex(b";") + 1])
 
 
 def read(data: bytes, options: ReadOptions) -> Table:
     """One channel's rows, without those that fail their checksum."""
     rows, sound, damaged = [], [], 0
-    for raw in data.translate(bytes.maketrans(b",\t", b";;"), b'" ').split(b"\n"):
-        line = raw.rstrip(b";")
+    for line in _lines(data):
         if not _ROW.fullmatch(line):
             damaged += line.startswith(b"$") and line.split(b";")[1:2] != [b"%d" % _RESISTANCE_STATE]
             continue
         *fields, checksum = map(int, line[1:].split(b";"))
         if fields[1] < _RESISTANCE_STATE:
             rows.append(fields)
-            sound.append(functools.reduce(operator.xor, line[: line.rindex(b";") + 1]) == checksum)
+            sound.append(_checksum(line) == checksum)
     if not rows:
         raise LogError(
             "looks like a charger's log, but no row has a time, a current and a voltage where an iCharger "

@@ -3,8 +3,8 @@
 from collections import Counter, defaultdict
 
 from ident.errors import LogError
+from ident.logs.formats import mat4, mat5
 from ident.logs.formats.library import parsing
-from ident.logs.formats.mat5 import numeric_arrays
 from ident.logs.messages import listed, option
 from ident.logs.options import ReadOptions
 from ident.logs.parse.roles import count_main_roles
@@ -20,7 +20,7 @@ def read(data: bytes, options: ReadOptions) -> Table:
     vectors: dict[str, dict[str, Cells]] = defaultdict(dict)
     tables = {}
     with parsing("a MATLAB file"):
-        for path, name, values in numeric_arrays(data):
+        for path, name, values in (mat5 if data.startswith(b"MATLAB") else mat4).numeric_arrays(data):
             if (values := values.squeeze()).ndim == 1 and len(values) > 1:
                 vectors[path or "variables"][name] = values
             elif values.ndim == 2 and 1 < min(values.shape) <= _MOST_MATRIX_COLUMNS:

@@ -8,13 +8,16 @@ from typing import Any
 from ident.errors import LogError
 from ident.logs import limits
 from ident.logs.formats import archive
+from ident.logs.formats.devices import with_known_headings
 from ident.logs.formats.hirf import with_hirf_names
+from ident.logs.formats.mat4 import MAT4_MARK
 from ident.logs.options import ReadOptions
 from ident.logs.table import Table
 
 # How a file begins, and the module whose `read(data, options)` takes it. Anything else is text.
 READERS = (
     (rb"MATLAB \d", "matlab"),
+    (MAT4_MARK, "matlab"),
     (rb"ULog\x01\x12\x35", "autopilot.ulog"),
     (rb"\xa3\x95\x80|FMT, ?128, ?89,", "autopilot.dataflash"),
     (rb"PK\x03\x04", "workbook"),
@@ -28,6 +31,7 @@ _UNREADABLE = (
     (rb"NEWARE", "Neware's binary format. Export it as CSV or .xlsx"),
     (rb"\x00\x01\x00\x00Standard Jet", "Arbin's database. Export it as CSV or .xlsx"),
     (rb"H Product:Blackbox", "a raw Blackbox log. Convert it to CSV with blackbox_decode"),
+    (rb"\xff\xff\xff\xff", "in a binary format, probably Spektrum's .TLM. Export it as CSV with a TLM viewer"),
     (rb"version https://git-lfs", "a Git LFS pointer, not the data. Fetch it with 'git lfs pull'"),
     (rb"\s*<(?i:!doctype html|html)", "a web page, not the data. Download the raw file"),
 )
@@ -35,10 +39,15 @@ _UNREADABLE = (
 
 def open_table(source: Any, options: ReadOptions) -> Table:
     """The table in a file or a pandas DataFrame."""
+    table = _read(source, options)
+    return with_hirf_names(table if table.battery or table.device else with_known_headings(table), options)
+
+
+def _read(source: Any, options: ReadOptions) -> Table:
     if not isinstance(source, str | Path):
         from ident.logs.formats.frame import from_frame
 
-        return with_hirf_names(from_frame(source, options), options)
+        return from_frame(source, options)
     if Path(source).suffix.lower() in (".yaml", ".yml"):
         raise LogError("is a YAML file, not a log. Name a file that a cycler, charger or autopilot wrote.")
     data, options = archive.unpacked(_read_bytes(Path(source)), options)
@@ -49,7 +58,8 @@ def open_table(source: Any, options: ReadOptions) -> Table:
     for mark, what in _UNREADABLE:
         if re.match(mark, head) and (mark != b"NEWARE" or b"\0" in head):
             raise LogError(f"is {what}.")
-    return with_hirf_names(importlib.import_module(f"{__package__}.{module}").read(data, options), options)
+    table: Table = importlib.import_module(f"{__package__}.{module}").read(data, options)
+    return table
 
 
 def _read_bytes(path: Path) -> bytes:

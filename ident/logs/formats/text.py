@@ -1,29 +1,33 @@
 """Delimited text: every cycler's export, radio logs and spreadsheets saved as CSV."""
 
-import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ident.errors import LogError
 from ident.files import detect_encoding
 from ident.logs.formats import icharger
+from ident.logs.formats.devices import Device, as_device, tagged_device
 from ident.logs.formats.layout import MOST_TITLE_ROWS, Layout, Row, find_layout
 from ident.logs.formats.library import parsing
+from ident.logs.formats.ragged import broken_rows, filled_width, split
+from ident.logs.formats.titles import stated_step_s
 from ident.logs.limits import check_size
 from ident.logs.messages import counted, option
 from ident.logs.options import ReadOptions
+from ident.logs.parse.headings import parse_headings
 from ident.logs.parse.numbers import decimal_marks, is_number
 from ident.logs.table import Cells, Table
 
 _HEAD_BYTES = 2**20
 _DELIMITERS = "\t;,| "
 _CHUNK_ROWS = 200_000
-_LONGEST_QUOTED_LINE = 100_000  # The csv module refuses fields that are much longer.
 _MOST_SPACES = 20_000  # A line with more is no row of a table with spaces between its columns.
-_ROWS_PER_BROKEN_LINE = 10  # If more than one line in so many is broken, the columns have changed.
+_TAGGED_LINES = 200  # A device's tag is looked for in so many lines.
+_WRAPPED = re.compile(rb'(?m)^"((?:[^"\n]|"")*[,;\t](?:[^"\n]|"")*)"[,;\t]*$')
 
 
 def read(data: bytes, options: ReadOptions) -> Table:
@@ -35,11 +39,42 @@ def read(data: bytes, options: ReadOptions) -> Table:
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     check_size(data.count(b"\n") - MOST_TITLE_ROWS)
+    data = _unwrapped(data)
+    head = data[:_HEAD_BYTES].split(b"\n", MOST_TITLE_ROWS + 1)[: MOST_TITLE_ROWS + 1]
+    lines = [line.decode(errors="replace") for line in head]
+    if tagged := tagged_device(lines[:_TAGGED_LINES]):
+        return _tagged_table(data, lines, *tagged, options)
     if icharger.recognises(data):
         return icharger.read(data, options)
-    head = data[:_HEAD_BYTES].split(b"\n", MOST_TITLE_ROWS + 1)[: MOST_TITLE_ROWS + 1]
-    delimiter, layout = _find_table([line.decode(errors="replace") for line in head], options)
+    delimiter, layout = _find_table(lines, options)
     body = data[sum(len(line) + 1 for line in head[: layout.first_data]) :]
+    table = _table(body, delimiter, layout, options)
+    if options.step_s or any(heading.role == "time" for heading in parse_headings(layout.names)):
+        return table
+    notices: list[str] = []
+    return replace(table, step_s=stated_step_s(lines[: layout.first_data], body, notices), notices=tuple(notices))
+
+
+def _unwrapped(data: bytes) -> bytes:
+    """A spreadsheet that took each line for one cell saves it in quotes."""
+    last_lines = [line for line in data[-_HEAD_BYTES:].rsplit(b"\n", 20)[1:] if line.strip(b",;\t")]
+    if 2 * sum(bool(_WRAPPED.fullmatch(line)) for line in last_lines) <= len(last_lines):
+        return data
+    return _WRAPPED.sub(lambda found: found[1].replace(b'""', b'"'), data)
+
+
+def _tagged_table(data: bytes, lines: list[str], device: Device, delimiter: str, options: ReadOptions) -> Table:
+    """The lines that begin as the device's data does. The others are emptied, so that lines keep their numbers."""
+    assert device.names
+    rows = [[cell.strip() for cell in row] for row in split(lines, delimiter)]
+    sample: list[Row] = [row for row, line in zip(rows, lines, strict=True) if re.match(device.tag, line)]
+    names = tuple(device.names(rows, sample))
+    layout = Layout(names + ("",) * (len(sample[0]) - len(names)), 0, 3, sample[:20])
+    body = re.sub(rb"(?m)^(?!%s).+" % device.tag.encode(), b"", data)
+    return as_device(_table(body, delimiter, layout, options), device)
+
+
+def _table(body: bytes, delimiter: str, layout: Layout, options: ReadOptions) -> Table:
     if delimiter == " ":
         body, layout = _spaces_as_tabs(body, layout)
         delimiter = "\t"
@@ -51,7 +86,7 @@ def read(data: bytes, options: ReadOptions) -> Table:
 
     def load(wanted: Sequence[int], dropped: list[str]) -> list[Cells]:
         columns = _parse(body, delimiter, decimal or ".", width, wanted)
-        if broken := _broken_rows(body, delimiter, width, layout, len(columns[0])):
+        if broken := broken_rows(body, delimiter, width, layout, len(columns[0]), max(wanted)):
             dropped.append(
                 f"{counted(len(broken), 'line')} cut short or with too many cells, "
                 f"the first at line {broken[0] + layout.first_data + 1}"
@@ -62,23 +97,13 @@ def read(data: bytes, options: ReadOptions) -> Table:
     return Table(names, load, "line", layout.first_data + 1, decimal)
 
 
-def _split(lines: Sequence[str], delimiter: str) -> Iterator[Row]:
-    for line in lines:
-        if delimiter == " ":  # A unit belongs to the name before it, and a time of day to its date.
-            yield re.findall(r'"[^"]*"|\S+(?: +[(\[][^)\]]*[)\]])?', line.lstrip("#%~ ") if line[1:2] == " " else line)
-        elif '"' in line and len(line) < _LONGEST_QUOTED_LINE:
-            yield next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        else:
-            yield line.split(delimiter)
-
-
 def _find_table(lines: list[str], options: ReadOptions) -> tuple[str, Layout]:
     found: list[tuple[str, Layout]] = []
     for delimiter in options.delimiter or _DELIMITERS:
         if delimiter == " " and any(layout.roles >= 2 for _, layout in found):
             break
         usable = [line if line.count(delimiter) < _MOST_SPACES or delimiter != " " else "" for line in lines]
-        if any(delimiter in line for line in usable) and (layout := find_layout(_split(usable, delimiter), options)):
+        if any(delimiter in line for line in usable) and (layout := find_layout(split(usable, delimiter), options)):
             found.append((delimiter, layout))
             if layout.roles == 3 and layout.sample:
                 break
@@ -113,7 +138,7 @@ def _decimal(body: bytes, delimiter: str, layout: Layout) -> str | None:
     """The decimal mark that cells from all over the file prove; None if they leave it open."""
     starts = range(0, len(body), max(len(body) // 20, 1000))
     lines = [line for start in starts for line in body[start : start + 4000].split(b"\n")[1:-1][:2]]
-    rows = [*layout.sample[:20], *_split([line.decode(errors="replace") for line in lines], delimiter)]
+    rows = [*layout.sample[:20], *split([line.decode(errors="replace") for line in lines], delimiter)]
     if delimiter == "," and b'"' not in body:
         return "."
     marks = decimal_marks({cell for row in rows for cell in row})
@@ -122,12 +147,8 @@ def _decimal(body: bytes, delimiter: str, layout: Layout) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def _filled_width(row: Row) -> int:
-    return max((column for column, cell in enumerate(row, 1) if cell.strip()), default=0)
-
-
 def _width(layout: Layout, delimiter: str, options: ReadOptions) -> int:
-    widths = sorted(map(_filled_width, layout.sample)) or [0]
+    widths = sorted(map(filled_width, layout.sample)) or [0]
     usual, named = widths[len(widths) // 2], len(layout.names)
     has_points = any("." in cell for row in layout.sample for cell in row if is_number(cell))
     if widths[-1] > named and delimiter == "," and not has_points and options.decimal != ".":
@@ -169,25 +190,3 @@ def _parse(body: bytes, delimiter: str, decimal: str, width: int, wanted: Sequen
             for part, index in zip(parts, wanted, strict=True):
                 part.append(chunk[str(index)].to_numpy())
     return [np.concatenate(part) if part else np.empty(0) for part in parts]
-
-
-def _broken_rows(body: bytes, delimiter: str, width: int, layout: Layout, rows: int) -> list[int]:
-    """Rows whose cells cannot be trusted to be under their headings, and a last row that was cut off."""
-    if not layout.sample or body.count(b"\n") + (not body.endswith(b"\n")) != rows:
-        return []  # A quoted cell spans lines, so lines are not rows.
-    mark, usual = delimiter.encode(), len(layout.sample[-1]) - 1
-    if body.count(mark) == usual * rows and body.count(mark, body.rfind(b"\n", 0, -1) + 1) == usual:
-        return []
-    broken = []
-    for row, line in enumerate(io.BytesIO(body)):
-        if (marks := line.count(mark)) >= width:
-            if _filled_width(next(_split([line.decode(errors="replace").rstrip("\n")], delimiter))) > width:
-                broken.append(row)
-        elif 0 < marks < min(usual, _filled_width(layout.sample[0]) - 1) and not line.endswith(b"\n"):
-            broken.append(row)
-    if len(broken) > max(1, rows / _ROWS_PER_BROKEN_LINE):
-        raise LogError(
-            f"has more cells than headings in {counted(len(broken), 'line')}, from line "
-            f"{broken[0] + layout.first_data + 1}. If its columns change there, split the file."
-        )
-    return broken

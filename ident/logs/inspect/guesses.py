@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ident.logs.log import Floats, Log
-from ident.logs.recording import typical
+from ident.logs.recording import Mask, typical
+from ident.logs.resample import REST_SHARE
 
 # A lithium-ion or polymer cell at rest, roughly.
 _RESTING_V = (3.0, 3.45, 3.65, 3.75, 3.82, 3.95, 4.08, 4.2)
@@ -18,6 +19,7 @@ _NEARLY_FULL_SHARE = 0.975  # Of the highest voltage in any log; a log that reac
 _EMPTY_V = 3.1  # A cell that falls below this has been emptied.
 _LEAST_SOC_SPAN = 0.1  # A partial discharge is scaled up at most tenfold.
 _VARYING_SHARE = 0.5  # Of the largest current; a smaller range cannot show the resistance.
+_START_READINGS = 5  # Their median is not moved by a stray one.
 _CHAMBER_STARTS = 3  # So many logs must start alike to suggest a chamber.
 _CHAMBER_SPREAD_K = 0.6  # The standard deviation of their starts is less than this.
 _SET_POINT_STEP_K = 5.0  # A chamber is set to a multiple of this.
@@ -71,7 +73,7 @@ def guess_ambients_c(logs: Sequence[Log]) -> list[float | None]:
     starts_c = [_start_c(log) for log in logs]
     guesses: list[float | None] = []
     for log, start_c in zip(logs, starts_c, strict=True):
-        if log.ambient_c is not None and math.isfinite(measured_c := typical(log.ambient_c)):
+        if math.isfinite(measured_c := measured_ambient_c(log)):
             guesses.append(round(measured_c, 1))
         elif math.isnan(start_c):
             guesses.append(None)
@@ -91,7 +93,23 @@ def guess_ambients_c(logs: Sequence[Log]) -> list[float | None]:
     return guesses
 
 
-def _start_c(log: Log) -> float:
-    if log.temperature_c is None or not len(known := log.temperature_c[np.isfinite(log.temperature_c)]):
+def measured_ambient_c(log: Log) -> float:
+    """The air's temperature under load, since a chamber may still be cooling before that; NaN without a sensor."""
+    if log.ambient_c is None:
         return math.nan
-    return float(np.median(known[:5]))
+    loaded_c = typical(log.ambient_c[_is_loaded(log)])
+    return loaded_c if math.isfinite(loaded_c) else typical(log.ambient_c)
+
+
+def _is_loaded(log: Log) -> Mask:
+    """The rows of discharge, or of charge in a log that has none."""
+    load_a = log.current_a if log.current_a.max() > REST_SHARE * -log.current_a.min() else -log.current_a
+    return load_a > REST_SHARE * load_a.max()
+
+
+def _start_c(log: Log) -> float:
+    """The battery's temperature as its load begins, when it has had longest to settle."""
+    if log.temperature_c is None or not len(read := np.flatnonzero(np.isfinite(log.temperature_c))):
+        return math.nan
+    stop = max(int(np.searchsorted(read, _is_loaded(log).argmax())), _START_READINGS)
+    return float(np.median(log.temperature_c[read[stop - _START_READINGS : stop]]))

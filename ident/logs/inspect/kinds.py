@@ -16,6 +16,7 @@ _REST_LOAD_SHARE = 0.25  # Of the usual load; a rest carries less.
 _SLOW_MARGIN = 1.05  # A test at C/3 may run this much above it.
 _BRIEF_SHARE = 0.1  # Of the capacity; a log that draws less, and mostly rests, is a pulse test.
 _ONE_LOAD_SHARE = 0.9  # Of the charge; a load that draws more is the whole test.
+_PAUSE_SHARE = 0.15  # Of the time under load; a gentle test that rests less in between only paused.
 _RIPPLE_SHARE = 0.15  # Of the level; a load whose mean deviation is larger is not steady.
 _FEWEST_SMOOTH_ROWS = 20  # A shorter load cannot show that it is smooth.
 _SMOOTH_LARGEST_STEP = 0.1  # Of the level; no step of a smooth load is larger.
@@ -48,7 +49,9 @@ def guess_kind(log: Log, capacity_ah: float) -> Kind:
     partial = np.count_nonzero(loads_as < _FULL_DISCHARGE * 3600 * capacity_ah)
     is_brief = loads_as.sum() < _BRIEF_SHARE * 3600 * capacity_ah and step_s[loaded].sum() < 0.5 * log.time_s[-1]
     is_one_load = loads_as.max() > _ONE_LOAD_SHARE * loads_as.sum()
-    if is_brief or (rests >= 1 and partial >= 2 and partial >= len(starts) / 2 and not is_one_load):
+    loaded_s = step_s[loaded].sum()
+    only_pauses = is_gentle and log.time_s[stops[-1] - 1] - log.time_s[starts[0]] < (1 + _PAUSE_SHARE) * loaded_s
+    if is_brief or (rests >= 1 and partial >= max(2, len(starts) / 2) and not (is_one_load or only_pauses)):
         return "pulse"
     return "slow" if is_gentle else "discharge"
 

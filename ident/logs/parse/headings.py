@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ident.logs.parse.units import Unit, find_unit, fold
-from ident.logs.parse.vocabulary import LETTERS, MEANING, PENALTY, REWRITES
+from ident.logs.parse.vocabulary import CONNECTED, LETTERS, LINK_QUALITY, MEANING, PENALTY, REWRITES
 
 UNSURE = 10  # The rank from which a heading holds words that we do not know.
 TOTAL_TIME, PLAIN_TIME, CLOCK_TIME, STEP_TIME = 0, 2, 4, 6
@@ -67,6 +67,8 @@ def parse_heading(name: str) -> Heading:
     if len(name) > _LONGEST_HEADING or name.lower() in ("c", "f", "k", "d", "h", "e"):
         return Heading(name)
     text = fold(name)
+    if re.fullmatch(f"{CONNECTED}|{LINK_QUALITY}", text.strip()):
+        return Heading(name, "link", rank=int(text.startswith("rssi")))
     for pattern, replacement in REWRITES:
         text = re.sub(pattern, replacement, text)
     text = _BRACKET.sub(lambda found: "" if _TIME_FORMAT.fullmatch(found[1]) else found[0], text)

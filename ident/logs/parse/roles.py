@@ -13,7 +13,7 @@ from ident.logs.parse.units import QUANTITY_OF
 from ident.logs.recording import Mask
 from ident.logs.table import Cells, Table, choose
 
-_MOST_CANDIDATES = {"time": 4, "counter": 8, "temperature": 8}
+_MOST_CANDIDATES = {"time": 4, "counter": 8, "temperature": 8, "voltage": 8}
 _MOST_BATTERIES = 64
 _NO_COLUMN = ("none", "")
 
@@ -98,13 +98,10 @@ def rows_of_battery(keys: Mapping[str, Cells], asked: str | None, notices: list[
         if len(values) > _MOST_BATTERIES:
             continue
         labels = np.array([str(value).strip().removesuffix(".0") for value in values])
-        names = [str(labels[code]) for code in dict.fromkeys(codes.tolist()) if labels[code] not in ("nan", "None", "")]
-        # A column named just `battery` may as well hold a percentage or a voltage.
-        is_level = (
-            squash(heading) in ("battery", "pack")
-            and all(map(is_number, names))
-            and max(map(len, names), default=0) > 1
-        )
+        names = [str(labels[code]) for code in dict.fromkeys(codes.tolist())]
+        names = [name for name in names if squash(name) not in ("nan", "none", "na", "")]
+        # A column named just `battery` may as well hold a percentage or a receiver's voltage.
+        is_level = squash(heading) in ("battery", "pack") and any(len(name) > 1 and is_number(name) for name in names)
         if names and not is_level:
             return (labels == choose(dict.fromkeys(names, ""), asked, "battery", notices))[codes]
     return None
@@ -121,4 +118,5 @@ def missing_column(table: Table, role: str) -> LogError:
     return LogError(
         f"has no column that is clearly the {'' if role == 'time' else 'battery '}{role}, among "
         f"{listed(filter(None, table.names), 30)}. Name it with {option('columns', 'NAME', role)}."
+        + (f" If it has none, state the time between rows with {option('step_s', 'SECONDS')}." * (role == "time"))
     )

@@ -11,7 +11,7 @@ from ident.logs.log import Floats
 from ident.logs.options import ReadOptions
 from ident.logs.parse.clock import DAY_S, holds_times, parse_times
 from ident.logs.parse.headings import CLOCK_TIME, Heading
-from ident.logs.parse.numbers import to_numbers
+from ident.logs.parse.numbers import is_number, to_numbers
 from ident.logs.parse.units import UNITS, Unit, base_unit, find_unit
 from ident.logs.recording import typical, typical_step_s
 from ident.logs.table import Cells
@@ -52,6 +52,7 @@ class Column(NamedTuple):
 def read_time(columns: Sequence[Column], decimal: str | None, options: ReadOptions, notices: list[str]) -> Timebase:
     """The best of the candidates, checked against a wall clock if one is among them."""
     live = [column for column in columns if _moves(column.cells)] or list(columns[:1])
+    live = [column for column in live if _is_readable(column.cells)] or live
     dates = [column for column in live if _is_date_only(column.cells)]
     best, *others = [column for column in live if not _is_date_only(column.cells)] or live
     stated = find_unit(options.units["time"]) if "time" in options.units else None
@@ -72,6 +73,11 @@ def _sample(cells: Cells) -> list[str]:
 
 def _moves(cells: Cells) -> bool:
     return len({text for text in _sample(cells) if re.search(r"\d", text)}) > 1
+
+
+def _is_readable(cells: Cells) -> bool:
+    """A time in words, such as `2m 27s`, is not."""
+    return cells.dtype.kind != "O" or holds_times(cells) or any(map(is_number, _sample(cells)))
 
 
 def _is_date_only(cells: Cells) -> bool:

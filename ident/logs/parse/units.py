@@ -13,6 +13,7 @@ QUANTITY_OF = {
     "ambient": "temperature",
     "counter": "charge",
     "mode": "text",
+    "link": "text",
 }
 
 

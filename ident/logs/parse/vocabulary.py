@@ -6,7 +6,7 @@ _QUANTITIES = {
     "clock": "date datetime timestamp stamp datum zeitstempel horodatage uhrzeit heure dpt realtime "
     "absolute real utc unix epoch clock",
     "current": "current curr cur amps amperage courant intensite strom stromstarke staerke corriente corrente",
-    "voltage": "voltage volt volts vol tension spannung potential voltaje tensione vfas ewe ecell rxbt cels",
+    "voltage": "voltage volt volts vol tension spannung potential voltaje tensione vfas ewe rxbt cels",
     "temperature": "temperature temp temperatur temperatura thermocouple thermistor",
     "counter": "capacity capa cap capacite kapazitat kapazitaet ladung consumed consumption used drawn "
     "discharged charged currtot counter ah ahr mah",
@@ -30,7 +30,7 @@ _QUALIFIERS = {
     "baro gps reg regler controller fet mosfet max min maximum minimum set setpoint target limit control "
     "range nominal rated design full remaining remain start end onset oneset cutoff ocv open ref reference "
     "true estimated predicted model error delta deviation spec specific density shunt vcc solar rate cyc "
-    "cycle power resistance soc percent heater coolant res",
+    "cycle power resistance soc percent heater coolant res anode cathode electrode",
 }
 MEANING = {word: meaning for meaning, words in (_QUANTITIES | _QUALIFIERS).items() for word in words.split()}
 
@@ -45,7 +45,13 @@ REWRITES = (
     (r"(milli|m)amp(ere)?[-_ ]?h(ou)?rs?", " mah "),
     (r"amp(ere)?[-_ ]?h(ou)?rs?", " ah "),
     (r"temp.{1,4}rature", "temperature"),
-    (r"rx[ _]bt", "rxbt"),
+    (r"rx[ _]?(bt|batt?)\b", "rxbt"),
+    (r"^rx[ _]?(?=curr)", "rxbt "),
+    (r"^(rx|esc)[ _]?cons\w*", "consumption"),
+    (r"^esc[ _]?(?=volt|curr)", "aux "),
+    (r"^([iuv])(tot|total|sum|inst|meas)\b", r"\1 total"),
+    (r"ewe ?- ?ece|ecell", "battery voltage"),
+    (r"(?<=temperature)[ _][a-d](?=\d)", " "),
     (r"\|.*\|", " delta "),
     ("总时间|测试时间", " total time "),
     ("绝对时间|日期", " date "),
@@ -59,6 +65,10 @@ REWRITES = (
 
 # Headings of a column that says which battery a row belongs to.
 BATTERY_KEYS = frozenset({"inst", "instance", "batteryid", "batteryinstance", "packid", "pack", "battery"})
+
+# Headings of a column that is 0 while a radio link is lost, and of one that is 0 while no battery is plugged in.
+LINK_QUALITY = r"(rqly|lqi?|link ?quality|rx ?quality|vfr|rssi)\b.*"
+CONNECTED = "connected"
 
 # What a mode column calls each direction. Discharge is tried first.
 DISCHARGING = r"^d$|dch|dsg|disch|^dis$|decharg|entlad|^ela$|放电"

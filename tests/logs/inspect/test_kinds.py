@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from ident.logs.inspect.guesses import guess_ambients_c
 from ident.logs.inspect.kinds import guess_kind
 from ident.logs.read import read_log
 from tests.logs import cell
@@ -30,3 +31,15 @@ TIME_S = np.arange(3000.0)
 )
 def test_the_kind_is_guessed_from_the_current(table, kind):
     assert guess_kind(read_log(table), 2.2) == kind
+
+
+def test_a_slow_test_with_brief_pauses_is_slow():
+    third, pause = (5800, 0.44, 20), (120, 0, 20)
+    assert guess_kind(read_log(cell.steps(pause, third, pause, third, pause, third)), 2.2) == "slow"
+
+
+@pytest.mark.parametrize("column", ["temperature_c", "ambient_c"])
+def test_the_ambient_is_that_of_the_discharge(column):
+    table = cell.steps((7200, 0, 10), (3000, 2.2, 10))
+    table[column] = np.interp(table.time_s, [0, 6000], [25, -10])
+    assert guess_ambients_c([read_log(table)]) == [-10]

@@ -15,8 +15,8 @@ DISCHARGE = cell.steps((10, 0, 10), (3500, 2.2, 10))
 
 
 def test_odd_but_possible_figures_are_questioned():
-    cycle = cell.steps((10, 0, 2), (2500, 2.2, 2), (2500, -2.2, 2))
-    assert said(read_log(cycle.assign(current_a=cycle.current_a.abs())), "both falls and rises")
+    swing_v = 3.7 + 0.4 * np.sin(np.arange(len(DISCHARGE)) / 1.2)
+    assert said(read_log(DISCHARGE.assign(voltage_v=swing_v)), "both falls and rises")
     assert said(read_log(FLIGHT.assign(current_a=100 * FLIGHT.current_a)), "One cell gives")
     assert said(read_log(FLIGHT.assign(temperature_c=77.0)), "in °F")
     assert said(read_log(FLIGHT.assign(voltage_v=FLIGHT.current_a, current_a=FLIGHT.voltage_v)), "right column")

@@ -54,7 +54,7 @@ def test_other_columns_are_not_the_packs(name):
 
 
 def test_two_equal_claims_are_refused_until_one_is_named():
-    table = FLIGHT.rename(columns={"voltage_v": "Voltage 2"}).assign(**{"Voltage 1": 5.0})
+    table = FLIGHT.rename(columns={"voltage_v": "Voltage 2"}).assign(**{"Voltage 1": FLIGHT.voltage_v - 0.1})
     with pytest.raises(LogError, match="'Voltage 2', 'Voltage 1' could each be"):
         read_log(table)
     assert_same(read_log(table, ReadOptions(columns={"voltage_v": "voltage2"})), FLIGHT)

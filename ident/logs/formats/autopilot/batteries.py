@@ -1,6 +1,6 @@
 """What autopilot logs share: several batteries, and motors that are logged at times of their own."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -12,21 +12,48 @@ from ident.logs.table import Table, about_voltage, choose, table_of
 
 Series = dict[str, Floats]  # Columns by name, with `time_s` among them.
 _NEAR_READING_S = 1.0  # A reading serves this long, or for two of its intervals if that is longer.
+_NO_BATTERY_V = 0.5  # An open input reads up to this much.
+_IDLE_SHARE = 0.1  # Of the largest current; an aircraft that draws less may be on the ground.
+_COUNTER_TICKS_MAH = 5  # A counter that is rounded or late may be off by this much.
+_SHORTEST_FLIGHT_S = 10  # A shorter loss of telemetry hides no flight.
 
 
 def battery_table(
-    batteries: Mapping[str, Series], escs: Mapping[int, Series], options: ReadOptions, notices: list[str]
+    batteries: Mapping[str, Series],
+    escs: Mapping[int, Series],
+    own_names: Mapping[str, Sequence[str]],
+    options: ReadOptions,
+    notices: list[str],
+    pauses_on_ground: bool = False,
 ) -> Table:
-    """One battery's columns, and each speed controller's at the battery's times. Unknown values are NaN."""
+    """One battery's columns, and each speed controller's at the battery's times. Unknown values are NaN.
+
+    The batteries are keyed as the file numbers them, from 0. `own_names` has what the autopilot's parameters call each.
+    A log that `pauses_on_ground` cannot have lost a whole flight between two rows at rest.
+    """
     if not batteries:
         raise LogError("holds no battery messages. Turn on the battery monitor and its logging.")
-
-    def lack(name: str) -> tuple[bool, bool]:
-        return not (batteries[name]["voltage_v"] > 0).any(), not (np.abs(batteries[name]["current_a"]) > 0).any()
-
-    about = {name: about_voltage(batteries[name]["voltage_v"]) for name in sorted(batteries, key=lack)}
-    battery = choose(about, options.battery, "battery", notices)
+    has = {
+        name: (
+            bool((each["voltage_v"] * each.get("connected", 1) > _NO_BATTERY_V).any()),
+            bool((np.abs(each["current_a"]) * each.get("connected", 1) > 0).any()),
+        )
+        for name, each in batteries.items()
+    }
+    battery = _chosen(batteries, sorted(batteries, key=has.__getitem__, reverse=True), own_names, options, notices)
     columns = dict(batteries[battery])
+    ammeters = [name for name in batteries if has[name] == (False, True)]
+    if (
+        has[battery] == (True, False)
+        and len(ammeters) == 1
+        and sum(volts and not amps for volts, amps in has.values()) == 1
+    ):
+        other = batteries[ammeters[0]]
+        for name in other.keys() & {"current_a", "discharged_mah"}:
+            columns[name] = resampled(other["time_s"], other[name], columns["time_s"])
+        notices.append(f"Monitor '{battery}' has only a voltage and '{ammeters[0]}' only a current. Read them as one.")
+    if "discharged_mah" in columns:
+        columns["discharged_mah"] = _without_rewrites(columns, pauses_on_ground, notices)
     currents_a = []
     for number, esc in escs.items():
         for name in sorted(esc.keys() - {"time_s"}):
@@ -44,6 +71,58 @@ def battery_table(
         battery=battery,
         notices=tuple(notices),
     )
+
+
+def _chosen(
+    batteries: Mapping[str, Series],
+    order: Sequence[str],
+    own_names: Mapping[str, Sequence[str]],
+    options: ReadOptions,
+    notices: list[str],
+) -> str:
+    called = {name: " or ".join(own_names[name]) for name in order}
+    about = {name: f"{about_voltage(batteries[name]['voltage_v'])}, {called[name]}" for name in order}
+    asked = (options.battery or "").strip().upper()
+    if len(named := [name for name in order if asked in own_names[name]]) == 1:
+        return named[0]
+    if asked and asked not in batteries:
+        choices = ", ".join(f"'{name}' ({about[name]})" for name in order)
+        raise LogError(f"has no battery '{options.battery}'. Choose from {choices}.")
+    battery = choose(about, options.battery, "battery", notices)
+    if asked and len(batteries) > 1:
+        notices.append(f"The file counts its batteries from 0, so '{battery}' is the autopilot's {called[battery]}.")
+    return battery
+
+
+def _without_rewrites(battery: Series, pauses_on_ground: bool, notices: list[str]) -> Floats:
+    """The counter, with no reading where it was set anew at rest, as ArduPilot's BattEstimate does while disarmed."""
+    counter_mah, size_a, step_s = battery["discharged_mah"], np.abs(battery["current_a"]), np.diff(battery["time_s"])
+    moved_mah, idle_a = np.diff(counter_mah), np.fmax(size_a[1:], size_a[:-1])
+    rewritten = (idle_a <= _IDLE_SHARE * np.fmax.reduce(size_a)) & (
+        (moved_mah < -_COUNTER_TICKS_MAH)
+        | (
+            (pauses_on_ground | (step_s < _SHORTEST_FLIGHT_S))
+            & (moved_mah > _COUNTER_TICKS_MAH + 2 * idle_a * step_s / 3.6)
+        )
+    )
+    if not rewritten.any():
+        return counter_mah
+    row = int(rewritten.argmax())
+    notices.append(
+        f"The counter leaps from {counter_mah[row]:.0f} to {counter_mah[row + 1]:.0f} mAh at rest, at battery message "
+        f"{row + 2}. A reboot or a script such as BattEstimate sets it anew, so no such leap counts as charge."
+    )
+    return np.where(np.append(False, rewritten), np.nan, counter_mah)
+
+
+def px4_name(number: int) -> str:
+    """What PX4's parameters call the battery that a file numbers from 0."""
+    return f"BAT{number + 1}"
+
+
+def ardupilot_name(number: int) -> str:
+    """What ArduPilot's parameters call it."""
+    return f"BATT{number + 1}" if number else "BATT"
 
 
 def resampled(time_s: Floats, values: Floats, at_s: Floats) -> Floats:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ident.logs.formats.autopilot.batteries import Series, battery_table, cell_columns, resampled
+from ident.logs.formats.autopilot.batteries import Series, ardupilot_name, battery_table, cell_columns, resampled
 from ident.logs.formats.library import parsing, require, silenced
 from ident.logs.log import Floats
 from ident.logs.options import ReadOptions
@@ -63,8 +63,10 @@ def read(data: bytes, options: ReadOptions) -> Table:
             if needed <= battery.keys()
         },
         {number + 1: escs[number] for number in sorted(escs) if "time_s" in escs[number]},
+        {str(number): [ardupilot_name(number)] for number in batteries},
         options,
         notices,
+        pauses_on_ground=True,
     )
 
 

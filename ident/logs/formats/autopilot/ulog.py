@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ident.logs.formats.autopilot.batteries import Series, battery_table, cell_columns, known
+from ident.logs.formats.autopilot.batteries import Series, battery_table, cell_columns, known, px4_name
 from ident.logs.formats.library import parsing, require, silenced
 from ident.logs.options import ReadOptions
 from ident.logs.table import Table
@@ -29,13 +29,16 @@ class _Endless(io.BytesIO):
 def read(data: bytes, options: ReadOptions) -> Table:
     """Each instance of `battery_status` is a battery."""
     pyulog = require("pyulog", "autopilot", "a PX4 ULog")
-    batteries, notices = {}, []
+    batteries, own_names, notices = {}, {}, []
     escs: dict[int, Series] = {}
     with parsing("a ULog"), silenced():
         ulog = pyulog.ULog(_Endless(data), ["battery_status", "esc_status"])
         for topic in ulog.data_list:
             if topic.name == "battery_status":
                 batteries[str(topic.multi_id)] = _battery(topic.data)
+                # The instances are in the order that the drivers started, and `id` is the parameters' number.
+                number = int(topic.data["id"].max()) if "id" in topic.data else 0
+                own_names[str(topic.multi_id)] = [px4_name(number - 1 if number else topic.multi_id)]
             else:
                 for esc in _escs(topic.data):
                     escs[len(escs) + 1] = esc
@@ -43,7 +46,7 @@ def read(data: bytes, options: ReadOptions) -> Table:
         notices.append("Parts of the file are damaged. Read the rest.")
     elif not ulog.has_data_appended and _ends_mid_record(data):
         notices.append("The file is cut off in the middle of a record. Read the part before it.")
-    return battery_table(batteries, escs, options, notices)
+    return battery_table(batteries, escs, own_names, options, notices)
 
 
 def _battery(fields: Mapping[str, Any]) -> Series:
@@ -58,6 +61,8 @@ def _battery(fields: Mapping[str, Any]) -> Series:
         columns["temperature_c"] = fields["temperature"].astype(float)
     if "remaining" in fields:
         columns["remaining"] = known(fields["remaining"].astype(float), -1)
+    if "connected" in fields:
+        columns["connected"] = fields["connected"].astype(float)
     return columns | cell_columns(fields[name].astype(float) for name in fields if name.startswith("voltage_cell_v["))
 
 

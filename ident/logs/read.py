@@ -70,7 +70,7 @@ def read_log(source: Source, options: ReadOptions | None = None, *, extra: Extra
         recording, scale = time_scale.with_plausible_time(
             recording, names["time"], time.unit_known, "time" in options.units, notices
         )
-        time_scale.check_time_scale(recording, names["time"], time.unit_known, notices)
+        time_scale.check_time_scale(recording, names["time"], time.unit_known or scale != 1, notices)
         recording = _measured(_windowed(recording, options.window_s))
         units_given = found.with_unit >= {"counter"}
         recording = bridge_gaps(recording, found.counters, units_given, notices)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ident.errors import LogError
 from ident.logs.log import Floats
 from ident.logs.messages import counted, option
 from ident.logs.recording import Mask, Recording, runs, typical
@@ -16,6 +17,8 @@ _FEWEST_ROWS = 5  # A shorter load shows no trend.
 _REVERSAL_SHARE = 0.1  # Of the voltage; a larger rise with no rest before it may be a charge.
 _MIDDLE_RISE_SHARE = 0.02  # Of the voltage; a charge gains more in its middle half, and a recovery does not.
 _LEAST_RETURN = 0.2  # Of the charge drawn before; a rise under less is a recovery from that load.
+_FEW_CHARGES = 5  # More suggest regeneration, which need not pass through a rest.
+_CONTRARY_SHARE = 0.05  # Of the voltage's response to the signed current; if more goes the wrong way, signs are wrong.
 _STEADY_SHARE = 0.05  # Of the current; that of a charge changes less in its first half.
 _PLATEAU_SHARE = 0.003  # Of the voltage; a charger holds its final voltage this well.
 
@@ -68,13 +71,20 @@ def signed_by_voltage(recording: Recording, notices: list[str]) -> Floats | None
     for start, stop, edge_v in zip(starts, stops, edges_v, strict=True):
         if not direction[start]:
             direction[start:stop] = -1 if edge_v > 0 else 1
-    charges = runs(direction < 0)[0]
+    signed_a, charges = np.where(direction < 0, 0.0 - size_a, size_a), runs(direction < 0)[0]
+    responses = np.diff(signed_a) * np.diff(voltage_v)
+    if len(charges) > _FEW_CHARGES and responses.clip(0).sum() > _CONTRARY_SHARE * np.abs(responses).sum():
+        raise LogError(
+            f"the current has no sign, and turns too often for the voltage to tell which way it flows; it charges at "
+            f"{recording.place(charges[0])}. Export it with its sign, or name a column that says charge or discharge "
+            f"with {option('columns', 'NAME', 'mode')}."
+        )
     notices.append(
         f"The current has no sign. Took {counted(len(charges), 'load')} under which the voltage rises for a charge, "
         f"the first at {recording.place(charges[0])}. If a column says which is which, name it with "
         f"{option('columns', 'NAME', 'mode')}."
     )
-    return np.where(direction < 0, 0.0 - size_a, size_a)
+    return signed_a
 
 
 def _charges_within(size_a: Floats, voltage_v: Floats, moved: Floats) -> Mask:

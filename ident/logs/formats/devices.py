@@ -7,6 +7,7 @@ units, and for files that have none.
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -62,9 +63,10 @@ def _bus_names(units: Sequence[str]) -> list[str]:
 
 
 def _flight_recorder(lines: Rows, _: Rows) -> list[str]:
-    """The units are listed again whenever a sensor joins the bus."""
-    units = max((row for row in lines if row[0] == "$SETUP2"), key=lambda row: sum(map(bool, row)), default=[])
-    return ["", "Time [s]", *_bus_names(units[2:])]
+    """The units are listed again whenever a sensor joins the bus. One that rotates its readings is of no use."""
+    listed = zip_longest(*(row[2:] for row in lines if row[0] == "$SETUP2"), fillvalue="")
+    units = [set(each) - {""} for each in listed]
+    return ["", "Time [s]", *_bus_names([each.pop() if len(each) == 1 else "" for each in units])]
 
 
 def _giga_logger(_: Rows, data: Rows) -> list[str]:

@@ -28,6 +28,8 @@ _FASTEST_DISCHARGE_S = 100  # No battery empties sooner under a steady load.
 _FEWEST_DISCHARGE_ROWS = 50  # A whole discharge is logged in at least so many rows.
 _DISCHARGE_FALL_SHARE = 0.15  # Of the voltage; a larger change under a steady load is most of a discharge.
 _STEADY_SHARE = 0.05  # Of the usual current; a steady load stays this near it.
+_ORDINARY_DROP = 0.4  # Of the voltage, at 1 C; a thousandth of it is less than any battery loses.
+_DOUBTFUL_BARE_STEP_S = 90  # Without a unit, rows so far apart may as well be 10 Hz in ms.
 _LONGEST_LOAD_S = 300 * 3600  # No test discharges more slowly.
 
 
@@ -54,8 +56,10 @@ def with_plausible_time(
         if unit.to_base(span_s) >= _SHORTEST_LOG_S
         and not _too_long(replace(recording, time_s=unit.to_base(recording.time_s)), False)
     ]
-    step_s = typical_step_s(recording.time_s)
-    blames_time = step_s >= _SPARSE_STEP_S or proportions(recording).drop_at_1c > _MOST_DROP
+    step_s, drop = typical_step_s(recording.time_s), proportions(recording).drop_at_1c
+    if fitting and 0 < fitting[0].to_base(drop) < _ORDINARY_DROP:
+        del fitting[1:]  # In a unit a thousand times finer, no battery would be so stiff.
+    blames_time = step_s >= _SPARSE_STEP_S or drop > _MOST_DROP
     is_whole = bool((recording.time_s % 1 == 0).all())
     if not unit_known and is_whole and len(fitting) == 1 and blames_time:
         notices.append(
@@ -125,11 +129,8 @@ def _is_one_way(recording: Recording) -> bool:
 def check_time_scale(recording: Recording, name: str, unit_known: bool, notices: list[str]) -> None:
     """Question a battery that empties within seconds, or one that is hardly ever sampled."""
     span_s, usual_s = recording.time_s[-1] - recording.time_s[0], typical_step_s(recording.time_s)
-    if (
-        usual_s >= _DOUBTFUL_STEP_S
-        and len(recording) >= _FEWEST_ROWS
-        and np.count_nonzero(recording.current_a) > len(recording) / 2
-    ):
+    is_busy = len(recording) >= _FEWEST_ROWS and np.count_nonzero(recording.current_a) > len(recording) / 2
+    if (usual_s >= _DOUBTFUL_STEP_S and is_busy) or (usual_s >= _DOUBTFUL_BARE_STEP_S and not unit_known):
         notices.append(
             f"Rows are {lasting(usual_s)} apart. If '{name}' is in milliseconds, use {option('units', 'ms', 'time')}."
         )

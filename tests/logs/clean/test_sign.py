@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from ident.errors import LogError
 from ident.logs.read import read_log
 from tests.logs import cell
 from tests.logs.cell import assert_same, said
@@ -48,3 +49,10 @@ def test_the_trend_outweighs_the_steps_of_an_overcorrected_voltage(sign):
 def test_a_charging_current_at_a_still_voltage_is_an_offset():
     table = cell.flight(cells=4)
     assert said(read_log(table.assign(current_a=np.where(table.current_a > 0, table.current_a, -0.8))), "offset")
+
+
+def test_unsigned_regeneration_is_refused():
+    hop = (REST, (200, 2, 2), (20, -2, 2), (20, 1, 2), REST, (100, -2, 2))
+    table = cell.steps(*hop * 8, start_soc=0.9)
+    with pytest.raises(LogError, match="turns too often"):
+        read_log(table.assign(current_a=table.current_a.abs()))

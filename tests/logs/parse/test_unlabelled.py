@@ -69,3 +69,7 @@ def test_a_labelled_counter_gives_the_unit_of_the_current():
 def test_a_huge_battery_is_questioned():
     table = cell.steps((10, 0, 5), (9000, 0.4, 5), cells=2)
     assert said(read_log(bare(table, current=1000)), "--unit current=mA")
+
+
+def test_sparse_rows_without_a_unit_say_what_was_assumed():
+    assert said(read_log(bare(cell.steps((36_000, 0.1, 100)))), "--unit time=ms")

@@ -24,19 +24,22 @@ TOOLS = ("ident", "ident-quick", "pybatteryid", "pybop", "progpy")
 
 def worker(name: str, folder: Path, *more: object, cache: Path) -> list[dict[str, Any]]:
     """The rows that one of the scripts beside this one reports."""
-    _, peak_mb = run(Path(__file__).with_name(f"rivals_{name}.py"), folder, *more, cache=cache)
+    peak_mb = run(Path(__file__).with_name(f"rivals_{name}.py"), folder, *more, cache=cache).peak_mb
     return [row | {"peak_mb": peak_mb} for row in json.loads((folder / "rows.json").read_text())]
 
 
 def measure(tool: str, folder: Path) -> Iterator[dict[str, Any]]:
     """One tool's rows, beginning with an empty compilation cache."""
     cache = folder / f"cache-{tool}"
-    if tool != "ident":
-        yield from worker("ident" if tool == "ident-quick" else tool, folder, cache=cache)
+    if not tool.startswith("ident"):
+        yield from worker(tool, folder, cache=cache)
         return
     for state in ("cold", "warm"):
+        if tool == "ident-quick":
+            yield from (row | {"name": f"{row['name']}, cache {state}"} for row in worker("ident", folder, cache=cache))
+            continue
         store = folder / f"fits-{state}"
-        seconds, peak_mb = run("-m", "ident", "fit", folder / "campaign.yaml", "--store", store, cache=cache)
+        seconds, _, peak_mb = run("-m", "ident", "fit", folder / "campaign.yaml", "--store", store, cache=cache)
         (row,) = worker("ident", folder, store, cache=folder / "cache-scoring")
         yield row | {"name": f"`ident fit`, whole process, cache {state}", "seconds": seconds, "peak_mb": peak_mb}
 

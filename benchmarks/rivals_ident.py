@@ -20,7 +20,13 @@ def predict(fitted: ParameterSet, cycle: Cycle) -> np.ndarray:
 
 def main(data: Data, store: str | None = None) -> None:
     if store:
-        data.report("", 0, partial(predict, load_set("cell", store=store)), data.train, "with the report")
+        data.report(
+            "",
+            0,
+            partial(predict, load_set("cell", store=store)),
+            data.train,
+            "thevenin, chosen terms, with the report",
+        )
         return
     seconds = []
     for _ in range(4):
@@ -28,7 +34,7 @@ def main(data: Data, store: str | None = None) -> None:
         fitted = fit(data.folder / "campaign.yaml", quick=True, store=None).sets["cell"]
         seconds.append(time.perf_counter() - began)
     name, predicted = "`ident.fit(quick=True)`", partial(predict, fitted)
-    data.report(f"{name}, first call", seconds[0], predicted, data.train, "with compilation")
+    data.report(f"{name}, first call", seconds[0], predicted, data.train, "thevenin, default terms")
     data.report(f"{name}, repeated", float(np.median(seconds[1:])), predicted, data.train, "median of three")
 
 

@@ -33,6 +33,15 @@ def test_unstated_splits_are_drawn_8_2_2_by_the_seed(tmp_path):
     assert splits_of(path, 0) == drawn != splits_of(path, 1)
 
 
+def test_a_split_seed_keeps_the_splits_while_the_seed_changes(tmp_path):
+    logs = {f"f{k}": (CELL.flight(k, 0.1), {}) for k in range(12)}
+    free, said = write_campaign(tmp_path / "free", logs, defaults={}), []
+    held = write_campaign(tmp_path / "held", logs, defaults={}, split_seed=3)
+    assert splits_of(held, 0) == splits_of(held, 1) == splits_of(free, 3) != splits_of(free, 1)
+    read_campaign_logs(ident.load_campaign(free), 1, said.append)
+    assert "split_seed: 0" in said[-1]
+
+
 def test_the_same_data_in_two_splits_is_an_error(tmp_path):
     path = write_campaign(tmp_path, {"a": (CELL.flight(0), {}), "copy": (CELL.flight(0), {"split": "test"})})
     with pytest.raises(CampaignError, match=r"a.csv \(train\) and copy.csv \(test\) hold the same data"):

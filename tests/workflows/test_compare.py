@@ -96,6 +96,22 @@ def test_test_logs_change_nothing_but_their_own_column(table, tmp_path):
     assert other.test_rmse_v.iloc[0] > 0.05
 
 
+def test_a_test_log_that_begins_under_load_gets_no_fitted_start(tmp_path):
+    """Its first reading lacks the pair's drop of 80 mV, and so puts the SOC 0.08 too low for the whole log."""
+    path = write_campaign(tmp_path)
+    time_s = np.arange(0, 900, 10)
+    loaded = {"time_s": time_s, "current_a": 4.0, "voltage_v": 4.1 - 4 * time_s / 7200 - 4 * (0.03 + 0.02)}
+    pd.DataFrame(loaded).to_csv(tmp_path / "3.csv", index=False)
+    assert ident.compare(path, model=OnePair(), optimizers="lm", seeds=1).test_rmse_v["lm"] > 0.06
+
+
+def test_the_table_says_whom_the_budget_cut_short(campaign):
+    def cut_short(budget):
+        return ident.compare(campaign, model=OnePair(), optimizers="anneal+lm", seeds=2, budget=budget).cut_short.item()
+
+    assert (cut_short(12), cut_short(400)) == (1, 0)
+
+
 def test_a_later_step_inherits_what_an_earlier_left():
     (found,) = run_benchmark(steps_of("lm+anneal"), bowl(), np.zeros((1, 2)), 200, 0).solutions
     assert found.evaluations == 200

@@ -1,9 +1,16 @@
 """The folder that keeps compiled code between processes, within a limit on its size."""
 
 import os
+import pickle
+import platform
 import sys
+import zlib
+from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from hashlib import sha256
 from pathlib import Path
+from typing import Any
 
 import platformdirs
 
@@ -26,6 +33,31 @@ def private_folder() -> Path | None:
     return None
 
 
+def entry_of(function: Callable[..., Any], description: object) -> Path | None:
+    """Where a function's compiled code is kept, if anywhere. The name changes with the source and the processor."""
+    with suppress(OSError):  # The package may be installed without its source.
+        if folder := private_folder():
+            described = (_platform(), _source(function.__code__.co_filename), function.__name__, description)
+            return folder / f"kernel-{sha256(repr(described).encode()).hexdigest()}"
+    return None
+
+
+def load(entry: Path) -> Any:
+    """What was stored. A missing or damaged entry raises, since the compressed stream ends in a checksum."""
+    content = pickle.loads(zlib.decompress(entry.read_bytes()))
+    with suppress(OSError):
+        os.utime(entry)
+    return content
+
+
+def store(entry: Path, content: object) -> None:
+    """Write an entry whole or not at all, since another process may be reading it."""
+    draft = entry.with_suffix(f".{os.getpid()}")
+    draft.write_bytes(zlib.compress(pickle.dumps(content), 1))
+    draft.replace(entry)
+    trim(entry.parent)
+
+
 def trim(folder: Path) -> None:
     """Remove the entries that were used longest ago, until the rest are within the limit."""
     with suppress(OSError):  # Another process may be doing the same.
@@ -34,3 +66,19 @@ def trim(folder: Path) -> None:
             total += entries[path].st_size
             if total > MOST_BYTES:
                 path.unlink()
+
+
+@cache
+def _source(file: str) -> str:
+    """A digest of the code that a kernel in this file is traced from."""
+    files = (Path(file), *sorted(Path(__file__).with_name("models").rglob("*.py")))
+    return sha256(b"".join(each.read_bytes() for each in files)).hexdigest()
+
+
+@cache
+def _platform() -> tuple[str | None, ...]:
+    """A home folder may be shared by machines with different processors."""
+    processor = platform.node()
+    with suppress(OSError, StopIteration), Path("/proc/cpuinfo").open(encoding="ascii", errors="replace") as lines:
+        processor = next(line for line in lines if line.startswith(("flags", "Features")))
+    return sys.version, platform.machine(), processor, os.environ.get("XLA_FLAGS")

@@ -1,7 +1,9 @@
 """JAX's disk cache, which spares every run but the first its compilation."""
 
+import atexit
 import os
 import re
+import sys
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ident.kernel_cache import private_folder
+from ident.kernel_cache import private_folder, trim
 
 
 def enable() -> None:
@@ -18,6 +20,7 @@ def enable() -> None:
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ and (folder := private_folder()):
         os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
         warnings.showwarning = partial(_mend_or_show, folder, warnings.showwarning)
+        atexit.register(lambda: trim(folder) if "jax" in sys.modules else None)
 
 
 def _mend_or_show(folder: Path, show: Callable[..., None], warning: Warning | str, *where: Any) -> None:

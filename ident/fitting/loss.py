@@ -183,23 +183,14 @@ class VoltageProblem(Problem):
             (square, slopes), factor = sensitivities.products(jacobians, scale, residuals), factors[index, 0, :varied]
             return square[:varied, :varied] * factor * factor[:, None], square @ chains[index], slopes
 
-        squares, across, slopes = zip(*self._each_log(products), strict=True)
-        across, slopes, factors = np.array(across), np.array(slopes), factors[:, 0, :varied]
+        squares, *others = zip(*self._each_log(products), strict=True)
+        (across, slopes), factors = map(np.array, others), factors[:, 0, :varied]
         derivative, touched = self.space.derivative(point, self._of_model)[:varied], self._coordinates[columns]
-        # Each coordinate's row of J'J, against the shared coordinates and against those of its own block.
-        place, slot = np.full((2, self.size + 1), -1)
-        place[self.shared], slot[self._blocks] = np.arange(len(self.shared)), np.arange(self._blocks.shape[1])
-        slot[-1] = -1
-        tall, within = (np.zeros((self.size + 1, width + 1)) for width in (len(self.shared), self._blocks.shape[1]))
-        among = chains.mT @ across
-        np.add.at(tall[:, :count], touched, (across[:, :varied] * factors[:, :, None]).mT @ derivative)
-        np.add.at(tall, (touched[:, :, None], place[touched][:, None]), among)
-        np.add.at(within, (touched[:, :, None], slot[touched][:, None]), among)
-        tall[:count, :count] = derivative.T @ sum(squares) @ derivative
-        tall[:count, count:-1] = tall[self.shared[count:], :count].T
-        within[np.arange(self.size), slot[:-1]] += self.priors.diagonal**2
-        corner = tall[self.shared, :-1] + self._prior_curvature
-        curvature = ArrowMatrix(self.shared, self._blocks, corner, tall[self._blocks, :-1], within[self._blocks, :-1])
+        leading = derivative.T @ sum(squares) @ derivative
+        to_leading = (across[:, :varied] * factors[:, :, None]).mT @ derivative
+        data = ArrowMatrix.summed(self.shared, self._blocks, leading, touched, to_leading, chains.mT @ across)
+        corner, blocks = self._prior_curvature
+        curvature = data._replace(corner=data.corner + corner, blocks=data.blocks + blocks)
 
         gradient = np.append(self.priors.gradient(point - self.space.centre), 0)
         gradient[:count] += np.sum(slopes[:, :varied] * factors, axis=0) @ derivative
@@ -226,7 +217,7 @@ class VoltageProblem(Problem):
             errors_v, guessed = shifted(0), source.start_soc is None and not source.starts_near_ocv(capacity_ah)
             if fit_starts and guessed and source.split != "train":
                 slope = (shifted(_NUDGE_SOC) - errors_v) / _NUDGE_SOC
-                shift = -(log.share * slope) @ errors_v / (log.share @ slope**2 + 1e-12)
+                shift = -float((log.share * slope) @ errors_v / (log.share @ slope**2 + 1e-12))
                 errors_v = min(errors_v, shifted(shift), key=lambda each: log.share @ each**2)
             return float(np.sqrt(log.share @ errors_v**2))
 
@@ -271,9 +262,10 @@ class VoltageProblem(Problem):
         return _stacked(self.logs)
 
     @cached_property
-    def _prior_curvature(self) -> Floats:
-        matrix = self.priors.matrix(self.shared)
-        return matrix.T @ matrix
+    def _prior_curvature(self) -> tuple[Floats, Floats]:
+        """P'P, for the shared coordinates and for each block."""
+        matrix, own = self.priors.matrix(self.shared), np.append(self.priors.diagonal, 0)[self._blocks]
+        return matrix.T @ matrix, own[:, :, None] ** 2 * np.eye(own.shape[1])
 
     def _prior_residuals(self, points: Floats) -> Floats:
         return self.priors.residuals(points - self.space.centre)
@@ -331,7 +323,7 @@ class VoltageProblem(Problem):
     def _chains(self, logs: Sequence[SampledLog], inputs: Floats, own: Conditions) -> Floats:
         """For each log, the derivative of what the kernel's Jacobian has columns for, by the log's conditions."""
         scaled = np.append(np.arange(self._varied), self.space.slices["C_max"].start)
-        factors = {"start_soc": 1, "preload": [log.source.first_reading[1] for log in logs]}
+        factors: dict[str, Any] = {"start_soc": 1, "preload": [log.source.first_reading[1] for log in logs]}
         factors |= {"current_gain": np.exp(own.current_gain[:, 0])}
         factors |= {"current_offset_a": 1, "current_lag_s": 1, "voltage_offset_v": 1}
         chains = np.zeros((len(logs), len(scaled) + len(factors), len(own)))

@@ -184,7 +184,7 @@ class NuisanceParameters:
         """For each training log, the places in that vector of what belongs to it alone, padded with -1."""
         ages = [(each.pack, each.cycle) for each in self.logs]
         alone = {age for age, count in Counter(ages).items() if count == 1}
-        numbers = {age: number for number, age in enumerate(self.ages) if age in alone}
+        numbers: dict[object, int] = {age: number for number, age in enumerate(self.ages) if age in alone}
         age, itself = np.array([numbers.get(age, -1) for age in ages]), np.arange(len(self.logs))
         rows = {"age capacity": age, "age resistance": age}
         rows |= dict.fromkeys(("log capacity", "log resistance", "start_soc", "preload"), itself)

@@ -1,15 +1,8 @@
 """Compiling, with the code generator that takes half the time for our small kernels, and keeping the result."""
 
-import os
-import pickle
-import platform
-import sys
-import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial, wraps
-from hashlib import sha256
-from pathlib import Path
 from threading import Lock
 from typing import Any
 from uuid import uuid4
@@ -17,7 +10,7 @@ from uuid import uuid4
 import jax
 import jaxlib
 import numpy as np
-from jax.experimental import serialize_executable
+from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
 from ident import kernel_cache
 from ident.models.base import Model
@@ -82,34 +75,28 @@ def kept(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def _kernel(function: Callable[..., Any], static: tuple[Any, ...], arrays: Any, shapes: str) -> Callable[..., Any]:
     """Load the compiled function, or else compile and store it. A missing or damaged entry costs only time."""
-    names, folder = [identity(each) for each in static], kernel_cache.private_folder()
-    path = None
-    if folder and all(names):
-        with suppress(OSError):  # The package may be installed without its source.
-            described = (_platform(), _source(function.__code__.co_filename), function.__name__, names, shapes)
-            path = folder / f"kernel-{sha256(repr(described).encode()).hexdigest()}"
-        with suppress(Exception):  # Each version of JAX reports a file that it cannot load in its own way.
-            assert path is not None
-            stored = pickle.loads(zlib.decompress(path.read_bytes()))  # The stream ends in a checksum.
-            loaded = serialize_executable.deserialize_and_load(*stored, execution_devices=jax.devices()[:1])
+    names, entry = [identity(each) for each in static], None
+    if all(names):
+        versions = (jax.__version__, jaxlib.__version__, np.__version__, jax.default_backend())
+        entry = kernel_cache.entry_of(function, (names, shapes, versions))
+    if entry:
+        with suppress(Exception):  # Each version of JAX reports what it cannot load in its own way.
+            code, inputs, outputs = kernel_cache.load(entry)
+            loaded = deserialize_and_load(code, inputs, outputs, execution_devices=jax.devices()[:1])
             jax.block_until_ready(loaded(_true(), *arrays))
-            os.utime(path)
             return loaded
     traced: Any = partial(_as_one_function, jax.jit(partial(function, *static)))
     # Code that came from JAX's own cache cannot be stored again, and a name never seen before is not found there.
-    traced.__name__ = function.__name__ + (uuid4().hex if path else "")
+    traced.__name__ = function.__name__ + (uuid4().hex if entry else "")
     options = _compiler_options(_QUICKER, _NO_LIBRARY_CALLS)
     compiled = jax.jit(traced, compiler_options=options).lower(_true(), *arrays).compile()
-    if path:
+    if entry:
         with suppress(Exception):
-            draft = path.with_suffix(f".{os.getpid()}")
-            draft.write_bytes(zlib.compress(pickle.dumps(serialize_executable.serialize(compiled)), 1))
-            draft.replace(path)
-            kernel_cache.trim(path.parent)
+            kernel_cache.store(entry, serialize(compiled))
     return compiled
 
 
-def _as_one_function(function: Callable[..., Any], true: jax.Array, *arrays: Any) -> Any:
+def _as_one_function(function: Callable[..., Any], true: Any, *arrays: Any) -> Any:
     """Call the function from a loop of one turn.
 
     XLA compiles a loop as one function, but hands each operation outside of one to a pool of threads, which takes
@@ -122,20 +109,3 @@ def _as_one_function(function: Callable[..., Any], true: jax.Array, *arrays: Any
 @cache
 def _true() -> jax.Array:
     return jax.device_put(np.True_)
-
-
-@cache
-def _source(file: str) -> str:
-    """A digest of the code that a kernel in this file is traced from."""
-    files = (Path(file), *sorted(Path(__file__).parent.rglob("*.py")))
-    return sha256(b"".join(each.read_bytes() for each in files)).hexdigest()
-
-
-@cache
-def _platform() -> tuple[Any, ...]:
-    """What else compiled code depends on. A home folder may be shared by machines with different processors."""
-    processor = platform.node()
-    with suppress(OSError, StopIteration), Path("/proc/cpuinfo").open(encoding="ascii", errors="replace") as lines:
-        processor = next(line for line in lines if line.startswith(("flags", "Features")))
-    versions = (sys.version, jax.__version__, jaxlib.__version__, np.__version__)
-    return (*versions, jax.default_backend(), platform.machine(), processor, os.environ.get("XLA_FLAGS"))

@@ -1,6 +1,7 @@
 """The search: its sparse algebra against dense algebra, its budgets and seeds, and users' own models in it."""
 
 import os
+from dataclasses import replace
 from types import SimpleNamespace
 
 import jax.numpy as jnp
@@ -12,6 +13,7 @@ from ident.fitting.candidate import refine
 from ident.fitting.data import read_campaign_logs
 from ident.fitting.optimizers.levenberg_marquardt import levenberg_marquardt
 from ident.fitting.optimizers.racing import race
+from ident.fitting.refit.proposal import _scales
 from ident.fitting.refit.scales import fit_scales
 from ident.fitting.setup import FitSetup
 from ident.fitting.stages import Settings, bench_stages
@@ -111,11 +113,18 @@ def test_a_model_that_unpacks_its_values_is_recovered(fitted):
     assert [fitted.sets["P0"].values[name] for name in ("r0", "r1", "tau")] == pytest.approx([0.05, 0.02, 30], rel=0.05)
 
 
-def test_a_refit_finds_more_resistance_whatever_the_model_calls_it(tmp_path):
+class Unitless(Unpacking):
+    def parameters(self, hints):
+        return [replace(each, unit="1") for each in super().parameters(hints)]
+
+
+def test_a_refit_finds_more_resistance_whatever_it_is_called_or_says_that_there_is_none(fitted, tmp_path):
     worn = Cell(r0=0.075, pairs=((0.03, 30.0),)).flight(0)
-    logs = logs_of(write_campaign(tmp_path, {"worn": (worn, {"kind": "flight"})}))
-    scales = fit_scales(Unpacking(), {"C_max": 7920.0, "r0": 0.05, "r1": 0.02, "tau": 30.0}, logs, False, True)
-    assert scales.resistance == pytest.approx(1.5, rel=0.01)
+    logs, current = logs_of(write_campaign(tmp_path, {"worn": (worn, {"kind": "flight"})})), fitted.sets["P0"]
+    assert fit_scales(Unpacking(), current.values, logs, False, True).resistance == pytest.approx(1.5, rel=0.02)
+    notes = []
+    assert _scales(Unitless(), current, logs, False, notes).resistance == 1
+    assert "declares no resistance" in notes[0].message
 
 
 def test_another_seed_searches_elsewhere_and_ends_at_the_same_set(fleet, fitted):

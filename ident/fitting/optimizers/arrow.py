@@ -30,6 +30,31 @@ class ArrowMatrix(NamedTuple):
         size = len(matrix)
         return cls(np.arange(size), np.zeros((0, 1), int), matrix, np.zeros((0, 1, size)), np.zeros((0, 1, 1)))
 
+    @classmethod
+    def summed(
+        cls, shared: np.ndarray, own: np.ndarray, leading: Floats, touched: np.ndarray, across: Floats, among: Floats
+    ) -> "ArrowMatrix":
+        """A sum of terms, each of which involves the first m coordinates, which are shared, and c others.
+
+        Args:
+            shared: The shared coordinates, in order.
+            own: Each block's coordinates. No term involves two blocks.
+            leading: The sum's part for the first m coordinates: (m, m).
+            touched: Each term's other coordinates, padded with -1: (terms, c).
+            across: Each term's rows for those, against the first m: (terms, c, m).
+            among: The same against each other: (terms, c, c).
+        """
+        size, count = len(shared) + np.count_nonzero(own >= 0), len(leading)
+        # Each coordinate's row, against the shared ones and against its block. A last row and column take the rest.
+        tall, within = (np.zeros((size + 1, width + 1)) for width in (len(shared), own.shape[1]))
+        place, slot = np.full((2, size + 1), -1)
+        place[shared], slot[own] = np.arange(len(shared)), np.arange(own.shape[1])
+        np.add.at(tall[:, :count], touched, across)
+        np.add.at(tall, (touched[:, :, None], place[touched][:, None]), among)
+        np.add.at(within, (touched[:, :, None], slot[touched][:, None]), among)
+        tall[:count, :-1] = np.hstack([leading, tall[shared[count:], :count].T])
+        return cls(shared, own, tall[shared, :-1], tall[own, :-1], within[own, :-1])
+
     def dense(self) -> Floats:
         matrix = np.zeros((self._size + 1, self._size + 1))
         matrix[np.ix_(self.shared, self.shared)] = self.corner
@@ -63,7 +88,7 @@ class ArrowMatrix(NamedTuple):
 
     @property
     def _size(self) -> int:
-        return len(self.shared) + np.count_nonzero(self.own >= 0)
+        return len(self.shared) + int(np.count_nonzero(self.own >= 0))
 
     def _split(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return vector[self.shared], vector[self.own] * (self.own >= 0)

@@ -17,7 +17,7 @@ from ident.fitting.initial_guess.soc_scale import SENSOR_SHARE
 from ident.fitting.pack_sets import libraries
 from ident.fitting.refit import gates
 from ident.fitting.refit.gates import Measurement
-from ident.fitting.refit.scales import Scales, fit_scales
+from ident.fitting.refit.scales import Scales, fit_scales, has_resistance
 from ident.fitting.refit.trust import earned_trust
 from ident.fitting.scoring import Prediction, corrected, predict, start_soc
 from ident.models import simulation, thermal
@@ -159,6 +159,9 @@ def _scales(
     kind, depth = logs[0].kind, max(float(np.ptp(each.log.drawn_ah)) for each in logs) / current.capacity_ah
     if kind == "slow":
         return fit_scales(model, current.values, logs, True, False, to_empty)
+    if not has_resistance(model, current.values):
+        message = f"Model '{model.name}' declares no resistance to refit: none of its parameters is in ohm."
+        notes.append(finding("not-refitted", logs[0].pack, message))
     if kind == "discharge":
         # The whole curve gives the resistance. With that settled, its end gives the capacity.
         whole = fit_scales(model, current.values, logs, True, True)

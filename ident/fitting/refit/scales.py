@@ -31,10 +31,18 @@ class Scales:
     resistance_margin: float = 0.0
 
 
+def has_resistance(model: Model, values: Values) -> bool:
+    """Whether any of these values follows a change of the pack's resistance."""
+    return any(model.powers(name)[1] for name in values)
+
+
 def fit_scales(
     model: Model, values: Values, logs: Sequence[CampaignLog], capacity: bool, resistance: bool, to_empty: bool = False
 ) -> Scales:
     """One scale alone is fitted by Nelder-Mead, as Hogge did; more by Levenberg-Marquardt."""
+    resistance = resistance and has_resistance(model, values)
+    if not capacity and not resistance:
+        return Scales()
     capacity_ah, full_v = values["C_max"] / 3600, max(each.first_reading[0] for each in logs)
     starts = np.array([start_soc(model, values, each) for each in logs])
     # A start under load is a guess. So is one from a flight's noisy first reading.

@@ -49,7 +49,7 @@ class Posterior:
             return np.full(2, 0.01 * np.sqrt(np.mean(squares)))
         rows = space.slices[name]
         square, percent = self._mean_square[rows, rows], 0.01 * space.decode(self._point)[rows]
-        return np.sqrt(np.append(np.diag(square), max(percent @ square @ percent, 0)))
+        return np.sqrt(np.append(np.diag(square), max(float(percent @ square @ percent), 0.0)))
 
     def _linearisations(self) -> Iterator[Linearisation]:
         problem = self._problem

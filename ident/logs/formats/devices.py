@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ident.logs.formats.ragged import split
 from ident.logs.parse.numbers import to_numbers
 from ident.logs.table import Cells, Sign, Table
 
@@ -24,7 +25,8 @@ class Device(NamedTuple):
     Attributes:
         name: What its users call it.
         headings: Patterns that each match one of its headings.
-        tag: For a file without headings, how a line of data begins. The first group is the delimiter.
+        tag: For a file without headings, how one of its first lines begins, with bare cells between semicolons.
+        lead: The first cell of its lines of data.
         names: Headings for such a file, from its first lines and from the lines of data among them.
         meanings: For the first pattern that matches a heading, a plain heading. An empty one sets the column aside.
         units: The usual unit of a role whose heading has none.
@@ -37,6 +39,7 @@ class Device(NamedTuple):
     name: str
     headings: tuple[str, ...] = ()
     tag: str = ""
+    lead: str = ""
     names: Callable[[Rows, Rows], Sequence[str]] | None = None
     meanings: Mapping[str, str] = {}
     units: Mapping[str, str] = {}
@@ -134,21 +137,24 @@ DEVICES = (
     ),
     Device(
         "Kontronik",
-        tag=r"\$1([;\t])1\1 *\d+[.,]\d{3}\1(?:[^;\t\n]*\1){4,}\w*//",
+        tag=r"//;;Time-;RPM;Battery-;Battery-",
+        lead=r"\$1",
         names=_fixed(",,Time [s],RPM,Battery voltage [V],Battery current [A],Battery discharge [Ah]" + 11 * ","),
         discharge_sign="positive",
     ),
-    Device("older iCharger", tag=r"\$1([;,\t])\d+\1\1(?:-?\d+\1){12,16}\d+$", names=_older_icharger, step_s=2),
-    Device("Multiplex FlightRecorder", tag=r"\$D([;\t])", names=_flight_recorder, meanings=_SENSOR_BUS),
+    Device("older iCharger", tag=r"\$1;\d+;;(-?\d+;){12,16}\d+$", lead=r"\$1", names=_older_icharger, step_s=2),
+    Device("Multiplex FlightRecorder", tag=r"\$SETUP2;", lead=r"\$D", names=_flight_recorder, meanings=_SENSOR_BUS),
     Device(
         "GigaLogger",
-        tag=r"\d{3}:\d\d:\d\d[.,]\d([;\t])(?:[- \d.,]+\1[^;\t\d\n]*\1[^;\t\n]?\1){8}",
+        tag=r"\d{3}:\d\d:\d\d[.,]\d;([-\d.,]+;[^;\d]*;[^;]?;){8}",
+        lead=r"\d+:\d\d:[\d.,]+",
         names=_giga_logger,
         meanings=_SENSOR_BUS,
     ),
     Device(
         "SM UniLog 2",
-        tag=r"\$UL2(,)",
+        tag=r"\$UL2;",
+        lead=r"\$UL2",
         names=_fixed(
             ",,,Time [s],Voltage [V],Current [A],,,,,,Capacity [mAh],,,,,"
             "Cell 1 [V],Cell 2 [V],Cell 3 [V],Cell 4 [V],Cell 5 [V],Cell 6 [V],,,,"
@@ -160,9 +166,11 @@ DEVICES = (
 
 def tagged_device(lines: Sequence[str]) -> tuple[Device, str] | None:
     """The device whose tag begins one of these lines, and its delimiter."""
-    for device in DEVICES:
-        if device.tag and (found := next(filter(None, map(re.compile(device.tag).match, lines)), None)):
-            return device, found[1]
+    for delimiter in ";\t,":
+        plain = [";".join(cell.strip() for cell in row) for row in split(lines, delimiter) if len(row) > 2]
+        for device in DEVICES:
+            if device.tag and any(map(re.compile(device.tag).match, plain)):
+                return device, delimiter
     return None
 
 

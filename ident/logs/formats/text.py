@@ -67,10 +67,12 @@ def _tagged_table(data: bytes, lines: list[str], device: Device, delimiter: str,
     """The lines that begin as the device's data does. The others are emptied, so that lines keep their numbers."""
     assert device.names
     rows = [[cell.strip() for cell in row] for row in split(lines, delimiter)]
-    sample: list[Row] = [row for row, line in zip(rows, lines, strict=True) if re.match(device.tag, line)]
+    sample: list[Row] = [row for row in rows if row and re.fullmatch(device.lead, row[0])]
+    if not sample:
+        raise LogError("has no rows of data. Check that the export finished.")
     names = tuple(device.names(rows, sample))
     layout = Layout(names + ("",) * (len(sample[0]) - len(names)), 0, 3, sample[:20])
-    body = re.sub(rb"(?m)^(?!%s).+" % device.tag.encode(), b"", data)
+    body = re.sub(rb'(?m)^(?![" ]*%s[" ]*%s).+' % (device.lead.encode(), delimiter.encode()), b"", data)
     return as_device(_table(body, delimiter, layout, options), device)
 
 

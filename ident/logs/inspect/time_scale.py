@@ -57,7 +57,7 @@ def with_plausible_time(
         and not _too_long(replace(recording, time_s=unit.to_base(recording.time_s)), False)
     ]
     step_s, drop = typical_step_s(recording.time_s), proportions(recording).drop_at_1c
-    if fitting and 0 < fitting[0].to_base(drop) < _ORDINARY_DROP:
+    if fitting and 0 < fitting[0].to_base(drop) < _ORDINARY_DROP and fitting[0].to_base(step_s) < _DOUBTFUL_BARE_STEP_S:
         del fitting[1:]  # In a unit a thousand times finer, no battery would be so stiff.
     blames_time = step_s >= _SPARSE_STEP_S or drop > _MOST_DROP
     is_whole = bool((recording.time_s % 1 == 0).all())

@@ -52,7 +52,7 @@ def test_a_charging_current_at_a_still_voltage_is_an_offset():
 
 
 def test_unsigned_regeneration_is_refused():
-    hop = (REST, (200, 2, 2), (20, -2, 2), (20, 1, 2), REST, (100, -2, 2))
+    hop = (REST, (200, 2, 2), *((4, -3, 2), (10, 1, 2)) * 4, REST, (100, -2, 2), REST)
     table = cell.steps(*hop * 8, start_soc=0.9)
     with pytest.raises(LogError, match="turns too often"):
         read_log(table.assign(current_a=table.current_a.abs()))

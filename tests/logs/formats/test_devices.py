@@ -48,7 +48,7 @@ KNOWN = {
     ),
     "BioLogic with a reference electrode": written("time/s\tEwe/V\tI/A\tEce/V\tEwe-Ece/V", "{t}\t{up}\t-{i}\t0.3\t{v}"),
     "Kontronik": written(
-        "//  Log\n//;;Time-;RPM;Battery-\n$1;1;" + " 0;" * 16, "$1;1;{t:.3f};900;{v};{i};{ah};" + "7;" * 10 + "0//Run"
+        "//  Log\n//;;Time-;RPM;Battery-;Battery-", "$1;1;{t:.3f};900;{v};{i};{ah};" + "7;" * 10 + "0//Run"
     ),
     "older iCharger": written("", "$1;2;;12000;{mv};{ca};{a:.3f};{b:.3f};0;0;0;0;300;0;{mah};21", ""),
     "Multiplex FlightRecorder": written(
@@ -153,3 +153,8 @@ def test_matlab_version_4(saved, dtype):
     assert_same(read_log(saved(file.getvalue())), FLIGHT)
     with pytest.raises(LogError, match="cut short"):
         read_log(saved(file.getvalue()[:3000]))
+
+
+def test_a_tagged_file_that_a_spreadsheet_saved_again(saved):
+    quoted = "".join('"' + line.replace(";", '","') + '"\n' for line in KNOWN["Kontronik"].splitlines())
+    assert_same(read_log(saved(quoted)), FLIGHT)

@@ -142,11 +142,14 @@ class FittedModel:
                 jacobian[name] = own + np.outer(value, powers @ by_scale)
         return Fitted(values, jacobian)
 
+    @cached_property
+    def _hard_a(self) -> float:
+        return max(float(np.percentile(each.log.current_a, 95)) for each in self.setup.train)
+
     def _probe_jacobian(self, pack: str) -> Floats:
         """The voltage's Jacobian over made-up flights from full to empty, which also go where the logs did not."""
         hints = self.setup.hints
-        hard_a = max(float(np.percentile(each.log.current_a, 95)) for each in self.setup.train)
-        current_a = max(hard_a, hints.capacity_c / 7200) * np.resize([0.0, 1, 1, 0.3, 1.5, 0.1, 0.1], _PROBE_ROWS)
+        current_a = max(self._hard_a, hints.capacity_c / 7200) * np.resize([0.0, 1, 1, 0.3, 1.5, 0.1, 0.1], _PROBE_ROWS)
         time_s = np.arange(_PROBE_ROWS) * 0.97 * hints.capacity_c / current_a.sum()
         log, jacobian = Log("probe", time_s, current_a, np.full(_PROBE_ROWS, hints.ocv_at(1.0))), []
         for shift_k in (-10, 5):

@@ -72,7 +72,9 @@ def assess(
 
 def directions(fitted: Fitted, covariance: Covariance, output_jacobian: Floats) -> tuple[dict[str, Any], ...]:
     """The few independent changes of the values that explain most of an output's variance."""
-    axes = np.linalg.svd(output_jacobian @ covariance.posterior, full_matrices=False)[2][:_DIRECTIONS]
+    used = output_jacobian.any(axis=0)  # The other packs' coordinates are most of a fleet's, and have no effect.
+    triangle = np.linalg.qr(output_jacobian[:, used], mode="r")
+    axes = np.linalg.svd(triangle @ covariance.posterior[used], full_matrices=False)[2][:_DIRECTIONS]
     return tuple(
         plain({name: (rows @ move).reshape(np.shape(fitted.values[name])) for name, rows in fitted.jacobian.items()}, 4)
         for move in axes @ covariance.posterior.T

@@ -45,11 +45,11 @@ def guess_cells(logs: Sequence[Log]) -> int:
 def guess_capacity_ah(logs: Sequence[Log], cells: int) -> tuple[float, bool]:
     """The capacity to two figures, and whether a log ran from full to empty to show it."""
     swings_ah = [float(np.ptp(log.drawn_ah)) for log in logs]
+    top_v = max(map(highest_voltage_v, logs))
     full = [
         swing_ah
         for log, swing_ah in zip(logs, swings_ah, strict=True)
-        if highest_voltage_v(log) > _NEARLY_FULL_SHARE * max(map(highest_voltage_v, logs))
-        and np.nanmin(log.voltage_v) < _EMPTY_V * cells
+        if highest_voltage_v(log) > _NEARLY_FULL_SHARE * top_v and np.nanmin(log.voltage_v) < _EMPTY_V * cells
     ]
     deepest = logs[int(np.argmax(swings_ah))]
     capacity_ah = max(full) if full else max(swings_ah) / max(_soc_span(deepest, cells), _LEAST_SOC_SPAN)

@@ -67,6 +67,13 @@ def init_command(
     cells_in_series: CellsOption = None,
     rated_capacity_ah: Annotated[float | None, typer.Option(metavar="AH", help="Guessed if not given.")] = None,
     ambient_c: Annotated[float | None, typer.Option(metavar="T", help="Guessed if not given.")] = None,
+    pattern: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="What the names say, as in '{date}_{time}_{aircraft}_{pack}'.")
+    ] = None,
+    table: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="A row for each file, with its pack, aircraft or date.")
+    ] = None,
+    split_by: Annotated[str, typer.Option(metavar="HOW", help="random, or time to test on the latest.")] = "random",
     seed: SeedOption = 0,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
     as_json: JsonOption = False,
@@ -86,6 +93,9 @@ def init_command(
         cells_in_series=cells_in_series,
         rated_capacity_ah=rated_capacity_ah,
         ambient_c=ambient_c,
+        pattern=pattern,
+        table=table,
+        split_by=split_by,
         seed=seed,
         options=options,
         overwrite=overwrite,

@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from ident.campaign import FORMAT, Battery, Campaign, Split, load_campaign
-from ident.errors import CampaignError, LogError
+from ident.errors import CampaignError, LogError, suggest
 from ident.files import path_from, refuse_overwrite, write_atomic
 from ident.logs.inspect import guesses
 from ident.logs.inspect.kinds import guess_kind
@@ -19,8 +19,10 @@ from ident.logs.options import ReadOptions
 from ident.logs.read import read_log
 from ident.progress import Progress, silent
 from ident.workflows.log_files import log_files
+from ident.workflows.setup.fleet_facts import Facts, facts_of
 from ident.yamlio import Document, explain, inline
 
+_SPLIT_BY = ("random", "time")
 _LEAST_DISCHARGE_SHARE = 0.01  # Of the charge that moves; a log with no more than this holds no discharge.
 _OTHER_CELL_COUNT_RATIO = 1.45  # Highest voltages that differ by more cannot come from one cell count.
 _DOUBTFUL_VOLTAGE_RATIO = 1.15  # Highest voltages that differ by more get a notice.
@@ -50,6 +52,9 @@ def init(
     cells_in_series: int | None = None,
     rated_capacity_ah: float | None = None,
     ambient_c: float | None = None,
+    pattern: str | None = None,
+    table: str | Path | None = None,
+    split_by: str = "random",
     seed: int = 0,
     options: ReadOptions | None = None,
     overwrite: bool = False,
@@ -65,6 +70,11 @@ def init(
         cells_in_series: The number of cells; by default from the highest voltage.
         rated_capacity_ah: The rated capacity in Ah; by default from the deepest discharge.
         ambient_c: The air's temperature in °C for every log; by default from each log's own temperatures.
+        pattern: What the files' names say, as in `{date}_{time}_{aircraft}_{pack}`. The fields are `pack`, `aircraft`,
+            `date`, `time`, `cycle`, `ambient_c`, `kind` and `split`. `*` is any text, and `/` takes in a folder's name.
+        table: A CSV file with the column `file` and any of those fields. It overrides the pattern. Logs that have
+            dates are listed in their order.
+        split_by: `random`, or `time` to train on the earliest logs and test on the latest, which needs their dates.
         seed: The seed that draws the splits.
         options: How to read the logs. They are written to the campaign's `defaults`.
         overwrite: Whether to replace `out` if it exists.
@@ -75,32 +85,42 @@ def init(
 
     Raises:
         LogError: A path does not exist, the paths hold no logs, or the only log cannot be read.
-        CampaignError: `out` exists or cannot be written, no log is usable, the logs differ in cell count, or an
-            argument is invalid.
+        CampaignError: `out` exists or cannot be written, no log is usable, the logs differ in cell count, a log
+            is not in the table or does not match the pattern, or an argument is invalid.
         IdentError: `out` is one of the logs, or lies in a store.
     """
     out, options = Path(out), options or ReadOptions()
     paths = log_files([logs] if isinstance(logs, str | Path) else logs)
-    refuse_overwrite(out, *paths)
+    if split_by not in _SPLIT_BY:
+        raise CampaignError(f"Logs cannot be split by '{split_by}'. {suggest(split_by, _SPLIT_BY)}")
+    table = None if table is None else Path(table)
+    refuse_overwrite(out, *paths, table)
+    paths = [path for path in paths if table is None or path.resolve() != table.resolve()]
     if out.exists() and not overwrite:
         raise CampaignError(f"{out}: exists already. Name another file with --out, or replace it with --overwrite.")
     notices: list[str] = []
     read = _read_all(paths, options, notices, progress)
+    facts = facts_of(list(read), pattern, table, options.date_order)
+    read = {path: read[path] for path in _in_time(facts, needed=split_by == "time")}
     battery, comments = _battery(read, cells_in_series, rated_capacity_ah, notices)
-    kinds = [guess_kind(log, battery.rated_capacity_ah) for log in read.values()]
+    kinds = [facts[path].get("kind") or guess_kind(log, battery.rated_capacity_ah) for path, log in read.items()]
     ambients_c = [ambient_c] * len(read) if ambient_c is not None else guesses.guess_ambients_c(list(read.values()))
     name = pack or re.sub(r"[^A-Za-z0-9]+", "-", next(iter(read)).resolve().parent.name).strip("-")[:40] or "pack"
     defaults = {"pack": name} | options.model_dump(exclude_defaults=True, include=set(ReadOptions.model_fields))
-    entries = []
-    for (path, log), kind, split, own_c in zip(read.items(), kinds, _splits(kinds, seed), ambients_c, strict=True):
+    if all("pack" in each for each in facts.values()):
+        del defaults["pack"]
+    entries, splits = [], _splits(kinds, None if split_by == "time" else seed)
+    for (path, log), kind, split, own_c in zip(read.items(), kinds, splits, ambients_c, strict=True):
         entry: dict[str, Any] = {"file": path_from(out.parent, path).as_posix(), "kind": kind, "split": split}
         if own_c is not None and (log.ambient_c is None or ambient_c is not None):
             is_shared = len(set(ambients_c)) == 1 and (
                 ambient_c is not None or all(each.ambient_c is None for each in read.values())
             )
             (defaults if is_shared else entry)["ambient_c"] = own_c
-        entries.append(f"  - {inline(entry)}  # {_summary(log)}")
-    if None in ambients_c:
+        entry |= {key: value for key, value in facts[path].items() if key != "date"}
+        when = f"{facts[path]['date']:%Y-%m-%d %H:%M}, " if "date" in facts[path] else ""
+        entries.append(f"  - {inline(entry)}  # {when}{_summary(log)}")
+    if any(own_c is None and "ambient_c" not in facts[path] for path, own_c in zip(read, ambients_c, strict=True)):
         notices.append("Not every log has a temperature. State ambient_c if you know it.")
     text = _text(name, battery, comments, defaults, entries, guessed_ambient=ambient_c is None)
     _check(out, text)
@@ -170,12 +190,27 @@ def _battery(
         raise CampaignError(explain(Battery, cause.errors()[0])) from cause
 
 
-def _splits(kinds: Sequence[Kind], seed: int) -> list[Split]:
-    """Slow and pulse logs train. The others are drawn 8:2:2, with validation served before test."""
+def _in_time(facts: dict[Path, Facts], needed: bool) -> list[Path]:
+    """The logs in the order of their dates, if all have one."""
+    if (undated := next((path for path, each in facts.items() if "date" not in each), None)) is None:
+        return sorted(facts, key=lambda path: facts[path]["date"])
+    if needed:
+        raise CampaignError(f"{undated}: has no date, so it cannot be split by time. Give one by --pattern or --table.")
+    return list(facts)
+
+
+def _splits(kinds: Sequence[Kind], seed: int | None) -> list[Split]:
+    """Slow and pulse logs train. The others are drawn 8:2:2, with validation served before test.
+
+    Without a seed they keep their order: the last are the test, and those before them the validation.
+    """
     drawn = [index for index, kind in enumerate(kinds) if kind in ("flight", "discharge")]
-    random.Random(seed).shuffle(drawn)
     share = max(1, round(len(drawn) / 6))
     held: list[Split] = ["validation"] * share * (len(drawn) >= 2) + ["test"] * share * (len(drawn) >= 3)  # type: ignore[assignment]
+    if seed is None:
+        drawn = drawn[len(drawn) - len(held) :]
+    else:
+        random.Random(seed).shuffle(drawn)
     split_of = dict(zip(drawn, held, strict=False))
     return [split_of.get(index, "train") for index in range(len(kinds))]
 
@@ -207,7 +242,7 @@ def _text(
         f"name: {inline(name)}",
         "battery:",
         *section(battery.model_dump()),
-        "defaults:  # These apply to every log.",
+        f"defaults:{'' if defaults else ' {}'}  # These apply to every log.",
         *section(defaults),
         "# kind:  slow (C/3 or less), pulse, flight (any changing load) or discharge (faster, steady).",
         "# split: train is fitted, validation chooses among fits, and test is scored once, afterwards.",

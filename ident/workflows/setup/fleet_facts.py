@@ -1,0 +1,152 @@
+"""Whose each log is and when it was flown, from a pattern of the files' names or from a table."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+from pydantic import ValidationError
+
+from ident.campaign import LogEntry
+from ident.errors import CampaignError, suggest
+from ident.files import read_text
+from ident.yamlio import MAX_BYTES, explain
+
+KEYS = ("pack", "aircraft", "date", "time", "cycle", "ambient_c", "kind", "split")
+Facts = dict[str, Any]  # Keys of a campaign's log, and `date` as a datetime.
+
+_DATE = r"\d{8}|\d{1,4}[-_./]\d{1,2}[-_./]\d{1,4}"
+_TIME = r"\d{1,2}[-_.:h]?\d\d(?:[-_.:]?\d\d)?"
+_SHAPES = {"date": _DATE, "time": _TIME, "cycle": r"\d+", "ambient_c": r"-?\d+(?:\.\d+)?"}
+_MOMENT = re.compile(rf"({_DATE})(?:[ T_]+({_TIME})(?:\.\d+)?\s*([AP]M)?Z?)?", re.IGNORECASE)
+_MOST_PARTS = 8  # More open parts would make matching a long name slow.
+_DELIMITERS = ",;\t|"
+
+
+def facts_of(
+    paths: Sequence[Path], pattern: str | None, table: Path | None, date_order: str | None
+) -> dict[Path, Facts]:
+    """What the pattern and the table say of each log. Where both speak, the table decides."""
+    found: dict[Path, list[tuple[str, dict[str, str]]]] = {path: [] for path in paths}
+    if pattern is not None:
+        expression = _compiled(pattern)
+        for path in paths:
+            found[path].append((str(path), _from_name(path, expression, pattern)))
+    if table is not None:
+        rows = _rows(table)
+        for path in paths:
+            found[path].append(_row_for(path, rows, table))
+    facts: dict[Path, Facts] = {path: {} for path in paths}
+    for path, sources in found.items():
+        for where, texts in sources:
+            facts[path] |= _parsed(texts, where, date_order)
+    return facts
+
+
+def _compiled(pattern: str) -> re.Pattern[str]:
+    parts, used = re.split(r"(\{[^{}]*\}|\*+)", pattern.replace("\\", "/")), []
+    for index, part in enumerate(parts):
+        if index % 2 == 0:
+            parts[index] = re.escape(part)
+        elif part.startswith("*"):
+            parts[index] = "[^/]*"
+        elif (key := part[1:-1]) not in KEYS:
+            raise CampaignError(f"The pattern '{pattern}' has the unknown field {part}. {suggest(key, KEYS)}")
+        elif key in used:
+            raise CampaignError(f"The pattern '{pattern}' has {part} twice. Write * for one of them.")
+        else:
+            parts[index] = f"(?P<{key}>{_SHAPES.get(key, '[^/]+?')})"
+            used.append(key)
+    if not used or len(parts) // 2 > _MOST_PARTS:
+        raise CampaignError(f"The pattern '{pattern}' needs 1 to {_MOST_PARTS} fields, as in '{{date}}_*_{{pack}}'.")
+    return re.compile("".join(parts))
+
+
+def _from_name(path: Path, expression: re.Pattern[str], pattern: str) -> dict[str, str]:
+    """The pattern covers as many folders as it names, and may leave out the file's ending."""
+    name = "/".join(path.absolute().parts[-1 - pattern.replace("\\", "/").count("/") :])
+    if match := expression.fullmatch(name.removesuffix(path.suffix)) or expression.fullmatch(name):
+        return match.groupdict()
+    raise CampaignError(f"{path}: does not match the pattern '{pattern}'. Correct the pattern, or leave the file out.")
+
+
+def _rows(table: Path) -> list[tuple[int, dict[str, str]]]:
+    """Each row's line, and its cells by heading. Whatever lies above the header is a title."""
+    text = read_text(table, MAX_BYTES, CampaignError).lstrip("\ufeff")
+    for delimiter in _DELIMITERS:
+        reader = csv.reader(io.StringIO(text.replace("\0", "")), delimiter=delimiter, skipinitialspace=True)
+        try:
+            lines = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+        except csv.Error as cause:
+            raise CampaignError(f"{table}, line {reader.line_num}: {cause}. Save the table as CSV.") from cause
+        for index, (line, row) in enumerate(lines):
+            header = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in row]
+            if "file" in header and set(header) & set(KEYS):
+                if twice := next((key for key in ("file", *KEYS) if header.count(key) > 1), None):
+                    raise CampaignError(f"{table}, line {line}: has the column '{twice}' twice. Remove one.")
+                return [(at, _cells(header, cells, f"{table}, line {at}")) for at, cells in lines[index + 1 :]]
+    raise CampaignError(
+        f"{table}: has no header with 'file' and any of {', '.join(KEYS)}. Add one, and save it as CSV."
+    )
+
+
+def _cells(header: list[str], cells: list[str], where: str) -> dict[str, str]:
+    if any(cells[len(header) :]):
+        raise CampaignError(f"{where}: has more cells than the header. Put quotes round a cell that holds a comma.")
+    return {key: cell for key, cell in zip(header, cells, strict=False) if cell and key in ("file", *KEYS)}
+
+
+def _row_for(path: Path, rows: list[tuple[int, dict[str, str]]], table: Path) -> tuple[str, dict[str, str]]:
+    """A row names a log by the end of its path, with or without the file's ending."""
+    own = [each.absolute().parts for each in (path, path.with_suffix(""))]
+    named = [
+        (line, cells)
+        for line, cells in rows
+        if (parts := tuple(part for part in PureWindowsPath(cells.get("file", "")).parts if part not in ("..", "\\")))
+        and any(each[-len(parts) :] == parts for each in own)
+    ]
+    if not named:
+        raise CampaignError(f"{table}: has no row for {path}. Add one, or leave the file out.")
+    if other := next((line for line, cells in named if cells != named[0][1]), None):
+        raise CampaignError(f"{table}, lines {named[0][0]} and {other}: both describe {path}. Keep one.")
+    return f"{table}, line {named[0][0]}", {key: cell for key, cell in named[0][1].items() if key != "file"}
+
+
+def _parsed(texts: dict[str, str], where: str, date_order: str | None) -> Facts:
+    stated = {key: text for key, text in texts.items() if key not in ("date", "time")}
+    if "ambient_c" in stated:
+        stated["ambient_c"] = stated["ambient_c"].replace(",", ".").replace("\u2212", "-")
+    try:
+        facts = LogEntry.model_validate({"file": "log", **stated}).model_dump(include=set(stated))
+    except ValidationError as cause:
+        raise CampaignError(f"{where}: {explain(LogEntry, cause.errors()[0])}") from cause
+    if "date" in texts:
+        facts["date"] = _moment(f"{texts['date']} {texts.get('time', '')}".strip(), where, date_order)
+    elif "time" in texts:
+        raise CampaignError(f"{where}: has a time but no date. Give the date too.")
+    return facts
+
+
+def _moment(text: str, where: str, date_order: str | None) -> datetime:
+    wrong = CampaignError(f"{where}: '{text}' is not a date. Write it as 2024-10-25 or 2024-10-25 17:45.")
+    if not (match := _MOMENT.fullmatch(text)):
+        raise wrong
+    date, clock, half = match.groups()
+    first, second, third = (date[:4], date[4:6], date[6:]) if date.isdecimal() else re.split(r"\D", date)
+    if len(first) != 4:
+        if len(third) != 4:
+            raise wrong
+        if date_order is None:
+            raise CampaignError(f"{where}: '{text}' may begin with the day or the month. Give --date-order dmy or mdy.")
+        first, second, third = (third, second, first) if date_order == "dmy" else (third, first, second)
+    digits = re.sub(r"\D", "", clock or "0000")
+    digits = digits.zfill(len(digits) + len(digits) % 2)
+    hour, *rest = (int(digits[at : at + 2]) for at in range(0, len(digits), 2))
+    hour = hour % 12 + 12 * (half.upper() == "PM") if half else hour
+    try:
+        return datetime(int(first), int(second), int(third), hour, *rest)  # type: ignore[arg-type]
+    except ValueError as cause:
+        raise wrong from cause

@@ -13,6 +13,7 @@ from ident.logs.log import Kind
 FORMAT = 2
 SINCE_FORMAT_2 = frozenset({"findings", "usual_error_v", "cells", "bench_logs", "spread"})
 Z95 = 1.96  # Every interval holds 95 %, which is so many standard deviations to each side.
+LOAD_MODEL = "load"
 Value = float | tuple[float, ...]
 Span = tuple[float, float]
 
@@ -190,7 +191,7 @@ class ParameterSet(_Record):
         version: Its number among the pack's sets, from 1. It is 0 until a store publishes it.
         parent: The version that was current when this one was published.
         cycle: The pack's count of recharges when the set was fitted.
-        model: The model's name, which is `thermal` for a motor.
+        model: The model's name, which is `thermal` for a motor and `load` for an aircraft's load.
         battery: What the pack's label says. A motor has none.
         validated: Whether logs of this pack have confirmed this set independently, and nothing has condemned it.
         warnings: Its findings as sentences, the gravest first.
@@ -247,6 +248,11 @@ class ParameterSet(_Record):
     def label(self) -> str:
         """`PACK@3`, as commands take it."""
         return f"{self.pack}@{self.version}" if self.version else self.pack
+
+    @property
+    def is_load(self) -> bool:
+        """Whether it describes an aircraft's load, and neither a pack nor a motor."""
+        return self.model == LOAD_MODEL and self.battery is None
 
     @property
     def capacity_ah(self) -> float:

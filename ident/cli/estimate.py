@@ -78,7 +78,6 @@ def remaining(
     packs: Annotated[list[str], typer.Argument(metavar="SET LOG...", help="A set and its log, for each pack.")],
     options: "ReadOptions",
     at_s: Annotated[float | None, typer.Option(metavar="S", help="Predict here, and not at the log's end.")] = None,
-    cutoff_v: Annotated[float | None, typer.Option(metavar="V", help="The voltage at which flying ends.")] = None,
     loads_from: Annotated[Path | None, typer.Option(metavar="LOG", help="An earlier flight of the plan.")] = None,
     batteries: Annotated[str | None, typer.Option(metavar="A,B", help="Each pack's --battery, in order.")] = None,
     out: OutOption = None,
@@ -98,18 +97,22 @@ def remaining(
     from ident.workflows.estimation.remaining import remaining
 
     readings = [options.model_copy(update={"battery": name}) for name in names]
-    settings |= {"at_s": at_s, "cutoff_v": cutoff_v, "loads_from": loads_from, "ambient_c": ambient_c}
+    settings |= {"at_s": at_s, "loads_from": loads_from, "ambient_c": ambient_c}
     found = remaining(sets, logs, store=store, aircraft=aircraft, options=readings, **settings)
     if out:
         write_table(found.table, out)
     if plot:
         from ident.report.estimate_plots import remaining_figure
 
-        write_picture(remaining_figure(found.table, found.alarm_s), plot)
+        title = f"{', '.join(dict.fromkeys(Path(each).name for each in logs))} with {', '.join(found.packs)}"
+        write_picture(remaining_figure(found.table, found.alarm_s, title, found.limits, found.truth_s), plot)
     last = found.last
     parasites = {pack: each._asdict() for pack, each in zip(found.packs, found.parasites, strict=True) if each}
     if as_json:
-        say_json(last | {"alarm_s": found.alarm_s, "parasites": parasites, "notices": found.notices})
+        say_json(
+            last
+            | {"alarm_s": found.alarm_s, "truth_s": found.truth_s, "parasites": parasites, "notices": found.notices}
+        )
     else:
         say(f"At {last['time_s']:.0f} s, {last['pack']} decides, with SOC {100 * last['soc']:.1f} %.")
         left = ", ".join(f"{name} {_clock(last[f'{name}_s'])}" for name in ("earliest", "median", "latest"))
@@ -117,6 +120,8 @@ def remaining(
         if math.isfinite(last["completion"]):
             say(f"Chance of completing the plan: {math.floor(100 * last['completion'])} %.")
         say("No alarm so far." if found.alarm_s is None else f"The alarm came at {found.alarm_s:.0f} s.")
+        if found.truth_s is not None:
+            say(f"By the log itself, the limit was reached at {found.truth_s:.0f} s.")
         for pack, each in parasites.items():
             say(f"{pack} has a parasitic load of {each['ohm']:.2f} ohm, found at {each['from_s']:.0f} s.")
     for notice in found.notices:

@@ -32,14 +32,18 @@ FILTERING = {
     "current_noise_a": _option(float, "A", "The current sensor's error. By default the set's own."),
 }
 FORECASTING = {
-    "plan": _option(Path, "YAML", "The flight plan. Without one, the load's moving average is held."),
+    "plan": _option(Path, "YAML", "The flight plan. Without one, the load is predicted from the flight so far."),
     "plan_start_s": _option(float, "S", "When the plan begins in the log. By default with the load."),
     "threshold_soc": _option(float, "X", "The SOC at which flying ends (0.3)."),
-    "spread": _option(float, "X", "How far each load may be off (0.3)."),
+    "cutoff_v": _option(float, "V", "The voltage at which flying ends."),
+    "spread": _option(float, "X", "How far each load may be off (0.3). Without a plan, it holds the moving average."),
     "method": _option(str, "M", "unscented (the default) or sampling."),
     "samples": _option(int, "N", "How many samples (200)."),
-    "average_s": _option(float, "S", "The length of the moving average (120)."),
+    "average_s": _option(float, "S", "The length of the moving average (120). Without a plan, that is then held."),
     "alarm_s": _option(float, "S", "The median time left at which the alarm comes (150)."),
+    "risk": _option(
+        float, "X", "The chance of a late alarm at which it comes sooner (0.15, unless --alarm-s is given)."
+    ),
     "motor_current": _option(str, "COLUMN", "The motor's current, which reveals a parasitic load (motor_current_a)."),
 }
 

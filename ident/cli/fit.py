@@ -96,7 +96,7 @@ def _show(result: "FitResult", as_json: bool, verbose: bool = False, **more: obj
             each.model_dump(exclude=brief) | {"file": result.files[name], "verdict": verdict(result.findings[name])}
             for name, each in result.sets.items()
         )
-        say_json({"sets": list(told), **more})
+        say_json({"sets": list(told), "loads": [each.model_dump() for each in result.loads.values()], **more})
     else:
         if verbose or (len(sets) == 1 and sum(len(each.scores) for each in sets) <= _MOST_LOGS_LISTED):
             say_table(*fit_rows(sets))
@@ -106,6 +106,8 @@ def _show(result: "FitResult", as_json: bool, verbose: bool = False, **more: obj
         say_table(*pack_rows(sets, result.findings))
         path = next(iter(result.files.values()))
         say(f"\nSet: {path}  Report: {path.with_suffix('.html')}{' (and so on)' * (len(sets) > 1)}")
+        if loads := [each.label if each.version else each.warnings[-1] for each in result.loads.values()]:
+            say(f"Loads: {', '.join(loads)}")
     for line in verdict_lines(result.findings, verbose):
         note(line)
 

@@ -12,17 +12,18 @@ from jax import Array
 
 from ident.errors import IdentError, suggest
 from ident.estimate.particles import Adaptation, Particles
-from ident.estimate.plant import CAPACITY, RESISTANCE, START_SOC_LIMITS, Plant, Sample, Tuning, factor_priors
+from ident.estimate.plant import CAPACITY, RESISTANCE, SHIFT_SOC, START_SOC_LIMITS, Plant, Sample, Tuning, factor_priors
 from ident.estimate.ukf import Unscented
 from ident.logs.log import Log
 from ident.models import simulation, thermal
 from ident.models.base import Model, Values, as_arrays, knot_names
 from ident.models.compiling import jit
-from ident.parameters import ParameterSet
+from ident.parameters import ParameterSet, Spread
 
 Method = Unscented | Particles
 _CELL_NOISE_V = (0.001, 0.02)  # The least that is believed, and what is assumed of a set that states none.
 _LEAST_CORRELATION_S, _USUAL_CORRELATION_S = 1.0, 300.0  # The same for the voltage error's correlation time.
+_MOST_OWN_CELL_V = 0.012  # A set without a spread owes any more open-loop error than this to causes that last a flight.
 _CURRENT_NOISE_C_RATE = 0.01  # Assumed of a set that states no noise for the current.
 _UNKNOWN_SOC = 0.5  # The initial guess when there is no first voltage to read it from.
 
@@ -92,6 +93,13 @@ class Estimate(NamedTuple):
         return Estimate(*(column[rows] for column in self))
 
 
+class Beliefs(NamedTuple):
+    """The estimates from which to predict, with the covariance of each."""
+
+    estimate: Estimate
+    covariance: Any
+
+
 class Filter:
     """A filter's fixed part. What changes from sample to sample is passed in and out."""
 
@@ -99,6 +107,7 @@ class Filter:
         self.settings, self.values = settings, as_arrays(fitted.values)
         self.plant = Plant(model, _tracked(fitted, model, settings))
         self.tuning = _tuning(fitted, self.plant, settings)
+        self.open_loop_v = _open_loop_v(fitted, settings)
         self._method: Method = Unscented(self.plant)
         if settings.filter == "pf":
             self._method = Particles(self.plant, settings.adaptation, settings.particles)  # type: ignore[arg-type]
@@ -119,13 +128,25 @@ class Filter:
         carry, estimate = _one(self._method, self._fixed, carry, np.array([*sample, ambient_c], dtype=float))
         return carry, Estimate(*map(np.asarray, estimate))
 
-    def run(self, log: Log, ambient_c: Any) -> Estimate:
-        """The estimate after each row."""
+    def covariance(self, carry: Any) -> np.ndarray:
+        """The covariance of the estimate that came with this state."""
+        return np.asarray(_covariance(self._method, carry))
+
+    def run(self, log: Log, ambient_c: Any, rows: Any = ()) -> tuple[Estimate, np.ndarray]:
+        """The estimate after each row, and its covariance after these `rows` only, since it is large."""
         ambient_c = np.broadcast_to(ambient_c, len(log))
         measured_c = np.full(len(log), np.nan) if log.temperature_c is None else log.temperature_c
         carry = self.start(log.current_a[0], log.voltage_v[0], self.first_c(measured_c[0], ambient_c[0]))
-        columns = (log.step_s, log.current_a, log.voltage_v, measured_c, ambient_c)
-        return Estimate(*simulation.in_chunks(partial(_chunk, self._method, self._fixed), carry, columns))
+        wanted, places = np.unique(np.asarray(rows, dtype=int), return_inverse=True)
+        columns = (log.step_s, log.current_a, log.voltage_v, measured_c, ambient_c, np.isin(range(len(log)), wanted))
+        kept = []
+
+        def scan(carry: Any, chunk: np.ndarray) -> tuple[Any, Estimate]:
+            carry, (estimate, covariance) = _chunk(self._method, self._fixed, carry, chunk)
+            kept.append(np.asarray(covariance)[chunk[:, -1] > 0])
+            return carry, estimate
+
+        return Estimate(*simulation.in_chunks(scan, carry, columns)), np.concatenate(kept)[places]
 
     def first_c(self, measured_c: float, ambient_c: float) -> float:
         """The pack's temperature at the start."""
@@ -153,15 +174,39 @@ def _tracked(fitted: ParameterSet, model: Model, settings: FilterSettings) -> tu
     return tuple(dict.fromkeys(names))
 
 
+def _open_loop_v(fitted: ParameterSet, settings: FilterSettings) -> float:
+    least_v, usual_v = _cells(fitted) * np.array(_CELL_NOISE_V)
+    stated_v = fitted.noise.voltage_v
+    return settings.voltage_noise_v or float(usual_v if stated_v is None else max(stated_v, least_v))
+
+
+def _cells(fitted: ParameterSet) -> int:
+    return fitted.battery.cells_in_series if fitted.battery else 1
+
+
 def _tuning(fitted: ParameterSet, plant: Plant, settings: FilterSettings) -> Tuning:
-    noise, cells = fitted.noise, fitted.battery.cells_in_series if fitted.battery else 1
-    least_v, usual_v = cells * np.array(_CELL_NOISE_V)
-    voltage_v = settings.voltage_noise_v or (usual_v if noise.voltage_v is None else max(noise.voltage_v, least_v))
+    """Split the set's open-loop error among its causes, so that the filter can take out those that last a flight."""
+    noise, cells, open_loop_v = fitted.noise, _cells(fitted), _open_loop_v(fitted, settings)
     usual_a = _CURRENT_NOISE_C_RATE * fitted.capacity_ah
     current_a = next(a for a in (settings.current_noise_a, noise.current_a, usual_a) if a is not None)
     span_v = np.diff(simulation.ocv_curve(plant.model, fitted.values, np.array([0.0, 1.0])))[0]
     correlation_s = max(noise.voltage_correlation_s or _USUAL_CORRELATION_S, _LEAST_CORRELATION_S)
-    levels = (voltage_v, correlation_s, current_a, *factor_priors(plant), span_v)
+    spread = fitted.spread
+    if spread is None:
+        own_v = min(open_loop_v, cells * _MOST_OWN_CELL_V)
+        lasting = float(np.sqrt(open_loop_v**2 - own_v**2) / abs(span_v)) if noise.voltage_v else 0.0
+        spread = Spread(capacity=lasting, resistance=0.0, voltage_v=own_v)
+    slow_v = settings.voltage_noise_v or max(spread.voltage_v, cells * _CELL_NOISE_V[0])
+    share = min(slow_v / open_loop_v, 1.0)
+    levels = (
+        SHIFT_SOC,
+        slow_v,
+        slow_v * share,
+        correlation_s / share,
+        current_a,
+        *factor_priors(plant, spread),
+        span_v,
+    )
     return Tuning(*(np.asarray(level, dtype=float) for level in levels))
 
 
@@ -196,8 +241,18 @@ _one = jit(_advance, static_argnums=0)
 
 
 @partial(jit, static_argnums=0)
-def _chunk(method: Method, fixed: Any, carry: Any, rows: Array) -> tuple[Any, Estimate]:
-    return jax.lax.scan(partial(_advance, method, fixed), carry, rows)
+def _covariance(method: Any, carry: Any) -> Array:
+    return method.covariance(carry[0])
+
+
+@partial(jit, static_argnums=0)
+def _chunk(method: Any, fixed: Any, carry: Any, rows: Array) -> tuple[Any, tuple[Estimate, Array]]:
+    def one(carry: Any, row: Array) -> tuple[Any, tuple[Estimate, Array]]:
+        carry, estimate = _advance(method, fixed, carry, row)
+        nothing = jnp.zeros(2 * estimate.vector.shape)
+        return carry, (estimate, jax.lax.cond(row[-1] > 0, lambda: method.covariance(carry[0]), lambda: nothing))
+
+    return jax.lax.scan(one, carry, rows)
 
 
 @partial(jit, static_argnums=0)

@@ -1,4 +1,11 @@
-"""Running a pack forward under a power or a current, until it reaches a limit."""
+"""Running a pack forward under a power or a current, until it reaches a limit.
+
+The slow errors e = [δ, b] of `ident.estimate.plant` fade from their estimates, while new ones of n standard deviations
+σ grow in their place. A gust that is the share g of the load deepens the voltage's sag by that share:
+
+    e(t) = ρ e(0) + n σ √(1 - ρ²),    ρ = exp(-t / τ)
+    V    = y - g (OCV - y)            for the plant's expected reading y
+"""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -7,8 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ident.estimate.plan import Schedule
-from ident.estimate.plant import Plant
+from ident.estimate.plant import Plant, Sample, Tuning, error_decay
 from ident.models import simulation
 from ident.models.base import Model, Scalar, Values
 from ident.models.compiling import jit
@@ -21,14 +27,17 @@ _LEAST_V = 1e-3  # This keeps the current finite when the voltage collapses.
 
 
 class PredictionStart(NamedTuple):
-    """Where one prediction starts. `factors` multiply the segments' loads, and `siemens` is a parasitic load."""
+    """Where one prediction starts, and its future: n and g, a parasitic load, and the segments from now on."""
 
     vector: Any
     temperature_c: Any
     ambient_c: Any
-    plan_s: Any
+    new_errors: Any
+    gust: Any
     siemens: Any
-    factors: Any
+    ends_s: Any
+    power_w: Any
+    current_a: Any
 
 
 def current_for(
@@ -51,30 +60,37 @@ def collapse_v(model: Model, values: Values) -> Array:
 
 
 @partial(jit, static_argnums=0)
-def times_to_limit(plant: Plant, values: Values, schedule: Schedule, limits: Array, starts: PredictionStart) -> Array:
+def times_to_limit(plant: Plant, values: Values, tuning: Tuning, limits: Array, starts: PredictionStart) -> Array:
     """For each start, the seconds until the SOC or the voltage falls to `limits`."""
     floors = limits.at[1].max(collapse_v(plant.model, values))
     nominal_v = plant.model.ocv(values, 0.5)
-    return jax.vmap(partial(_time_to_limit, plant, values, schedule, floors, nominal_v))(starts)
+    return jax.vmap(partial(_time_to_limit, plant, values, tuning, floors, nominal_v))(starts)
 
 
 def _time_to_limit(
-    plant: Plant, values: Values, schedule: Schedule, floors: Array, nominal_v: Array, start: PredictionStart
+    plant: Plant, fitted: Values, tuning: Tuning, floors: Array, nominal_v: Array, start: PredictionStart
 ) -> Array:
-    model, values, bias_v = plant.model, plant.adapted(values, start.vector), start.vector[-1]
-    ends_s = (schedule.ends_s - start.plan_s).at[-1].set(2 * HORIZON_S)
+    model, values = plant.model, plant.adapted(fitted, start.vector)
+    ends_s = jnp.minimum(start.ends_s.at[-1].set(jnp.inf), 2 * HORIZON_S)
+
+    def margins(state: Array, time_s: Array, amps: Array, temperature_c: Array, gust_v: Array) -> Array:
+        since = Sample(time_s, amps, jnp.nan, temperature_c)
+        kept = error_decay(tuning, since)
+        errors = kept * start.vector[-2:] + jnp.sqrt(1 - kept**2) * start.new_errors * tuning.errors
+        vector = jnp.concatenate([state, start.vector[plant.factor_rows], errors])
+        return jnp.array([state[0], plant.voltage(fitted, tuning, vector, since) - gust_v]) - floors
 
     def fly(carry: Any) -> Any:
         steps, time_s, state, temperature_c, _ = carry
         index = jnp.sum(ends_s <= time_s + 1e-9)
-        factor = start.factors[index]
-        load = (factor * schedule.power_w[index], factor * schedule.current_a[index], start.siemens)
+        load = (start.power_w[index], start.current_a[index], start.siemens)
         rough_a = load[0] / nominal_v + load[1] + load[2] * nominal_v
         dt_s = jnp.minimum(_SOC_STEP * values["C_max"] / (rough_a + 1e-12), ends_s[index] - time_s)
         amps = current_for(model, values, state, temperature_c, dt_s, load, rough_a)
         after, trace = simulation.advance(model, values, state, temperature_c, amps, start.ambient_c, dt_s)
-        margin = jnp.array([state[0], model.voltage(values, state, amps, temperature_c) + bias_v]) - floors
-        left = jnp.array([trace.soc, trace.voltage_v + bias_v]) - floors
+        gust_v = start.gust * trace.loss_w / (amps + 1e-12)
+        margin = margins(state, time_s, amps, temperature_c, gust_v)
+        left = margins(after, time_s + dt_s, amps, trace.temperature_c, gust_v)
         share = jnp.min(jnp.where(margin > 0, jnp.where(left > 0, 1.0, margin / (margin - left)), 0.0))
         return steps + 1, time_s + jnp.nan_to_num(share) * dt_s, after, trace.temperature_c, share == 1
 

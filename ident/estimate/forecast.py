@@ -1,40 +1,50 @@
 """Remaining flying time: its earliest, median and latest value, the chance of completing the plan, and the alarm.
 
-The pack is simulated forward until a limit, with every load multiplied by a factor u that is uniform in 1 ± a, for the
-spread a. The default method is the unscented transform. With n = 1, κ = 2 and the variance a² / 3, the sigma points are
-the mean and both ends:
+The pack is simulated forward until a limit. The default method runs sigma points: the expected future, which gives the
+median time t_0, and one to each side for every independent cause of error.
 
-    u = 1 ± √((n + κ) a² / 3) = 1 ± a
+    the load         both ends of a uniform spread, which are the unscented points for κ = 2, or else of its 95 % range
+    the filter       ±1.96 L_j, for the columns of the covariance's Cholesky factor that belong to the SOC, θ, δ and b
+    what is to come  ±1.96 standard deviations of the new shift, the new bias, and the gust that meets the cut-off
 
-Each is paired with an edge of the SOC's 95 % band, whose standard deviation is σ:
+The time is far from linear in these near the knee, so each side is summed by itself. With y = ln(t + 30 s),
 
-    earliest = t(1 + a, SOC - 1.96 σ)    median = t(1, SOC)    latest = t(1 - a, SOC + 1.96 σ)
+    y_earliest = y_0 - √Σ min(y_j - y_0, 0)²        y_latest = y_0 + √Σ max(y_j - y_0, 0)²
 
-The chance of completing the plan is interpolated linearly in 1 / t, from 1 at the earliest through 1/2 to 0.
+The chance of completing the plan is interpolated linearly in 1 / t, from 1 at the earliest through 1/2 to 0. The time
+that is missed with the chance `risk` is t_0 + (t_0 - earliest) Φ⁻¹(risk) / 1.96.
 
-The method `sampling` is Monte Carlo. The SOC is normal. Half of the draws have one u for all segments, and the others
-one for each. It gives the least, the median and the greatest time, and the share of draws that outlast the plan.
+The method `sampling` is Monte Carlo over the same causes and ranges. Half of the draws have one load factor for all
+segments, and the others one for each, if that factor is uniform. It gives the least, the median and the greatest time,
+the share of draws that outlast the plan, and their quantile at `risk`.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from ident.errors import IdentError, suggest
-from ident.estimate.filters import Estimate, Filter, require
-from ident.estimate.flying import PredictionStart, times_to_limit
+from ident.estimate.filters import Beliefs, Filter, require
+from ident.estimate.flying import HORIZON_S, PredictionStart, times_to_limit
 from ident.estimate.loads import Demand
 from ident.estimate.plan import Schedule
+from ident.estimate.requirements import WINDOW_S
 from ident.logs.log import Floats
 from ident.models import thermal
-from ident.parameters import Z95
+from ident.parameters import Z95, Sensor
 
 THRESHOLD_SOC = 0.3  # The reserve in Hogge's requirements.
+ALARM_S = sum(WINDOW_S) / 2
+RISK = 0.15  # Of a late alarm. Any less costs more early alarms than it saves late ones, on a real fleet's flights.
+EVERY_S = 5.0  # The time between predictions.
+_LOG_OFFSET_S = 30.0  # This keeps the logarithm of no time left finite.
+_JITTER = 1e-18  # Added to the variances, to admit a state that is known exactly.
 _METHODS = ("unscented", "sampling")
-_BATCH = 48  # Predictions run in batches of one size, so one compilation serves them all.
+_BATCH = 57  # Predictions run in batches of one size, so one compilation serves them all.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,14 +55,18 @@ class ForecastSettings:
 
     Attributes:
         threshold_soc: The SOC at which flying ends, as a fraction. By default it is 0.3, or 0 if there is a `cutoff_v`.
-        cutoff_v: The pack's voltage under load at which flying ends, in V.
+        cutoff_v: The pack's voltage under load at which flying ends, in V, as the aircraft reads it.
         spread: Each load is uniform within this fraction of its value, either way.
-        method: `unscented` for three sigma points, or `sampling` for Monte Carlo.
+        method: `unscented` for sigma points, or `sampling` for Monte Carlo.
         samples: The number of draws under `sampling`.
         average_s: The time over which measured loads are averaged, in s.
         plan_start_s: When the plan begins, in s from the first sample. By default it begins with the load.
         alarm_s: The median time left at which the alarm comes, in s. The default is the middle of Hogge's window of two
             to three minutes.
+        risk: The alarm comes sooner if there is this chance of its being late, which is of less than four fifths of
+            `alarm_s` being left. At 0.5 the median decides alone, as it does if only `alarm_s` is stated.
+        learn_load: Whether, without a plan, the load is predicted from the flight so far and the aircraft's load.
+            Otherwise its moving average is held, as it is if only `spread` or `average_s` is stated.
 
     Raises:
         IdentError: The method is unknown, or a number is out of its range.
@@ -65,7 +79,9 @@ class ForecastSettings:
     samples: int = 200
     average_s: float = 120.0
     plan_start_s: float | None = None
-    alarm_s: float = 150.0
+    alarm_s: float = ALARM_S
+    risk: float = RISK
+    learn_load: bool = True
 
     def __post_init__(self) -> None:
         if self.method not in _METHODS:
@@ -77,12 +93,42 @@ class ForecastSettings:
         require("averaging time", self.average_s, 1, 1e6, "Give it in s.")
         require("start of the plan", self.plan_start_s, -1e7, 1e7, "Give it in s from the log's first row.")
         require("alarm's lead", self.alarm_s, 0, 1e6, "Give it in s.")
+        require("risk of a late alarm", self.risk, 0.001, 0.5, "For 10 %, give 0.1.")
+
+    @classmethod
+    def stating(cls, **stated: Any) -> "ForecastSettings":
+        """Make settings in which no default overrides what was stated.
+
+        Args:
+            **stated: Fields by name, each in its own unit.
+
+        Returns:
+            The settings.
+        """
+        stated.setdefault("risk", 0.5 if "alarm_s" in stated else RISK)
+        stated.setdefault("learn_load", not stated.keys() & {"spread", "average_s"})
+        return cls(**stated)
 
     @property
     def limits(self) -> tuple[float, float]:
         """The lowest SOC as a fraction, and the lowest voltage in V."""
         usual = THRESHOLD_SOC if self.cutoff_v is None else 0.0
         return usual if self.threshold_soc is None else self.threshold_soc, self.cutoff_v or 0.0
+
+    def for_sensor(self, sensor: Sensor | None) -> "ForecastSettings":
+        """Allow for a voltage sensor's offset.
+
+        Args:
+            sensor: The corrections that are applied to the readings, if any.
+
+        Returns:
+            The settings with the cut-off as a true voltage.
+        """
+        return (
+            replace(self, cutoff_v=max(self.cutoff_v - sensor.voltage_offset_v, 0))
+            if sensor and self.cutoff_v
+            else self
+        )
 
 
 class Remaining(NamedTuple):
@@ -102,46 +148,73 @@ class Remaining(NamedTuple):
 
 
 def times_left_s(
-    estimator: Filter,
-    settings: ForecastSettings,
-    plan: Schedule | None,
-    estimates: Estimate,
-    ambient_c: Floats,
-    demands: Sequence[Demand],
+    estimator: Filter, settings: ForecastSettings, beliefs: Beliefs, ambient_c: Floats, demands: Sequence[Demand]
 ) -> Floats:
-    """For each moment (a row) and each draw of the load and the SOC (a column), the time until one pack is low."""
-    schedule = plan or Schedule(np.array([np.inf]), np.ones(1), np.zeros(1))
-    plan_s, present, siemens = np.array(demands, dtype=float).T
-    factors, soc_sigmas = _draws(settings, len(schedule.ends_s), estimator.settings.seed)
-    moment, draw = np.indices((len(demands), len(factors))).reshape(2, -1)
-    segment = np.searchsorted(schedule.ends_s[:-1], np.asarray(plan_s), side="right")
+    """For each moment (a row), the time until one pack is low: the earliest, median and latest, or each sample's."""
+    demand: Any = Demand._make(map(np.array, zip(*demands, strict=True)))  # Each field has a row for each moment.
+    estimates, roots = beliefs.estimate, _roots(estimator, beliefs.covariance)
+    sides, normal = _draws(settings, len(demands[0].ends_s), roots.shape[-1], estimator.settings.seed)
+    moment, draw = np.indices((len(demands), len(normal))).reshape(2, -1)
     if not thermal.is_fitted(estimator.values):
         ambient_c = estimates.temperature_c
     limits, times_s = np.array(settings.limits), []
     for first in range(0, len(moment), _BATCH):
         rows = np.minimum(np.arange(first, first + _BATCH), len(moment) - 1)
-        at, loads = moment[rows], factors[draw[rows]]
-        loads[np.arange(_BATCH), segment[at]] *= present[at]
-        vectors = estimates.vector[at]
-        vectors[:, 0] += soc_sigmas[draw[rows]] * estimates.deviation[at, 0]
-        start = PredictionStart(vectors, estimates.temperature_c[at], ambient_c[at], plan_s[at], siemens[at], loads)
-        times_s.append(times_to_limit(estimator.plant, estimator.values, schedule, limits, start))
-    return np.concatenate(jax.device_get(times_s))[: len(moment)].reshape(len(demands), -1)
+        at, side, sigmas = moment[rows], sides[draw[rows]], normal[draw[rows]]
+        high, uniform = demand.high[at], demand.uniform[at, None]
+        factors = np.where(uniform, 1 + side * (high - 1), high ** (sigmas[:, :1] / Z95))
+        start = PredictionStart(
+            estimates.vector[at] + np.einsum("dij,dj->di", roots[at], sigmas[:, 4:]),
+            estimates.temperature_c[at],
+            ambient_c[at],
+            sigmas[:, 1:3],
+            sigmas[:, 3] * demand.gust[at],
+            demand.siemens[at],
+            demand.ends_s[at],
+            factors * demand.power_w[at],
+            factors * demand.current_a[at],
+        )
+        times_s.append(times_to_limit(estimator.plant, estimator.values, estimator.tuning, limits, start))
+    drawn_s = np.concatenate(jax.device_get(times_s))[: len(moment)].reshape(len(demands), -1)
+    return drawn_s if settings.method == "sampling" else _combined(drawn_s)
 
 
-def _draws(settings: ForecastSettings, segments: int, seed: int) -> tuple[Floats, Floats]:
-    """Factors on the segments' loads, and errors of SOC in standard deviations, with a row for each draw."""
+def _roots(estimator: Filter, covariance: Floats) -> Floats:
+    """The columns of Cholesky's factor for the SOC, θ, δ and b. The model's other states only follow those."""
+    causes = np.append(0, np.arange(estimator.plant.factor_rows.start, 0))
+    own = covariance[:, causes][:, :, causes] * (1 + 1e-9 * np.eye(len(causes))) + _JITTER * np.eye(len(causes))
+    return np.linalg.solve(np.linalg.cholesky(own), covariance[:, causes]).swapaxes(1, 2)
+
+
+def _draws(settings: ForecastSettings, segments: int, columns: int, seed: int) -> tuple[Floats, Floats]:
+    """A row for each draw: where each segment's load lies in a uniform ±1, and the causes in standard deviations.
+
+    Those are a log-normal load, the new shift, the new bias, the gust, and then the filter's columns.
+    """
+    causes = 4 + columns
     if settings.method == "unscented":
-        sides = np.array([1.0, 0.0, -1.0])
-        return np.outer(1 + settings.spread * sides, np.ones(segments)), -Z95 * sides
+        points = np.vstack([np.zeros(causes), np.eye(causes), -np.eye(causes)])
+        return np.outer(points[:, 0], np.ones(segments)), Z95 * points
     rng = np.random.default_rng(seed)
-    shares = rng.uniform(-1, 1, (settings.samples, segments))
-    shares[::2] = shares[::2, :1]  # A wind loads every segment alike, and independent draws would average it away.
-    return 1 + settings.spread * shares, rng.normal(size=settings.samples)
+    sides = rng.uniform(-1, 1, (settings.samples, segments))
+    sides[::2] = sides[::2, :1]  # A wind loads every segment alike, and independent draws would average it away.
+    return sides, rng.normal(size=(settings.samples, causes)).clip(-Z95, Z95)
+
+
+def _combined(times_s: Floats) -> Floats:
+    """The earliest, median and latest time, from those at the sigma points."""
+    logs = np.log(np.minimum(times_s, HORIZON_S) + _LOG_OFFSET_S)
+    offsets = (logs[:, 1:] - logs[:, :1]).reshape(len(logs), 2, -1)
+    sooner = np.linalg.norm(np.minimum(offsets.min(axis=1), 0), axis=1)
+    later = np.linalg.norm(np.maximum(offsets.max(axis=1), 0), axis=1)
+    median_s, scale_s = times_s[:, 0], np.exp(logs[:, 0])
+    earliest_s = np.maximum(np.minimum(median_s, HORIZON_S) + scale_s * np.expm1(-sooner), 0)
+    found_s = np.column_stack([earliest_s, median_s, median_s + scale_s * np.expm1(later)])
+    return np.where(found_s < HORIZON_S, found_s, np.inf)
 
 
 def summarise(times_s: Floats, settings: ForecastSettings, plan: Schedule | None, plan_s: Floats) -> Remaining:
-    """What the draws of `times_left_s` add up to, at each moment."""
+    """What the times of `times_left_s` add up to, at each moment."""
     times_s = np.sort(times_s, axis=1)
     completion = np.full(len(times_s), np.nan)
     if plan is not None:
@@ -155,8 +228,19 @@ def summarise(times_s: Floats, settings: ForecastSettings, plan: Schedule | None
     return Remaining(times_s[:, 0], times_s[:, (times_s.shape[1] - 1) // 2], times_s[:, -1], completion)
 
 
-def alarm_time_s(time_s: Floats, median_s: Floats, alarm_s: float) -> float | None:
+def alarm_in_s(times_s: Floats, settings: ForecastSettings) -> Floats:
+    """How long after each moment the alarm is due: by the median, or sooner by the risk of being late."""
+    times_s = np.sort(np.minimum(times_s, HORIZON_S), axis=1)
+    median_s, lead_s = times_s[:, (times_s.shape[1] - 1) // 2], settings.alarm_s
+    if settings.method == "sampling":
+        risky_s = np.quantile(times_s, settings.risk, axis=1)
+    else:
+        risky_s = median_s + (median_s - times_s[:, 0]) * NormalDist().inv_cdf(settings.risk) / Z95
+    return np.maximum(np.minimum(median_s - lead_s, risky_s - lead_s * WINDOW_S[0] / ALARM_S), 0)
+
+
+def alarm_time_s(time_s: Floats, due_in_s: Floats) -> float | None:
     """When the alarm first comes, if the clock counts down from each prediction until the next."""
-    due_s = time_s + np.maximum(median_s - alarm_s, 0)
+    due_s = time_s + due_in_s
     raised = np.flatnonzero(due_s <= np.append(time_s[1:], time_s[-1]))
     return float(due_s[raised[0]]) if len(raised) else None

@@ -31,7 +31,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ident.estimate.plant import SHIFT_SOC, START_SOC_LIMITS, Plant, Sample, Tuning, error_decay, reading_weight
+from ident.estimate.plant import START_SOC_LIMITS, Plant, Sample, Tuning, error_decay, reading_weight
 from ident.models.base import Values
 
 Adaptation = Literal["walk", "adaptive", "directed"]
@@ -82,7 +82,7 @@ class Particles:
         socs, normal = low + (high - low) * np.linspace(0, 1, self.count), draws[: self.count]
         vectors = jax.vmap(lambda z, load: self.plant.start(values, z, load, row))(socs, 0.5 + 0.5 * normal[:, 0])
         vectors = vectors.at[:, self.plant.factor_rows.start : -1].set(
-            jnp.append(tuning.spread, SHIFT_SOC) * normal[:, 1:-1]
+            jnp.append(tuning.spread, tuning.shift) * normal[:, 1:-1]
         )
         weights = jax.nn.softmax(-0.5 * ((socs - soc) / spread) ** 2)
         sensitivities = jnp.eye(vectors.shape[1])[self.plant.factor_rows][self._tracked]
@@ -106,6 +106,11 @@ class Particles:
         weights = cloud.weights[:, None]
         mean = jnp.sum(weights * cloud.vectors, axis=0)
         return mean, jnp.sum(weights * (cloud.vectors - mean) ** 2, axis=0)
+
+    def covariance(self, cloud: Cloud) -> Array:
+        """The vector's covariance, with the variance that the particles' biases share."""
+        offsets = cloud.vectors - self.moments(cloud)[0]
+        return ((cloud.weights[:, None] * offsets).T @ offsets).at[-1, -1].add(cloud.bias_variance)
 
     @property
     def _tracked(self) -> np.ndarray:
@@ -142,7 +147,7 @@ class Particles:
             steps = gain * (mean_v - jnp.clip(mean_v, -scatter_v, scatter_v))
             cloud = cloud._replace(vectors=cloud.vectors + steps @ cloud.sensitivities)
             errors_v -= steps @ (gradient_v / spread)
-        cloud = _weighed(cloud, errors_v, tuning.voltage_v**2, weight)._replace(waited_s=jnp.zeros(()))
+        cloud = _weighed(cloud, errors_v, tuning.fast_v**2, weight)._replace(waited_s=jnp.zeros(()))
         if self.adaptation == "adaptive":
             # Goebel's equation 11. Its threshold is the weight that a miss of two standard deviations earns:
             # a weight that is only relative to the others would not show that all are wrong.

@@ -28,6 +28,7 @@ import numpy as np
 from jax import Array
 
 from ident.models.base import SOC_LIMITS, Model, Scalar, Values
+from ident.parameters import Spread
 
 CAPACITY, RESISTANCE = "capacity", "resistance"
 FAST_ERROR_S = 10.0  # How long the rest of the error lasts. Readings closer than this share their weight.
@@ -41,18 +42,26 @@ _TRUSTED_SOC = (0.0, SOC_LIMITS[1])  # Beyond these the model's voltage is conti
 # A slow discharge does not refit the resistance, so that may be a whole life out of date.
 _UNTRACKED_PRIORS = {CAPACITY: (0.015, 0.005), RESISTANCE: (0.15, 0.05)}
 _TRACKED_PRIORS = {CAPACITY: (0.1, 0.005), RESISTANCE: (0.3, 0.1)}  # Wider, so that the readings can move them.
+_WIDEST_PRIORS = (0.15, 0.4)  # Of the capacity and the resistance. Sigma points further out are no pack at all.
 _OTHER_PRIOR = (0.1, 0.02)  # For any other tracked parameter.
 
 
 class Tuning(NamedTuple):
     """The noise levels and priors of the augmented state."""
 
+    shift: Any  # σ_δ
     voltage_v: Any  # σ_v
+    fast_v: Any  # σ_f
     correlation_s: Any  # τ
     current_a: Any  # σ_i
     spread: Any  # The standard deviation of each θ at the start.
     walk: Any  # That of its drift over one whole discharge.
     span_v: Any  # From empty to full.
+
+    @property
+    def errors(self) -> Array:
+        """The standard deviations of δ and b."""
+        return jnp.array([self.shift, self.voltage_v])
 
 
 class Sample(NamedTuple):
@@ -114,7 +123,7 @@ class Plant:
         """The variance that a sample's interval adds to each element."""
         soc = (tuning.current_a / values["C_max"]) ** 2 * CURRENT_ERROR_S * sample.dt_s
         factors = tuning.walk**2 * jnp.abs(sample.current_a) * sample.dt_s / values["C_max"]
-        errors = jnp.array([SHIFT_SOC, tuning.voltage_v]) ** 2 * (1 - error_decay(tuning, sample) ** 2)
+        errors = tuning.errors**2 * (1 - error_decay(tuning, sample) ** 2)
         return jnp.concatenate([soc[None], jnp.zeros(size - len(self.factors) - 3), factors, errors])
 
 
@@ -128,8 +137,9 @@ def reading_weight(sample: Sample) -> Array:
     return jnp.where(sample.voltage_v > 0, jnp.minimum(sample.dt_s / FAST_ERROR_S, 1.0), 0.0)
 
 
-def factor_priors(plant: Plant) -> tuple[np.ndarray, np.ndarray]:
-    """Each factor's prior: its standard deviation at the start, and its walk."""
+def factor_priors(plant: Plant, seen: Spread) -> tuple[np.ndarray, np.ndarray]:
+    """Each factor's prior: its standard deviation at the start, at least what the fit has seen, and its walk."""
     tracked = {name: _TRACKED_PRIORS.get(name, _OTHER_PRIOR) for name in plant.tracked}
     spread, walk = np.array([(_UNTRACKED_PRIORS | tracked)[name] for name in plant.factors]).T
+    spread[:2] = np.maximum(spread[:2], np.minimum([seen.capacity, seen.resistance], _WIDEST_PRIORS))
     return spread, walk

@@ -27,9 +27,9 @@ class PackResult(NamedTuple):
     Attributes:
         label: The label of the set that was used.
         truth: Where the true SOC came from: the log's `column`, the `rest` after the run, or charge `counted` against
-            the set's own capacity.
+            the set's own capacity. It is `voltage` if only a cut-off voltage was verified.
         soc_error: The final estimate less the truth, as a fraction of the capacity. It is None if the truth was only
-            counted.
+            counted, or is the voltage.
         capacity_ratio: The capacity that the run shows over the set's, or None if the run shows none.
         parasitic_ohm: The parasitic load that lasted longest, in ohm, or None.
     """
@@ -50,7 +50,7 @@ class Run:
         packs: The result for each pack.
         excluded: Why the run is shown but not counted, or None if it counts.
         loaded_s: When the first pack's load began and ended, in s.
-        crossing_s: When the lowest pack truly reached the SOC threshold, in s, or None if none did.
+        crossing_s: When the lowest pack truly reached the SOC threshold or the cut-off, in s, or None if none did.
         alarm_s: When the alarm came, in s, or None if it did not.
         time_s: The time of each prediction, in s.
         remaining_s: The earliest, median and latest time left in s, with a row for each prediction.
@@ -122,7 +122,7 @@ class Requirement(NamedTuple):
         return "too few runs" if self.runs < FEWEST_RUNS else "pass" if self.met >= SHARE * self.runs else "fail"
 
 
-def requirements(runs: Sequence[Run]) -> tuple[Requirement, ...]:
+def requirements(runs: Sequence[Run], final_soc: bool = True) -> tuple[Requirement, ...]:
     """Hogge's requirements, over the runs that count and can show each."""
     counted = [run for run in runs if not run.excluded]
     timings = [run.timing for run in counted if run.timing != "not reached"]
@@ -131,7 +131,7 @@ def requirements(runs: Sequence[Run]) -> tuple[Requirement, ...]:
         _share("Alarm no later than 2 min before", [timing != "late" for timing in timings]),
         _share("Alarm no earlier than 3 min before", [timing != "early" for timing in timings]),
         _share("Alarm in that window", [timing == "in window" for timing in timings]),
-        _share("Final SOC within 5 points", [abs(error) < SOC_TOLERANCE for error in errors]),
+        *([_share("Final SOC within 5 points", [abs(error) < SOC_TOLERANCE for error in errors])] if final_soc else []),
     )
 
 

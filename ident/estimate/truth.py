@@ -1,26 +1,31 @@
-"""The SOC that a run really had, found without a filter."""
+"""The SOC that a run really had, and when its voltage really got low, found without a filter."""
 
 from typing import Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ident.estimate.filters import Filter
 from ident.estimate.plan import loaded_span_s
 from ident.logs.log import Floats, Log
 from ident.models import simulation
+from ident.models.load import BLOCK_S
 
 TRUTH_COLUMN = "true_soc"
+MOST_TRUE_SOC = 1.5  # A column that exceeds this is in percent.
 REST_S = 60.0  # The shortest rest after a run from which its SOC is read.
 _READING_S = 10  # The resting voltage is averaged over this much of the log's end.
 _RESTING_C_RATE = 0.1  # Under less current than this, the first voltage is a resting one.
 _LEAST_SPAN = 0.3  # Of SOC, for a run to measure its own capacity.
+_AIRBORNE_SHARE, _USUAL_QUANTILE = 0.3, 0.75  # Under this share of that quantile of the current, nothing flies.
 _VAGUEST = 0.05  # A resting voltage that leaves more SOC than this open is on too flat a curve.
 
-Source = Literal["column", "rest", "counted"]
+Source = Literal["column", "rest", "counted", "voltage"]
 SOURCES: dict[Source, str] = {
     "column": f"the log's {TRUTH_COLUMN} column",
     "rest": "the resting voltage after the run, counted back",
     "counted": "charge counted from the start against the set's own capacity, which cannot show that it is wrong",
+    "voltage": f"the first time that the measured voltage, as a median over {BLOCK_S:g} s of flight, is at the cut-off",
 }
 
 
@@ -72,12 +77,21 @@ def _is_steep(estimator: Filter, soc: float) -> bool:
     """Whether the open-circuit curve is steep enough here for a voltage to tell the SOC."""
     ends = soc + np.array([-_VAGUEST, _VAGUEST])
     rise_v = np.diff(simulation.ocv_curve(estimator.plant.model, estimator.values, ends))[0]
-    return bool(rise_v / 2 > estimator.tuning.voltage_v)
+    return bool(rise_v / 2 > estimator.open_loop_v)
 
 
-def crossing_s(time_s: Floats, soc: Floats, threshold: float) -> float | None:
-    """When an SOC first falls to a threshold."""
-    if not len(below := np.flatnonzero(soc <= threshold)):
+def sustained_v(log: Log) -> tuple[Floats, Floats]:
+    """The times of the rows in flight, and the median voltage over the `BLOCK_S` around each."""
+    flying = (log.current_a > _AIRBORNE_SHARE * np.quantile(log.current_a, _USUAL_QUANTILE)) & np.isfinite(
+        log.voltage_v
+    )
+    volts = pd.Series(log.voltage_v[flying], pd.to_timedelta(log.time_s[flying], unit="s"))
+    return log.time_s[flying], volts.rolling(pd.Timedelta(seconds=BLOCK_S), center=True).median().to_numpy()
+
+
+def crossing_s(time_s: Floats, level: Floats, threshold: float) -> float | None:
+    """When an SOC or a voltage first falls to a threshold."""
+    if not len(below := np.flatnonzero(level <= threshold)):
         return None
     rows = [below[0], max(below[0] - 1, 0)]
-    return float(np.interp(threshold, soc[rows], time_s[rows]))
+    return float(np.interp(threshold, level[rows], time_s[rows]))

@@ -26,7 +26,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ident.estimate.plant import SHIFT_SOC, Plant, Sample, Tuning, reading_weight
+from ident.estimate.plant import Plant, Sample, Tuning, reading_weight
 from ident.models.base import Scalar, Values
 
 _N_PLUS_KAPPA = 3.0  # This matches a Gaussian's fourth moment.
@@ -93,7 +93,7 @@ class Unscented:
         socs, loaded = soc + np.array([0, _SOC_DIFFERENCE, 0]), np.array([0.5, 0.5, 1.0])
         mean, fuller, settled = jax.vmap(lambda z, load: self.plant.start(values, z, load, row))(socs, loaded)
         by_soc, by_load = (fuller - mean) * spread / _SOC_DIFFERENCE, settled - mean
-        own = jnp.append(tuning.spread, jnp.array([SHIFT_SOC, tuning.voltage_v]))
+        own = jnp.append(tuning.spread, tuning.errors)
         own = jnp.pad(own, (len(mean) - len(own), 0))
         return Gaussian(mean, jnp.outer(by_soc, by_soc) + jnp.outer(by_load, by_load) + jnp.diag(own**2))
 
@@ -106,10 +106,14 @@ class Unscented:
             belief,
             lambda vector: plant.voltage(values, tuning, vector, row),
             row.voltage_v,
-            tuning.voltage_v**2,
+            tuning.fast_v**2,
             reading_weight(row),
         )
 
     def moments(self, belief: Gaussian) -> tuple[Array, Array]:
         """The vector's mean and variance."""
         return belief.mean, jnp.diag(belief.covariance)
+
+    def covariance(self, belief: Gaussian) -> Array:
+        """The vector's covariance."""
+        return belief.covariance

@@ -16,7 +16,7 @@ from ident.store.standing import Limits, when_new
 def plot_fade(ledger: Ledger, forecast: FadeForecast, limits: Limits) -> Figure:
     """Each measured capacity with its interval, the limit, and the forecast with its 95 % band."""
     if ledger.publication().capacity_ah is None:
-        raise IdentError(f"'{ledger.pack}' is a motor, which has no capacity to plot. Leave out the plot.")
+        raise IdentError(f"'{ledger.pack}' is a motor or a load, which has no capacity to plot. Leave out the plot.")
     figure, axes = new_figure(size=(7.5, 4.4))
     line, points, published = ledger.lineage(), measurements(ledger), ledger.publications.values()
     _mark(axes, [each for each in points if each.bench_cycle == each.cycle], "Bench test", "o", BLUE)

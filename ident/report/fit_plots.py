@@ -84,7 +84,7 @@ def prediction_chart(prediction: Prediction) -> Chart:
 
 def curves_chart(parameter_set: ParameterSet, model: Model | None = None) -> Chart:
     if parameter_set.battery is None:
-        raise IdentError(f"{parameter_set.label} is a motor's set, which has no voltage curves.")
+        raise IdentError(f"{parameter_set.label} is a motor's set or a load's, which has no voltage curves.")
     model, values = get_model(model or parameter_set.model), parameter_set.values
     temperature_c, current_a = float(np.mean(parameter_set.valid.temperature_c)), parameter_set.capacity_ah
     soc, seconds = np.linspace(0, 1, 201), np.array([1.0, 10, 100])

@@ -25,10 +25,15 @@ def new_figure(
     figure = Picture(figsize=size, dpi=110, layout="constrained")
     FigureCanvasAgg(figure)
     axes = figure.subplots(rows, columns, **subplots)
+    plain_axes(figure)
+    return figure, axes
+
+
+def plain_axes(figure: Figure) -> None:
+    """Give each of a figure's axes a faint grid and no box."""
     for each in figure.axes:
         each.grid(alpha=0.25)
         each.spines[["top", "right"]].set_visible(False)
-    return figure, axes
 
 
 def literal(text: str) -> str:

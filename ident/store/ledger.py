@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from ident.errors import StoreError
 from ident.findings import Finding
+from ident.parameters import LOAD_MODEL
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,6 +116,11 @@ class Ledger:
         """The current version."""
         changes = (entry for entry in reversed(self.entries) if isinstance(entry, Publication | Rollback))
         return next((entry.version for entry in changes), None)
+
+    @property
+    def is_load(self) -> bool:
+        """Whether its sets describe an aircraft's load."""
+        return any(each.model == LOAD_MODEL and each.capacity_ah is None for each in self.publications.values())
 
     @property
     def cycle(self) -> int:

@@ -54,7 +54,7 @@ class Store:
             )
 
     def packs(self) -> list[str]:
-        """Every pack's name. One whose ledger is damaged goes by its folder's name."""
+        """Every pack's and motor's name, but no load's. One whose ledger is damaged goes by its folder's name."""
         found = []
         for folder in self._folders():
             try:
@@ -62,7 +62,7 @@ class Store:
             except StoreError:
                 found.append(folder.name)
                 continue
-            if ledger.entries:
+            if ledger.entries and not ledger.is_load:
                 found.append(ledger.pack if folder.name == names.coded_folder(ledger.pack) else folder.name)
         return sorted(set(found), key=names.natural_order)
 
@@ -157,6 +157,10 @@ class Store:
                 raise Superseded(
                     f"The current set of '{pack}' changed, to version {ledger.version}, while this one was being "
                     "fitted. Nothing was published. Run the command again."
+                )
+            if ledger.entries and ledger.is_load != parameter_set.is_load:
+                raise StoreError(
+                    f"'{pack}' cannot name both a load and another set in {self.folder}. Rename the new one."
                 )
             if ledger.entries and (ledger.publication().capacity_ah is None) != (parameter_set.battery is None):
                 raise StoreError(f"'{pack}' cannot name both a pack and a motor in {self.folder}. Rename the new one.")

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import jax
 import numpy as np
 
-from ident.models import simulation, thermal
+from ident.models import load, simulation, thermal
 from ident.models.base import Model, as_arrays, declared, knot_names
 from ident.models.registry import MODELS
 from ident.parameters import ParameterSet, Value
@@ -19,6 +19,8 @@ def unsuitable(parameter_set: ParameterSet) -> str | None:
     if parameter_set.model == thermal.NAME:
         missing = next((name for name in _MOTOR_NAMES if name not in values), None)
         return f"'{missing}' is missing" if missing else _thermal_problem(values)
+    if parameter_set.is_load:
+        return load.problem(values)
     if model is None:
         return None
     if parameter_set.battery is None:

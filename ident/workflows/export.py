@@ -16,7 +16,7 @@ from ident.models.registry import get_model
 from ident.parameters import ParameterSet
 from ident.report.verdict_text import verdict_sentence
 from ident.workflows.lifecycle.status import standing
-from ident.workflows.sets import load_set
+from ident.workflows.sets import load_set, refuse_load
 
 SetRef = ParameterSet | str | Path
 
@@ -86,6 +86,7 @@ def export(
         raise IdentError(f"{path}: the aircraft format is YAML. Add --format {promised}, or end the name in .yaml.")
     parts, warnings, notes = [], list[str](), list[str]()
     for position, ref, source in _load(sets, store):
+        refuse_load(source)
         if path:
             refuse_overwrite(path, ref)
         state = standing(source, store=store)

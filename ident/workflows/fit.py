@@ -13,6 +13,7 @@ from ident.errors import CampaignError, StoreError
 from ident.findings import Finding, finding
 from ident.fitting.checks.campaign import screen_campaign
 from ident.fitting.data import CampaignLog, read_campaign_logs
+from ident.fitting.loads.load_sets import load_sets
 from ident.fitting.optimizers.base import Optimizer
 from ident.fitting.optimizers.registry import DEFAULT, steps_of
 from ident.fitting.pipeline import fit_campaign
@@ -20,7 +21,7 @@ from ident.fitting.scoring import Prediction, predict
 from ident.fitting.stages import SKIP, Settings
 from ident.models import registry
 from ident.models.base import Model
-from ident.parameters import ParameterSet
+from ident.parameters import ParameterSet, Sensor
 from ident.progress import Progress, silent
 from ident.report.verdict_text import verdict_lines
 from ident.store.ledger import Publication
@@ -44,6 +45,7 @@ class FitResult:
         choices: Each change of terms that was tried, its error in V, and whether it was kept.
         files: Each set's file, if it was published. Its report has the same name, ending in `.html`.
         findings: What stands against each pack or motor, the gravest first, with what its ledger knows.
+        loads: The set of each aircraft's load, by the aircraft's name, if at least three training flights name it.
     """
 
     sets: Mapping[str, ParameterSet]
@@ -52,6 +54,7 @@ class FitResult:
     choices: tuple[tuple[str, float, bool], ...] = ()
     files: Mapping[str, Path] = field(default_factory=dict)
     findings: Mapping[str, tuple[Finding, ...]] = field(default_factory=dict)
+    loads: Mapping[str, ParameterSet] = field(default_factory=dict)
 
     def summary(self) -> "pandas.DataFrame":
         """Tabulate the open-loop errors of each set on each of its logs.
@@ -127,8 +130,16 @@ def fit(
         outcome = fit_campaign(campaign, logs, chosen, settings, progress)
     convergence = tuple(start.solution.history for start in outcome.starts)
     findings = {name: each.findings for name, each in outcome.sets.items()}
-    result = FitResult(outcome.sets, outcome.predictions, convergence, outcome.choices, findings=findings)
+    sets = {name: _knowing_aircraft(each, logs) for name, each in outcome.sets.items()}
+    loads = load_sets(logs, next(iter(sets.values())))
+    result = FitResult(sets, outcome.predictions, convergence, outcome.choices, findings=findings, loads=loads)
     return result if store is None else _publish(result, logs, chosen, Store(store), progress)
+
+
+def _knowing_aircraft(fitted: ParameterSet, logs: Sequence[CampaignLog]) -> ParameterSet:
+    """A pack's set with every aircraft that the campaign names. Sensors that were not corrected are taken as true."""
+    named = {each.aircraft: Sensor() for each in logs if each.aircraft and fitted.battery}
+    return fitted.replace(sensors=named | fitted.sensors)
 
 
 def _check(campaign: Campaign, settings: Settings, store: str | Path | None) -> None:
@@ -165,7 +176,17 @@ def _publish(
         sets[name] = publish_with_report(store, fitted, page)
     files = {name: store.path_of(each) for name, each in sets.items()}
     findings = {name: standing(each, store=store.folder).findings for name, each in sets.items()}
-    return replace(result, sets=sets, files=files, findings=findings)
+    loads = {aircraft: _publish_load(each, store, progress) for aircraft, each in result.loads.items()}
+    return replace(result, sets=sets, files=files, findings=findings, loads=loads)
+
+
+def _publish_load(fitted: ParameterSet, store: Store, progress: Progress) -> ParameterSet:
+    """A name that cannot be the load's must not undo a fit whose packs are published."""
+    progress(f"Publishing {fitted.pack}")
+    try:
+        return store.publish(fitted)
+    except StoreError as refusal:
+        return with_findings(fitted, [*fitted.findings, finding("remark", fitted.pack, f"Not published: {refusal}")])
 
 
 def _with_earlier_users(fitted: ParameterSet, users: Mapping[str, Mapping[str, int]]) -> ParameterSet:

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from ident.errors import StoreError
+from ident.errors import IdentError, StoreError
 from ident.exporters.aircraft.file import is_aircraft, load_aircraft
 from ident.files import LEDGER, read_text
 from ident.parameters import ParameterSet
@@ -40,6 +40,15 @@ def load_set(ref: ParameterSet | str | Path, *, store: str | Path = "fits") -> P
             "Correct its values, or fit the pack again."
         )
     return found
+
+
+def refuse_load(found: ParameterSet) -> None:
+    """An aircraft's load has no battery, like a motor, but nothing can simulate or export it."""
+    if found.is_load:
+        raise IdentError(
+            f"{found.label} describes an aircraft's load, which 'ident fit' publishes and '--aircraft' selects. "
+            "Name a pack's set."
+        )
 
 
 def _resolve(ref: str | Path, store: Store) -> ParameterSet:

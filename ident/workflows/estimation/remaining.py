@@ -9,22 +9,24 @@ import numpy as np
 import pandas as pd
 
 from ident.errors import IdentError
+from ident.estimate.doubts import SOC_MARGIN
 from ident.estimate.estimator import Estimator, soc_of, watch_for
-from ident.estimate.filters import FilterSettings, require
-from ident.estimate.forecast import ForecastSettings, alarm_time_s, summarise, times_left_s
+from ident.estimate.filters import Beliefs, FilterSettings, require
+from ident.estimate.forecast import EVERY_S, ForecastSettings, alarm_in_s, alarm_time_s, summarise, times_left_s
 from ident.estimate.loads import Parasite
 from ident.estimate.plan import Schedule, read_schedule
+from ident.estimate.truth import MOST_TRUE_SOC, TRUTH_COLUMN, crossing_s, sustained_v
 from ident.logs.log import Floats, Log
 from ident.logs.options import ReadOptions
 from ident.logs.read import Source, read_log
-from ident.models import simulation
+from ident.models import load, simulation
 from ident.models.base import Model
-from ident.workflows.estimation.replay import SOC_MARGIN, Replayed, SetRef, filter_for, run_filter, usual_ambient_c
+from ident.store.store import Store
+from ident.workflows.estimation.replay import Replayed, SetRef, filter_for, run_filter, sensor_of, usual_ambient_c
 from ident.workflows.lifecycle.status import verdict_notices
 from ident.workflows.sets import load_set
 
 MOTOR_COLUMN = "motor_current_a"
-EVERY_S = 5.0  # The time between predictions.
 _MOST_PREDICTIONS = {"unscented": 1000, "sampling": 60}  # A longer log gets them less often, which bounds the work.
 _LOWEST_CUTOFF = 0.5  # Of the empty pack's resting voltage. A lower cut-off is probably that of one cell.
 _PLAN_CURRENT_RATIO = 1.3  # A plan may draw this multiple of the highest fitted current without a notice.
@@ -36,11 +38,15 @@ class Forecast:
 
     Attributes:
         table: A row for each prediction. It has `time_s`, the time left as `earliest_s`, `median_s` and `latest_s`,
-            `completion` (the chance of finishing the plan, or NaN without one), and the deciding `pack` with its `soc`.
+            `completion` (the chance of finishing the plan, or NaN without one), and the deciding `pack` with its `soc`
+            and its latest reading `voltage_v`.
         alarm_s: When the alarm came, in s, or None if it did not.
         packs: The label of each pack's set, numbered where one is used twice.
         parasites: For each of `packs`, the parasitic load that lasted longest, or None.
         notices: What was assumed, and what speaks against the result.
+        limits: The SOC as a fraction, and the voltage in V, at which flying ends. Either may be 0.
+        truth_s: When a pack really reached a limit, in s, by its measured voltage or its `true_soc` column. It is None
+            if the logs do not show that.
     """
 
     table: pd.DataFrame
@@ -48,6 +54,8 @@ class Forecast:
     packs: tuple[str, ...]
     parasites: tuple[Parasite | None, ...]
     notices: tuple[str, ...]
+    limits: tuple[float, float] = (0.0, 0.0)
+    truth_s: float | None = None
 
     @property
     def last(self) -> dict[str, Any]:
@@ -72,7 +80,7 @@ def remaining(
 ) -> Forecast:
     """Predict the flying time left along a log. With several packs, the lowest decides.
 
-    The load to come is the plan's or the earlier flight's, or else a moving average.
+    The load to come is the plan's or the earlier flight's, or else it is predicted from the flight so far.
 
     Args:
         parameter_set: The pack's set, or a list with one for each pack. Each is `PACK`, `PACK@3`, a file, or a
@@ -86,12 +94,13 @@ def remaining(
             `motor_current_a`, if the log has that.
         store: The folder in which packs are looked up.
         ambient_c: The air's temperature in °C. The default is that of `replay`.
-        aircraft: The aircraft whose sensors wrote the log. The set's corrections for them are applied.
+        aircraft: The aircraft whose sensors wrote the log. The set's corrections for them are applied, and the store's
+            load for that aircraft is used if there is no plan.
         options: How to read the logs, or a list with one for each. The first also applies to `loads_from`.
         model: Your own model, if the set is not for a built-in one.
         **settings: Those of `replay`, and the fields of `ident.estimate.forecast.ForecastSettings`: `threshold_soc`,
-            `cutoff_v`, `spread`, `method` ("unscented" or "sampling"), `samples`, `average_s`, `plan_start_s` and
-            `alarm_s`.
+            `cutoff_v`, `spread`, `method` ("unscented" or "sampling"), `samples`, `average_s`, `plan_start_s`,
+            `alarm_s`, `risk` and `learn_load`.
 
     Returns:
         The predictions, the time of the alarm, and any parasitic loads.
@@ -109,17 +118,22 @@ def remaining(
         raise IdentError(f"There are {len(sets)} set(s) for {len(logs)} log(s). Give one of each for every pack.")
     require("time of the prediction", at_s, 0, 1e9, "Give it in s from the log's first row.")
     schedule = read_schedule(plan, None if loads_from is None else read_log(loads_from, readings[0]))
-    packs = []
-    for ref, source, reading in zip(sets, logs, readings, strict=True):
-        read = with_motor(read_log(source, reading, extra={motor_current or MOTOR_COLUMN: "current"}), motor_current)
+    columns: dict[str, Any] = {motor_current or MOTOR_COLUMN: "current", TRUTH_COLUMN: "plain"}
+    flown = [with_motor(read_log(*each, extra=columns), motor_current) for each in zip(logs, readings, strict=True)]
+    for read in flown:
         if at_s is not None and at_s > read.time_s[-1]:
             raise IdentError(
                 f"{read.name}: lasts {read.time_s[-1]:g} s, so it has no {at_s:g} s. Choose an earlier time."
             )
-        packs.append(run_filter(load_set(ref, store=store), read, filtering, model, ambient_c, aircraft))
-    found = forecast(packs, forecasting, schedule, at_s)
+    time_s = prediction_times_s(flown, forecasting, at_s)
+    packs = [
+        run_filter(load_set(ref, store=store), read, filtering, model, ambient_c, aircraft, time_s)
+        for ref, read in zip(sets, flown, strict=True)
+    ]
+    usual, of_load = usual_load(None if schedule else aircraft, store)
+    found = forecast(packs, forecasting, schedule, usual, time_s)
     verdicts = (notice for each in packs for notice in verdict_notices(each.fitted, store))
-    return replace(found, notices=(*verdicts, *found.notices))
+    return replace(found, notices=(*verdicts, *of_load, *found.notices), truth_s=measured_end_s(flown, forecasting))
 
 
 def _listed(given: Any, count: int = 1) -> list[Any]:
@@ -133,6 +147,7 @@ def estimator(
     loads_from: "Source | None" = None,
     store: str | Path = "fits",
     ambient_c: float | None = None,
+    aircraft: str | None = None,
     model: Model | None = None,
     **settings: Any,
 ) -> Estimator:
@@ -145,22 +160,34 @@ def estimator(
             it is the plan.
         store: The folder in which packs are looked up.
         ambient_c: The air's temperature in °C. By default it is the fitted temperature nearest to 25 °C.
+        aircraft: The aircraft whose sensors give the samples. It is used as in `remaining`, but without a sensor's lag.
         model: Your own model, if the set is not for a built-in one.
         **settings: Those of `remaining`.
 
     Returns:
-        An estimator to feed with `update` and to ask with `remaining`.
+        An estimator to feed with `update` and to ask with `remaining` and `alarm`.
 
     Raises:
         StoreError: The set cannot be found or read.
         LogError: The earlier flight cannot be read.
-        IdentError: The plan or a setting is wrong, or the set is a motor's.
+        IdentError: The plan, the aircraft or a setting is wrong, or the set is a motor's.
     """
     filtering, forecasting = split_settings(settings)
     fitted = load_set(parameter_set, store=store)
     schedule = read_schedule(plan, None if loads_from is None else read_log(loads_from))
-    air_c, notices = usual_ambient_c(fitted, ambient_c), tuple(verdict_notices(fitted, store))
-    return Estimator(filter_for(fitted, filtering, model), forecasting, schedule, air_c, notices)
+    air_c, (usual, of_load) = usual_ambient_c(fitted, ambient_c), usual_load(None if schedule else aircraft, store)
+    onboard, notices = filter_for(fitted, filtering, model), (*verdict_notices(fitted, store), *of_load)
+    sensor = sensor_of(fitted, aircraft)
+    return Estimator(fitted, onboard, forecasting, schedule, air_c, notices=notices, usual=usual, sensor=sensor)
+
+
+def usual_load(aircraft: str | None, store: str | Path) -> tuple[load.Load | None, list[str]]:
+    """An aircraft's load if the store has it, with the verdict on its set unless that is cleared."""
+    found = Store(store).current(load.set_name(aircraft)) if aircraft else None
+    if found is None or not found.is_load:
+        return None, []
+    values: Any = load_set(found).values
+    return load.Load(*(values[name] for name in load.Load._fields)), list(verdict_notices(found, store))
 
 
 def split_settings(settings: Mapping[str, Any]) -> tuple[FilterSettings, ForecastSettings]:
@@ -168,7 +195,7 @@ def split_settings(settings: Mapping[str, Any]) -> tuple[FilterSettings, Forecas
     own = {each.name for each in fields(ForecastSettings)}
     return (
         FilterSettings(**{name: value for name, value in settings.items() if name not in own}),
-        ForecastSettings(**{name: value for name, value in settings.items() if name in own}),
+        ForecastSettings.stating(**{name: value for name, value in settings.items() if name in own}),
     )
 
 
@@ -182,49 +209,73 @@ def with_motor(log: Log, stated: str | None) -> Log:
     return replace(log, extra={**log.extra, MOTOR_COLUMN: sign * motor_a})
 
 
-def forecast(
-    packs: Sequence[Replayed], settings: ForecastSettings, plan: Schedule | None, until_s: float | None = None
-) -> Forecast:
-    """Predict at regular times, from what each pack's filter and load had shown by then."""
-    until_s = min(float(each.log.time_s[-1]) for each in packs) if until_s is None else until_s
+def prediction_times_s(logs: Sequence[Log], settings: ForecastSettings, until_s: float | None = None) -> Floats:
+    """Regular times, by default up to the end of the shortest log."""
+    until_s = min(float(each.time_s[-1]) for each in logs) if until_s is None else until_s
     every_s = max(EVERY_S, np.ceil(until_s / _MOST_PREDICTIONS[settings.method]))
     # Not before every pack's filter has had a second reading: the first only sets its starting guess.
-    first_s = max(every_s, *(each.log.time_s[np.argmax(each.log.time_s > 0)] for each in packs))
-    time_s = np.append(np.arange(first_s, until_s, every_s), until_s)
+    first_s = max(every_s, *(each.time_s[np.argmax(each.time_s > 0)] for each in logs))
+    return np.append(np.arange(first_s, until_s, every_s), until_s)
+
+
+def measured_end_s(logs: Sequence[Log], settings: ForecastSettings) -> float | None:
+    """When the first log reached a limit by its own columns, with no model."""
+    (soc, cutoff_v), ends_s = settings.limits, []
+    for log in logs:
+        if cutoff_v:
+            ends_s.append(crossing_s(*sustained_v(log), cutoff_v))
+        if (column := log.extra.get(TRUTH_COLUMN)) is not None and np.nanmax(column, initial=0) <= MOST_TRUE_SOC:
+            ends_s.append(crossing_s(log.time_s[np.isfinite(column)], column[np.isfinite(column)], soc))
+    return min((each for each in ends_s if each is not None), default=None)
+
+
+def forecast(
+    packs: Sequence[Replayed],
+    settings: ForecastSettings,
+    plan: Schedule | None,
+    usual: load.Load | None,
+    time_s: Floats,
+) -> Forecast:
+    """Predict at the times that the filters were run for, from what each pack's filter and load had shown by then."""
     labels = [each.fitted.label for each in packs]
     names = [f"{label} ({k})" if labels.count(label) > 1 else label for k, label in enumerate(labels, 1)]
-    times_s, socs, plan_s, parasites = zip(*(_one_pack(each, settings, plan, time_s) for each in packs), strict=True)
+    times_s, socs, plan_s, parasites = zip(
+        *(_one_pack(each, settings, plan, usual, time_s) for each in packs), strict=True
+    )
     left = summarise(np.min(times_s, axis=0), settings, plan, np.min(plan_s, axis=0))
     lowest = np.lexsort((socs, np.median(times_s, axis=2)), axis=0)[0]
-    deciding = {"pack": np.array(names)[lowest], "soc": np.array(socs)[lowest, np.arange(len(time_s))]}
+    volts = [each.log.voltage_v[each.rows] + (each.sensor.voltage_offset_v if each.sensor else 0) for each in packs]
+    own = {name: np.array(each)[lowest, np.arange(len(time_s))] for name, each in (("soc", socs), ("voltage_v", volts))}
     notices = [
         f"{name}: {notice}" if len(packs) > 1 else notice
         for name, each in zip(names, packs, strict=True)
         for notice in (*each.notices, *_doubts(each, settings, plan))
     ]
     return Forecast(
-        pd.DataFrame({"time_s": time_s, **left._asdict(), **deciding}),
-        alarm_time_s(time_s, left.median_s, settings.alarm_s),
+        pd.DataFrame({"time_s": time_s, **left._asdict(), "pack": np.array(names)[lowest], **own}),
+        alarm_time_s(time_s, alarm_in_s(np.min(times_s, axis=0), settings)),
         tuple(names),
         parasites,
         tuple(notices),
+        settings.limits,
     )
 
 
 def _one_pack(
-    pack: Replayed, settings: ForecastSettings, plan: Schedule | None, time_s: Floats
+    pack: Replayed, settings: ForecastSettings, plan: Schedule | None, usual: load.Load | None, time_s: Floats
 ) -> tuple[Floats, Floats, Floats, Parasite | None]:
-    log, watch, demands, fed = pack.log, watch_for(pack.filter, settings, plan), [], 0
+    log, watch, demands, fed = pack.log, watch_for(pack.filter, settings, plan, usual), [], 0
     motor_a = log.extra.get(MOTOR_COLUMN, np.full(len(log), np.nan))
     samples = np.column_stack([log.time_s, log.current_a, log.voltage_v, motor_a])
-    rows = np.searchsorted(log.time_s, time_s + 1e-9) - 1
+    rows = pack.rows
     for row in rows:
         for sample in samples[fed : row + 1].tolist():
             watch.add(*sample)
         demands.append(watch.demand())
         fed = row + 1
     estimates, age_s = pack.estimate.at(rows), time_s - log.time_s[rows]
-    times_s = times_left_s(pack.filter, settings, plan, estimates, pack.ambient_c[rows], demands)
+    beliefs = Beliefs(estimates, pack.covariance)
+    times_s = times_left_s(pack.filter, settings.for_sensor(pack.sensor), beliefs, pack.ambient_c[rows], demands)
     plan_s = np.array([each.plan_s for each in demands]) + age_s
     return np.maximum(times_s - age_s[:, None], 0), soc_of(estimates).soc, plan_s, watch.parasite.longest
 

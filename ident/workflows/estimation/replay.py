@@ -9,9 +9,9 @@ import pandas as pd
 
 from ident.campaign import AMBIENT_LIMITS_C
 from ident.errors import IdentError, suggest
-from ident.estimate.estimator import soc_of
+from ident.estimate import doubts
+from ident.estimate.estimator import factors_of, soc_of
 from ident.estimate.filters import Estimate, Filter, FilterSettings, require
-from ident.estimate.plant import CAPACITY
 from ident.fitting.data import CampaignLog
 from ident.fitting.scoring import corrected, predict
 from ident.logs.log import Floats, Log
@@ -20,24 +20,20 @@ from ident.logs.read import Source, read_log
 from ident.models import thermal
 from ident.models.base import ROOM_C, Model
 from ident.models.registry import get_model
-from ident.parameters import Z95, ParameterSet
+from ident.parameters import ParameterSet, Sensor
 from ident.verdict.errors import voltage
 from ident.workflows.lifecycle.status import verdict_notices
-from ident.workflows.sets import load_set
+from ident.workflows.sets import load_set, refuse_load
 
 SetRef = ParameterSet | str | Path
 _OPEN_LOOP_MISFIT = 2.0  # Times the set's noise level, which is itself an open-loop error.
-_MISFIT = 3.0  # A residual or a factor that is more standard deviations out than this is remarked on.
-_SETTLE_S = 30.0  # The filter is given this long to forget its initial guess before it is judged.
 _TOP_PERCENTILE = 99.5  # This stands for a log's highest voltage, so that a spike does not.
 _CELL_TOP_V = (2.5, 4.5)  # A log whose highest voltage per cell is outside these is of another pack.
-# How far a log may leave the fitted range without a notice. That of the current is a share of the range's width.
-SOC_MARGIN, _CURRENT_MARGIN, _TEMPERATURE_MARGIN_K = 0.03, 0.2, 5
 
 
 @dataclass(frozen=True, eq=False)
 class Replayed:
-    """A log as the filter saw it, and what the filter made of it."""
+    """A log as the filter saw it, and what the filter made of it. `covariance` is that at each of `rows`."""
 
     fitted: ParameterSet
     filter: Filter
@@ -45,7 +41,10 @@ class Replayed:
     ambient_c: Floats
     estimate: Estimate
     model_v: Floats
-    notices: tuple[str, ...]
+    sensor: Sensor | None
+    rows: np.ndarray
+    covariance: Floats
+    notices: tuple[str, ...] = ()
 
 
 def replay(
@@ -88,15 +87,10 @@ def replay(
     chosen = FilterSettings(**settings)
     fitted = load_set(parameter_set, store=store)
     done = run_filter(fitted, read_log(log, options), chosen, model, ambient_c, aircraft)
-    plant, seen = done.filter.plant, done.log
+    seen = done.log
     columns = {"time_s": seen.start_s + seen.time_s, **soc_of(done.estimate)._asdict()}
     columns |= {"current_a": seen.current_a, "voltage_v": seen.voltage_v, "model_voltage_v": done.model_v}
-    for name in plant.tracked:
-        mean, deviation = (part[:, plant.factor_rows][:, plant.factors.index(name)] for part in done.estimate[:2])
-        unit, scale = ("ah", fitted.capacity_ah) if name == CAPACITY else ("factor", 1.0)
-        for edge, sigmas in (("", 0), ("_low", -Z95), ("_high", Z95)):
-            columns[f"{name}{edge}_{unit}"] = scale * np.exp(mean + sigmas * deviation)
-    table = pd.DataFrame(columns)
+    table = pd.DataFrame(columns | factors_of(done.filter, done.estimate, done.filter.plant.tracked))
     notices = [*verdict_notices(fitted, store), *done.notices]
     table.attrs = {"set": fitted.label, "log": seen.name, "filter": chosen.filter, "notices": notices}
     return table
@@ -104,9 +98,19 @@ def replay(
 
 def filter_for(fitted: ParameterSet, settings: FilterSettings, model: Model | None) -> Filter:
     """The filter on a pack's set."""
+    refuse_load(fitted)
     if fitted.model == thermal.NAME:
         raise IdentError(f"{fitted.label} describes a motor, which has no SOC. Name a pack's set.")
     return Filter(fitted, get_model(model or fitted.model), settings)
+
+
+def sensor_of(fitted: ParameterSet, aircraft: str | None) -> Sensor | None:
+    """The corrections of an aircraft's sensors, if one is named."""
+    if aircraft is not None and aircraft not in fitted.sensors:
+        raise IdentError(
+            f"{fitted.label} knows no sensors of aircraft '{aircraft}'. {suggest(aircraft, fitted.sensors)}"
+        )
+    return fitted.sensors.get(aircraft or "")
 
 
 def usual_ambient_c(fitted: ParameterSet, stated_c: float | None) -> float:
@@ -122,26 +126,26 @@ def run_filter(
     model: Model | None,
     ambient_c: float | None,
     aircraft: str | None,
+    time_s: Floats | tuple[()] = (),
 ) -> Replayed:
-    """Run a filter over a whole log, and say what speaks against the result."""
-    estimator = filter_for(fitted, settings, model)
-    if aircraft is not None and aircraft not in fitted.sensors:
-        raise IdentError(
-            f"{fitted.label} knows no sensors of aircraft '{aircraft}'. {suggest(aircraft, fitted.sensors)}"
-        )
-    log, notices = corrected(log, fitted.sensors.get(aircraft or "")), list(log.notices)
+    """Run a filter over a whole log, ready to predict at `time_s`, and say what speaks against the result."""
+    estimator, sensor = filter_for(fitted, settings, model), sensor_of(fitted, aircraft)
+    log, notices = corrected(log, sensor), list(log.notices)
     if log.temperature_c is not None and not np.isfinite(log.temperature_c).any():
         log = replace(log, temperature_c=None)
     _refuse_other_pack(fitted, log)
     air_c = _air_c(fitted, log, ambient_c, notices)
-    estimate = estimator.run(log, air_c)
+    rows = np.searchsorted(log.time_s, np.add(time_s, 1e-9)) - 1
+    estimate, covariance = estimator.run(log, air_c, rows)
     if not np.isfinite(estimate.vector).all():
         lost_s = log.start_s + log.time_s[np.argmin(np.isfinite(estimate.vector).all(axis=1))]
         raise IdentError(
             f"{log.name}: the filter lost track at {lost_s:.0f} s, where {fitted.label} gives no finite voltage. "
             "Check that the set is this pack's, and track fewer parameters."
         )
-    done = Replayed(fitted, estimator, log, air_c, estimate, estimator.model_voltage_v(log, estimate), ())
+    done = Replayed(
+        fitted, estimator, log, air_c, estimate, estimator.model_voltage_v(log, estimate), sensor, rows, covariance
+    )
     return replace(done, notices=(*notices, *_doubts(done)))
 
 
@@ -179,46 +183,23 @@ def _open_loop_error_v(done: Replayed) -> float:
 
 def _open_loop_limit_v(done: Replayed) -> float:
     cells = done.fitted.battery.cells_in_series if done.fitted.battery else 1
-    return max(_OPEN_LOOP_MISFIT * float(done.filter.tuning.voltage_v), voltage(cells).harmless)
+    return max(_OPEN_LOOP_MISFIT * done.filter.open_loop_v, voltage(cells).harmless)
 
 
 def _doubts(done: Replayed) -> list[str]:
-    fitted, log, estimator, doubts = done.fitted, done.log, done.filter, []
-    judged = (log.time_s >= min(_SETTLE_S, log.time_s[-1] / 2)) & np.isfinite(log.voltage_v) & (log.step_s > 0)
+    fitted, log, estimator = done.fitted, done.log, done.filter
+    judged = (log.time_s >= min(doubts.SETTLE_S, log.time_s[-1] / 2)) & np.isfinite(log.voltage_v) & (log.step_s > 0)
     if not judged.any():
         return ["The log has no voltage after its start, so the SOC is only counted."]
     misfit_v = np.sqrt(np.average((log.voltage_v - done.model_v)[judged] ** 2, weights=log.step_s[judged]))
-    if misfit_v > _MISFIT * estimator.tuning.voltage_v:
-        doubts.append(
-            f"{fitted.label} misses this log's voltage by {1000 * misfit_v:.0f} mV RMS, where "
-            f"{1000 * estimator.tuning.voltage_v:.0f} mV is expected, so the band is too narrow. "
-            "Check that the set is this pack's, and refit it."
-        )
-    elif (open_loop_v := _open_loop_error_v(done)) > _open_loop_limit_v(done):
-        doubts.append(
+    found = doubts.misfit(fitted, estimator, misfit_v)
+    if not found and (open_loop_v := _open_loop_error_v(done)) > _open_loop_limit_v(done):
+        found.append(
             f"{fitted.label} does not fit this pack: from the current alone it misses the voltage by "
-            f"{1000 * open_loop_v:.0f} mV RMS, where {1000 * estimator.tuning.voltage_v:.0f} mV is expected. The "
+            f"{1000 * open_loop_v:.0f} mV RMS, where {1000 * estimator.open_loop_v:.0f} mV is expected. The "
             "filter hides that in its SOC, so the band is too narrow. Refit the pack."
         )
-    final = done.estimate.vector[-1, estimator.plant.factor_rows]
-    for name, change, spread in zip(estimator.plant.factors, final, estimator.tuning.spread, strict=True):
-        if name not in estimator.plant.tracked and abs(change) > _MISFIT * spread:
-            doubts.append(
-                f"The log pulls the {name} of {fitted.label} {'up' if change > 0 else 'down'}, further than the "
-                f"filter allows for, so the band is too narrow. Refit the pack, or track the {name}."
-            )
-    for label, span, column, margin in (
-        ("SOC", fitted.valid.soc, done.estimate.vector[:, 0], SOC_MARGIN),
-        ("current", fitted.valid.current_a, log.current_a, _CURRENT_MARGIN * np.ptp(fitted.valid.current_a)),
-        ("temperature", fitted.valid.temperature_c, done.estimate.temperature_c, _TEMPERATURE_MARGIN_K),
-    ):
-        if span and len(out := np.flatnonzero(judged & ((column < span[0] - margin) | (column > span[1] + margin)))):
-            doubts.append(
-                f"From {log.start_s + log.time_s[out[0]]:.0f} s, the {label} of {len(out)} rows is outside the "
-                f"range that {fitted.label} was fitted on, {span[0]:.3g} to {span[1]:.3g}."
-            )
-    if "C_max" in fitted.uncertainty.undetermined:
-        doubts.append(f"The capacity of {fitted.label} was never measured. The band does not allow for that.")
-    if fitted.noise.source != "validation" and estimator.settings.voltage_noise_v is None:
-        doubts.append(f"The noise level of {fitted.label} is not from held-out logs, so the band may be too narrow.")
-    return doubts
+    found += doubts.pulled(fitted, estimator, done.estimate.vector[-1])
+    ranges = doubts.RangeWatch(fitted)
+    ranges.add(log.start_s + log.time_s[judged], log.current_a[judged], done.estimate.at(judged))
+    return [*found, *ranges.notices(), *doubts.of_set(fitted, estimator)]

@@ -15,7 +15,7 @@ from ident.models.registry import get_model
 from ident.parameters import ParameterSet
 from ident.workflows.estimation.replay import SetRef
 from ident.workflows.lifecycle.status import verdict_notices
-from ident.workflows.sets import load_set
+from ident.workflows.sets import load_set, refuse_load
 
 
 @dataclass(frozen=True)
@@ -130,6 +130,8 @@ def route(
 
 def _check(path: str | Path, mission: Mission, sets: list[ParameterSet], motor: ParameterSet | None) -> None:
     """A limit that cannot be simulated must not pass for one that is kept."""
+    for each in filter(None, (*sets, motor)):
+        refuse_load(each)
     if motor and motor.model != thermal.NAME:
         raise IdentError(f"{motor.label} describes a pack. Name a motor's set for the motor.")
     if mission.limits.motor_c is not None and motor is None:

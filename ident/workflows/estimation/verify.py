@@ -15,24 +15,31 @@ from ident.estimate.filters import FilterSettings
 from ident.estimate.forecast import ForecastSettings
 from ident.estimate.plan import Schedule, loaded_span_s, read_schedule
 from ident.estimate.requirements import PackResult, Requirement, Run, Status
-from ident.estimate.truth import SOURCES, TRUTH_COLUMN, crossing_s, true_soc
+from ident.estimate.truth import MOST_TRUE_SOC, SOURCES, TRUTH_COLUMN, crossing_s, sustained_v, true_soc
 from ident.fitting.data import check_against_label
 from ident.logs.inspect.kinds import guess_kind
 from ident.logs.inspect.segments import main_discharge
 from ident.logs.log import Log
 from ident.logs.read import read_log
 from ident.models.base import Model
+from ident.models.load import Load
 from ident.parameters import ParameterSet
 from ident.progress import Progress, silent
 from ident.store.store import Store
-from ident.workflows.estimation.remaining import MOTOR_COLUMN, forecast, split_settings, with_motor
+from ident.workflows.estimation.remaining import (
+    MOTOR_COLUMN,
+    forecast,
+    prediction_times_s,
+    split_settings,
+    usual_load,
+    with_motor,
+)
 from ident.workflows.estimation.replay import SetRef, run_filter
 from ident.workflows.lifecycle.status import verdict_notices
 from ident.workflows.sets import load_set
 
 EXIT_CODES: dict[Status, int] = {"pass": 0, "fail": 3, "too few runs": 4}
 _STALE = 0.04  # A capacity that is further than this from the runs' is remarked on.
-_MOST_TRUE_SOC = 1.5  # A column that exceeds this is in percent.
 
 Flown = list[tuple[LogEntry, Log]]  # One flight: a log for each pack.
 
@@ -45,11 +52,13 @@ class Verification:
         runs: Every flight under the sets that are judged, whether or not it counts.
         notices: Where the truth came from, and what speaks against the result.
         against: The same flights under the other versions, or None if none were named.
+        cutoff_v: The voltage whose measured crossing is the truth, in V, or None if only an SOC threshold is.
     """
 
     runs: tuple[Run, ...]
     notices: tuple[str, ...]
     against: "Verification | None" = None
+    cutoff_v: float | None = None
 
     @property
     def sets(self) -> tuple[str, ...]:
@@ -58,8 +67,8 @@ class Verification:
 
     @property
     def requirements(self) -> tuple[Requirement, ...]:
-        """Hogge's requirements of the alarm and the final SOC, over the runs that count."""
-        return hogge.requirements(self.runs)
+        """Hogge's requirements of the alarm and the final SOC, over the runs that count. A cut-off needs no SOC."""
+        return hogge.requirements(self.runs, final_soc=not self.cutoff_v)
 
     @property
     def metrics(self) -> tuple[Requirement, ...]:
@@ -100,12 +109,12 @@ def verify(
         sets: The sets to judge, at most one for each pack. Any other pack uses its current set.
         against: Other versions to show beside them, at most one for each pack.
         as_flown: Whether a pack that is not in `sets` uses the set of each flight's cycle, and not its current one.
-        plan: A flight plan's YAML file. Without one, the load's moving average is held.
+        plan: A flight plan's YAML file. Without one, the load is predicted from the flight so far.
         motor_current: The column of the motor's current. By default it is `motor_current_a`, if a log has that.
         store: The folder in which packs are looked up.
         model: Your own model, if the sets are not for a built-in one.
         progress: A function that is called with a line of text at each step.
-        **settings: Those of `remaining`, except `cutoff_v`.
+        **settings: Those of `remaining`. With `cutoff_v`, the truth is the measured voltage's crossing of it.
 
     Returns:
         The runs, the requirements that they meet, and the status that follows.
@@ -115,11 +124,9 @@ def verify(
             `cycle` that `as_flown` needs, or `true_soc` is in percent.
         StoreError: A set cannot be found or read.
         LogError: A log cannot be read.
-        IdentError: A cut-off voltage is given, one pack is given two sets, or `remaining` would refuse a run.
+        IdentError: One pack is given two sets, or `remaining` would refuse a run.
     """
     filtering, forecasting = split_settings(settings)
-    if forecasting.cutoff_v is not None:
-        raise IdentError("The requirements concern an SOC threshold, so a cut-off voltage cannot be verified.")
     campaign = campaign if isinstance(campaign, Campaign) else load_campaign(campaign)
     schedule, shelf = read_schedule(plan), Store(store)
     flights = _flights(campaign, motor_current, progress)
@@ -129,16 +136,20 @@ def verify(
         named.append(named[0] | _by_pack(against, packs, store))
     sides = [_chosen(campaign, flights, each, shelf, as_flown) for each in named]
     exclusions = _exclusions(flights, sides, shelf)
+    aircraft = dict.fromkeys(flown[0][0].aircraft for flown in flights)
+    loads = {name: usual_load(None if schedule else name, store) for name in aircraft}
     results = []
     for side in sides:
         used = {each.label: each for fitted in side for each in fitted}.values()
         runs, notices = [], [notice for each in used for notice in verdict_notices(each, store)]
         for flown, fitted, excluded in zip(flights, side, exclusions, strict=True):
             progress(f"Replaying {flown[0][0].file} with {', '.join(each.label for each in fitted)}")
-            run, doubts = _run(flown, fitted, filtering, forecasting, schedule, model)
+            usual, of_load = loads[flown[0][0].aircraft]
+            run, doubts = _run(flown, fitted, filtering, forecasting, schedule, usual, model)
             runs.append(replace(run, excluded=excluded))
-            notices += [] if excluded else doubts
-        results.append(Verification(tuple(runs), (*_remarks(runs, forecasting), *dict.fromkeys(notices))))
+            notices += [] if excluded else [*of_load, *doubts]
+        told = (*_remarks(runs, forecasting), *dict.fromkeys(notices))
+        results.append(Verification(tuple(runs), told, cutoff_v=forecasting.cutoff_v or None))
     return replace(results[0], against=results[1] if against else None)
 
 
@@ -152,7 +163,7 @@ def _flights(campaign: Campaign, motor_current: str | None, progress: Progress) 
         )
         if entry.kind or guess_kind(log, campaign.battery.rated_capacity_ah) == "flight":
             check_against_label(entry.file, log, campaign.battery)
-            if np.nanmax(log.extra.get(TRUTH_COLUMN, 0), initial=0) > _MOST_TRUE_SOC:
+            if np.nanmax(log.extra.get(TRUTH_COLUMN, 0), initial=0) > MOST_TRUE_SOC:
                 raise CampaignError(f"{entry.file}: '{TRUTH_COLUMN}' must run from 0 to 1. Divide it by 100.")
             flown = flights.setdefault((path.resolve(), entry.sheet, entry.window_s), [])
             flown.append((entry, with_motor(log, motor_current)))
@@ -228,21 +239,28 @@ def _run(
     filtering: FilterSettings,
     forecasting: ForecastSettings,
     plan: Schedule | None,
+    usual: Load | None,
     model: Model | None,
 ) -> tuple[Run, list[str]]:
     packs, results, crossings, doubts = [], [], [], []
+    time_s, (threshold, cutoff_v) = prediction_times_s([log for _, log in flown], forecasting), forecasting.limits
     for (entry, log), fitted in zip(flown, sets, strict=True):
         aircraft = entry.aircraft if entry.aircraft in fitted.sensors else None
-        pack = run_filter(fitted, log, filtering, model, entry.ambient_c, aircraft)
+        pack = run_filter(fitted, log, filtering, model, entry.ambient_c, aircraft, time_s)
+        packs.append(pack)
+        if cutoff_v:
+            crossings.append(crossing_s(*sustained_v(log), cutoff_v))
+            if not threshold:
+                results.append(PackResult(fitted.label, "voltage", None, None, None))
+                continue
         truth = true_soc(pack.filter, pack.log, pack.estimate.temperature_c, entry.start_soc)
         error = None if truth.source == "counted" else float(soc_of(pack.estimate).soc[-1] - truth.soc[-1])
         ratio = truth.capacity_ah and truth.capacity_ah / fitted.capacity_ah
         results.append(PackResult(fitted.label, truth.source, error, ratio, None))
-        crossings.append(crossing_s(log.time_s, truth.soc, forecasting.limits[0]))
-        packs.append(pack)
+        crossings.append(crossing_s(log.time_s, truth.soc, threshold))
         if "C_max" in fitted.uncertainty.undetermined:
             doubts.append(f"The capacity of {fitted.label} was never measured, so its SOC scale is a guess.")
-    predicted = forecast(packs, forecasting, plan)
+    predicted = forecast(packs, forecasting, plan, usual, time_s)
     ohms = [found.ohm if found else None for found in predicted.parasites]
     run = Run(
         name=flown[0][0].file,
@@ -266,7 +284,8 @@ def _remarks(runs: Sequence[Run], settings: ForecastSettings) -> list[str]:
         if (count := sum(pack.truth == source for pack in packs))
     ]
     if short := sum(run.timing == "not reached" for run in counted):
-        remarks.append(f"{short} run(s) never reach SOC {settings.limits[0]:g}. A higher threshold would count them.")
+        limit = f"{settings.cutoff_v:g} V" if settings.cutoff_v else f"SOC {settings.limits[0]:g}"
+        remarks.append(f"{short} run(s) never reach {limit}. A higher threshold would count them.")
     for label in dict.fromkeys(pack.label for pack in packs):
         ratios = [pack.capacity_ratio for pack in packs if pack.label == label and pack.capacity_ratio]
         if ratios and abs((ratio := float(np.median(ratios))) - 1) > _STALE:

@@ -98,4 +98,4 @@ def _correct(note: str, total: int, undoes: int | None, ledger: Ledger) -> Entry
 
 def _refuse_motor(ledger: Ledger) -> None:
     if ledger.publication().capacity_ah is None:
-        raise IdentError(f"'{ledger.pack}' is a motor, which has no recharges to count. Name a pack.")
+        raise IdentError(f"'{ledger.pack}' is a motor or a load, which has no recharges to count. Name a pack.")

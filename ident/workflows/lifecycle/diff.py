@@ -127,17 +127,22 @@ def diff(
         if number is not None and not low <= number <= high:
             raise IdentError(f"{option} is {number:g}. Give a number from {low:g} to {high:g}.")
     a, b = sets = load_set(first, store=store), load_set(second, store=store)
+    if a.is_load != b.is_load:
+        raise IdentError(f"Only one of {a.label} and {b.label} is an aircraft's load. Compare two loads, or neither.")
     if (a.battery is None) != (b.battery is None):
         raise IdentError(f"{a.label} and {b.label} are a pack and a motor. Compare two packs or two motors.")
     units = b.units | a.units
     changes = [_change(name, units[name], a.values.get(name), b.values.get(name)) for name in a.values | b.values]
     current_a = _typical_current_a(a) if current_a is None else float(current_a)
     ambient_c = _clip(ROOM_C, a.valid.temperature_c) if ambient_c is None else float(ambient_c)
-    notes = _caveats(sets, current_a, threshold_soc, ambient_c)
+    notes = [] if a.is_load else _caveats(sets, current_a, threshold_soc, ambient_c)
 
     conditions = f"At a steady {current_a:g} A{' from full' if a.battery else ''}, in {ambient_c:g} °C:"
     models = dict(MODELS) | ({model.name: model} if model else {})
-    if a.battery is None:
+    predicted: list[Figures]
+    if a.is_load:
+        predicted, conditions = [{}, {}], ""
+    elif a.battery is None:
         predicted = [_motor(each, current_a) for each in sets]
     elif unknown := {each.model for each in sets} - models.keys():
         predicted, conditions = [{}, {}], ""

@@ -157,7 +157,7 @@ def starting_set(store: Store, pack: str, like: ParameterSet | str | Path | None
                 raise UnknownPack(f"{pack}: is a file, and the pack's name comes first: refit PACK LOG.") from None
             raise UnknownPack(f"{unknown} A new pack joins its batch with --like PACK.") from None
     if current.battery is None:
-        raise IdentError(f"{current.label} is a motor's set. A motor is fitted again with 'ident fit'.")
+        raise IdentError(f"{current.label} is a motor's set or a load's. Those are fitted again with 'ident fit'.")
     return current
 
 

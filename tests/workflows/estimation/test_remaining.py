@@ -4,6 +4,7 @@ from scipy.integrate import quad
 
 from ident.errors import IdentError
 from ident.estimate.plan import read_schedule
+from ident.parameters import Sensor, Spread
 from ident.workflows.estimation.remaining import estimator, remaining
 from tests.estimate.packs import CAPACITY_C, LAG_OHM, MODEL, OHM, flown, mixed, plain_set, steady, to_log
 
@@ -148,3 +149,47 @@ def test_one_sample_at_a_time_equals_the_whole_log_and_sees_no_future(plan):
 def test_a_bad_plan_is_refused_with_its_line(plan, segment, message):
     with pytest.raises(IdentError, match=message):
         read_schedule(plan(segment))
+
+
+def spread_set(capacity):
+    return plain_set(format=2, spread=Spread(capacity=capacity, resistance=0.2, voltage_v=0.005))
+
+
+def test_the_capacitys_spread_widens_the_forecast_until_the_flight_has_shown_it(plan):
+    known = {"plan": plan("duration_s: 9, current_a: 4"), "spread": 0, "current_noise_a": 0, "fitted": spread_set(0.1)}
+    before, exact_s = last(**known), 0.7 * CAPACITY_C / 4
+    assert [before["earliest_s"], before["latest_s"]] == pytest.approx(exact_s * np.exp([-0.196, 0.196]), rel=0.005)
+    later, true_s = last(steady(700, capacity=0.85), **known), 10 + 0.85 * exact_s - 700
+    assert later["earliest_s"] < true_s < later["latest_s"] and later["median_s"] == pytest.approx(true_s, abs=20)
+
+
+@pytest.mark.parametrize("method", ["unscented", "sampling"])
+def test_a_smaller_risk_brings_the_alarm_forward_but_a_stated_lead_decides_alone(plan, method):
+    def lead_s(**settings):
+        known = {"plan": plan("duration_s: 9, current_a: 4"), "spread": 0.6, "method": method, "samples": 300}
+        found = remaining(plain_set(), to_log(steady(1300)), **known, **settings, **SURE)
+        return found.truth_s - found.alarm_s
+
+    # A load of 1.6 times the plan's makes 120 s of 192.
+    assert lead_s(alarm_s=150) == pytest.approx(150, abs=12) and lead_s(risk=0.025) == pytest.approx(192, abs=12)
+
+
+def test_the_streaming_estimator_shows_its_alarm_its_doubts_and_what_it_tracks():
+    log, fitted = steady(400, 12.5, capacity=0.9), spread_set(0.1)
+    onboard, alarms = estimator(fitted, **SURE), []
+    for row in log[:300].itertuples():
+        onboard.update(row.time_s, row.current_a, row.voltage_v)
+        alarms.append(onboard.alarm)
+    whole = remaining(fitted, to_log(log), **SURE)
+    assert onboard.alarm_s == pytest.approx(whole.alarm_s, abs=1) and 120 < whole.truth_s - whole.alarm_s < 180
+    assert alarms == [time_s >= onboard.alarm_s for time_s in range(300)]
+    assert onboard.tracked["capacity_low_ah"] < 1.8 < onboard.tracked["capacity_high_ah"] < 2
+    assert onboard.tracked["resistance_low_factor"] < 1 < onboard.tracked["resistance_high_factor"]
+    assert any("the current of 270 rows is outside" in notice for notice in onboard.notices)
+
+
+def test_a_cut_off_is_in_the_volts_that_the_aircraft_reads(plan):
+    known = {"plan": plan("duration_s: 9, current_a: 4")}
+    high = {"fitted": plain_set(sensors={"R": Sensor(voltage_offset_v=0.1)}), "aircraft": "R", "cutoff_v": 3.5}
+    found = last(RESTING.eval("voltage_v = voltage_v + 0.1"), **high, **known)
+    assert found["median_s"] == pytest.approx(last(cutoff_v=3.4, **known)["median_s"])

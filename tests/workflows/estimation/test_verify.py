@@ -5,6 +5,7 @@ from ident.errors import IdentError
 from ident.estimate.requirements import PackResult, Run, requirements, verdict
 from ident.logs.read import read_log
 from ident.parameters import Score
+from ident.report.estimate_plots import verification_figure
 from ident.store.store import Store
 from ident.workflows.estimation.verify import verify
 from tests.estimate.packs import CAPACITY_C, FLAT, MODEL, plain_set, steady
@@ -94,3 +95,16 @@ def test_packs_in_one_file_are_one_run_that_the_lowest_decides(tmp_path):
 def test_a_run_that_stops_short_is_not_judged_for_its_alarm(tmp_path):
     found = judged(campaign(tmp_path, [steady(500)]))
     assert found.runs[0].timing == "not reached" and [each.runs for each in found.requirements] == [0, 0, 0, 1]
+
+
+def test_a_cut_off_is_verified_against_the_measured_voltage(tmp_path):
+    logs = [steady(900, amps).drop(columns="true_soc") for amps in (5.0, 2.0)]
+    logs[0].loc[300:305, "voltage_v"] -= 0.3  # A brief sag does not end a flight.
+    found = judged(campaign(tmp_path, logs), cutoff_v=3.4)
+    reached, short = found.runs
+    assert reached.crossing_s == pytest.approx(10 + (4.2 - 5 * 0.07 - 3.4) * CAPACITY_C / 5, abs=2)
+    assert (reached.timing, short.timing, reached.packs[0].truth) == ("in window", "not reached", "voltage")
+    assert [each.runs for each in found.requirements] == [1, 1, 1]
+    assert any("never reach 3.4 V" in notice for notice in found.notices)
+    labels = [line.get_label() for line in verification_figure({"plain": found.runs}).axes[2].lines]
+    assert labels == ["median", "truth", "alarm"]

@@ -1,0 +1,1 @@
+"""Fitting each aircraft's load from its flights."""

@@ -64,7 +64,7 @@ def signed_by_voltage(recording: Recording, notices: list[str]) -> Floats | None
             continue
         if first_v >= before_v and before_v < after_v <= last_v + noise_v and last_v > first_v + least_v:
             direction[start:stop] = -1
-        elif after_v < before_v and last_v < voltage_v[(start + stop) // 2] - least_v:
+        elif after_v < before_v and last_v + least_v < max(after_v, voltage_v[(start + stop) // 2]):
             direction[start:stop] = 1
     if not (direction.min() < 0 < direction.max()):
         return None

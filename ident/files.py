@@ -2,6 +2,9 @@
 
 import codecs
 import os
+import re
+import stat
+import time
 import uuid
 from contextlib import suppress
 from pathlib import Path
@@ -17,6 +20,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _UTF16_ZERO_SHARE = 0.4  # Of the bytes; in Latin text as UTF-16, nearly half are 0.
+# Another script that is read as Windows-1252 gives accented letters that stand alone, or three in a row.
+_OTHER_SCRIPT = re.compile(r"(?<![^\W\d_])(?![àèé]\b)[^\x00-\x7f\xa0°µ–—]+(?![^\W\d_])|[^\x00-\x7f\xa0]{3,}|\ufffd")
+_RETRY_PAUSES_S = (0.02, 0.05, 0.1, 0.2, 0.5, 1, 2)  # A reader or a virus scanner holds a file for less than their sum.
 
 
 def detect_encoding(head: bytes) -> str:
@@ -44,7 +50,15 @@ def read_text(path: Path, limit_bytes: int, error: type[IdentError] = IdentError
         raise error(f"{path}: cannot be read ({cause.strerror}). Check the path.") from cause
     if len(raw) > limit_bytes:
         raise error(f"{path}: is over the limit of {limit_bytes // 2**20} MiB. Check that it is the right file.")
-    return raw.decode(detect_encoding(raw), errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+    encoding = detect_encoding(raw)
+    text = raw.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+    for number, line in enumerate(text.split("\n") if encoding == "cp1252" else (), 1):
+        if found := _OTHER_SCRIPT.search(re.sub(r"(^|\s)#.*", "", line)):
+            raise error(
+                f"{path}, line {number}: is not UTF-8, and reads '{found[0][:20]}' as Windows-1252. Its encoding is "
+                "probably another code page, such as cp1251 or GBK. Save it as UTF-8."
+            )
+    return text
 
 
 def write_atomic(path: Path, content: str | bytes, error: type[IdentError] = IdentError) -> None:
@@ -63,7 +77,7 @@ def write_atomic(path: Path, content: str | bytes, error: type[IdentError] = Ide
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(path)
+            _replace(draft, path)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as cause:
@@ -71,6 +85,26 @@ def write_atomic(path: Path, content: str | bytes, error: type[IdentError] = Ide
             f"{path}: cannot be written ({cause.strerror}). Nothing was changed. "
             "Check the path, its permissions and the free space."
         ) from cause
+
+
+def _replace(draft: Path, path: Path) -> None:
+    """On Windows a rename fails for as long as a reader has the target open."""
+    for pause_s in _RETRY_PAUSES_S:
+        with suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(pause_s)
+    draft.replace(path)
+
+
+def share_like_parent(path: Path) -> None:
+    """Give the group of the folder around `path` the same rights in it, so that a shared store stays shared."""
+    with suppress(OSError, AttributeError):  # It may be another user's already, and Windows has no groups.
+        parent = path.parent.stat()
+        if parent.st_mode & stat.S_IWGRP:
+            os.chown(path, -1, parent.st_gid)
+            rights = stat.S_IRWXG | stat.S_ISGID if path.is_dir() else stat.S_IRGRP | stat.S_IWGRP
+            path.chmod(path.stat().st_mode | parent.st_mode & rights)
 
 
 def refuse_overwrite(out: str | Path, *inputs: object) -> None:

@@ -34,8 +34,11 @@ class Document:
         self.path, self._error = path, error
         self._lines: dict[Place, int] = {}
         self._nodes = 0
+        text = _as_typed(read_text(path, MAX_BYTES, error)) if text is None else text
+        if len(re.findall(r"[,\[]|[-:](?=\s)", text)) > MAX_NODES:  # Parsing so many would take minutes.
+            raise error(f"{path}: is over the size limit of {MAX_NODES:,} items. Split it.")
         try:
-            root = YAML(typ="safe").compose(_as_typed(read_text(path, MAX_BYTES, error)) if text is None else text)
+            root = YAML(typ="safe").compose(text)
         except (YAMLError, RecursionError, ValueError, AssertionError) as cause:
             mark = getattr(cause, "problem_mark", None)
             where = f"{path}, line {mark.line + 1}" if mark else str(path)
@@ -69,7 +72,12 @@ class Document:
 
     def _plain(self, node: Node, place: Place) -> Any:
         self._nodes += 1
-        if self._nodes > MAX_NODES or len(place) > MAX_DEPTH:
+        if len(place) > MAX_DEPTH:
+            raise self._error(
+                f"{self.path}, line {node.start_mark.line + 1}: is nested beyond the depth limit of {MAX_DEPTH}. "
+                "Check the brackets, the indentation and any alias."
+            )
+        if self._nodes > MAX_NODES:
             raise self._error(f"{self.path}: expands beyond the size limit. Write it without nested aliases.")
         self._lines.setdefault(place, node.start_mark.line + 1)
         if isinstance(node, SequenceNode):

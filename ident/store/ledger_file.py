@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from ident.errors import StoreError
-from ident.files import LEDGER, read_text, write_atomic
+from ident.files import LEDGER, read_text, share_like_parent, write_atomic
 from ident.findings import Finding
 from ident.store.ledger import Entry, Ledger
 
@@ -57,6 +57,7 @@ def read_ledger(folder: Path) -> Ledger:
 def start_ledger(folder: Path, pack: str) -> None:
     """Claim a folder for a pack."""
     write_atomic(folder / LEDGER, _line("", {"format": FORMAT, "pack": pack}) + "\n", StoreError)
+    share_like_parent(folder)
 
 
 def append(folder: Path, entry: Entry) -> None:

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from ident.errors import StoreError
-from ident.files import LEDGER, write_atomic
+from ident.files import LEDGER, share_like_parent, write_atomic
 from ident.store.ledger import Publication
 from ident.store.ledger_file import append, start_ledger
 from ident.store.seal import set_path
@@ -31,6 +31,7 @@ def locked(store: Path) -> Iterator[None]:
     try:
         store.mkdir(parents=True, exist_ok=True)
         with FileLock(store / LOCK, timeout=LOCK_TIMEOUT_S):
+            share_like_parent(store / LOCK)
             yield
     except Timeout as cause:
         raise StoreError(

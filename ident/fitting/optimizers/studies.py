@@ -1,6 +1,7 @@
 """What optuna's samplers share: a study for each start, which can be kept in a journal and resumed."""
 
 import hashlib
+import os
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -68,6 +69,8 @@ def _open(name: str, path: Path | None) -> Any:
     storage = None
     if path:
         path.parent.mkdir(parents=True, exist_ok=True)
+        if path.is_file() and not (content := path.read_bytes()).endswith(b"\n"):  # A kill cut the last record short.
+            os.truncate(path, content.rfind(b"\n") + 1)
         # The default lock is a symbolic link, which Windows grants only to administrators.
         storage = JournalStorage(JournalFileBackend(str(path), JournalFileOpenLock(str(path))))
     verbosity = optuna.logging.get_verbosity()

@@ -36,11 +36,19 @@ def test_another_problem_gets_a_study_of_its_own(tmp_path):
     assert len(other.asked) == 6 and len(list(tmp_path.iterdir())) == 2
 
 
-@pytest.mark.parametrize("damage", [lambda text: text[:-20], lambda text: "junk\n" + text])
-def test_a_damaged_study_is_named(tmp_path, damage):
+def test_a_study_with_a_cut_last_line_resumes(tmp_path):
     tpe(tmp_path)(bowl(), START, 4, 0)
     (journal,) = tmp_path.iterdir()
-    journal.write_text(damage(journal.read_text()))
+    journal.write_bytes(journal.read_bytes()[:-20])
+    problem = bowl()
+    assert tpe(tmp_path)(problem, START, 8, 0)[0].evaluations == 8
+    assert len(problem.asked) == 1 + 5  # The start, the trial that was cut, and four new ones.
+
+
+def test_a_damaged_study_is_named(tmp_path):
+    tpe(tmp_path)(bowl(), START, 4, 0)
+    (journal,) = tmp_path.iterdir()
+    journal.write_text("junk\n" + journal.read_text())
     with pytest.raises(IdentError, match=f"{journal.name}: this study is damaged"):
         tpe(tmp_path)(bowl(), START, 8, 0)
 

@@ -17,9 +17,10 @@ from ident.models.base import ROOM_C, Model, Values, as_arrays
 from ident.models.registry import get_model
 from ident.parameters import Z95, ParameterSet
 from ident.workflows.lifecycle.status import verdict_notices
-from ident.workflows.sets import load_set
+from ident.workflows.sets import load_set, refuse_load
 
 _DIFFERENCE = 0.01  # Of a standard deviation: small enough to keep every value in its range.
+_OPENING_SHARE = 0.01  # Of the capacity; a voltage that is first read after more is no longer the start's.
 _TEMPERATURE_LIMITS_C = (-70, 200)  # Anything else is taken for a mistake, such as kelvins.
 # Multiples of the empty and the full resting voltage. A start outside them is of another pack, or of one cell.
 _LOWEST_START, _HIGHEST_START = 0.75, 1.1
@@ -71,6 +72,7 @@ def simulate(
             aircraft.
     """
     fitted, given = load_set(parameter_set, store=store), read_profile(profile, options)
+    refuse_load(fitted)
     _check(fitted, start_voltage_v, start_soc, ambient_c, start_temperature_c, aircraft)
     sensor = fitted.sensors.get(aircraft or "")
     log, notices = corrected(given, sensor), [*verdict_notices(fitted, store), *given.notices]
@@ -86,10 +88,11 @@ def simulate(
     first_c = surroundings_c[0] if start_temperature_c is None else start_temperature_c
     reading = None if start_voltage_v is None else (start_voltage_v - offset_v, 0.0)
     if reading is None and start_soc is None:
-        if np.isfinite(log.voltage_v[0]):
-            reading = (log.voltage_v[0], log.current_a[0])
+        first = int(np.isfinite(log.voltage_v).argmax())  # A sensor may be dead for the first rows.
+        if np.isfinite(log.voltage_v[first]) and abs(log.drawn_ah[first]) <= _OPENING_SHARE * fitted.capacity_ah:
+            reading = (log.voltage_v[first], log.current_a[first])
             notices.append(
-                f"No start was given, so it is read from the profile's first voltage, {given.voltage_v[0]:.3f} V."
+                f"No start was given, so it is read from the profile's first voltage, {given.voltage_v[first]:.3f} V."
             )
         else:
             notices.append(

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import ident
 from tests.report.published import NAME, publish
 from tests.synthetic import Cell
 
@@ -55,3 +56,11 @@ def test_simulate_overwrites_neither_its_profile_nor_a_set(published, cli, tmp_p
         before = out.read_bytes()
         assert cli("simulate", NAME, tmp_path / "p.csv", "--store", published[1], "--out", out).code == 1
         assert out.read_bytes() == before
+
+
+def test_simulate_starts_from_the_first_real_voltage_and_bridges_an_empty_current(published):
+    profile = pd.DataFrame({"time_s": np.arange(20.0), "current_a": 0.0, "voltage_v": 3.9})
+    profile.loc[:2, "voltage_v"], profile.loc[9, "current_a"] = 0, np.nan
+    out = ident.simulate(NAME, profile, store=published[1])
+    assert out.voltage_v.to_numpy() == pytest.approx(3.9, abs=0.002)
+    assert any("1 row with none" in notice for notice in out.attrs["notices"])

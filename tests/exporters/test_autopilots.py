@@ -109,3 +109,16 @@ def test_batteries_are_numbered_in_order_or_by_position():
     ]:
         with pytest.raises(IdentError, match=message):
             export(sets, format="px4")
+
+
+def test_px4_is_told_of_flight_and_takes_no_full_pack_for_a_fault():
+    flat = thevenin().values | {"OCV": (*np.linspace(9.6, 10.0, len(thevenin().values["OCV"]) - 2), 10.9, 11.0)}
+    text = export(thevenin().replace(values=flat), format="px4").text
+    assert 3 * 1.05 * read_px4(text)["BAT1_V_CHARGED"] > 1.015 * 10.9
+    assert "In flight PX4 pulls its estimate" in text
+
+
+def test_a_position_may_be_the_autopilots_own_name():
+    assert "BAT2_CAPACITY" in read_px4(export({"BAT2": thevenin()}, format="px4").text)
+    with pytest.raises(IdentError, match="its logs count from 0"):
+        export({"0": thevenin()}, format="px4")

@@ -30,16 +30,18 @@ class Block(NamedTuple):
     lines: list[str]
     read_soc: np.ndarray
     warnings: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
 
 
 def numbered(parts: Sequence[Part], format: str, most: int) -> dict[int, Part]:
-    """Batteries by the autopilot's number: their positions if those are digits, and else in the order given."""
-    digits = [int(part.position) for part in parts if part.position and re.fullmatch("[0-9]", part.position)]
+    """Batteries by the autopilot's number: by their positions, such as `2` or `BAT2`, or else in order."""
+    named = (re.fullmatch("(?i)(?:batt?)?([0-9])|batt", part.position or "") for part in parts)
+    digits = [int(found[1] or 1) for found in named if found]
     numbers = digits or list(range(1, len(parts) + 1))
-    if len(numbers) != len(parts) or not all(1 <= number <= most for number in numbers):
+    if len(set(numbers)) != len(parts) or not all(1 <= number <= most for number in numbers):
         raise IdentError(
             f"The {format} format holds batteries 1 to {most}. Give at most {most} packs, "
-            "and number all of them (as in 2=LLF20) or none."
+            "and number all of them or none. It counts from 1, as in BAT2=LLF20, where its logs count from 0."
         )
     return dict(sorted(zip(numbers, parts, strict=True), key=lambda item: item[0]))
 
@@ -63,6 +65,7 @@ def assemble(
             f"Battery {number} is {part.title}. Its logs cover {high:.0%} to {low:.0%} SOC; the rest is extrapolated.",
             f"There, SOC from the resting voltage reads up to {100 * max(error.max(), 0):.1f} points high "
             f"and {100 * max(-error.min(), 0):.1f} low.",
+            *block.remarks,
         ]
         lines += [*(f"# {remark}" for remark in remarks), f"# Verdict: {part.verdict_codes}.", *block.lines]
         notes += remarks

@@ -14,6 +14,8 @@ _INT32, _FLOAT = 6, 9  # MAVLink's codes for a parameter's type.
 _MOST_BATTERIES, _MOST_CELLS, _MOST_MAH, _MOST_OHM = 3, 16, 100_000, 0.2  # PX4's limits.
 _PULSE_S = 10.0  # The resistance is read this long into a pulse.
 _LEAST_COVARIANCE = 1e-9  # Of voltage and SOC. Below it no rising line fits the curve.
+_OVERVOLTAGE = 1.05  # Times V_CHARGED; PX4 reports a higher voltage as a fault.
+_SENSOR_MARGIN = 1.02  # A full pack may read so much too high without that.
 _KNEE_SOC = 0.1  # Below it the voltage dives, which would tilt the line for the rest of the flight.
 
 
@@ -36,8 +38,10 @@ def _block(number: int, part: Part, curve: Curve, rest_c: float) -> Block:
     if np.cov(volts, soc)[0, 1] < _LEAST_COVARIANCE:
         raise IdentError(f"{source.label}: its resting voltage does not rise with SOC. Fit it with a slow discharge.")
     slope, intercept = np.polyfit(volts, soc, 1)
-    # Never above the full pack's own voltage, so that a full pack reads full.
-    empty_v, charged_v = round(-intercept / slope, 3), round(min((1 - intercept) / slope, curve.cell_v[-1]), 3)
+    # Never above the full pack's own voltage, so that it reads full, nor so far below that it reads as a fault.
+    full_v = curve.cell_v[-1]
+    empty_v = round(-intercept / slope, 3)
+    charged_v = round(float(np.clip((1 - intercept) / slope, full_v * _SENSOR_MARGIN / _OVERVOLTAGE, full_v)), 3)
     fields = {
         "CAPACITY": (capacity_mah, _FLOAT),
         "N_CELLS": (cells, _INT32),
@@ -51,7 +55,13 @@ def _block(number: int, part: Part, curve: Curve, rest_c: float) -> Block:
     ]
     capped = f"{source.label} has {cell_ohm:.3f} ohm a cell. PX4's limit of {_MOST_OHM} was written in its place."
     read_soc = np.clip((curve.cell_v - empty_v) / (charged_v - empty_v), 0, 1)
-    return Block(lines, read_soc, (capped,) if cell_ohm > _MOST_OHM else ())
+    remarks = (
+        "That holds at rest. In flight PX4 pulls its estimate toward the loaded voltage, and a long load sags further "
+        "than R_INTERNAL corrects, so it can read 15 points low or more.",
+        f"V_CHARGED also sets PX4's overvoltage fault, here above {_OVERVOLTAGE * charged_v * cells:.2f} V, and the "
+        "throttle's compensation for voltage where that is enabled.",
+    )
+    return Block(lines, read_soc, (capped,) if cell_ohm > _MOST_OHM else (), remarks)
 
 
 def _pulse_ohm(part: Part, rest_c: float) -> float:

@@ -1,9 +1,8 @@
 """Refit many packs, here or on a Dask cluster. Only this process writes to the store."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
@@ -24,11 +23,10 @@ from ident.workflows.lifecycle.status import standing
 from ident.workflows.refit.fleet_list import find_logs
 from ident.workflows.refit.pack import Outcome, RefitResult, Stated, already_used, conclude, refit_log, starting_set
 from ident.workflows.refit.records import measurements_of, with_other_owners
+from ident.workflows.refit.workers import Workers, open_workers
 
 _TO_FORCE = "use 'ident refit --force'"  # A fleet's refit has no such switch.
 _LEADING_FINDINGS = 2  # Those on the capacity and the resistance. The rest are each log's errors.
-_IN_FLIGHT_PER_THREAD = 2  # One runs and one waits, so that no worker idles while a set is published.
-_CONNECT_TIMEOUT_S = 10
 
 
 @dataclass(frozen=True)
@@ -73,7 +71,7 @@ def refit_fleet(
 
     Returns:
         A row for each refit, by pack and then in order. A log that fails or is refused has its row, and does not stop
-        the others.
+        the others. If the cluster is lost, the logs that remain have failed.
 
     Raises:
         CampaignError: The list is missing or wrong, or the folder holds no logs.
@@ -93,14 +91,14 @@ def refit_fleet(
         for pack, own in groupby(entries, lambda e: e.pack)
     )
     running: dict[Future[Proposal], _PackRefits] = {}
-    with _workers(scheduler) as (executor, width):
+    with open_workers(scheduler) as workers:
         # A pack's refits build on each other, so each pack has one in flight at a time.
         while waiting or running:
-            while waiting and len(running) < width:
+            while waiting and len(running) < workers.width:
                 pack = waiting.popleft()
-                if future := pack.submit_next(executor):
+                if future := pack.submit_next(workers):
                     running[future] = pack
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for future in workers.finished(running):
                 running[future].finish(future)
                 waiting.appendleft(running.pop(future))
     order = {entry.file: index for index, entry in enumerate(entries)}
@@ -126,7 +124,7 @@ class _PackRefits:
         self._current: ParameterSet
         self._files: list[str] = []
 
-    def submit_next(self, executor: Executor) -> Future[Proposal] | None:
+    def submit_next(self, workers: Workers) -> Future[Proposal] | None:
         while self._entries:
             cycle, logs, self._files = self._entries[0].cycle, list[CampaignLog](), []
             while self._entries and self._entries[0].cycle == cycle and all(each.kind == "flight" for each in logs):
@@ -139,7 +137,7 @@ class _PackRefits:
                     self._files.append(entry.file)
             if logs:
                 cycle = self._store.cycle(logs[0].pack) if cycle is None else cycle
-                return executor.submit(_propose, self._current, logs, cycle, measurements_of(self._store, logs[0].pack))
+                return workers.submit(_propose, self._current, logs, cycle, measurements_of(self._store, logs[0].pack))
         return None
 
     def finish(self, future: Future[Proposal]) -> None:
@@ -191,28 +189,3 @@ def _propose(
     current: ParameterSet, logs: Sequence[CampaignLog], cycle: int, earlier: Sequence[Measurement]
 ) -> Proposal:
     return propose(get_model(current.model), current, logs, cycle, earlier)
-
-
-@contextmanager
-def _workers(scheduler: str | None) -> Iterator[tuple[Executor, int]]:
-    """Something to submit to, and how many refits to keep in flight."""
-    if scheduler is None:
-        with ThreadPoolExecutor(1) as executor:  # It fits while this thread reads and publishes.
-            yield executor, _IN_FLIGHT_PER_THREAD
-        return
-    try:
-        from distributed import Client
-    except ImportError as cause:
-        raise IdentError(
-            "A scheduler needs Dask. Install ident with its 'dask' extra, or run: pip install distributed"
-        ) from cause
-    try:
-        client = Client(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
-    except (OSError, ValueError) as cause:
-        raise IdentError(
-            f"No Dask scheduler answers at {scheduler}. Check the address, as in tcp://HOST:8786."
-        ) from cause
-    with client:
-        if not (threads := sum(client.nthreads().values())):
-            raise IdentError(f"The scheduler at {scheduler} has no workers. Start some with: dask worker {scheduler}")
-        yield client.get_executor(pure=False), _IN_FLIGHT_PER_THREAD * threads

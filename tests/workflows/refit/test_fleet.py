@@ -7,6 +7,7 @@ import time
 import pytest
 
 import ident
+import ident.workflows.refit.workers
 from ident.store.store import Store
 from tests.workflows.refit.conftest import aged
 
@@ -66,13 +67,15 @@ def cluster(tmp_path):
         port = probe.getsockname()[1]
     address, quiet = f"tcp://127.0.0.1:{port}", {"stderr": subprocess.DEVNULL, "cwd": tmp_path}
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    processes = [subprocess.Popen([sys.executable, "-m", "dask", "scheduler", "--port", str(port), *local], **quiet)]
+    without_ident = "import sys; sys.modules['ident'] = None; from dask.cli import run_cli; run_cli()"
+    scheduler = [sys.executable, "-c", without_ident, "scheduler", "--port", str(port), *local]
+    processes = [subprocess.Popen(scheduler, **quiet)]
     worker = [sys.executable, "-m", "dask", "worker", address, "--no-nanny", "--nthreads", "1", *local]
     processes += [subprocess.Popen(worker, **quiet) for _ in range(2)]
     try:
         with distributed.Client(address, timeout=90, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=90)
-            yield address, processes[1:], client
+            yield address, processes, client
     finally:
         for process in processes:
             process.kill()
@@ -80,7 +83,7 @@ def cluster(tmp_path):
 
 
 def test_a_fleet_on_dask_survives_a_killed_worker(store, tmp_path, cluster):
-    address, workers, client = cluster
+    address, (_, *workers), client = cluster
 
     def kill_one_midway(message):
         if message.startswith("2."):
@@ -95,3 +98,29 @@ def test_a_fleet_on_dask_survives_a_killed_worker(store, tmp_path, cluster):
             break
         time.sleep(0.1)
     assert len(client.nthreads()) == 1
+
+
+@pytest.mark.parametrize(("victims", "message"), [(slice(1, None), "All workers"), (slice(1), "no longer answers")])
+def test_a_lost_cluster_ends_with_the_table_of_what_was_done(store, tmp_path, cluster, monkeypatch, victims, message):
+    address, processes, _ = cluster
+    monkeypatch.setattr(ident.workflows.refit.workers, "_RESTART_S", 2)
+    killed_at = []
+
+    def kill(_):
+        killed_at.append(time.monotonic())
+        for process in processes[victims]:
+            process.kill()
+
+    folder = fleet(store, tmp_path / "logs", 10)
+    rows = ident.refit_fleet(folder, store=store, ambient_c=25, scheduler=address, progress=kill)
+    assert time.monotonic() - killed_at[0] < 60
+    assert len(rows) == 10 and {row.outcome for row in rows} == {"published", "failed"}
+    assert message in rows[-1].message
+
+
+def test_a_worker_with_another_version_publishes_nothing(store, tmp_path, cluster):
+    address, _, client = cluster
+    client.run(exec, "import ident; ident.__version__ = '0.0.1'")
+    (row,) = ident.refit_fleet(fleet(store, tmp_path / "logs", 1), store=store, ambient_c=25, scheduler=address)
+    assert row.outcome == "failed" and "A worker has ident 0.0.1" in row.message
+    assert ident.load_set("P0", store=store).version == 1

@@ -9,7 +9,7 @@ P comes from `priors.py`.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -134,14 +134,11 @@ class VoltageProblem(Problem):
         logs: Sequence[SampledLog],
         noise_v: float,
         priors: Priors,
-        absent: frozenset[str] = frozenset(),
         own_columns: np.ndarray | None = None,
     ) -> None:
         self.layout, self.space, self.logs, self.noise_v, self.size = layout, space, logs, noise_v, space.size
         self.priors, self._powers, self._own = priors, powers, len(powers)
         self._varied = sum(int(np.prod(shape)) for _, shape in layout.varied)
-        # A batch compiles apart in any case, so it may as well leave out the terms that are off.
-        self._batch_layout = replace(layout, absent=absent)
         self._of_model = np.flatnonzero(space.free < self._own)
         # For each value after the model's, and last for padding: its coordinate, and its change for a unit of that.
         self._coordinates = np.append(space.coordinates[self._own :], -1)
@@ -312,7 +309,7 @@ class VoltageProblem(Problem):
         return inputs, own, factors
 
     def _errors(self, log: SampledLog, inputs: Floats, offsets_v: Floats) -> Floats:
-        volts = sensitivities.voltages(self.layout if len(inputs) == 1 else self._batch_layout, inputs, log.chunks)
+        volts = sensitivities.voltages(self.layout, inputs, log.chunks)
         return _finite(volts[:, : len(log.share)] + offsets_v[:, None] - log.voltage_v)
 
     def _linearised(self, log: SampledLog, inputs: Floats, offset_v: float) -> tuple[Floats, list[Floats]]:

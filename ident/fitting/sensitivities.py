@@ -156,9 +156,9 @@ def _chunk_jacobian(layout: Layout, flat: Array, carry: Array, first: Array, row
 
     (end, states), (end_jacobian, state_jacobian) = jax.vmap(pushed, out_axes=(None, 0))(jnp.eye(edges[-1]), carry[1:])
     read = jax.value_and_grad(lambda own, state, block: _reading(model, values | own, state, block), (0, 1))
-    volts, (direct, by_state) = jax.vmap(read, (None, 0, 1))(
-        {name: values[name] for name in layout.columns}, states, rows
-    )
+    present = {name: values[name] for name in layout.columns if name not in layout.absent}
+    volts, (direct, by_state) = jax.vmap(read, (None, 0, 1))(present, states, rows)
+    direct |= {name: jnp.zeros((CHUNK_ROWS, *shape)) for name, shape in layout.varied if name in layout.absent}
     through_states = jnp.einsum("mrs,rs->rm", state_jacobian, by_state)
     columns = {name: direct[name].reshape(CHUNK_ROWS, -1) for name in layout.columns}
     columns |= {name: columns[name] + through_states[:, span] for name, span in spans.items()}

@@ -163,8 +163,11 @@ class FitSetup:
         space = ParameterSpace([switched(each) for each in self.parameters + self.nuisance.parameters(drift)])
         priors = priors_of(space, self.nuisance.ties(), float(smoothing), rising_smoothing)
         powers = np.repeat(list(self.powers.values()), [np.size(each.guess) for each in self.parameters], axis=0)
-        absent = frozenset(each.name for each in self.parameters if not all(term in terms for term in each.terms))
-        return VoltageProblem(self.layout, space, powers, logs, noise_v, priors, absent, self.nuisance.own_columns)
+        # Two sets of kernels serve every choice of terms: a quick one for the default terms, and one with all of them.
+        extra = [each for each in self.parameters if not self.default_terms.issuperset(each.terms)]
+        needed = any(set(terms).issuperset(each.terms) for each in extra)
+        layout = replace(self.layout, absent=frozenset() if needed else frozenset(each.name for each in extra))
+        return VoltageProblem(layout, space, powers, logs, noise_v, priors, self.nuisance.own_columns)
 
     def reduced(
         self, problem: VoltageProblem, base: Floats, names: Collection[str], apart: bool = False

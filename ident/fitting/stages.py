@@ -63,6 +63,8 @@ def compile_kernels(setup: FitSetup, settings: Settings, progress: Progress) -> 
         calls.append(lumped.compile_kernel)
     if not settings.frozen:
         calls.append(lambda: problem.costs(np.tile(point, (STARTS, 1))))
+        every = setup.problem(setup.offered, problem.logs, 1.0)
+        calls += [lambda: every.gauss_newton(every.space.centre), lambda: every.cost(every.space.centre)]
     in_threads(lambda call: call(), calls)
 
 

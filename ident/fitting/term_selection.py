@@ -40,7 +40,8 @@ def choose_terms(
         problem = setup.problem(terms, best.problem.logs, best.problem.noise_v, setup.nuisance.drift(best.values))
         carried = {name: value for name, value in best.values.items() if name in best.problem.space.owners}
         variants = setup.model.without(setup.model_values(best.values, best.terms), term) if removing else [{}]
-        start = min((problem.space.point(carried | dict(each)) for each in variants), key=problem.cost)
+        starts = [problem.space.point(carried | dict(each)) for each in variants]
+        start = min(starts, key=problem.cost) if starts[1:] else starts[0]
         trial = descend(setup, terms, problem, start, settings.budget, _TRIAL_TOLERANCE)
         ratio = trial.error_v / best.error_v
         if removing and setup.validation:

@@ -57,7 +57,7 @@ def kept(function: Callable[..., Any]) -> Callable[..., Any]:
     The arguments are arrays or trees of them. The first may instead be a model, or something with an `identity`.
     """
     kernels: dict[Any, Callable[..., Any]] = {}
-    making = Lock()
+    making: dict[Any, Any] = {}  # A lock for each kernel, so that threads compile different ones side by side.
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
@@ -66,7 +66,7 @@ def kept(function: Callable[..., Any]) -> Callable[..., Any]:
         leaves, tree = jax.tree.flatten(arrays)
         key = (static, tree, *((leaf.shape, leaf.dtype) for leaf in leaves))
         if (kernel := kernels.get(key)) is None:
-            with making:
+            with making.setdefault(key, Lock()):
                 kernel = kernels[key] = kernels.get(key) or _kernel(function, static, arrays, repr(key[1:]))
         return kernel(_true(), *arrays)
 

@@ -7,11 +7,13 @@ from types import SimpleNamespace
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 
 import ident
 from ident.fitting.candidate import refine
 from ident.fitting.data import read_campaign_logs
 from ident.fitting.optimizers.levenberg_marquardt import levenberg_marquardt
+from ident.fitting.optimizers.nelder_mead import simplex_search
 from ident.fitting.optimizers.racing import race
 from ident.fitting.refit.proposal import _scales
 from ident.fitting.refit.scales import fit_scales
@@ -21,7 +23,7 @@ from ident.fitting.uncertainty.covariance import Linearisation, covariance
 from ident.fitting.uncertainty.posterior import Posterior
 from ident.models.base import relax
 from ident.progress import Stage, silent
-from tests.fitting.optimizers.problems import Known
+from tests.fitting.optimizers.problems import Known, rat42
 from tests.synthetic import Cell, nmc_v, write_campaign
 
 KNOTS = np.linspace(0, 1.1, 111)
@@ -172,3 +174,11 @@ def test_a_race_finds_the_lowest_minimum_in_fewer_evaluations():
     assert problem.space.decode(min(raced, key=lambda each: each.cost).point) == pytest.approx([1, 1], abs=1e-4)
     assert {each.status for each in raced} == {"converged", "fell behind"}
     assert sum(each.evaluations for each in raced) < sum(each.evaluations for each in plain)
+
+
+def test_the_simplex_asks_for_the_points_that_scipys_does():
+    ours, theirs, start = rat42(), rat42(), np.full(3, 0.2)
+    simplex_search(ours, start)
+    options = {"initial_simplex": np.vstack([start, start + 0.1 * np.eye(3)]), "adaptive": True, "maxfev": 100}
+    minimize(theirs.cost, start, method="Nelder-Mead", bounds=[(0, 1)] * 3, options=options)
+    assert ours.asked[:100] == pytest.approx(theirs.asked[:100])

@@ -49,7 +49,7 @@ OPTIMIZERS = MappingProxyType(
         "anneal": Step(anneal, 8, scheduled=True),
         "lm": Step(levenberg_marquardt(_TOLERANCE), 60, takes_gradient=True, racing=partial(race, _TOLERANCE)),
         "lmfit": Step(lmfit_leastsq(_TOLERANCE), 60, takes_gradient=True, libraries=("lmfit",)),
-        "nelder-mead": Step(nelder_mead, 60, libraries=("scipy.optimize",)),
+        "nelder-mead": Step(nelder_mead, 60),
         "dual-annealing": Step(dual_annealing, 30, libraries=("scipy.optimize",), scheduled=True),
         "differential-evolution": Step(differential_evolution, 40, libraries=("scipy.optimize",), scheduled=True),
         "tpe": Step(tpe(), 6, libraries=("optuna",), stored=tpe, scheduled=True),

@@ -144,6 +144,12 @@ CODES = MappingProxyType(
             "The set has never seen its pack near empty, so a refit would keep a guess.",
             "Add this log to the campaign and run 'ident fit' once.",
         ),
+        "landing-moved": Code(
+            "stop",
+            "flights",
+            "A refit would move the landing voltage far more than its changes explain.",
+            "Refit on the pack's latest flights first, or fit it anew with them.",
+        ),
         "older-log": Code("stop", "set", "The log is older than the current set.", "Check the cycle."),
         "poor-fit": Code(
             "stop",

@@ -11,7 +11,9 @@ from ident.findings import Finding
 from ident.logs.log import Kind
 
 FORMAT = 2
-SINCE_FORMAT_2 = frozenset({"findings", "usual_error_v", "cells", "bench_logs", "spread"})
+SINCE_FORMAT_2 = frozenset(
+    {"findings", "usual_error_v", "cells", "bench_logs", "spread", "slow_test", "reference_flight"}
+)
 Z95 = 1.96  # Every interval holds 95 %, which is so many standard deviations to each side.
 LOAD_MODEL = "load"
 Value = float | tuple[float, ...]
@@ -119,6 +121,40 @@ class Spread(_Record):
     voltage_v: float
 
 
+class ReferenceFlight(_Record):
+    """A flight's load in a few steps.
+
+    Attributes:
+        start_v: The resting voltage at which it began, in V.
+        end_soc: The lowest SOC that it reached.
+        ambient_c: The air's temperature in °C.
+        step_s: The duration of each step, in s.
+        current_a: The current in each step, in A.
+    """
+
+    start_v: float
+    end_soc: float
+    ambient_c: float
+    step_s: tuple[float, ...]
+    current_a: tuple[float, ...]
+
+
+class SlowTest(_Record):
+    """A slow discharge from full to empty, in a few points.
+
+    Attributes:
+        current_a: Its current in A.
+        ambient_c: The air's temperature in °C.
+        soc: The SOC at each point, falling.
+        voltage_v: The voltage that was measured there, in V.
+    """
+
+    current_a: float = Field(gt=0)
+    ambient_c: float
+    soc: tuple[float, ...]
+    voltage_v: tuple[float, ...]
+
+
 class Cells(_Record):
     """Each cell of a pack against the median one, in the order of the log. None is what no log could show.
 
@@ -204,6 +240,8 @@ class ParameterSet(_Record):
         scores: The open-loop errors on each log.
         usual_error_v: The RMSE that its batch usually has on a flight that was not fitted, in V.
         spread: How whole logs that the fit did not see differ from the set.
+        reference_flight: The load on which a refit is checked, if a flight is known.
+        slow_test: Its pack's last slow test, with which a refit compares the next.
         cells: Each cell against the others, if the logs had cell voltages.
         bench_logs: The hashes of its own bench tests that ran from full to empty.
         uncertainty: What the data did and did not determine.
@@ -228,6 +266,8 @@ class ParameterSet(_Record):
     scores: tuple[Score, ...] = ()
     usual_error_v: float | None = None
     spread: Spread | None = None
+    reference_flight: ReferenceFlight | None = None
+    slow_test: SlowTest | None = None
     cells: Cells | None = None
     bench_logs: tuple[str, ...] = ()
     uncertainty: Uncertainty = Uncertainty()

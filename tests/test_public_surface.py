@@ -33,7 +33,7 @@ fitting.optimizers.base Solution
 fitting.scoring Prediction
 fitting.optimizers.problem Problem
 models.base Hints
-parameters Cells Noise Provenance Score Sensor Spread Uncertainty ValidRange
+parameters Cells SlowTest Noise Provenance ReferenceFlight Score Sensor Spread Uncertainty ValidRange
 store.fade FadeForecast
 store.standing Standing
 workflows.setup.datasets Dataset

@@ -11,9 +11,11 @@ from ident.fitting.loss import SampledLog, VoltageProblem
 from ident.fitting.optimizers.base import Solution
 from ident.fitting.optimizers.levenberg_marquardt import levenberg_marquardt
 from ident.fitting.setup import FitSetup
+from ident.fitting.uncertainty.cross_validation import HeldOut, cross_validate, folds
 from ident.logs.log import Floats
 
 _LEAST_NOISE_V = 1e-4  # Per cell.
+_ENOUGH_VALIDATION_LOGS = 8  # Fewer choose by luck.
 _DISAGREES = 3.0  # A log is down-weighted once its error is this multiple of the median of its kind.
 
 
@@ -29,15 +31,32 @@ class Candidate:
     @cached_property
     def error_v(self) -> float:
         """The mean RMSE on the validation logs, or without any on the training logs."""
-        return self.problem.mean_rmse_v(self.solution.point, self.setup.judges)
+        return float(np.average(self._judged_v, weights=[log.weight for log in self.setup.judges]))
+
+    @cached_property
+    def cross_validated(self) -> list[HeldOut]:
+        return cross_validate(self.problem, self.solution.point, folds(self.setup, self.problem.logs))
+
+    @cached_property
+    def held_out_errors_v(self) -> Floats:
+        """The RMSE on each validation log and, unless those are many, on training logs left out in turn."""
+        errors_v = [*self._judged_v] if self.setup.validation else []
+        if len(errors_v) < _ENOUGH_VALIDATION_LOGS:
+            errors_v += [each.rmse_v for each in self.cross_validated]
+        return np.array(errors_v)
+
+    @property
+    def held_out_error_v(self) -> float:
+        """Their geometric mean, in which no one log decides; or without any, the training error."""
+        return float(np.exp(np.mean(np.log(self.held_out_errors_v)))) if len(self.held_out_errors_v) else self.error_v
+
+    @cached_property
+    def _judged_v(self) -> Floats:
+        return self.problem.rmse_v(self.solution.point, self.setup.judges)
 
     @cached_property
     def values(self) -> dict[str, Any]:
         return self.problem.space.values(self.solution.point)
-
-    @cached_property
-    def training_error_v(self) -> float:
-        return self.problem.mean_rmse_v(self.solution.point, self.problem.logs)
 
 
 def weighed_problem(

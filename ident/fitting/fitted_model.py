@@ -8,16 +8,18 @@ import numpy as np
 
 from ident.fitting.candidate import Candidate
 from ident.fitting.data import CampaignLog
-from ident.fitting.loss import sample
+from ident.fitting.loss import SampledLog, sample
 from ident.fitting.scoring import InitialState
 from ident.fitting.setup import FitSetup
-from ident.fitting.uncertainty import identifiability
+from ident.fitting.uncertainty import identifiability, probes
+from ident.fitting.uncertainty.cross_validation import HeldOut
 from ident.fitting.uncertainty.identifiability import AT_BOUND, Fitted
 from ident.fitting.uncertainty.posterior import Posterior
-from ident.logs.log import Floats, Log
-from ident.parameters import Z95, Sensor, Uncertainty, plain
+from ident.fitting.uncertainty.spread import estimate_spread
+from ident.logs.log import Floats
+from ident.parameters import Z95, Sensor, Spread, Uncertainty, plain
+from ident.threads import in_threads
 
-_PROBE_ROWS = 200
 _DRIFT = 0.03  # Logs whose capacities differ by more than this are worth a warning.
 _UNSEEN_PACK_SHARE = 0.1  # How far a pack without a training log may be from its batch, at 95 %.
 _WIDEST_MEASURED = 1.2  # A capacity whose interval spans a larger factor is undetermined.
@@ -99,6 +101,18 @@ class FittedModel:
             }
         )
 
+    @cached_property
+    def spread(self) -> Spread:
+        """From the validation logs and the training logs left out in turn; flights where there are any."""
+
+        def as_it_is(log: SampledLog) -> HeldOut:
+            found = self._problem.linearised(log, self._point)
+            return HeldOut(log, found.errors_v, found.by_conditions[:, :2])
+
+        logs = [*in_threads(as_it_is, self.setup.judges if self.setup.validation else ()), *self.best.cross_validated]
+        logs = [each for each in logs if each.log.source.kind == "flight"] or logs
+        return estimate_spread(logs or list(map(as_it_is, self._problem.logs)), self.setup.hints.cells)
+
     def capacity_drift(self, pack: str) -> CapacityDrift | None:
         """How a pack's logs differ, if each taken alone wants a clearly different capacity."""
         wanted = {}
@@ -147,14 +161,11 @@ class FittedModel:
         return max(float(np.percentile(each.log.current_a, 95)) for each in self.setup.train)
 
     def _probe_jacobian(self, pack: str) -> Floats:
-        """The voltage's Jacobian over made-up flights from full to empty, which also go where the logs did not."""
         hints = self.setup.hints
-        current_a = max(self._hard_a, hints.capacity_c / 7200) * np.resize([0.0, 1, 1, 0.3, 1.5, 0.1, 0.1], _PROBE_ROWS)
-        time_s = np.arange(_PROBE_ROWS) * 0.97 * hints.capacity_c / current_a.sum()
-        log, jacobian = Log("probe", time_s, current_a, np.full(_PROBE_ROWS, hints.ocv_at(1.0))), []
-        for shift_k in (-10, 5):
-            ambient_c = hints.temperature_c + shift_k
-            probe = CampaignLog("probe", log, "flight", pack, "validation", stated_ambient_c=ambient_c, start_soc=1.0)
-            sampled = sample(probe, _PROBE_ROWS, self.setup.nuisance.selector(probe))
-            jacobian.append(self._posterior.jacobian(sampled))
-        return np.vstack(jacobian)
+        flights = probes.probe_flights(pack, hints.capacity_c, self._hard_a, hints.temperature_c)
+        sampled = (sample(each, probes.ROWS, self.setup.nuisance.selector(each)) for each in flights)
+        return np.vstack([self._posterior.jacobian(each) for each in sampled])
+
+    @cached_property
+    def _hard_a(self) -> float:
+        return max(float(np.percentile(each.log.current_a, 95)) for each in self.setup.train)

@@ -106,12 +106,13 @@ def sample(
     ends = np.append(blocks.starts[1:], len(log)) - 1
     end_a = (log.current_a[ends] + log.current_a[np.minimum(ends + 1, len(log) - 1)]) / 2
     slope = np.divide(np.diff(end_a, prepend=end_a[0]), step_s, out=np.zeros_like(step_s), where=step_s > 0)
+    temperature_c = source.temperature_c if temperature_c is None else temperature_c
     row = Row(
         step_s,
         blocks.mean(log.current_a),
         blocks.mean(log.current_a, weight),
         slope,
-        blocks.mean(source.temperature_c if temperature_c is None else temperature_c),
+        blocks.mean(np.append(temperature_c[0], temperature_c[:-1])),  # A simulation's step begins at the last one.
         *blocks.reading_times(weight),
     )
     measured_v, share = blocks.mean(log.voltage_v, weight), blocks.total(weight)
@@ -249,6 +250,10 @@ class VoltageProblem(Problem):
         by_model = found.by_values @ self.space.derivative(point, self._of_model)[: self._varied]
         by_others = found.by_conditions @ (weights * self._widths[columns])[:, free]
         return np.append(self._of_model, self._coordinates[columns[free]]), np.hstack([by_model, by_others])
+
+    def residuals_of(self, log: SampledLog, errors_v: Floats) -> Floats:
+        """A log's part of the residuals, for these errors."""
+        return self._weighted(log, errors_v)[0]
 
     def row_weights(self, log: SampledLog, errors_v: Floats) -> Floats:
         """What each of a log's errors is multiplied by, near these errors."""

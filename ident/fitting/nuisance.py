@@ -1,8 +1,8 @@
 """Nuisance parameters: how logs differ from their batch by pack, by age, by aircraft, and in how each began."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
@@ -25,6 +25,7 @@ class Drift(NamedTuple):
 
 
 USUAL_DRIFT = Drift(0.02, 0.08, 0.1)
+_SUPPORT_DRIFT = 0.02  # How far the capacity in a bench test may differ from that in the flights around it.
 PACK_CAPACITY = 0.05  # How far the packs of a batch are expected to differ.
 CAPACITY_LIMITS = (0.4, 2.5)  # As multiples of the initial guess.
 _LEAST_PACK_RESISTANCE = 0.04  # Connectors alone make packs differ by this much.
@@ -63,6 +64,8 @@ class NuisanceParameters:
     capacity_ah: float
     capacity_limits: tuple[float, float] = CAPACITY_LIMITS
     reference: CampaignLog | None = None  # Its capacity is the model's. Without one, the batch's mean is.
+    supporting: frozenset[CampaignLog] = frozenset()  # Bench tests whose conditions flights cover too.
+    tested: Mapping[str, float] = field(default_factory=dict)  # The capacities that slow tests gave, in e-folds.
 
     @cached_property
     def packs(self) -> list[str]:
@@ -86,8 +89,8 @@ class NuisanceParameters:
 
     def terms(self) -> dict[str, bool]:
         """What validation may switch on or off."""
-        offered = {"drift": len(self.logs) > len(self.packs), "sensors": bool(self.aircraft)}
-        return {term: True for term, possible in offered.items() if possible}
+        repeats = {"drift": True, "capacity drift": False} if len(self.logs) > len(self.packs) else {}
+        return repeats | ({"sensors": True} if self.aircraft else {})
 
     def drift(self, values: Values) -> Drift:
         """How far these values show a pack's logs to differ from each other."""
@@ -101,7 +104,7 @@ class NuisanceParameters:
         between = np.sum((means - np.mean(means)) ** 2) / max(len(means) - 1, 1) - luck
         return Drift(found[0], found[1], float(np.sqrt(max(between, _LEAST_PACK_RESISTANCE**2))))
 
-    def parameters(self, drift: Drift = USUAL_DRIFT) -> list[Parameter]:
+    def parameters(self, drift: Drift = USUAL_DRIFT, terms: Collection[str] = ()) -> list[Parameter]:
         several = float(len(self.packs) > 1)
         rigid = self.capacity_limits[0] == self.capacity_limits[1]
         low, high = np.log(self.capacity_limits)
@@ -118,6 +121,11 @@ class NuisanceParameters:
         starts = np.array([self.start_soc[each] if each.start_soc is None else each.start_soc for each in self.logs])
         leeway = np.array([_START_LEEWAY * (each.start_soc is None and each is not self.anchor) for each in self.logs])
 
+        # A capacity that each log may choose hides what load and cold do to the knee, so flights need a term for it.
+        supports = np.array([each in self.supporting for each in self.logs])
+        drifts = (supports | ("capacity drift" in terms)) & ~self._define_capacity
+        capacity_spreads = np.where(supports, _SUPPORT_DRIFT, drift.capacity)
+
         def around_zero(name: str, spread: np.ndarray, *terms: str) -> Parameter:
             """Free within ten spreads, and held where the spread is 0."""
             return Parameter(
@@ -125,15 +133,15 @@ class NuisanceParameters:
             )
 
         return [
-            Parameter("pack capacity", "", zeros + np.clip(0, low, high), low, high),
+            Parameter(
+                "pack capacity", "", np.clip([self.tested.get(pack, 0) for pack in self.packs], low, high), low, high
+            ),
             Parameter(
                 "pack resistance", "", zeros, -1.5 * several, 1.5 * several, spread=zeros + drift.pack_resistance
             ),
             around_zero("age capacity", (not rigid) * _CAPACITY_AGEING.after(cycles_ago)),
             around_zero("age resistance", _RESISTANCE_AGEING.after(cycles_ago)),
-            replace(
-                around_zero("log capacity", (not rigid) * 0.03 * each_log, "drift"), spread=drift.capacity * each_log
-            ),
+            replace(around_zero("log capacity", (not rigid) * 0.03 * drifts), spread=capacity_spreads),
             replace(around_zero("log resistance", 0.1 * each_log, "drift"), spread=drift.resistance * each_log),
             around_zero("current_gain", _GAIN_SPREAD * relative, "sensors"),
             around_zero("current_offset_a", _OFFSET_SPREAD_C_RATE * self.capacity_ah + np.array(idle_a), "sensors"),
@@ -150,17 +158,25 @@ class NuisanceParameters:
             Parameter("preload", "", 0.05 * loaded, 1e-6 * loaded, 2 * loaded, spread=each_log),
         ]
 
+    @cached_property
+    def _define_capacity(self) -> np.ndarray:
+        """Which logs are their pack's deepest slow test at their age. Nothing may trade against what those show."""
+        slow = sorted((each for each in self.logs if each.kind == "slow"), key=lambda each: each.log.drawn_ah.max())
+        deepest = set({(each.pack, each.cycle): each for each in slow}.values())
+        return np.array([each in deepest for each in self.logs])
+
     def ties(self) -> list[Tie]:
         """Draw packs toward their batch, and pin the scale of SOC."""
         count = len(self.packs)
         toward_batch = Tie(("pack capacity",), np.eye(count) - 1 / count, PACK_CAPACITY)
+        tested = Tie(("pack capacity",), np.diag([float(pack in self.tested) for pack in self.packs]), _EXACT)
         if self.reference is None:
             return [toward_batch, Tie(("pack capacity",), np.ones(count) / count, _EXACT)]
         selector, weights = self.selector(self.reference), np.zeros(self._first["log resistance"])
         of_capacity = selector.weights[0] > 0
         weights[selector.columns[of_capacity]] = selector.weights[0, of_capacity]
         tables = ("pack capacity", "pack resistance", "age capacity", "age resistance", "log capacity")
-        return [toward_batch, Tie(tables, weights, _EXACT)]
+        return [toward_batch, tested, Tie(tables, weights, _EXACT)]
 
     def selector(self, log: CampaignLog) -> Selector:
         """What turns these parameters, flattened, into one log's conditions."""

@@ -13,6 +13,8 @@ from ident.fitting.checks.packs import pack_findings
 from ident.fitting.data import CampaignLog
 from ident.fitting.fitted_model import FittedModel
 from ident.fitting.optimizers.registry import name_of
+from ident.fitting.refit.landing import reference_flight
+from ident.fitting.refit.slow_test import slow_test
 from ident.fitting.scoring import Prediction
 from ident.fitting.setup import FitSetup
 from ident.fitting.stages import Settings
@@ -94,10 +96,15 @@ def pack_set(
         provenance=provenance.model_copy(update={"bench_cycle": bench_cycle}),
     )
     seen = [score for each, score in scores.items() if each.split != "test"]
+    flights = [each for each in own if each.split == "train" and each.kind == "flight"]
+    ambient_c = float(np.mean([each.ambient_c[0] for each in flights or own]))
     return with_findings(
         draft,
         pack_findings(draft, fitted, scores, benches),
         usual_error_v=usual_error(voltage(setup.hints.cells), seen),
+        spread=fitted.spread,
+        reference_flight=reference_flight(setup.model, values, [predicted[each] for each in flights], ambient_c),
+        slow_test=slow_test({each: predicted[each] for each in benches if each.cycle in (None, bench_cycle)}),
         cells=latest_cells([each for each in own if each.split != "test"]),
         bench_logs=tuple(dict.fromkeys(each.sha256 for each in benches)),
     )

@@ -46,6 +46,7 @@ def fit_campaign(
 
     # The voltage: slow and pulse stages, annealing and Levenberg-Marquardt from ten starts, then the optional terms.
     staged = bench_stages(setup, settings, progress)
+    setup = setup.with_tested_capacities(staged)
     starts = joint_search(setup, staged, settings, progress)
     best = refine_best(setup, staged, starts, settings, progress)
     best, term_choices = choose_terms(setup, best, settings, progress)

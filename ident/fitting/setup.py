@@ -19,10 +19,11 @@ from ident.fitting.parameter_space import ParameterSpace, constrain, held
 from ident.fitting.priors import priors_of
 from ident.fitting.sensitivities import CHUNK_ROWS, Layout
 from ident.logs.log import Floats
-from ident.models.base import Model, Parameter, Values
+from ident.models.base import TELLING_SPAN_K, Model, Parameter, Values
 
-# Flights are what a set must predict, so beside them a bench test counts for less.
-BENCH_WEIGHT = 0.2
+# Flights are what a set must predict, so a bench test counts for less where they cover its conditions.
+BENCH_WEIGHT = 0.1
+_COVERED_DEPTH = 0.75  # Of a bench test's charge.
 COARSE_CHUNKS = {"slow": 1, "discharge": 1, "flight": 1, "pulse": 2}
 FINE_CHUNKS = {"slow": 2, "discharge": 2, "flight": 8, "pulse": 8}
 # Choices between models are made on at most this many chunks, or else on one a log: what a few logs show only in
@@ -30,8 +31,8 @@ FINE_CHUNKS = {"slow": 2, "discharge": 2, "flight": 8, "pulse": 8}
 _MOST_MEDIUM_CHUNKS = 72
 _VALIDATION_FACTOR = 4  # Validation logs need no Jacobian, so their rows are cheap.
 SMOOTHING = {"smoother": 4.0, "rougher": 0.3}
-# Flights show no fine detail of the curve, and one that saws would trap a log's SOC in its teeth.
-_FLIGHT_CURVE_SMOOTHING = 3.0
+# Logs under load show no fine detail of the curve, and one that saws would trap a log's SOC in its teeth.
+_CURVE_SMOOTHING = 3.0
 _MOST_BLOCKS_PER_S = 1.5  # A flight gains nothing from blocks much shorter than a second.
 
 
@@ -66,6 +67,8 @@ class FitSetup:
         limits = (1.0, 1.0) if "C_max" in fix else CAPACITY_LIMITS
         if "C_max" in bounds:
             limits = (bounds["C_max"][0] / hints.capacity_c, bounds["C_max"][1] / hints.capacity_c)
+        supporting = frozenset(each for each in logs if _is_covered_by_flights(each, self.train))
+        self.weights = {each: each.weight * (BENCH_WEIGHT if each in supporting else 1) for each in logs}
         self.nuisance = NuisanceParameters(
             self.train,
             self.initial_guess.start_soc,
@@ -74,6 +77,7 @@ class FitSetup:
             hints.capacity_c / 3600,
             limits,
             self.initial_guess.reference if self.initial_guess.capacity_measured else None,
+            supporting,
         )
         self.required = {term for each in parameters if each.name in self.stated for term in each.terms}
         self.offered = model.terms(hints) | dict.fromkeys(sorted(self.required), True)
@@ -95,10 +99,6 @@ class FitSetup:
             each.name: np.multiply(model.powers(each.name), each.name == "C_max" or each.name not in self.stated)
             for each in self.parameters
         }
-        has_flights = any(each.kind == "flight" for each in self.train)
-        self.weights = {
-            each: each.weight * (BENCH_WEIGHT if has_flights and each.kind != "flight" else 1) for each in logs
-        }
 
     @property
     def default_terms(self) -> frozenset[str]:
@@ -110,6 +110,19 @@ class FitSetup:
         other.temperatures, other.descents = temperatures, {}
         for resolution in ("coarse", "medium", "fine", "judges"):
             vars(other).pop(resolution, None)
+        return other
+
+    def with_tested_capacities(self, staged: Values) -> "FitSetup":
+        """The same setup, with each pack's capacity held where its own slow test from full to empty put it."""
+        latest = self.nuisance.latest_cycle
+        tested = {
+            each.pack for each in self.initial_guess.capacity_tests if each.cycle in (None, latest.get(each.pack))
+        }
+        if not tested or len(self.nuisance.packs) == 1:  # A lone pack's test defines the scale of SOC itself.
+            return self
+        other, found = self.with_temperatures(self.temperatures), staged["pack capacity"]
+        held = {pack: float(found[k]) for k, pack in enumerate(self.nuisance.packs) if pack in tested}
+        other.nuisance = replace(self.nuisance, tested=held)
         return other
 
     @cached_property
@@ -159,8 +172,8 @@ class FitSetup:
             return held(each, hold[each.name]) if each.name in hold else each
 
         smoothing = np.prod([factor for term, factor in SMOOTHING.items() if term in terms])
-        rising_smoothing = _FLIGHT_CURVE_SMOOTHING * (self.initial_guess.reference.kind == "flight")
-        space = ParameterSpace([switched(each) for each in self.parameters + self.nuisance.parameters(drift)])
+        rising_smoothing = _CURVE_SMOOTHING
+        space = ParameterSpace([switched(each) for each in self.parameters + self.nuisance.parameters(drift, terms)])
         priors = priors_of(space, self.nuisance.ties(), float(smoothing), rising_smoothing)
         powers = np.repeat(list(self.powers.values()), [np.size(each.guess) for each in self.parameters], axis=0)
         # Two sets of kernels serve every choice of terms: a quick one for the default terms, and one with all of them.
@@ -192,6 +205,16 @@ class FitSetup:
             return own
         scales = np.array(self.conditions(values, log)[:2])
         return {name: value * np.exp(self.powers[name] @ scales) for name, value in own.items()}
+
+
+def _is_covered_by_flights(log: CampaignLog, train: Sequence[CampaignLog]) -> bool:
+    """Whether it is a bench test, and some training flight went about as deep at about its temperature."""
+    return log.kind != "flight" and any(
+        each.kind == "flight"
+        and abs(np.median(each.temperature_c) - np.median(log.temperature_c)) <= TELLING_SPAN_K
+        and each.log.drawn_ah.max() >= _COVERED_DEPTH * log.log.drawn_ah.max()
+        for each in train
+    )
 
 
 def _useful_chunks(log: CampaignLog, wanted: int) -> int:

@@ -143,7 +143,7 @@ def joint_search(
 def refine_best(
     setup: FitSetup, staged: dict[str, Any], starts: Sequence[Candidate], settings: Settings, progress: Progress
 ) -> Candidate:
-    """Fit the staged start and its challengers to finer data, and keep the one with the least validation error.
+    """Fit the staged start and its challengers to finer data, and keep the one with the least held-out error.
 
     Without starts, the staged values stand.
     """
@@ -160,7 +160,7 @@ def refine_best(
     finalists = [first, *_challengers(rivals, (1 - _CLEARLY_LOWER) * first.solution.cost)]
     for _ in range(2):  # The second time, the typical error is that of the finer data.
         finalists = [refine(setup, terms, each.values, settings.budget, _REFINING_TOLERANCE) for each in finalists]
-    return min(finalists, key=lambda each: each.error_v) if finalists[1:] else finalists[0]
+    return min(finalists, key=lambda each: each.held_out_error_v) if finalists[1:] else finalists[0]
 
 
 def _descended(

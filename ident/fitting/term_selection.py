@@ -1,17 +1,18 @@
-"""Stepwise selection of a model's optional terms, by the validation error."""
+"""Stepwise selection of a model's optional terms, by the error on logs that were held out."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ident.fitting.candidate import Candidate, descend, refine
+from ident.fitting.nuisance import USUAL_DRIFT
 from ident.fitting.setup import SMOOTHING, FitSetup
 from ident.fitting.stages import DONE, Settings
 from ident.progress import Progress, Stage
 
-# A term must lower the error by this share: on the validation logs, or without any on the training logs.
-_WORTH, _WORTH_UNVALIDATED = 0.01, 0.1
-_PLAINLY = 1.15  # A training error that grows by more than this factor argues for keeping a term.
+_WORTH, _WORTH_UNVALIDATED = 0.01, 0.1  # The share by which a change must lower the held-out, or the training, error.
+_STANDARD_ERRORS = 1.5
+_IDLE = 0.02  # A term whose removal raises the cost by less than this share does nothing.
 _TRIAL_TOLERANCE, _FINAL_TOLERANCE = 4e-3, 2e-4  # Of the cost. Only the last descent need be exact.
 
 
@@ -26,10 +27,10 @@ class Choice(NamedTuple):
 def choose_terms(
     setup: FitSetup, best: Candidate, settings: Settings, progress: Progress
 ) -> tuple[Candidate, list[Choice]]:
-    """Switch each term over in turn, and keep the change if it pays. A tie goes to the simpler model."""
+    """Switch each term over in turn, and keep the change if it pays."""
     if settings.frozen:
         return best, []
-    worth, choices = _WORTH if setup.validation else _WORTH_UNVALIDATED, []
+    choices = []
     for term, done in zip(setup.offered, np.linspace(DONE["terms"], DONE["finest"], len(setup.offered)), strict=True):
         if not _may_switch(setup, best, term):
             continue
@@ -37,23 +38,32 @@ def choose_terms(
         change = f"{'without' if removing else 'with'} {term}"
         progress(Stage(f"Trying the model {change}", done))
         terms = best.terms ^ {term}
-        problem = setup.problem(terms, best.problem.logs, best.problem.noise_v, setup.nuisance.drift(best.values))
+        drift = setup.nuisance.drift(best.values)
+        drift = drift._replace(capacity=USUAL_DRIFT.capacity) if term == "capacity drift" else drift
+        problem = setup.problem(terms, best.problem.logs, best.problem.noise_v, drift)
         carried = {name: value for name, value in best.values.items() if name in best.problem.space.owners}
         variants = setup.model.without(setup.model_values(best.values, best.terms), term) if removing else [{}]
         starts = [problem.space.point(carried | dict(each)) for each in variants]
         start = min(starts, key=problem.cost) if starts[1:] else starts[0]
         trial = descend(setup, terms, problem, start, settings.budget, _TRIAL_TOLERANCE)
-        ratio = trial.error_v / best.error_v
-        if removing and setup.validation:
-            # A few held-out logs can miss what the many training logs plainly show.
-            ratio *= max(trial.training_error_v / best.training_error_v / _PLAINLY, 1) ** 0.5
-        kept = ratio < (1 + worth / 2 if removing or term == "smoother" else 1 - worth)
-        choices.append(Choice(change, trial.error_v, kept))
+        kept = _pays(trial, best, removing)
+        choices.append(Choice(change, trial.held_out_error_v, kept))
         best = trial if kept else best
     if setup.temperatures:  # Those are yet to follow from the fit, which is then refined again.
         return best, choices
     progress(Stage("Refining on the finest data", DONE["finest"]))
     return refine(setup, best.terms, best.values, settings.budget, _FINAL_TOLERANCE, setup.fine.values()), choices
+
+
+def _pays(trial: Candidate, best: Candidate, removing: bool) -> bool:
+    """A term goes if it does nothing. Any other change must lower the held-out logs' errors beyond their scatter."""
+    change = float(np.log(trial.held_out_error_v / best.held_out_error_v))
+    if removing and trial.solution.cost < (1 + _IDLE) * best.solution.cost and change < _WORTH:
+        return True
+    if (count := len(best.held_out_errors_v)) < 2:
+        return change < -(_WORTH if count else _WORTH_UNVALIDATED)
+    scatter = np.std(np.log(trial.held_out_errors_v / best.held_out_errors_v), ddof=1) / np.sqrt(count)
+    return bool(change < -max(_WORTH, _STANDARD_ERRORS * scatter))
 
 
 def _may_switch(setup: FitSetup, best: Candidate, term: str) -> bool:

@@ -95,7 +95,8 @@ def reading_weights(log: Log, readings: Floats, steps_matter_most: bool = False,
     Args:
         log: The log whose time and current set the weights.
         readings: One of its columns, in any unit. A NaN gets no weight.
-        steps_matter_most: Whether weights fade after every step of current, and not only in rests.
+        steps_matter_most: Whether weights fade after every step of current, and not only in rests. Half of the
+            weight then goes by the charge moved, or a pulse test's long loads would count for nothing.
         first_share: The further weight of the opening rows, as a share of the total.
 
     Returns:
@@ -108,6 +109,8 @@ def reading_weights(log: Log, readings: Floats, steps_matter_most: bool = False,
         1 / (1 + age_s / _STEP_FADE_S) if steps_matter_most else np.where(resting, 1 / (1 + age_s / _REST_FADE_S), 1.0)
     )
     weight = np.minimum(log.step_s, log.time_s[-1] / _FEWEST_INTERVALS) * fading * np.isfinite(readings)
+    if steps_matter_most and (moved := magnitude_a * log.step_s * np.isfinite(readings)).any():
+        weight = weight / weight.sum() + moved / moved.sum()
     opening = np.isfinite(readings[: opening_rows(log)])
     weight[: len(opening)] += first_share * weight.sum() * opening / max(opening.sum(), 1)
     return weight / (weight.sum() or 1)

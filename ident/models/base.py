@@ -80,6 +80,7 @@ class Hints:
         temperature_span_k: How far the logs' temperatures differ, in K.
         dynamic: Whether any log has pulses or a flight's load.
         charges: Whether any log holds some charging.
+        lasting_s: How long the longest flight among the coldest logs lasts, in s.
     """
 
     cells: int = 1
@@ -92,6 +93,7 @@ class Hints:
     temperature_span_k: float = 0.0
     dynamic: bool = True
     charges: bool = False
+    lasting_s: float = 0.0
 
     def ocv_at(self, soc: Any) -> Any:
         """Read the rough open-circuit curve.

@@ -1,5 +1,6 @@
 """An open-circuit table, a series resistance and up to three RC pairs, with optional terms."""
 
+from dataclasses import replace
 from typing import Any
 
 import jax.numpy as jnp
@@ -19,6 +20,10 @@ OCV_KNOTS = np.concatenate(
 R_KNOTS = np.array([0, 0.04, 0.08, 0.12, 0.16, 0.22, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1])
 TEMPERATURE_LIMITS_C = (-40.0, 80.0)
 _HIGHEST_LFP_PLATEAU_V = 3.4  # Half full, iron phosphate rests below this and other lithium cells above.
+_SLOWEST_S = (1000.0, 7000.0)  # The slowest lag to search for without any long flight, and with one.
+_LEAST_RISE = 0.4  # Of the rough curve's. On a flat step, the SOC of a resting voltage would be ambiguous.
+_OHMIC_ROUGHNESS = 0.15  # The series resistance hardly follows SOC, and never saturates: it must not explain the knee.
+_KNEE_SOC = 0.25  # Below this the anode shapes the curve, and follows temperature far more than above.
 _PAIR_TERMS = {1: (), 2: ("pair_2",), 3: ("pair_2", "pair_3")}
 
 
@@ -31,7 +36,7 @@ class Thevenin(Model):
         c    = 1/T - 1/T_ref                                        in kelvin
         z'   = -i / C_max
         i_k' = (i - i_k) exp(-E_tau c) / tau_k                      and i_D likewise, with tau_D
-        h'   = gamma |z'| (sign(i) - h)
+        h'   = gamma |z'| (sign(i) - h)                             with gamma_c, if there is one, on charge
         s    = z - (sum_k D_k i_k + D i_D) exp(E_D c) / C_max       the SOC at the electrodes' surface
         u_k  = R_k(s) exp((E_k + E_soc(s)) c) i_k
         V    = OCV(s) + dOCV_dT(s) (T - T_ref) - R_0(s) exp(E_0 c) i - sum_k asinh(B_k u_k) / B_k - M(s) h
@@ -45,7 +50,7 @@ class Thevenin(Model):
     def terms(self, hints: Hints) -> dict[str, bool]:
         if not hints.dynamic:
             return {}
-        offered = {"kinetics": False, "diffusion": False} | ({"hysteresis": False} if hints.charges else {})
+        offered = {"kinetics": True, "diffusion": True} | ({"hysteresis": True} if hints.charges else {})
         offered |= {"temperature": True} if hints.spans_temperatures else {}
         return offered | {"pair_3": True, "pair_2": True}
 
@@ -61,10 +66,13 @@ class Thevenin(Model):
         ocv_roughness = 0.2 * cells * np.diff(OCV_KNOTS) + 0.5 * rises
         ocv_roughness[[0, 1, -1]] *= [0.2, 0.2, 0.05]
         # A flat stretch at the top would make the SOC of a full pack ambiguous.
-        least_rises = np.maximum(0.02 * rises, 0.6 * cells * np.diff(OCV_KNOTS) * (OCV_KNOTS[:-1] >= steep_from))
+        least_rises = np.maximum(_LEAST_RISE * rises, 0.6 * cells * np.diff(OCV_KNOTS) * (OCV_KNOTS[:-1] >= steep_from))
         least_rises[-1] = 0.95 * rises[-1]
         # Resistance climbs steeply toward empty, and elsewhere changes slowly.
         r_roughness = np.where(R_KNOTS[1:] < 0.2, 0.9, 0.35)
+
+        # A lag that outlasts the logs' loads is hardly excited, and would grow without check in a longer flight.
+        slowest_s = max(float(np.clip(hints.lasting_s, *_SLOWEST_S)), 2 * (120 + 8 * hints.step_s))
 
         def resistance(k: int, share: float, terms: tuple[str, ...]) -> list[Parameter]:
             table = Parameter(
@@ -75,7 +83,7 @@ class Thevenin(Model):
                 50 * ohm,
                 True,
                 spread=1.5,
-                roughness=r_roughness,
+                roughness=r_roughness if k else _OHMIC_ROUGHNESS,
                 terms=terms,
                 knots="SOC_r",
                 requires=(f"tau_{k}",) if k else (),
@@ -100,9 +108,9 @@ class Thevenin(Model):
                     "s",
                     tau_s,
                     fastest,
-                    3000.0,
+                    slowest_s,
                     log=True,
-                    spread=2.5,
+                    spread=2.5 if k < 3 else np.log(slowest_s / tau_s) / 2,
                     terms=own,
                     neutral=1,
                     measured_by="pulses",
@@ -146,9 +154,9 @@ class Thevenin(Model):
                 "s",
                 600.0,
                 30.0,
-                10000.0,
+                1.5 * slowest_s,
                 log=True,
-                spread=1,
+                spread=np.log(1.5 * slowest_s / 600) / 2.5,
                 terms=("diffusion",),
                 neutral=1,
                 measured_by="pulses",
@@ -156,9 +164,14 @@ class Thevenin(Model):
             Parameter("E_D", "K", 3000.0, 0.0, 12000.0, spread=2000, terms=("diffusion",), measured_by="temperatures"),
             Parameter("E_tau", "K", 1000.0, -3000.0, 8000.0, spread=2000, terms=("temperature",)),
             shape("E_soc", "K", -6000, 6000, 1000, "temperature"),
-            shape("dOCV_dT", "V/K", -2e-3 * cells, 2e-3 * cells, 3e-4 * cells, "temperature"),
-            shape("M", "V", 0, 0.08 * cells, 0.01 * cells, "hysteresis"),
-            Parameter("gamma", "1", 50.0, 3.0, 500.0, log=True, spread=1, terms=("hysteresis",)),
+            replace(
+                shape("dOCV_dT", "V/K", -5e-3 * cells, 5e-3 * cells, 0, "temperature"),
+                spread=np.where(R_KNOTS < _KNEE_SOC, 3e-3, 2e-4) * cells,
+                roughness=np.where(R_KNOTS[:-1] < _KNEE_SOC, 6e-4, 5e-5) * cells,
+            ),
+            shape("M", "V", 0, 0.2 * cells, 0.03 * cells, "hysteresis"),
+            Parameter("gamma", "1", 50.0, 3.0, 2000.0, log=True, spread=1.5, terms=("hysteresis",)),
+            Parameter("gamma_c", "1", 50.0, 3.0, 2000.0, log=True, spread=1.5, terms=("hysteresis",)),
         ]
 
     def tidy(self, values: Values) -> Values:
@@ -182,7 +195,8 @@ class Thevenin(Model):
         pace = jnp.exp(-values["E_tau"] * _coldness(values, temperature_c)) if "E_tau" in values else 1.0
         moved = [state[:1] - fall, relax(state[1 : len(taus) + 1], current_a, dt_s * pace / jnp.array(taus))]
         if "M" in values:
-            moved.append(relax(state[-1:], jnp.sign(current_a), values["gamma"] * jnp.abs(fall)))
+            rate = jnp.where(current_a < 0, values.get("gamma_c", values["gamma"]), values["gamma"])
+            moved.append(relax(state[-1:], jnp.sign(current_a), rate * jnp.abs(fall)))
         return jnp.concatenate(moved)
 
     def voltage(self, values: Values, state: Array, current_a: Scalar, temperature_c: Scalar) -> Array:

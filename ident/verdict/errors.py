@@ -8,6 +8,7 @@ from ident.findings import Finding, finding
 from ident.parameters import Score
 
 _FAR_WORSE = 3.5  # Times the usual error. Sound logs of one batch differ by up to about three.
+_BENCH_ALLOWANCE = 2.0  # A bench test goes on down the knee, where a point of SOC is worth 100 mV.
 _HELD_OUT_ALLOWANCE = 2.0  # However the other held-out logs do, more than this many training errors is not usual.
 
 
@@ -57,7 +58,9 @@ def error_findings(quantity: Quantity, own: Sequence[Score], batch: Sequence[Sco
     for score in own:
         peers = [other for other in batch if other is not score]
         usual = usual_error(quantity, peers, score.kind, score.split != "train")
-        if usual and getattr(score, quantity.key) > quantity.limit(usual):
+        if usual and getattr(score, quantity.key) > quantity.limit(usual) * (
+            1 if score.kind == "flight" else _BENCH_ALLOWANCE
+        ):
             failed[score] = usual
     found = []
     for score, usual in failed.items():

@@ -1,6 +1,5 @@
 """Open-loop simulation of a set under a load."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,18 +8,19 @@ import pandas as pd
 
 from ident.errors import IdentError, suggest
 from ident.fitting.scoring import corrected
+from ident.fitting.uncertainty.band import deviation_v
 from ident.logs.log import Floats, Log
 from ident.logs.options import ReadOptions
 from ident.logs.read import read_profile
 from ident.models import simulation, thermal
-from ident.models.base import ROOM_C, Model, Values, as_arrays
+from ident.models.base import ROOM_C, Model, Values
 from ident.models.registry import get_model
 from ident.parameters import Z95, ParameterSet
-from ident.workflows.lifecycle.status import verdict_notices
+from ident.workflows.lifecycle.status import standing, verdict_notices
 from ident.workflows.sets import load_set, refuse_load
 
-_DIFFERENCE = 0.01  # Of a standard deviation: small enough to keep every value in its range.
 _OPENING_SHARE = 0.01  # Of the capacity; a voltage that is first read after more is no longer the start's.
+
 _TEMPERATURE_LIMITS_C = (-70, 200)  # Anything else is taken for a mistake, such as kelvins.
 # Multiples of the empty and the full resting voltage. A start outside them is of another pack, or of one cell.
 _LOWEST_START, _HIGHEST_START = 0.75, 1.1
@@ -113,7 +113,8 @@ def simulate(
     if thermal.is_fitted(fitted.values) and not merely_assumed:
         columns["temperature_c"] = trace.temperature_c
     if band:
-        half_v = Z95 * _deviation_v(fitted, trace_of, trace.voltage_v, notices)
+        cycles = (standing(fitted, store=store).cycle or 0) - fitted.cycle
+        half_v = Z95 * deviation_v(chosen, fitted, trace_of, trace, log.current_a, cycles, notices)
         columns |= {"voltage_low_v": columns["voltage_v"] - half_v, "voltage_high_v": columns["voltage_v"] + half_v}
     return _table(columns, fitted, notices, temperature_c=trace.temperature_c)
 
@@ -155,27 +156,6 @@ def _ambient_c(fitted: ParameterSet, log: Log, stated_c: float | None, notices: 
         stated_c = float(np.clip(ROOM_C, *fitted.valid.temperature_c))
         notices.append(f"No ambient temperature was given, so {stated_c:.0f} °C is assumed.")
     return np.full(len(log), stated_c)
-
-
-def _deviation_v(
-    fitted: ParameterSet, trace_of: Callable[[Values], simulation.Trace], voltage_v: Floats, notices: list[str]
-) -> Floats:
-    """The voltage's standard deviation by the delta method: √(σ_v² + Σ (J d)²).
-
-    σ_v is the error that the model left on whole logs. Each J d is the voltage's derivative along one of the directions
-    d that hold the values' covariance.
-    """
-    values, variance = as_arrays(fitted.values), np.full(len(voltage_v), (fitted.noise.voltage_v or 0) ** 2)
-    for direction in fitted.uncertainty.directions:
-        perturbed = values | {
-            name: values[name] + _DIFFERENCE * np.asarray(change) for name, change in direction.items()
-        }
-        variance += ((trace_of(perturbed).voltage_v - voltage_v) / _DIFFERENCE) ** 2
-    if not fitted.uncertainty.directions:
-        notices.append("This set does not carry its values' uncertainty, so the band holds its noise level alone.")
-    if fitted.noise.source != "validation":
-        notices.append("This set's noise level is not from held-out logs, so the band may be too narrow.")
-    return np.sqrt(variance)
 
 
 def _table(columns: dict[str, Any], fitted: ParameterSet, notices: list[str], **hidden: Floats) -> pd.DataFrame:

@@ -40,7 +40,8 @@ class Thevenin:
         if "tau_D" in v:
             self.x_d = relax(self.x_d, i, dt * pace / v["tau_D"])
         if "M" in v:
-            self.hyst = relax(self.hyst, (i > 0) - (i < 0), v["gamma"] * abs(fall))
+            gamma = v.get("gamma_c", v["gamma"]) if i < 0 else v["gamma"]
+            self.hyst = relax(self.hyst, (i > 0) - (i < 0), gamma * abs(fall))
 
     def voltage(self, i, celsius):
         v, z, cold = self.v, self.soc, self.cold(celsius)

@@ -14,7 +14,7 @@ from ident.fitting.data import CampaignLog
 from ident.fitting.initial_guess.chemistry import IRON_PHOSPHATE, LITHIUM_ION, TYPICAL_SOC, Family, family_of
 from ident.fitting.initial_guess.rough_curves import RoughCurve, reaches_knee, rough_curve, rough_resistance
 from ident.logs.log import Floats
-from ident.models.base import Hints
+from ident.models.base import TELLING_SPAN_K, Hints
 from ident.verdict.sets import ABOVE_RATING
 
 SENSOR_SHARE = 0.01  # How well a counted charge is taken to be known, at 95 %.
@@ -26,6 +26,7 @@ _TELLING_CHARGE = 0.02  # Of the discharge: enough charging to show hysteresis.
 # Per cell. Starts this close come from one charger's setting, and this far apart from two.
 _SAME_CHARGE_V, _CLEARLY_LOWER_V = 0.02, 0.05
 _PLATEAU, _MOST_PLATEAU_FALL_V = (0.2, 0.7), 0.16  # Between these shares of its charge, iron phosphate is flat.
+_SMOOTHING_SOC = 0.05  # Pulse tests step by about twice this.
 _LEAST_FULL_SOC = 0.75  # On a typical curve. No charger's "full" is lower.
 
 
@@ -37,6 +38,7 @@ class InitialGuess:
     reference: CampaignLog
     anchor: CampaignLog | None
     start_soc: dict[CampaignLog, float]
+    capacity_tests: tuple[CampaignLog, ...]  # The slow discharges from full to empty.
     capacity_measured: bool
     capacity_range: tuple[float, float]  # As multiples of the capacity.
     findings: tuple[Finding, ...]
@@ -69,9 +71,12 @@ def initial_guess(logs: Sequence[CampaignLog], battery: Battery) -> InitialGuess
         gentle_v = curve.start_v - _VOLTS_NEAR_FULL * curve.drawn_c / capacity_c
         curve = curve._replace(cell_v=np.maximum(curve.cell_v, gentle_v))
     soc, cell_v = _whole_curve(start - curve.drawn_c / capacity_c, curve, family)
+    if reference.kind in ("pulse", "flight"):
+        cell_v = _smoothed(soc, cell_v)
     guessed_start = reference.start_soc is None and start < 1
     margin = SENSOR_SHARE + (_GUESSED_START_SHARE if guessed_start else 0)
     temperatures = [float(np.median(each.temperature_c)) for each in logs]
+    coldest = [each for each, c in zip(logs, temperatures, strict=True) if c < min(temperatures) + TELLING_SPAN_K / 2]
     dynamic = [each for each in logs if each.kind in ("flight", "pulse")]
     hints = Hints(
         cells=cells,
@@ -83,6 +88,7 @@ def initial_guess(logs: Sequence[CampaignLog], battery: Battery) -> InitialGuess
         temperature_c=float(np.mean(temperatures)),
         temperature_span_k=float(np.ptp(temperatures)),
         dynamic=bool(dynamic),
+        lasting_s=max((float(each.log.time_s[-1]) for each in coldest if each.kind == "flight"), default=0.0),
         charges=any(_charged_share(each) > _TELLING_CHARGE for each in logs),
     )
     rested = [each for each in logs if each.starts_near_ocv(battery.rated_capacity_ah)]
@@ -93,6 +99,7 @@ def initial_guess(logs: Sequence[CampaignLog], battery: Battery) -> InitialGuess
         reference=reference,
         anchor=None if any(each.start_soc is not None for each in logs) else anchor,
         start_soc=starts | {reference: start, anchor: start},
+        capacity_tests=tuple(e for e in logs if _emptied(e, rough[e], family) and _start_of(e, rough, family) == 1),
         capacity_measured=measured,
         capacity_range=(smallest_c / capacity_c * (1 - margin), largest_c / capacity_c * (1 + margin)),
         findings=_findings(reference, curve, family, start, capacity_c / rated_c, cells),
@@ -100,13 +107,13 @@ def initial_guess(logs: Sequence[CampaignLog], battery: Battery) -> InitialGuess
 
 
 def _deepest(rough: dict[CampaignLog, RoughCurve], family: Family) -> CampaignLog:
-    """The log that best defines the SOC axis: slow if it ran to empty, and the first of equals."""
+    """The log that best defines the SOC axis: slow if it ran to empty, and of those the one that gave most."""
 
-    def merit(each: CampaignLog) -> float:
+    def merit(each: CampaignLog) -> tuple[float, float]:
         curve, start = rough[each], _start_of(each, rough, family)
         emptied, known_start = _emptied(each, curve, family), each.start_soc is not None or start == 1
         span = start + 1 if emptied else start - float(np.interp(curve.end_v, family.middle, TYPICAL_SOC))
-        return round(span + 0.1 * known_start, 6)
+        return round(span + 0.1 * known_start, 6), float(curve.drawn_c[-1]) * emptied
 
     return max(rough, key=merit)
 
@@ -143,6 +150,13 @@ def _whole_curve(soc: Floats, curve: RoughCurve, family: Family) -> tuple[Floats
     usual = np.interp(grid, TYPICAL_SOC, family.middle)
     whole = np.where(grid > soc[-1], usual + volts[-1] - np.interp(soc[-1], grid, usual), whole)
     return grid, whole + 0.002 * (grid - 1)
+
+
+def _smoothed(soc: Floats, cell_v: Floats) -> Floats:
+    """A changing load leaves steps in the rough curve, which the prior would keep. The sharp ends stay."""
+    width = np.minimum(_SMOOTHING_SOC, np.minimum(soc, 1 - soc) / 3) + 1e-6
+    kernel = np.exp(-0.5 * ((soc - soc[:, None]) / width[:, None]) ** 2)
+    return kernel @ cell_v / kernel.sum(axis=1)
 
 
 def _typical_step_s(each: CampaignLog) -> float:

@@ -86,6 +86,11 @@ class ArrowMatrix(NamedTuple):
         shared[moves] = np.linalg.solve(schur[moves][:, moves], reduced[moves])
         return self._joined(shared, alone - follows @ shared)
 
+    def schur_complement(self) -> Floats:
+        """A - B' D^-1 B: the curvature in the shared coordinates, when the others follow them."""
+        padded = self.blocks + (self.own < 0)[:, :, None] * np.eye(self.own.shape[1])
+        return self.corner - np.tensordot(self.border, np.linalg.solve(padded, self.border), ((0, 1), (0, 1)))
+
     @property
     def _size(self) -> int:
         return len(self.shared) + int(np.count_nonzero(self.own >= 0))

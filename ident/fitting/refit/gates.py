@@ -24,6 +24,7 @@ MOST_GAIN, LESS_GAIN_PER_CYCLE, SENSORS_DIFFER = 0.09, 0.002, 0.02
 BATCH_RANGE = (0.7, 1.2)
 _UNMOVED_RESISTANCE = 0.025  # In e-folds: about what one kelvin does.
 _WORSE, _WORSE_CELL_V = 1.05, 0.002  # An error must grow by this factor and this much more to be clearly worse.
+_EXPLAINED = 0.7  # A poor refit that leaves more than this share of the error is no better than the current set.
 _LOADED_SHARE = 0.2  # Of the largest current.
 _RECENT_S = 30.0  # The load that decides the voltage at a fall.
 
@@ -103,9 +104,10 @@ def worse_fit(
     after_v, before_v = (float(np.mean([error_v(each, to_empty) for each in side])) for side in (after, before))
     # A full discharge is fitted for its end, and may pay a little for that elsewhere.
     better_end = to_empty and sum(map(_end_error_v, after)) < sum(map(_end_error_v, before))
-    if after_v > _WORSE * before_v + _WORSE_CELL_V * cells and not better_end:
+    # Any set within the batch's limit will do for a bench test, whose known misfit is left as it is.
+    if after_v > max(_WORSE * before_v + _WORSE_CELL_V * cells, error_limit_v(current) * to_empty) and not better_end:
         usual_v, whose = before_v, "for the current set on the same data"
-    elif after_v > voltage(cells).hopeless:
+    elif after_v > voltage(cells).hopeless or after_v > max(error_limit_v(current), _EXPLAINED * before_v):
         usual_v, whose = usual_error_v(current), "as is usual for this batch"
     else:
         return []

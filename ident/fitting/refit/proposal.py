@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -16,16 +15,22 @@ from ident.fitting.fitted_model import TELLING_MARGIN
 from ident.fitting.initial_guess.soc_scale import SENSOR_SHARE
 from ident.fitting.pack_sets import libraries
 from ident.fitting.refit import gates
+from ident.fitting.refit.ageing import FADE_PER_CYCLE, wear_of
 from ident.fitting.refit.gates import Measurement
+from ident.fitting.refit.landing import moved_landing, reference_flight
 from ident.fitting.refit.scales import Scales, fit_scales, has_resistance
+from ident.fitting.refit.slow_test import slow_test, without_known_errors
 from ident.fitting.refit.trust import earned_trust
+from ident.fitting.refit.uncertainty import noise_of, spread_of, uncertainty_of
+from ident.fitting.refit.update import update
 from ident.fitting.scoring import Prediction, corrected, predict, start_soc
 from ident.models import simulation, thermal
-from ident.models.base import ROOM_C, Model, Values
-from ident.parameters import ParameterSet, Provenance, Uncertainty, plain
+from ident.models.base import ROOM_C, Model
+from ident.parameters import Z95, ParameterSet, Provenance, ReferenceFlight, plain
 from ident.verdict.sets import usual_error_v, with_findings
 
 LEAST_DEPTH = 0.35  # Flights show a capacity only if one of them uses this much of it.
+_BEYOND_DOUBT = 3  # Margins. Flights that repeat one mission also repeat the model's errors, so theirs is too narrow.
 _NOTICED_FADE = 0.02  # Of the capacity. Pulses that suggest less than this are within the sensors' error.
 
 
@@ -59,12 +64,19 @@ def propose(
     seen = [_as_the_model_sees_it(model, current, each) for each in logs]
     seen = [each.having(*(cell_count(model, current, each) or charged_higher(model, current, each))) for each in seen]
     seen = [each.having(*gates.fall_in_flight(model, current, each)) if each.is_sound else each for each in seen]
-    partial = [found for each in seen for found in gates.partial_discharge(model, current, each)] if bench else []
+    partial = [doubt for each in seen for doubt in gates.partial_discharge(model, current, each)] if bench else []
     measured = bench and not partial
+    seen = [without_known_errors(model, current, each) for each in seen]
     with threadpool_limits(1):
-        scales = _scales(model, current, seen, measured, notes)
+        shown = _scales(model, current, seen, measured, notes)
+        cycles = max(cycle - current.cycle, 0)
+        scales = (
+            _shrunk(shown, cycles) if kind == "flight" and not (joining or any(each.fall for each in seen)) else shown
+        )
+        scaled = model.rescale(current.values, scales.capacity, scales.resistance)
+        updated = update(model, current, scaled, seen, wear_of(cycles, shown.capacity, shown.resistance), measured)
 
-    values = plain(model.rescale(current.values, scales.capacity, scales.resistance))
+    values = plain(updated.values)
     before, after = (
         [predict(model, side, each, current.sensors.get(each.aircraft or "")) for each in logs]
         for side in (current.values, values)
@@ -78,9 +90,11 @@ def propose(
         refusals = gates.unknown_ambient(blind, scales.resistance)
     refusals = refusals or [
         *([] if joining else gates.older_log(current, cycle)),
-        *_capacity_refusals(current, seen, scales, cycle, earlier),
+        *_capacity_refusals(current, seen, shown, cycle, earlier),
         *gates.worse_fit(current, before, after, bench),
     ]
+    # Flights that were fitted have shown the landing themselves.
+    refusals = refusals or ([] if kind == "flight" else moved_landing(model, current, values, scales))
 
     settings = {
         "from": current.label,
@@ -106,7 +120,13 @@ def propose(
         usual_error_v=usual_error_v(current),
         cells=latest_cells(seen) if believed else None,
         bench_logs=tuple(each.sha256 for each in logs) if measured else (),
-        uncertainty=_uncertainty(model, current, scales, measured, joining),
+        uncertainty=uncertainty_of(model, current, updated, scales, measured, joining),
+        spread=spread_of(current, updated),
+        noise=noise_of(current, after),
+        slow_test=(measured and slow_test(dict(zip(logs, after, strict=True)))) or current.slow_test,
+        reference_flight=_reference_flight(
+            current, reference_flight(model, values, after, float(logs[0].ambient_c[0]))
+        ),
         provenance=Provenance(
             method=f"refit-{kind}",
             campaign=current.provenance.campaign,
@@ -117,6 +137,21 @@ def propose(
         ),
     )
     return Proposal(proposed, tuple(after), _changes(current, proposed, scales), tuple(refusals))
+
+
+def _shrunk(shown: Scales, cycles: int) -> Scales:
+    """Flights see a capacity only through the curves, so a change that age does not explain must be beyond doubt."""
+    change, deviation = np.log(shown.capacity), shown.capacity_margin / Z95
+    expected = max(
+        np.hypot(SENSOR_SHARE / Z95, FADE_PER_CYCLE * cycles * (change < 0)),
+        abs(change) - _BEYOND_DOUBT * shown.capacity_margin,
+    )
+    return replace(shown, capacity=float(np.exp(change * expected**2 / (expected**2 + deviation**2))))
+
+
+def _reference_flight(current: ParameterSet, new: ReferenceFlight | None) -> ReferenceFlight | None:
+    """The one that goes deeper, since the landing is what it is kept for."""
+    return min(filter(None, (current.reference_flight, new)), key=lambda each: each.end_soc, default=None)
 
 
 def _knows_its_temperature(current: ParameterSet) -> bool:
@@ -185,32 +220,6 @@ def _scales(
         message = f"The flights are too shallow to tell the capacity ({why}), so it is left as it was."
         notes.append(finding("not-refitted", logs[0].pack, message))
     return fit_scales(model, current.values, logs, False, True)
-
-
-def _uncertainty(model: Model, current: ParameterSet, scales: Scales, measured: bool, joining: bool) -> Uncertainty:
-    """The current set's, moved with the values and widened by the refit's own."""
-    old = current.uncertainty
-    if joining and not scales.capacity_margin:
-        old = old.model_copy(update={"undetermined": tuple(dict.fromkeys(("C_max", *old.undetermined)))})
-    if scales.capacity_margin and "C_max" not in old.intervals:  # An imported set has none.
-        old = old.model_copy(update={"intervals": old.intervals | {"C_max": (current.values["C_max"],) * 2}})
-    margins = np.array([scales.capacity_margin, scales.resistance_margin])
-
-    def moved(values: Values) -> dict[str, Any]:
-        return model.rescale(values, scales.capacity, scales.resistance)
-
-    intervals = {}
-    for name, ends in old.intervals.items():
-        centre, low, high = (moved({name: value})[name] for value in (current.values[name], *ends))
-        margin = np.abs(model.powers(name)) @ margins
-        if name == "C_max" and margin and name not in old.undetermined:
-            # Measured afresh, so the old interval no longer counts. An aircraft's sensor is trusted less.
-            low, high, margin = centre, centre, np.hypot(margin, SENSOR_SHARE if measured else 2 * SENSOR_SHARE)
-        own = np.sort([centre * np.exp(-margin), centre * np.exp(margin)], axis=0)
-        widened = plain({"low": np.minimum(low, own[0]), "high": np.maximum(high, own[1])}, 5)
-        intervals[name] = (widened["low"], widened["high"])
-    directions = tuple(plain(moved(direction), 4) for direction in old.directions)
-    return old.model_copy(update={"intervals": intervals, "directions": directions})
 
 
 def _changes(current: ParameterSet, proposed: ParameterSet, scales: Scales) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ from ident.parameters import Z95, Uncertainty, plain
 AT_BOUND = 1e-4  # Of the range.
 _LEARNT = 0.7  # The data must shrink the prior's spread below this share.
 _TOGETHER = 0.97  # The correlation above which two parameters are known only together.
-_DIRECTIONS = 10
+KEPT_DIRECTIONS = 10
 _VAGUE_FACTOR, _VAGUE_SHARE = 3, 0.5  # An interval wider than this factor, or this share of the range, says nothing.
 
 
@@ -74,7 +74,7 @@ def directions(fitted: Fitted, covariance: Covariance, output_jacobian: Floats) 
     """The few independent changes of the values that explain most of an output's variance."""
     used = output_jacobian.any(axis=0)  # The other packs' coordinates are most of a fleet's, and have no effect.
     triangle = np.linalg.qr(output_jacobian[:, used], mode="r")
-    axes = np.linalg.svd(triangle @ covariance.posterior[used], full_matrices=False)[2][:_DIRECTIONS]
+    axes = np.linalg.svd(triangle @ covariance.posterior[used], full_matrices=False)[2][:KEPT_DIRECTIONS]
     return tuple(
         plain({name: (rows @ move).reshape(np.shape(fitted.values[name])) for name, rows in fitted.jacobian.items()}, 4)
         for move in axes @ covariance.posterior.T

@@ -165,7 +165,3 @@ class FittedModel:
         flights = probes.probe_flights(pack, hints.capacity_c, self._hard_a, hints.temperature_c)
         sampled = (sample(each, probes.ROWS, self.setup.nuisance.selector(each)) for each in flights)
         return np.vstack([self._posterior.jacobian(each) for each in sampled])
-
-    @cached_property
-    def _hard_a(self) -> float:
-        return max(float(np.percentile(each.log.current_a, 95)) for each in self.setup.train)

@@ -144,7 +144,7 @@ def _as_moves(problem: VoltageProblem, directions: Sequence[Direction]) -> Float
             changes[space.slices[name], column] = change
     derivative = space.derivative(space.centre)[space.free]
     sizes = np.diag(derivative)[:, None]
-    return np.linalg.solve(derivative / sizes, changes[space.free] / sizes)
+    return np.asarray(np.linalg.solve(derivative / sizes, changes[space.free] / sizes), float)
 
 
 def _leading(problem: VoltageProblem, point: Floats, uncertain: Floats, current: ParameterSet) -> list[Direction]:

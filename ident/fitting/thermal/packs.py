@@ -15,6 +15,7 @@ from ident.fitting.setup import FitSetup
 from ident.fitting.stages import DONE, SKIP, Settings, bench_stages, joint_problem
 from ident.fitting.term_selection import Choice
 from ident.fitting.thermal.lumped import HeatedLog, ThermalFit, fit_thermal
+from ident.logs.log import Floats
 from ident.logs.resample import thinned
 from ident.models import simulation, thermal
 from ident.models.base import SOC_GRID
@@ -78,7 +79,10 @@ def fit_pack_thermal(
     if not _is_blind(setup, settings) or settings.frozen:
         return fitted, fit
     progress(Stage("Refining at the temperatures that the fit gives", DONE["finest"]))
-    return _warmed(fitted, fit.values, settings), fit
+    warmed = _warmed(fitted, fit.values, settings)
+    if setup.temperatures and fix.keys().isdisjoint(fit.values):
+        fit = ThermalFit(_consistent(warmed, fit.values), fit.uncertainty)
+    return warmed, fit
 
 
 def _has_sensor(setup: FitSetup) -> bool:
@@ -94,18 +98,33 @@ def _is_blind(setup: FitSetup, settings: Settings) -> bool:
 def _warmed(fitted: FittedModel, heating: Mapping[str, Any], settings: Settings) -> FittedModel:
     """The heat follows from the fit and the fit from the temperature, so it goes round three times."""
     for last in (False, False, True):
-        setup, temperatures = fitted.setup, {}
-        for each in (each for each in setup.train + setup.validation if not each.has_temperature):
-            seen, values, soc = _seen(fitted, each)
-            trace = simulation.run(
-                setup.model, values | dict(heating), seen.log.step_s, seen.log.current_a, seen.ambient_c, soc
-            )
-            temperatures[each] = np.interp(each.log.time_s, seen.log.time_s, trace.temperature_c)
-        setup = setup.with_temperatures(temperatures)
+        setup = fitted.setup.with_temperatures(_predicted_c(fitted, heating))
         logs = (setup.fine if last else setup.medium).values()
         best = refine(setup, fitted.best.terms, fitted.best.values, settings.budget, _WARMED_TOLERANCE, logs)
         fitted = FittedModel(setup, best)
     return fitted
+
+
+def _consistent(fitted: FittedModel, assumed: Mapping[str, Any]) -> dict[str, Any]:
+    """Assumed values, scaled so that the set warms its packs as much as its last fit took them to warm."""
+    factor = _mean_rise_k(_predicted_c(fitted, assumed)) / _mean_rise_k(fitted.setup.temperatures)
+    return {name: float(value * factor) for name, value in assumed.items()}
+
+
+def _predicted_c(fitted: FittedModel, heating: Mapping[str, Any]) -> dict[CampaignLog, Floats]:
+    """The temperatures that a set would give the logs without a sensor."""
+    setup, temperatures = fitted.setup, {}
+    for each in (each for each in setup.train + setup.validation if not each.has_temperature):
+        seen, values, soc = _seen(fitted, each)
+        trace = simulation.run(
+            setup.model, values | dict(heating), seen.log.step_s, seen.log.current_a, seen.ambient_c, soc
+        )
+        temperatures[each] = np.interp(each.log.time_s, seen.log.time_s, trace.temperature_c)
+    return temperatures
+
+
+def _mean_rise_k(temperatures: Mapping[CampaignLog, Floats]) -> float:
+    return float(np.mean([np.mean(each - log.ambient_c) for log, each in temperatures.items() if log.split == "train"]))
 
 
 def _heated(fitted: FittedModel, log: CampaignLog) -> HeatedLog:

@@ -4,25 +4,27 @@ import pytest
 import ident
 
 
-def held_out(result, key="rmse_v"):
-    table = result.summary()
-    return table[table.split == "test"][key].mean()
+def without_test_logs(campaign):
+    return campaign.model_copy(update={"logs": tuple(log for log in campaign.logs if log.split != "test")})
 
 
 @pytest.mark.parametrize(
     ("campaign", "model", "most_v", "most_k"),
     [
-        ("lg-hg2/25c.yaml", "circuit", 0.025, 0.35),
-        ("lg-hg2/25c.yaml", "thevenin", 0.011, 0.3),
-        ("lg-hg2/temperatures.yaml", "thevenin", 0.018, 1.0),
-        ("amovfly/fleet.yaml", "circuit", 0.115, None),
-        ("amovfly/fleet.yaml", "thevenin", 0.070, None),
+        ("lg-hg2/25c.yaml", "circuit", 0.017, 0.3),
+        ("lg-hg2/25c.yaml", "thevenin", 0.006, 0.3),
+        ("lg-hg2/temperatures.yaml", "thevenin", 0.013, 0.3),
+        ("turnigy/temperatures.yaml", "thevenin", 0.030, 1.0),
+        ("amovfly/fleet.yaml", "circuit", 0.085, None),
+        ("amovfly/fleet.yaml", "thevenin", 0.055, None),
     ],
 )
-def test_the_test_error_stays_under_its_floor(data, campaign, model, most_v, most_k):
-    result = ident.fit(data / campaign, model=model, store=None)
-    assert held_out(result) < most_v
-    assert np.isnan(held_out(result, "rmse_k")) if most_k is None else held_out(result, "rmse_k") < most_k
+def test_the_validation_error_stays_under_its_limit(data, campaign, model, most_v, most_k):
+    table = ident.fit(without_test_logs(ident.load_campaign(data / campaign)), model=model, store=None).summary()
+    means = table[table.split == "validation"][["rmse_v", "rmse_k"]].mean()
+    print(campaign, model, means.to_dict())
+    assert means.rmse_v < most_v
+    assert np.isnan(means.rmse_k) if most_k is None else means.rmse_k < most_k
 
 
 def test_modelling_the_sensors_lowers_the_held_out_error(data):

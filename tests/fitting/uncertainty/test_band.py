@@ -1,0 +1,80 @@
+"""Cross-validation, the spread and the band, on synthetic cells."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_limits
+
+import ident
+from ident.campaign import Battery
+from ident.fitting.candidate import descend, refine
+from ident.fitting.data import CampaignLog
+from ident.fitting.setup import FitSetup
+from ident.fitting.uncertainty.spread import estimate_spread
+from ident.logs.log import Log
+from ident.models.thevenin import Thevenin
+from tests.synthetic import Cell, usual_logs, write_campaign
+
+
+def test_one_step_without_a_log_gives_the_error_of_a_whole_fit_without_it():
+    cell = Cell(noise_v=0.004, memory_s=60)
+    tables = [("slow", cell.steady(20)), *(("flight", cell.flight(seed)) for seed in range(4))]
+    logs = [
+        CampaignLog(f"{kind}{k}", Log(kind, *table.to_numpy().T), kind, "cell", stated_ambient_c=25, start_soc=1.0)
+        for k, (kind, table) in enumerate(tables)
+    ]
+    setup, terms = FitSetup(Thevenin(), Battery(cells_in_series=1, rated_capacity_ah=2.2), logs, {}, {}), frozenset()
+    with threadpool_limits(1):
+        space = setup.problem(terms, [], 1).space
+        rough = refine(setup, terms, space.values(space.point({"tau_1": 20})), None, 1e-3)
+        whole = refine(setup, terms, rough.values, None, 1e-6)
+        assert len(whole.cross_validated) == 4
+        for held in whole.cross_validated:
+            others = [log for log in whole.problem.logs if log is not held.log]
+            problem = setup.problem(terms, others, whole.problem.noise_v)
+            point = descend(setup, terms, problem, whole.solution.point, None, 1e-6).solution.point
+            assert held.rmse_v == pytest.approx(problem.rmse_v(point, [held.log])[0], rel=0.05)
+            assert held.rmse_v > 1.08 * whole.problem.rmse_v(whole.solution.point, [held.log])[0]
+
+
+def test_the_spread_finds_the_sizes_that_made_the_errors():
+    rng, depth, logs = np.random.default_rng(0), np.linspace(0, 1, 200), []
+    for _ in range(300):
+        slopes = np.column_stack([2 * depth**6, rng.choice([0, 0.3], 200)])
+        logs.append(
+            SimpleNamespace(
+                log=SimpleNamespace(share=np.full(200, 1 / 200)),
+                errors_v=slopes @ rng.normal(0, [0.03, 0.08]) + rng.normal(0, 0.005, 200),
+                by_scales=slopes,
+                at_end=lambda share: depth > 1 - share,
+            )
+        )
+    found = estimate_spread(logs, cells=1)
+    assert (found.capacity, found.resistance, found.voltage_v) == pytest.approx((0.03, 0.08, 0.005), rel=0.15)
+
+
+@pytest.fixture(scope="module")
+def fitted(tmp_path_factory):
+    return ident.fit(write_campaign(tmp_path_factory.mktemp("band"), usual_logs(Cell())), store=None).sets["cell"]
+
+
+def half_width_v(fitted, profile, ambient_c=25):
+    band = ident.simulate(fitted, profile, start_soc=1, ambient_c=ambient_c, band=True)
+    return (band.voltage_high_v - band.voltage_low_v).to_numpy() / 2
+
+
+def test_the_band_follows_the_slope_the_load_and_the_distance_from_the_data(fitted):
+    gentle, hard = (Cell().steady(hours, depth=0.98) for hours in (5, 0.4))
+    usual_v = half_width_v(fitted, gentle)
+    assert usual_v[-1] > 3 * np.median(usual_v)
+    assert np.median(half_width_v(fitted, hard)) > 1.2 * np.median(usual_v)
+    assert np.median(half_width_v(fitted, hard, ambient_c=0)) > 3 * np.median(half_width_v(fitted, hard))
+
+
+def test_the_band_holds_the_knee_of_a_cell_that_has_lost_one_percent(fitted):
+    flight = Cell(capacity_ah=2.2 * 0.99).flight(5, depth=0.98)
+    band = ident.simulate(fitted, flight, start_soc=1, ambient_c=25, band=True)
+    inside = flight.voltage_v.between(band.voltage_low_v, band.voltage_high_v)
+    assert inside[band.soc < 0.1].mean() > 0.9
+    assert np.median(band.voltage_high_v - band.voltage_low_v) < 0.05

@@ -16,6 +16,7 @@ from ident.parameters import plain
 from ident.workflows.estimation.replay import replay
 from ident.workflows.sets import load_set
 
+NEAR_EMPTY_SOC = 0.35
 CASES = (
     (1.0, {"filter": "ukf"}),
     (1.0, {"filter": "pf"}),
@@ -39,6 +40,7 @@ def main() -> None:
         fitted = load_set(each.pack, store=arguments.store)
         model, judged = get_model(fitted.model), each.log.time_s >= 300
         counted = start_soc(model, fitted.values, each) - each.log.drawn_ah / fitted.capacity_ah
+        low = counted[judged] < NEAR_EMPTY_SOC
         for factor, settings in CASES:
             given = fitted.replace(values=plain(model.rescale(fitted.values, capacity=factor)))
             table = replay(given, each.log, start_soc=counted[0] - 0.4, ambient_c=each.stated_ambient_c, **settings)
@@ -47,7 +49,7 @@ def main() -> None:
             print(
                 f"{each.name} {settings['filter']:3} {settings.get('adaptation', ''):8} largest error "
                 f"{100 * errors.max():.2f} points, band ±{100 * halves.mean():.2f}, covers "
-                f"{100 * np.mean(errors <= halves):.0f} %",
+                f"{100 * np.mean(errors <= halves):.0f} %, and {100 * np.mean((errors <= halves)[low]):.0f} % near empty",
                 "" if found is None else f"; capacity {factor - 1:+.0%} -> {found:+.1%}",
                 flush=True,
             )

@@ -24,7 +24,11 @@ Method = Unscented | Particles
 _CELL_NOISE_V = (0.001, 0.02)  # The least that is believed, and what is assumed of a set that states none.
 _LEAST_CORRELATION_S, _USUAL_CORRELATION_S = 1.0, 300.0  # The same for the voltage error's correlation time.
 _MOST_OWN_CELL_V = 0.012  # A set without a spread owes any more open-loop error than this to causes that last a flight.
+_LEAST_SHARE = 0.25  # Of the open-loop error, however much of that the lasting causes explain.
 _CURRENT_NOISE_C_RATE = 0.01  # Assumed of a set that states no noise for the current.
+RESTING_C_RATE = 0.1  # Under less current than this, the first voltage is a resting one.
+# An SOC read from it is taken as this loose, since the pack may not have rested long.
+_RESTING_SIGMAS, _LEAST_RESTING_SPREAD = 3.0, 0.03
 _UNKNOWN_SOC = 0.5  # The initial guess when there is no first voltage to read it from.
 
 
@@ -35,7 +39,8 @@ class FilterSettings:
     Attributes:
         filter: `ukf` for the unscented Kalman filter, or `pf` for the particle filter.
         start_soc: The initial guess of the SOC, from 0 to 1. By default it is read from the first voltage.
-        start_spread: The standard deviation of that guess, as a fraction of the capacity.
+        start_spread: The standard deviation of that guess, as a fraction of the capacity. A guess that is read from
+            a resting voltage is narrower where the curve is steep.
         track: The parameters to adapt: `capacity`, `resistance`, or any of the set's that is neither thermal nor a
             table's knots. By default the particle filter adapts the model's `tracked`, and the UKF none.
         adaptation: How the particle filter moves them: `walk`, `adaptive` or `directed`.
@@ -115,13 +120,21 @@ class Filter:
 
     def start(self, current_a: float, voltage_v: float, temperature_c: float) -> Any:
         """The filter's state before the first sample, from the first readings."""
-        soc = self.settings.start_soc
+        soc, spread = self.settings.start_soc, self.settings.start_spread
         if soc is None:
             soc = _UNKNOWN_SOC
             if voltage_v > 0:
                 soc = simulation.soc_at(self.plant.model, self.values, voltage_v, temperature_c, current_a)
-        numbers = [np.clip(soc, *START_SOC_LIMITS), self.settings.start_spread, 0, current_a, voltage_v, temperature_c]
+                if abs(current_a) < RESTING_C_RATE * self.values["C_max"] / 3600:
+                    spread = min(spread, self._resting_spread(soc, voltage_v, temperature_c))
+        numbers = [np.clip(soc, *START_SOC_LIMITS), spread, 0, current_a, voltage_v, temperature_c]
         return _start(self._method, self._fixed, np.array(numbers, dtype=float))
+
+    def _resting_spread(self, soc: float, voltage_v: float, temperature_c: float) -> float:
+        """How much SOC a resting voltage leaves open. Sigma points beyond that would only meet the curve's bends."""
+        ends_v = voltage_v + _RESTING_SIGMAS * float(self.tuning.voltage_v) * np.array([-1, 1])
+        ends = [simulation.soc_at(self.plant.model, self.values, each, temperature_c) for each in ends_v]
+        return max(_LEAST_RESTING_SPREAD, *(abs(end - soc) for end in ends))
 
     def step(self, carry: Any, sample: Sample, ambient_c: float) -> tuple[Any, Estimate]:
         """The filter's state and the estimate after one sample."""
@@ -185,7 +198,10 @@ def _cells(fitted: ParameterSet) -> int:
 
 
 def _tuning(fitted: ParameterSet, plant: Plant, settings: FilterSettings) -> Tuning:
-    """Split the set's open-loop error among its causes, so that the filter can take out those that last a flight."""
+    """Split the set's open-loop error among its causes, so that the filter can take out those that last a flight.
+
+    If the slow error σ_v is the share q of the open-loop error, then σ_f = q σ_v, and τ is the set's over q.
+    """
     noise, cells, open_loop_v = fitted.noise, _cells(fitted), _open_loop_v(fitted, settings)
     usual_a = _CURRENT_NOISE_C_RATE * fitted.capacity_ah
     current_a = next(a for a in (settings.current_noise_a, noise.current_a, usual_a) if a is not None)
@@ -197,7 +213,7 @@ def _tuning(fitted: ParameterSet, plant: Plant, settings: FilterSettings) -> Tun
         lasting = float(np.sqrt(open_loop_v**2 - own_v**2) / abs(span_v)) if noise.voltage_v else 0.0
         spread = Spread(capacity=lasting, resistance=0.0, voltage_v=own_v)
     slow_v = settings.voltage_noise_v or max(spread.voltage_v, cells * _CELL_NOISE_V[0])
-    share = min(slow_v / open_loop_v, 1.0)
+    share = float(np.clip(slow_v / open_loop_v, _LEAST_SHARE, 1.0))
     levels = (
         SHIFT_SOC,
         slow_v,

@@ -12,10 +12,12 @@ standard deviation of the energy drawn by then are
     P(t) = m + (p - m) r^(t / B + 1/2)        S(t) = t √(u + v(t))
 
 Each segment's load is given the deviation ΔS / Δt, so that the energy has the right one whenever the flight ends.
-Without an aircraft's load, both the power and the current are followed, and the steadier is taken to go on.
+Without an aircraft's load, both the power and the current are followed, and the power is taken to go on
+unless the current has been far steadier.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +31,9 @@ _STARTS_S = np.append(0, ENDS_S[:-1])
 # Without a load's set: a steady power or current at an unknown level, with gusts as large as the papers' ±30 %.
 UNKNOWN = tuple(Load(P_0=0.0, V_0=1.0, k=k, s_flight=0.0, s_gust=0.15, tau_gust=BLOCK_S) for k in K_LIMITS)
 _KNOWN_BLOCKS, _UNKNOWN_BLOCKS = 4.0, 0.5  # How many blocks the aircraft's gusts count as, and how many that guess.
+_FAR_STEADIER = (
+    0.25  # As a share of the variance. Chance alone seldom makes a current that much steadier than its power.
+)
 _MOST_CORRELATION = 0.95  # A flight is too short to show more.
 _LEAST_W = 1e-12  # This keeps a share of no load finite.
 
@@ -82,6 +87,11 @@ class Gusts:
         loads = ((1 - usual.k) * power_w, usual.k / usual.V_0 * power_w)
         return Outlook(*loads, deviation_w / level_w, math.sqrt(variance) / level_w)
 
+    @property
+    def scatter(self) -> float:
+        """The blocks' variance over their mean's square."""
+        return max(self._count * self._squares / self._sum_w**2 - 1, 0.0) if self._sum_w else 0.0
+
     def _moments(self, level_w: float) -> tuple[float, float]:
         """s² and r."""
         usual, count = self._usual, self._count
@@ -93,3 +103,8 @@ class Gusts:
             squares += max(self._squares - count * mean_w**2, 0.0)
             products += self._products - (count + 1) * mean_w**2 + mean_w * (self._first_w + self._last_w)
         return squares / (weight + max(count - 1, 0)), min(max(products / squares, 0.0), _MOST_CORRELATION)
+
+
+def steadiest(followed: Sequence[Gusts]) -> Gusts:
+    """The first, unless the last has been far steadier."""
+    return followed[-1] if followed[-1].scatter < _FAR_STEADIER * followed[0].scatter else followed[0]

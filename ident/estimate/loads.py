@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ident.estimate.gusts import ENDS_S, Gusts
+from ident.estimate.gusts import ENDS_S, Gusts, steadiest
 from ident.estimate.plan import Schedule
 from ident.logs.log import Floats
 from ident.models.load import BLOCK_S, Load
@@ -159,8 +159,7 @@ class LoadWatch:
             power_w = max(self._mean(self._energy_j, max(began_s, now_s - self._average_s)), 0.0) * ones
             return Demand(_FOR_EVER_S, power_w, 0 * ones, (1 + self._spread) * ones, True, 0.0, siemens, 0.0)
         recent = [self._mean(total, max(began_s, now_s - BLOCK_S)) for total in (self._energy_j, self._charge_c)]
-        outlooks = [each.outlook(*recent) for each in (map(Gusts, self._usual) if grounded else self._gusts)]
-        found = min(outlooks, key=lambda each: round(each.gust, 6))
+        found = (Gusts(self._usual[0]) if grounded else steadiest(self._gusts)).outlook(*recent)
         high = 1 + Z95 * np.minimum(found.deviation, 1.0)
         return Demand(ENDS_S, found.power_w, found.current_a, high, False, min(found.gust, 1.0), siemens, 0.0)
 

@@ -1,10 +1,10 @@
 """The particle filter: sampling importance resampling, with Goebel's three ways to move a tracked parameter.
 
-Each particle is an augmented state of `ident.estimate.plant`, which also defines θ, b, σ_v and the reading's weight w.
+Each particle is an augmented state of `ident.estimate.plant`, which also defines θ, b, σ_v, σ_f and the weight w.
 The bias b is Rao-Blackwellised: a particle carries its mean, and all share its variance B. If particle k misses a
 reading by e_k, and the misses have the weighted mean ē and variance s², then
 
-    λ   = min(1 / (B + σ_v² / w), 2 / (s² + |ē| s))    the second term tempers the likelihood
+    λ   = min(1 / (B + σ_f² / w), 2 / (s² + |ē| s))    the second term tempers the likelihood
     W_k ← W_k exp(-λ e_k² / 2), normalised
     b_k ← b_k + B λ e_k,    B ← (1 - B λ) B
 
@@ -91,6 +91,7 @@ class Particles:
 
     def step(self, values: Values, tuning: Tuning, draws: Array, cloud: Cloud, row: Sample) -> Cloud:
         """The cloud after one sample."""
+        tuning = self.plant.under_load(values, tuning, self.moments(cloud)[0], row)
         place = (cloud.place * _LEHMER_MULTIPLIER) % _LEHMER_MODULUS
         normal = jax.lax.dynamic_slice_in_dim(draws, place % _POOL, self.count)
         cloud = self._moved(values, tuning, cloud._replace(place=place), row, normal)

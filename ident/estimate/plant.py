@@ -8,16 +8,20 @@ the current i,
 
     s ← step(p(θ), s, i, T, dt)    variance added to the SOC:  (σ_i / C_max)² CURRENT_ERROR_S dt
     θ ← θ                          variance added:             walk² |i| dt / C_max
-    δ ← ρ δ                        variance added:             SHIFT_SOC² (1 - ρ²)
+    δ ← ρ δ                        variance added:             σ_δ² (1 - ρ²)
     b ← ρ b                        variance added:             σ_v² (1 - ρ²)
 
 θ is a random walk in the charge moved. δ and b are first-order Gauss-Markov processes, with ρ = exp(-dt / τ) for the
-correlation time τ. σ_i and σ_v are the noise levels of current and voltage. A reading is
+correlation time τ. σ_i is the noise level of the current, and σ_f that of the fast error. A reading is
 
-    y = voltage(p(θ), s with SOC + δ, i, T) + b + noise of variance σ_v² / w,    w = min(dt / FAST_ERROR_S, 1)
+    y = voltage(p(θ), s with SOC + δ, i, T) + b + noise of variance σ_f² / w,    w = min(dt / FAST_ERROR_S, 1)
 
 Without the bias, ten readings a second would pass for ten independent proofs. Without the shift, so would any reading
 at the knee, where the curve is steep and least certain.
+
+A model errs most under a hard load near empty, so the levels follow the current and the sag OCV - V that it causes:
+
+    σ_δ ≥ LAG_S |i| / C_max        σ_v, σ_f ≥ SAG_SHARE |OCV - V|
 """
 
 from dataclasses import dataclass
@@ -33,7 +37,10 @@ from ident.parameters import Spread
 CAPACITY, RESISTANCE = "capacity", "resistance"
 FAST_ERROR_S = 10.0  # How long the rest of the error lasts. Readings closer than this share their weight.
 CURRENT_ERROR_S = 300.0  # How long an error of the current sensor is taken to last.
-SHIFT_SOC = 0.003  # The standard deviation of the shift.
+SHIFT_SOC = 0.003  # The standard deviation of the shift at rest.
+# Under load the knee is unsure by the charge of this long, and the voltage by this share of its sag. With these, both
+# filters' bands hold to the end of a real cell's training and validation drive cycles.
+LAG_S, SAG_SHARE = 15.0, 0.03
 START_SOC_LIMITS = (0.0, 1.05)  # A pack may be charged a little beyond the set's full.
 
 _TRUSTED_SOC = (0.0, SOC_LIMITS[1])  # Beyond these the model's voltage is continued as a straight line.
@@ -118,6 +125,17 @@ class Plant:
         state = jnp.concatenate([soc[None], self.state(vector)[1:]])
         inside_v = self.model.voltage(self.adapted(values, vector), state, sample.current_a, sample.temperature_c)
         return inside_v + tuning.span_v * (shifted - soc) + vector[-1]
+
+    def under_load(self, values: Values, tuning: Tuning, vector: Array, sample: Sample) -> Tuning:
+        """The errors' levels at this state and current."""
+        state = self.state(vector).at[0].set(jnp.clip(vector[0], *_TRUSTED_SOC))
+        loaded_v = self.model.voltage(values, state, sample.current_a, sample.temperature_c)
+        sag_v = self.model.ocv(values, state[0], sample.temperature_c) - loaded_v
+        return tuning._replace(
+            shift=jnp.maximum(tuning.shift, LAG_S * jnp.abs(sample.current_a) / values["C_max"]),
+            voltage_v=jnp.maximum(tuning.voltage_v, SAG_SHARE * jnp.abs(sag_v)),
+            fast_v=jnp.maximum(tuning.fast_v, SAG_SHARE * jnp.abs(sag_v)),
+        )
 
     def process_variance(self, values: Values, tuning: Tuning, size: int, sample: Sample) -> Array:
         """The variance that a sample's interval adds to each element."""

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ident.estimate.filters import Filter
+from ident.estimate.filters import RESTING_C_RATE, Filter
 from ident.estimate.plan import loaded_span_s
 from ident.logs.log import Floats, Log
 from ident.models import simulation
@@ -15,7 +15,6 @@ TRUTH_COLUMN = "true_soc"
 MOST_TRUE_SOC = 1.5  # A column that exceeds this is in percent.
 REST_S = 60.0  # The shortest rest after a run from which its SOC is read.
 _READING_S = 10  # The resting voltage is averaged over this much of the log's end.
-_RESTING_C_RATE = 0.1  # Under less current than this, the first voltage is a resting one.
 _LEAST_SPAN = 0.3  # Of SOC, for a run to measure its own capacity.
 _AIRBORNE_SHARE, _USUAL_QUANTILE = 0.3, 0.75  # Under this share of that quantile of the current, nothing flies.
 _VAGUEST = 0.05  # A resting voltage that leaves more SOC than this open is on too flat a curve.
@@ -54,7 +53,7 @@ def true_soc(estimator: Filter, log: Log, temperature_c: Floats, stated_start: f
     if end is None:
         return Truth(start - drawn_ah / capacity_ah, "counted")
     known_start = stated_start is not None or (
-        abs(log.current_a[first]) < _RESTING_C_RATE * capacity_ah and _is_steep(estimator, start)
+        abs(log.current_a[first]) < RESTING_C_RATE * capacity_ah and _is_steep(estimator, start)
     )
     own_ah = float(drawn_ah[-1] / (start - end)) if known_start and start - end > _LEAST_SPAN else None
     return Truth(end + (drawn_ah[-1] - drawn_ah) / (own_ah or capacity_ah), "rest", own_ah)

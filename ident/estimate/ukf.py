@@ -100,6 +100,7 @@ class Unscented:
     def step(self, values: Values, tuning: Tuning, draws: Array, belief: Gaussian, row: Sample) -> Gaussian:
         """The belief after one sample."""
         plant = self.plant
+        tuning = plant.under_load(values, tuning, belief.mean, row)
         added_variance = plant.process_variance(values, tuning, len(belief.mean), row)
         belief = predict(belief, lambda vector: plant.step(values, tuning, vector, row), added_variance)
         return update(

@@ -1,6 +1,7 @@
 """Pictures of a replay, of the remaining time along a flight, and of a verification."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -105,7 +106,7 @@ def verification_figure(sides: Mapping[str, Sequence[Run]]) -> Figure:
     axes = above.subplots(len(sides), 2 + has_soc, squeeze=False, sharex="col")
     for (title, runs), (alarms, cone, *errors) in zip(sides.items(), axes, strict=True):
         _alarms(alarms, errors, runs)
-        _cone(cone, [run for run in runs if not run.excluded])
+        _cone(cone, [run for run in runs if not run.excluded] or runs)
         cone.set_title(literal(title), fontweight="bold")
     _forecasts(below, shown)
     plain_axes(figure)
@@ -123,7 +124,9 @@ def _forecasts(figure: SubFigure, runs: Sequence[tuple[int, Run]]) -> None:
     for place, (number, run) in enumerate(runs, 1):
         axes = figure.add_subplot(rows, min(len(runs), _RUNS_ACROSS), place)
         _time_left(axes, run.time_s, run.remaining_s, run.alarm_s, run.crossing_s)
-        axes.set_title(literal(f"{number}: {run.name[-_LONGEST_NAME:]}"), fontsize=8, color=_COLOURS[run.timing])
+        axes.set_title(
+            literal(f"{number}: {Path(run.name).name[-_LONGEST_NAME:]}"), fontsize=8, color=_COLOURS[run.timing]
+        )
         axes.tick_params(labelsize=8)
         keys |= {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     figure.suptitle("Flying time left against the time in each run, both in minutes")

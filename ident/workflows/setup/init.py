@@ -107,8 +107,10 @@ def init(
     ambients_c = [ambient_c] * len(read) if ambient_c is not None else guesses.guess_ambients_c(list(read.values()))
     name = pack or re.sub(r"[^A-Za-z0-9]+", "-", next(iter(read)).resolve().parent.name).strip("-")[:40] or "pack"
     defaults = {"pack": name} | options.model_dump(exclude_defaults=True, include=set(ReadOptions.model_fields))
-    if all("pack" in each for each in facts.values()):
+    if not (unnamed := [path for path, each in facts.items() if "pack" not in each]):
         del defaults["pack"]
+    elif table is not None and (len(unnamed) < len(facts) or pack is None):
+        notices.append(f"{table} names no pack for {len(unnamed)} log(s), such as {unnamed[0]}. They go to '{name}'.")
     entries, splits = [], _splits(kinds, None if split_by == "time" else seed)
     for (path, log), kind, split, own_c in zip(read.items(), kinds, splits, ambients_c, strict=True):
         entry: dict[str, Any] = {"file": path_from(out.parent, path).as_posix(), "kind": kind, "split": split}

@@ -183,7 +183,8 @@ def test_the_streaming_estimator_shows_its_alarm_its_doubts_and_what_it_tracks()
     whole = remaining(fitted, to_log(log), **SURE)
     assert onboard.alarm_s == pytest.approx(whole.alarm_s, abs=1) and 120 < whole.truth_s - whole.alarm_s < 180
     assert alarms == [time_s >= onboard.alarm_s for time_s in range(300)]
-    assert onboard.tracked["capacity_low_ah"] < 1.8 < onboard.tracked["capacity_high_ah"] < 2
+    assert onboard.tracked["capacity_low_ah"] < 1.8 < onboard.tracked["capacity_high_ah"]
+    assert onboard.tracked["capacity_ah"] < 1.95
     assert onboard.tracked["resistance_low_factor"] < 1 < onboard.tracked["resistance_high_factor"]
     assert any("the current of 270 rows is outside" in notice for notice in onboard.notices)
 

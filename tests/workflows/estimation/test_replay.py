@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from ident.errors import IdentError
 from ident.workflows.estimation.remaining import estimator
 from ident.workflows.estimation.replay import replay
-from tests.estimate.packs import FLAT, MODEL, OHM, flown, mixed, plain_set, to_log
+from tests.estimate.packs import CAPACITY_C, FLAT, MODEL, OHM, flown, mixed, plain_set, steady, to_log
 
 both = pytest.mark.parametrize("name", ["ukf", "pf"])
 
@@ -157,3 +157,13 @@ def test_any_samples_leave_a_finite_ordered_band(samples, name):
         time_s += dt_s
         soc, low, high = onboard.update(time_s, current_a, voltage_v)
         assert -0.1 <= low <= soc <= high <= 1.1
+
+
+@pytest.mark.parametrize("name", ["ukf", "pf"])
+def test_the_band_holds_where_a_hard_load_moves_the_curve(name):
+    """The pack's voltage runs 20 s of charge ahead of its SOC, which the model does not know."""
+    log = steady(600, 10.0)
+    log["voltage_v"] -= 20 * log.current_a.ewm(halflife=100).mean() / CAPACITY_C
+    table = replay(plain_set(), to_log(log), model=MODEL, filter=name)
+    assert log.true_soc.between(table.soc_low, table.soc_high)[30:].all()
+    assert (table.soc_high - table.soc).iloc[-1] < 0.06

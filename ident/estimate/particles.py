@@ -10,6 +10,8 @@ reading by e_k, and the misses have the weighted mean ē and variance s², then
 
 When the effective sample size 1 / Σ W² falls below half of the particles, they are resampled systematically and
 regularised. With the bandwidth h, a copy's offset d from the mean becomes √(1 - h²) d ± h d', for another's d'.
+Weighing and resampling each lose a share of the variance, Σ W² and 1 / N, and move the mean by as much. The offsets'
+variance is therefore multiplied by 1 + 2 (Σ W² + 1 / N), or the band would shrink over a long log.
 
 A tracked θ moves by one of three adaptations, where q is its process variance:
 
@@ -180,12 +182,13 @@ def _weighed(cloud: Cloud, errors_v: Array, variance: Array, weight: Array) -> C
 
 
 def _resampled(cloud: Cloud, normal: Array) -> Cloud:
-    """Systematic resampling. The copies are then parted by each other's offsets, which keeps mean and covariance."""
+    """Systematic resampling. The copies are then parted by each other's offsets, which keeps their shape."""
     count = len(cloud.weights)
     marks = (np.arange(count) + jax.scipy.special.ndtr(normal[0])) / count
     chosen = jnp.minimum(jnp.searchsorted(jnp.cumsum(cloud.weights), marks), count - 1)
     mean = jnp.sum(cloud.weights[:, None] * cloud.vectors, axis=0)
     offsets = cloud.vectors[chosen] - mean
     others = offsets[jnp.argsort(normal)] * (-1) ** np.arange(count)[:, None]
-    vectors = mean + np.sqrt(1 - _BANDWIDTH**2) * offsets + _BANDWIDTH * (others - others.mean(axis=0))
+    parted = np.sqrt(1 - _BANDWIDTH**2) * offsets + _BANDWIDTH * (others - others.mean(axis=0))
+    vectors = mean + jnp.sqrt(1 + 2 * (jnp.sum(cloud.weights**2) + 1 / count)) * parted
     return cloud._replace(vectors=vectors, weights=jnp.full(count, 1 / count), walk_scales=cloud.walk_scales[chosen])

@@ -50,6 +50,8 @@ _TRUSTED_SOC = (0.0, SOC_LIMITS[1])  # Beyond these the model's voltage is conti
 _UNTRACKED_PRIORS = {CAPACITY: (0.015, 0.005), RESISTANCE: (0.15, 0.05)}
 _TRACKED_PRIORS = {CAPACITY: (0.1, 0.005), RESISTANCE: (0.3, 0.1)}  # Wider, so that the readings can move them.
 _WIDEST_PRIORS = (0.15, 0.4)  # Of the capacity and the resistance. Sigma points further out are no pack at all.
+# The capacity that the plateau shows is not quite that of the knee, so it may drift by its spread, up to this.
+_WIDEST_CAPACITY_WALK = 0.03
 _OTHER_PRIOR = (0.1, 0.02)  # For any other tracked parameter.
 
 
@@ -160,4 +162,5 @@ def factor_priors(plant: Plant, seen: Spread) -> tuple[np.ndarray, np.ndarray]:
     tracked = {name: _TRACKED_PRIORS.get(name, _OTHER_PRIOR) for name in plant.tracked}
     spread, walk = np.array([(_UNTRACKED_PRIORS | tracked)[name] for name in plant.factors]).T
     spread[:2] = np.maximum(spread[:2], np.minimum([seen.capacity, seen.resistance], _WIDEST_PRIORS))
+    walk[0] = np.clip(seen.capacity, walk[0], _WIDEST_CAPACITY_WALK)
     return spread, walk

@@ -23,7 +23,7 @@ from ident.parameters import ParameterSet, Spread
 Method = Unscented | Particles
 _CELL_NOISE_V = (0.001, 0.02)  # The least that is believed, and what is assumed of a set that states none.
 _LEAST_CORRELATION_S, _USUAL_CORRELATION_S = 1.0, 300.0  # The same for the voltage error's correlation time.
-_MOST_OWN_CELL_V = 0.012  # A set without a spread owes any more open-loop error than this to causes that last a flight.
+_MOST_OWN_CELL_V = 0.012  # Only an open-loop error beyond this is put down to causes that last a flight.
 _LEAST_SHARE = 0.25  # Of the open-loop error, however much of that the lasting causes explain.
 _CURRENT_NOISE_C_RATE = 0.01  # Assumed of a set that states no noise for the current.
 RESTING_C_RATE = 0.1  # Under less current than this, the first voltage is a resting one.
@@ -207,12 +207,11 @@ def _tuning(fitted: ParameterSet, plant: Plant, settings: FilterSettings) -> Tun
     current_a = next(a for a in (settings.current_noise_a, noise.current_a, usual_a) if a is not None)
     span_v = np.diff(simulation.ocv_curve(plant.model, fitted.values, np.array([0.0, 1.0])))[0]
     correlation_s = max(noise.voltage_correlation_s or _USUAL_CORRELATION_S, _LEAST_CORRELATION_S)
-    spread = fitted.spread
+    spread, own_v = fitted.spread, min(open_loop_v, cells * _MOST_OWN_CELL_V)
     if spread is None:
-        own_v = min(open_loop_v, cells * _MOST_OWN_CELL_V)
         lasting = float(np.sqrt(open_loop_v**2 - own_v**2) / abs(span_v)) if noise.voltage_v else 0.0
         spread = Spread(capacity=lasting, resistance=0.0, voltage_v=own_v)
-    slow_v = settings.voltage_noise_v or max(spread.voltage_v, cells * _CELL_NOISE_V[0])
+    slow_v = settings.voltage_noise_v or max(spread.voltage_v, own_v)
     share = float(np.clip(slow_v / open_loop_v, _LEAST_SHARE, 1.0))
     levels = (
         SHIFT_SOC,

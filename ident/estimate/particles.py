@@ -8,6 +8,8 @@ reading by e_k, and the misses have the weighted mean ē and variance s², then
     W_k ← W_k exp(-λ e_k² / 2), normalised
     b_k ← b_k + B λ e_k,    B ← (1 - B λ) B
 
+One reading stands for a whole second, so an outlier must not: σ_f² grows by whatever ē² exceeds 4 (s² + B + σ_f²).
+
 When the effective sample size 1 / Σ W² falls below half of the particles, they are resampled systematically and
 regularised. With the bandwidth h, a copy's offset d from the mean becomes √(1 - h²) d ± h d', for another's d'.
 Weighing and resampling each lose a share of the variance, Σ W² and 1 / N, and move the mean by as much. The offsets'
@@ -48,6 +50,7 @@ _WALK_SCALE_LIMITS = (0.5, 8.0)  # An adaptive step size stays within these mult
 _ADAPT_S = 5.0  # An adaptive step size changes e-fold in this time.
 _MOST_ADAPTATION = 0.5  # In e-folds for one reading, however long it was awaited.
 _MISS_SIGMAS = 2  # A particle that misses a reading by more than this widens its steps.
+_OUTLIER_SIGMAS = 2  # A reading that all particles miss by more than this counts for less.
 _DIRECTED_GAIN = 0.5  # The share of the error that is corrected for each independent reading.
 _DIFFERENCE = 1e-4  # The finite difference for the sensitivities, in the logarithm of a factor.
 
@@ -169,6 +172,7 @@ def _weighed(cloud: Cloud, errors_v: Array, variance: Array, weight: Array) -> C
     """Bayes' rule, tempered so that no one reading leaves a wide cloud with a handful of particles."""
     mean_v = jnp.sum(cloud.weights * errors_v)
     scatter = jnp.sum(cloud.weights * (errors_v - mean_v) ** 2)
+    variance += jnp.maximum(mean_v**2 - _OUTLIER_SIGMAS**2 * (scatter + cloud.bias_variance + variance), 0)
     precision = weight / (weight * cloud.bias_variance + variance)
     precision = jnp.minimum(precision, 1 / (0.5 * scatter + 0.5 * jnp.abs(mean_v) * jnp.sqrt(scatter) + 1e-18))
     neg_log_likelihood = 0.5 * precision * errors_v**2

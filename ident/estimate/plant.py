@@ -21,7 +21,9 @@ at the knee, where the curve is steep and least certain.
 
 A model errs most under a hard load near empty, so the levels follow the current and the sag OCV - V that it causes:
 
-    σ_δ ≥ LAG_S |i| / C_max        σ_v, σ_f ≥ SAG_SHARE |OCV - V|
+    σ_δ ≥ n LAG_S |i| / C_max        σ_v ≥ n SAG_SHARE |OCV - V|        σ_f ≥ SAG_SHARE |OCV - V|
+
+where n rises from 0 to 1 as the SOC falls through KNEE_SOC.
 """
 
 from dataclasses import dataclass
@@ -41,6 +43,7 @@ SHIFT_SOC = 0.003  # The standard deviation of the shift at rest.
 # Under load the knee is unsure by the charge of this long, and the voltage by this share of its sag. With these, both
 # filters' bands hold to the end of a real cell's training and validation drive cycles.
 LAG_S, SAG_SHARE = 15.0, 0.03
+KNEE_SOC = (0.3, 0.45)  # The slow errors grow between these. Higher up they would only hide a wrong capacity.
 START_SOC_LIMITS = (0.0, 1.05)  # A pack may be charged a little beyond the set's full.
 
 _TRUSTED_SOC = (0.0, SOC_LIMITS[1])  # Beyond these the model's voltage is continued as a straight line.
@@ -133,9 +136,10 @@ class Plant:
         state = self.state(vector).at[0].set(jnp.clip(vector[0], *_TRUSTED_SOC))
         loaded_v = self.model.voltage(values, state, sample.current_a, sample.temperature_c)
         sag_v = self.model.ocv(values, state[0], sample.temperature_c) - loaded_v
+        near = jnp.clip((KNEE_SOC[1] - state[0]) / (KNEE_SOC[1] - KNEE_SOC[0]), 0, 1)
         return tuning._replace(
-            shift=jnp.maximum(tuning.shift, LAG_S * jnp.abs(sample.current_a) / values["C_max"]),
-            voltage_v=jnp.maximum(tuning.voltage_v, SAG_SHARE * jnp.abs(sag_v)),
+            shift=jnp.maximum(tuning.shift, near * LAG_S * jnp.abs(sample.current_a) / values["C_max"]),
+            voltage_v=jnp.maximum(tuning.voltage_v, near * SAG_SHARE * jnp.abs(sag_v)),
             fast_v=jnp.maximum(tuning.fast_v, SAG_SHARE * jnp.abs(sag_v)),
         )
 

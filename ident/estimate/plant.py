@@ -55,6 +55,9 @@ _TRACKED_PRIORS = {CAPACITY: (0.1, 0.005), RESISTANCE: (0.3, 0.1)}  # Wider, so 
 _WIDEST_PRIORS = (0.15, 0.4)  # Of the capacity and the resistance. Sigma points further out are no pack at all.
 # The capacity that the plateau shows is not quite that of the knee, so it may drift by its spread, up to this.
 _WIDEST_CAPACITY_WALK = 0.03
+_RESISTANCE_DRIFT = (
+    3.0  # In spreads over a discharge. What sets flights apart is mostly a warmth that changes in flight.
+)
 _OTHER_PRIOR = (0.1, 0.02)  # For any other tracked parameter.
 
 
@@ -167,4 +170,5 @@ def factor_priors(plant: Plant, seen: Spread) -> tuple[np.ndarray, np.ndarray]:
     spread, walk = np.array([(_UNTRACKED_PRIORS | tracked)[name] for name in plant.factors]).T
     spread[:2] = np.maximum(spread[:2], np.minimum([seen.capacity, seen.resistance], _WIDEST_PRIORS))
     walk[0] = np.clip(seen.capacity, walk[0], _WIDEST_CAPACITY_WALK)
+    walk[1] = np.clip(_RESISTANCE_DRIFT * seen.resistance, walk[1], _WIDEST_PRIORS[1])
     return spread, walk

@@ -9,13 +9,13 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from ident.campaign import Battery, Split
 from ident.findings import Finding
 from ident.logs.log import Kind
+from ident.set_kinds import LOAD_MODEL
 
 FORMAT = 2
 SINCE_FORMAT_2 = frozenset(
     {"findings", "usual_error_v", "cells", "bench_logs", "spread", "slow_test", "reference_flight"}
 )
 Z95 = 1.96  # Every interval holds 95 %, which is so many standard deviations to each side.
-LOAD_MODEL = "load"
 Value = float | tuple[float, ...]
 Span = tuple[float, float]
 

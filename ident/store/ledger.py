@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from ident.errors import StoreError
 from ident.findings import Finding
-from ident.parameters import LOAD_MODEL
+from ident.set_kinds import LOAD_MODEL
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,8 @@ from ident.fitting.data import CampaignLog
 from ident.fitting.loads.moments import Blocks, blocks_of, fit_load
 from ident.fitting.scoring import corrected
 from ident.models import load
-from ident.parameters import LOAD_MODEL, Noise, ParameterSet, Provenance, Score, ValidRange, plain
+from ident.parameters import Noise, ParameterSet, Provenance, Score, ValidRange, plain
+from ident.set_kinds import LOAD_MODEL
 from ident.verdict.sets import with_findings
 
 _FEWEST_FLIGHTS, _FEWEST_BLOCKS = 3, 4  # Fewer cannot show how flights differ, or how long a gust lasts.

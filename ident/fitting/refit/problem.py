@@ -71,4 +71,8 @@ def _sampled(log: CampaignLog, index: int, count: int, to_empty: bool) -> Sample
     # A capacity is a promise about where the voltage gives way, so that part counts as much as all the rest.
     charge_c = 3600 * np.diff(np.interp(sampled.time_s, log.log.time_s, log.log.drawn_ah), prepend=0)
     end = sampled.share * end_of_discharge(sampled.time_s, charge_c / (np.diff(sampled.time_s, prepend=0) + 1e-9))
-    return replace(sampled, share=(sampled.share + end / end.sum()) / 2) if end.any() else sampled
+    if not end.any():
+        return sampled
+    # How a pack recovers from empty changes with age, and matters to no flight.
+    whole = sampled.share * (np.arange(len(end)) <= np.flatnonzero(end)[-1])
+    return replace(sampled, share=(whole / whole.sum() + end / end.sum()) / 2)

@@ -44,7 +44,10 @@ def rms(error):
 
 
 def test_every_key_is_progpys_and_none_is_left_to_its_default(exported):
-    assert json.loads(exported.text).keys() == BatteryCircuit.default_parameters.keys() - {"V0", "Cb0"}
+    assert json.loads(exported.text).keys() - {"ident_verdict"} == BatteryCircuit.default_parameters.keys() - {
+        "V0",
+        "Cb0",
+    }
     assert BatteryCircuit.from_json(exported.text)["CMax"] == SOURCE.values["C_max"]
 
 

@@ -70,7 +70,7 @@ def test_a_single_discharge_fits_and_says_that_it_is_not_validated(tmp_path):
     assert found.scores[0].kind == "discharge"
     assert found.scores[0].rmse_v < 0.002
     assert not found.validated
-    assert found.warnings[0].startswith("Not validated")
+    assert "NOT VALIDATED" in found.warnings[0]
     low, high = found.uncertainty.intervals["C_max"]
     assert low < 2.2 * 3600 < high
 
@@ -105,8 +105,8 @@ def test_ageing_is_not_taken_for_temperature(tmp_path):
     assert (found.cycle, found.provenance.bench_cycle) == (80, 1)
     assert found.capacity_ah == pytest.approx(1.98, rel=0.005)
     unstated = {name: (table, keys | {"cycle": None}) for name, (table, keys) in logs.items()}
-    warnings = fit(tmp_path / "b", unstated, {"quick": True}).sets["cell"].warnings
-    assert any("state each log's 'cycle'" in warning for warning in warnings)
+    findings = fit(tmp_path / "b", unstated, {"quick": True}).sets["cell"].findings
+    assert "ageing-unstated" in {each.code for each in findings}
 
 
 def test_a_second_aircrafts_sensors_are_found(tmp_path):

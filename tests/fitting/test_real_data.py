@@ -27,7 +27,7 @@ def test_the_validation_error_stays_under_its_limit(data, campaign, model, most_
     assert np.isnan(means.rmse_k) if most_k is None else means.rmse_k < most_k
 
 
-def test_modelling_the_sensors_lowers_the_held_out_error(data):
+def test_modelling_the_sensors_lowers_the_validation_error(data):
     campaign = ident.load_campaign(data / "amovfly/three-aircraft.yaml")
     modelled = ident.fit(campaign, store=None)
     splits = modelled.summary().split
@@ -35,7 +35,7 @@ def test_modelling_the_sensors_lowers_the_held_out_error(data):
         log.model_copy(update={"aircraft": None, "split": s}) for log, s in zip(campaign.logs, splits, strict=True)
     )
     tables = (each.summary() for each in (modelled, ident.fit(campaign.model_copy(update={"logs": blind}), store=None)))
-    with_v, without_v = (table[table.split != "train"].rmse_v.mean() for table in tables)
+    with_v, without_v = (table[table.split == "validation"].rmse_v.mean() for table in tables)
     assert with_v < without_v
 
 

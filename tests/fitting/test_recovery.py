@@ -40,7 +40,7 @@ def test_half_the_true_capacity_as_the_rating(tmp_path, model):
         assert np.isfinite(problem.residuals(point)).all()
     found = ident.fit(path, model=model, store=None, quick=True).sets["cell"]
     assert found.capacity_ah == pytest.approx(2.2, rel=0.01)
-    assert any("of the rated capacity" in warning for warning in found.warnings)
+    assert "above-rating" in {each.code for each in found.findings}
 
 
 def test_row_count_is_no_weight(tmp_path):

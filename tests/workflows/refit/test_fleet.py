@@ -32,7 +32,7 @@ def test_one_bad_log_does_not_stop_the_rest_and_a_rerun_picks_up(store, tmp_path
     outcomes = {row["pack"]: row["outcome"] for row in json.loads(ran.out)["refits"]}
     assert ran.code == 1
     assert outcomes == {None: "failed", "P0": "published", "P1": "failed", "P2": "refused", "P3": "published"}
-    assert "To publish it anyway, use 'ident refit --force'; the set records that." in ran.out
+    assert "To publish it anyway, use 'ident refit --force'; the set is then stopped" in ran.out
 
     (folder / "P1-week1.csv").write_text(good)
     ident.rollback("P3", 1, store=store)

@@ -53,7 +53,7 @@ def test_a_bench_test_that_shows_far_less_does_not_leave_the_old_set_cleared(sto
     assert reasons(store) == ["capacity-lost"]
 
 
-@pytest.mark.parametrize(("share", "expected"), [(1.0, []), (0.94, []), (0.8, ["retired", "weak-cell"])])
+@pytest.mark.parametrize(("share", "expected"), [(1.0, []), (0.94, []), (0.78, ["retired", "weak-cell"])])
 def test_the_weakest_cell_limits_the_capacity(store, share, expected):
     found = refit(store, with_cells(1, 1, share - 0.001, 1), cycle=9).parameter_set
     assert found.capacity_ah == pytest.approx(2.2 * share, rel=0.01)

@@ -57,13 +57,12 @@ def choose_terms(
 
 def _pays(trial: Candidate, best: Candidate, removing: bool) -> bool:
     """A term goes if it does nothing. Any other change must lower the held-out logs' errors beyond their scatter."""
-    change = float(np.log(trial.held_out_error_v / best.held_out_error_v))
-    if removing and trial.solution.cost < (1 + _IDLE) * best.solution.cost and change < _WORTH:
+    change, count = float(np.log(trial.held_out_error_v / best.held_out_error_v)), len(best.held_out_errors_v)
+    changes = np.log(trial.held_out_errors_v / best.held_out_errors_v)
+    clear = max(_WORTH, _STANDARD_ERRORS * float(np.std(changes, ddof=1) / np.sqrt(count)) if count > 1 else 0)
+    if removing and trial.solution.cost < (1 + _IDLE) * best.solution.cost and change < clear:
         return True
-    if (count := len(best.held_out_errors_v)) < 2:
-        return change < -(_WORTH if count else _WORTH_UNVALIDATED)
-    scatter = np.std(np.log(trial.held_out_errors_v / best.held_out_errors_v), ddof=1) / np.sqrt(count)
-    return bool(change < -max(_WORTH, _STANDARD_ERRORS * scatter))
+    return change < -(clear if count else _WORTH_UNVALIDATED)
 
 
 def _may_switch(setup: FitSetup, best: Candidate, term: str) -> bool:

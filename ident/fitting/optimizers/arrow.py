@@ -88,8 +88,16 @@ class ArrowMatrix(NamedTuple):
 
     def schur_complement(self) -> Floats:
         """A - B' D^-1 B: the curvature in the shared coordinates, when the others follow them."""
+        return self.corner - np.tensordot(self.border, self._follows(), ((0, 1), (0, 1)))
+
+    def eliminated(self, gradient: Floats) -> Floats:
+        """r_shared - B' D^-1 r_own: the gradient that goes with the Schur complement."""
+        shared, own = self._split(gradient)
+        return shared - np.tensordot(own, self._follows(), 2)
+
+    def _follows(self) -> Floats:
         padded = self.blocks + (self.own < 0)[:, :, None] * np.eye(self.own.shape[1])
-        return self.corner - np.tensordot(self.border, np.linalg.solve(padded, self.border), ((0, 1), (0, 1)))
+        return np.asarray(np.linalg.solve(padded, self.border), float)
 
     @property
     def _size(self) -> int:

@@ -1,8 +1,9 @@
 """Leave-one-log-out cross-validation, by one Gauss-Newton step instead of one fit for each log.
 
-Without log l the solution moves by (H - H_l)^-1 g_l, where H is the cost's curvature and H_l and g_l are that log's
-part of it and of the gradient. Its errors then change by its Jacobian times that move. It also gives back the capacity
-and the resistance that were fitted to it alone, which a log that the fit has not seen does not get.
+Without log l the solution moves by (H - H_l)^-1 (g_l - g). H and g are the cost's curvature and gradient, the latter
+not quite zero where a descent stopped early, and H_l and g_l are that log's parts. Its errors then change by its
+Jacobian times that move. It also gives back the capacity and the resistance that were fitted to it alone, which a log
+that the fit has not seen does not get.
 """
 
 from collections import Counter
@@ -56,7 +57,8 @@ def cross_validate(problem: VoltageProblem, point: Floats, left_out: Sequence[Sa
         return []
     shared, space = problem.shared, problem.space
     moves = np.minimum(point, 1 - point)[shared] > AT_BOUND
-    curvature = problem.gauss_newton(point)[0].schur_complement()[np.ix_(moves, moves)]
+    arrow, gradient = problem.gauss_newton(point)
+    curvature, slope = arrow.schur_complement()[np.ix_(moves, moves)], arrow.eliminated(gradient)[moves]
     # The way from the point to where no log has a capacity or a resistance of its own.
     undrift = (space.centre - point) * ~np.isin(space.owners, ("start_soc", "preload"))
 
@@ -68,8 +70,9 @@ def cross_validate(problem: VoltageProblem, point: Floats, left_out: Sequence[Sa
         by_shared[:, np.searchsorted(shared, coordinates[is_shared])] = jacobian[:, is_shared]
         rows, own = by_shared[:, moves] * weights[:, None], by_own * weights[:, None]
         across, own_priors = own.T @ rows, np.diag(problem.priors.diagonal[coordinates[~is_shared]] ** 2)
-        its_curvature = rows.T @ rows - across.T @ np.linalg.solve(own.T @ own + own_priors, across)
-        move = np.linalg.solve(curvature - its_curvature, problem.residuals_of(log, found.errors_v) @ rows)
+        follows = np.linalg.solve(own.T @ own + own_priors, across)
+        its_slope = problem.residuals_of(log, found.errors_v) @ rows - gradient[coordinates[~is_shared]] @ follows
+        move = np.linalg.solve(curvature - (rows.T @ rows - across.T @ follows), its_slope - slope)
         errors_v = found.errors_v + by_shared[:, moves] @ move + by_own @ undrift[coordinates[~is_shared]]
         return HeldOut(log, errors_v, found.by_conditions[:, :2])
 

@@ -17,7 +17,8 @@ from ident.models.thevenin import Thevenin
 from tests.synthetic import Cell, usual_logs, write_campaign
 
 
-def test_one_step_without_a_log_gives_the_error_of_a_whole_fit_without_it():
+@pytest.mark.parametrize("tolerance", [1e-6, 4e-3])
+def test_one_step_without_a_log_gives_the_error_of_a_whole_fit_without_it(tolerance):
     cell = Cell(noise_v=0.004, memory_s=60)
     tables = [("slow", cell.steady(20)), *(("flight", cell.flight(seed)) for seed in range(4))]
     logs = [
@@ -28,7 +29,7 @@ def test_one_step_without_a_log_gives_the_error_of_a_whole_fit_without_it():
     with threadpool_limits(1):
         space = setup.problem(terms, [], 1).space
         rough = refine(setup, terms, space.values(space.point({"tau_1": 20})), None, 1e-3)
-        whole = refine(setup, terms, rough.values, None, 1e-6)
+        whole = refine(setup, terms, rough.values, None, tolerance)
         assert len(whole.cross_validated) == 4
         for held in whole.cross_validated:
             others = [log for log in whole.problem.logs if log is not held.log]

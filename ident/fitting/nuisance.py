@@ -89,7 +89,9 @@ class NuisanceParameters:
 
     def terms(self) -> dict[str, bool]:
         """What validation may switch on or off."""
-        repeats = {"drift": True, "capacity drift": False} if len(self.logs) > len(self.packs) else {}
+        # A capacity that each log may choose would hide what load and cold do to the knee, if any log shows that.
+        drifts = {"drift": True, "capacity drift": self.reference is None}
+        repeats = drifts if len(self.logs) > len(self.packs) else {}
         return repeats | ({"sensors": True} if self.aircraft else {})
 
     def drift(self, values: Values) -> Drift:
@@ -121,7 +123,6 @@ class NuisanceParameters:
         starts = np.array([self.start_soc[each] if each.start_soc is None else each.start_soc for each in self.logs])
         leeway = np.array([_START_LEEWAY * (each.start_soc is None and each is not self.anchor) for each in self.logs])
 
-        # A capacity that each log may choose hides what load and cold do to the knee, so flights need a term for it.
         supports = np.array([each in self.supporting for each in self.logs])
         drifts = (supports | ("capacity drift" in terms)) & ~self._define_capacity
         capacity_spreads = np.where(supports, _SUPPORT_DRIFT, drift.capacity)

@@ -28,7 +28,7 @@ from ident.models import simulation
 from ident.threads import Result, in_threads
 
 # How many independent readings a log is worth when it is weighed against the priors.
-READINGS_PER_LOG = 30
+READINGS_PER_LOG = 100
 HUBER_THRESHOLD = 3.0  # In typical errors: where the loss turns from square to linear.
 _WORST_V = 1e4  # What an overflow counts as.
 _NUDGE_SOC = -0.002  # The step of a finite difference.

@@ -60,7 +60,9 @@ def _pays(trial: Candidate, best: Candidate, removing: bool) -> bool:
     change, count = float(np.log(trial.held_out_error_v / best.held_out_error_v)), len(best.held_out_errors_v)
     changes = np.log(trial.held_out_errors_v / best.held_out_errors_v)
     clear = max(_WORTH, _STANDARD_ERRORS * float(np.std(changes, ddof=1) / np.sqrt(count)) if count > 1 else 0)
-    if removing and trial.solution.cost < (1 + _IDLE) * best.solution.cost and change < clear:
+    dearer = trial.solution.cost / best.solution.cost - 1
+    # The less that the cost needs a term, the more clearly the held-out logs must.
+    if removing and dearer < _IDLE and change < (clear if dearer < _TRIAL_TOLERANCE else _WORTH):
         return True
     return change < -(clear if count else _WORTH_UNVALIDATED)
 

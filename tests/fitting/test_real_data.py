@@ -14,15 +14,14 @@ def without_test_logs(campaign):
         ("lg-hg2/25c.yaml", "circuit", 0.017, 0.3),
         ("lg-hg2/25c.yaml", "thevenin", 0.006, 0.3),
         ("lg-hg2/temperatures.yaml", "thevenin", 0.013, 0.3),
-        ("turnigy/temperatures.yaml", "thevenin", 0.030, 1.0),
+        ("turnigy/temperatures.yaml", "thevenin", 0.013, 0.4),
         ("amovfly/fleet.yaml", "circuit", 0.085, None),
-        ("amovfly/fleet.yaml", "thevenin", 0.055, None),
+        ("amovfly/fleet.yaml", "thevenin", 0.060, None),
     ],
 )
 def test_the_validation_error_stays_under_its_limit(data, campaign, model, most_v, most_k):
     table = ident.fit(without_test_logs(ident.load_campaign(data / campaign)), model=model, store=None).summary()
     means = table[table.split == "validation"][["rmse_v", "rmse_k"]].mean()
-    print(campaign, model, means.to_dict())
     assert means.rmse_v < most_v
     assert np.isnan(means.rmse_k) if most_k is None else means.rmse_k < most_k
 

@@ -71,7 +71,9 @@ def propose(
         shown = _scales(model, current, seen, measured, notes)
         cycles = max(cycle - current.cycle, 0)
         scales = (
-            _shrunk(shown, cycles) if kind == "flight" and not (joining or any(each.fall for each in seen)) else shown
+            _shrunk(shown, current, cycles)
+            if kind == "flight" and not (joining or any(each.fall for each in seen))
+            else shown
         )
         scaled = model.rescale(current.values, scales.capacity, scales.resistance)
         updated = update(model, current, scaled, seen, wear_of(cycles, shown.capacity, shown.resistance), measured)
@@ -139,12 +141,13 @@ def propose(
     return Proposal(proposed, tuple(after), _changes(current, proposed, scales), tuple(refusals))
 
 
-def _shrunk(shown: Scales, cycles: int) -> Scales:
+def _shrunk(shown: Scales, current: ParameterSet, cycles: int) -> Scales:
     """Flights see a capacity only through the curves, so a change that age does not explain must be beyond doubt."""
-    change, deviation = np.log(shown.capacity), shown.capacity_margin / Z95
+    usual = current.spread.capacity if current.spread else 0.0  # By this much its flights have always seemed to differ.
+    change, deviation = np.log(shown.capacity), np.hypot(shown.capacity_margin / Z95, usual)
     expected = max(
         np.hypot(SENSOR_SHARE / Z95, FADE_PER_CYCLE * cycles * (change < 0)),
-        abs(change) - _BEYOND_DOUBT * shown.capacity_margin,
+        abs(change) - max(_BEYOND_DOUBT * shown.capacity_margin, usual),
     )
     return replace(shown, capacity=float(np.exp(change * expected**2 / (expected**2 + deviation**2))))
 

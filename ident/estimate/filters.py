@@ -155,7 +155,7 @@ class Filter:
         kept = []
 
         def scan(carry: Any, chunk: np.ndarray) -> tuple[Any, Estimate]:
-            carry, (estimate, covariance) = _chunk(self._method, self._fixed, carry, chunk)
+            carry, (estimate, covariance) = _chunk(self._method, len(wanted) > 0, self._fixed, carry, chunk)
             kept.append(np.asarray(covariance)[chunk[:, -1] > 0])
             return carry, estimate
 
@@ -260,10 +260,12 @@ def _covariance(method: Any, carry: Any) -> Array:
     return method.covariance(carry[0])
 
 
-@partial(jit, static_argnums=0)
-def _chunk(method: Any, fixed: Any, carry: Any, rows: Array) -> tuple[Any, tuple[Estimate, Array]]:
+@partial(jit, static_argnums=(0, 1))
+def _chunk(method: Any, keeps: bool, fixed: Any, carry: Any, rows: Array) -> tuple[Any, tuple[Estimate, Array]]:
     def one(carry: Any, row: Array) -> tuple[Any, tuple[Estimate, Array]]:
         carry, estimate = _advance(method, fixed, carry, row)
+        if not keeps:
+            return carry, (estimate, jnp.zeros(0))
         nothing = jnp.zeros(2 * estimate.vector.shape)
         return carry, (estimate, jax.lax.cond(row[-1] > 0, lambda: method.covariance(carry[0]), lambda: nothing))
 

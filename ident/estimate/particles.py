@@ -9,6 +9,7 @@ reading by e_k, and the misses have the weighted mean ē and variance s², then
     b_k ← b_k + B λ e_k,    B ← (1 - B λ) B
 
 One reading stands for a whole second, so an outlier must not: σ_f² grows by whatever ē² exceeds 4 (s² + B + σ_f²).
+That is only under `walk`, since the other adaptations exist to follow a sudden miss.
 
 When the effective sample size 1 / Σ W² falls below half of the particles, they are resampled systematically and
 regularised. With the bandwidth h, a copy's offset d from the mean becomes √(1 - h²) d ± h d', for another's d'.
@@ -153,7 +154,9 @@ class Particles:
             steps = gain * (mean_v - jnp.clip(mean_v, -scatter_v, scatter_v))
             cloud = cloud._replace(vectors=cloud.vectors + steps @ cloud.sensitivities)
             errors_v -= steps @ (gradient_v / spread)
-        cloud = _weighed(cloud, errors_v, tuning.fast_v**2, weight)._replace(waited_s=jnp.zeros(()))
+        cloud = _weighed(cloud, errors_v, tuning.fast_v**2, weight, self.adaptation == "walk")._replace(
+            waited_s=jnp.zeros(())
+        )
         if self.adaptation == "adaptive":
             # Goebel's equation 11. Its threshold is the weight that a miss of two standard deviations earns:
             # a weight that is only relative to the others would not show that all are wrong.
@@ -168,11 +171,12 @@ class Particles:
         return self.moments(cloud)[0] + _DIFFERENCE * jnp.pad(cloud.sensitivities, ((1, 0), (0, 0)))
 
 
-def _weighed(cloud: Cloud, errors_v: Array, variance: Array, weight: Array) -> Cloud:
+def _weighed(cloud: Cloud, errors_v: Array, variance: Array, weight: Array, robust: bool) -> Cloud:
     """Bayes' rule, tempered so that no one reading leaves a wide cloud with a handful of particles."""
     mean_v = jnp.sum(cloud.weights * errors_v)
     scatter = jnp.sum(cloud.weights * (errors_v - mean_v) ** 2)
-    variance += jnp.maximum(mean_v**2 - _OUTLIER_SIGMAS**2 * (scatter + cloud.bias_variance + variance), 0)
+    if robust:
+        variance += jnp.maximum(mean_v**2 - _OUTLIER_SIGMAS**2 * (scatter + cloud.bias_variance + variance), 0)
     precision = weight / (weight * cloud.bias_variance + variance)
     precision = jnp.minimum(precision, 1 / (0.5 * scatter + 0.5 * jnp.abs(mean_v) * jnp.sqrt(scatter) + 1e-18))
     neg_log_likelihood = 0.5 * precision * errors_v**2

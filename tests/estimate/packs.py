@@ -19,7 +19,11 @@ class Plain(Model):
     name = "plain"
 
     def parameters(self, hints):
-        return [Parameter("C_max", "C", hints.capacity_c)]
+        return [
+            Parameter("C_max", "C", hints.capacity_c),
+            Parameter("R_0", "ohm", OHM),
+            Parameter("R_1", "ohm", LAG_OHM),
+        ]
 
     def start(self, values, soc):
         return jnp.array([soc, 0.0])

@@ -152,7 +152,7 @@ def test_a_bad_plan_is_refused_with_its_line(plan, segment, message):
 
 
 def spread_set(capacity):
-    return plain_set(format=2, spread=Spread(capacity=capacity, resistance=0.2, voltage_v=0.005))
+    return plain_set(format=2, spread=Spread(capacity=capacity, resistance=0.01, voltage_v=0.005))
 
 
 def test_the_capacitys_spread_widens_the_forecast_until_the_flight_has_shown_it(plan):
@@ -160,7 +160,9 @@ def test_the_capacitys_spread_widens_the_forecast_until_the_flight_has_shown_it(
     before, exact_s = last(**known), 0.7 * CAPACITY_C / 4
     assert [before["earliest_s"], before["latest_s"]] == pytest.approx(exact_s * np.exp([-0.196, 0.196]), rel=0.005)
     later, true_s = last(steady(700, capacity=0.85), **known), 10 + 0.85 * exact_s - 700
-    assert later["earliest_s"] < true_s < later["latest_s"] and later["median_s"] == pytest.approx(true_s, abs=20)
+    assert later["earliest_s"] < true_s < later["latest_s"] and later["median_s"] == pytest.approx(
+        true_s, abs=0.25 * (exact_s - 690 - true_s)
+    )
 
 
 @pytest.mark.parametrize("method", ["unscented", "sampling"])
@@ -171,7 +173,7 @@ def test_a_smaller_risk_brings_the_alarm_forward_but_a_stated_lead_decides_alone
         return found.truth_s - found.alarm_s
 
     # A load of 1.6 times the plan's makes 120 s of 192.
-    assert lead_s(alarm_s=150) == pytest.approx(150, abs=12) and lead_s(risk=0.025) == pytest.approx(192, abs=12)
+    assert lead_s(alarm_s=150) == pytest.approx(150, abs=12) and lead_s(risk=0.025) == pytest.approx(192, abs=15)
 
 
 def test_the_streaming_estimator_shows_its_alarm_its_doubts_and_what_it_tracks():

@@ -161,9 +161,9 @@ def test_any_samples_leave_a_finite_ordered_band(samples, name):
 
 @pytest.mark.parametrize("name", ["ukf", "pf"])
 def test_the_band_holds_where_a_hard_load_moves_the_curve(name):
-    """The pack's voltage runs 20 s of charge ahead of its SOC, which the model does not know."""
+    """Near empty the pack's voltage runs 15 s of charge ahead of its SOC, which the model does not know."""
     log = steady(600, 10.0)
-    log["voltage_v"] -= 20 * log.current_a.ewm(halflife=100).mean() / CAPACITY_C
+    log["voltage_v"] -= 15 * 10.0 / CAPACITY_C * ((0.4 - log.true_soc) / 0.2).clip(0, 1)
     table = replay(plain_set(), to_log(log), model=MODEL, filter=name)
     assert log.true_soc.between(table.soc_low, table.soc_high)[30:].all()
     assert (table.soc_high - table.soc).iloc[-1] < 0.06

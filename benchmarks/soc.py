@@ -46,10 +46,11 @@ def main() -> None:
             table = replay(given, each.log, start_soc=counted[0] - 0.4, ambient_c=each.stated_ambient_c, **settings)
             errors, halves = (np.abs(table["soc"] - other)[judged] for other in (counted, table["soc_high"]))
             found = table["capacity_ah"].iloc[-1] / fitted.capacity_ah - 1 if factor != 1 else None
+            holds = errors <= halves
             print(
                 f"{each.name} {settings['filter']:3} {settings.get('adaptation', ''):8} largest error "
                 f"{100 * errors.max():.2f} points, band ±{100 * halves.mean():.2f}, covers "
-                f"{100 * np.mean(errors <= halves):.0f} %, and {100 * np.mean((errors <= halves)[low]):.0f} % near empty",
+                f"{100 * holds.mean():.0f} %, and {100 * holds[low].mean():.0f} % near empty",
                 "" if found is None else f"; capacity {factor - 1:+.0%} -> {found:+.1%}",
                 flush=True,
             )

@@ -16,6 +16,8 @@ from ident.models.base import Model, Parameter, Values, declared
 
 # The priors of a starting SOC that was read from a voltage under load, and from a flight's noisy first reading.
 _LOADED_START, _FLIGHT_START = 0.3, 0.01
+# Of a log in a fit, where its own capacity and resistance take up the luck of its day. Here nothing does.
+_LOG_WEIGHT = 0.3
 
 
 def varied_names(model: Model, values: Values) -> list[str]:
@@ -65,7 +67,7 @@ def refit_problem(
 def _sampled(log: CampaignLog, index: int, count: int, to_empty: bool) -> SampledLog:
     columns = {"capacity": 0, "resistance": 1, "start_soc": 2 + index, "preload": 2 + count + index}
     selector = Selector.of((name, column, 1.0) for name, column in columns.items())
-    sampled = sample(log, (2 if to_empty else 4) * CHUNK_ROWS, selector)
+    sampled = sample(log, (2 if to_empty else 4) * CHUNK_ROWS, selector, _LOG_WEIGHT)
     if not to_empty:
         return sampled
     # A capacity is a promise about where the voltage gives way, so that part counts as much as all the rest.

@@ -75,8 +75,11 @@ def propose(
             if kind == "flight" and not (joining or any(each.fall for each in seen))
             else shown
         )
-        scaled = model.rescale(current.values, scales.capacity, scales.resistance)
+        scaled = model.rescale(current.values, scales.capacity * scales.suggested_capacity, scales.resistance)
         updated = update(model, current, scaled, seen, wear_of(cycles, shown.capacity, shown.resistance), measured)
+    if scales.suggested_capacity != 1:  # The update needed it, or the dynamics would have explained the lost capacity.
+        kept = dict(model.rescale(updated.values, 1 / scales.suggested_capacity, 1))
+        updated = replace(updated, values=kept | {"C_max": current.values["C_max"]})
 
     values = plain(updated.values)
     before, after = (
@@ -213,7 +216,7 @@ def _scales(
         if abs(np.log(both.capacity)) > max(both.capacity_margin, _NOTICED_FADE):
             message = f"The pulses suggest that the capacity has moved by {100 * (both.capacity - 1):+.0f} %."
             notes.append(finding("not-refitted", logs[0].pack, message))
-        return Scales(resistance=both.resistance, resistance_margin=both.resistance_margin)
+        return Scales(1, both.resistance, 0, both.resistance_margin, suggested_capacity=both.capacity)
     if kind == "flight":
         why = (
             f"they show it only to ±{100 * both.capacity_margin:.0f} %"

@@ -20,12 +20,16 @@ _NOISE_SHARE = 0.005  # Of the full voltage. Aged packs stray from their old cur
 
 @dataclass(frozen=True)
 class Scales:
-    """Factors on a set's capacity and resistances, each with its 95 % half-width in e-folds (0 if held)."""
+    """Factors on a set's capacity and resistances, each with its 95 % half-width in e-folds (0 if held).
+
+    `suggested_capacity` is a further factor that the logs show, but that is not to be published.
+    """
 
     capacity: float = 1.0
     resistance: float = 1.0
     capacity_margin: float = 0.0
     resistance_margin: float = 0.0
+    suggested_capacity: float = 1.0
 
 
 def has_resistance(model: Model, values: Values) -> bool:

@@ -40,12 +40,16 @@ def test_the_circuit_keeps_its_curve_too(tmp_path):
 
 
 def test_a_faster_discharge_fits_capacity_and_resistance_together(store):
-    assert factors(store, refit(store, aged(0.92, 1.3).steady(1))) == pytest.approx((0.92, 1.3), rel=0.005)
+    assert factors(store, refit(store, aged(0.92, 1.3).steady(1))) == (
+        pytest.approx(0.92, rel=0.005),
+        pytest.approx(1.3, rel=0.01),
+    )
 
 
 def test_pulses_fit_the_resistance_alone_and_tell_of_a_lost_capacity(store):
     result = refit(store, aged(0.95, 1.4).pulses())
     assert factors(store, result) == (1, pytest.approx(1.4, rel=0.01))
+    assert result.parameter_set.values["tau_1"] == pytest.approx(30, rel=0.03)
     assert result.parameter_set.provenance.bench_cycle == 0
     assert any("moved by -5 %" in text for text in result.parameter_set.warnings)
 

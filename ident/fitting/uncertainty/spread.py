@@ -4,7 +4,7 @@ The error at a moment is taken as normal, with the variance
 
     voltage_v^2 + (capacity dV/dlnC)^2 + (resistance dV/dlnR)^2
 
-so that a band follows the slope of the curve and the load. The three are fitted by maximum likelihood, and then widened
+so that a band follows the slope of the curve and the load. The three are fitted by a robust likelihood, and then widened
 until 95 % of the errors lie inside, both over whole logs and over their last tenth.
 """
 
@@ -21,6 +21,7 @@ LEAST = Spread(capacity=0.01, resistance=0.02, voltage_v=0.001)
 _COVERED = 0.95
 _END_SHARE = 0.1
 _ITERATIONS = 50
+_DEGREES = 4  # Of freedom of a Student's t. Under a normal law, one failing pack would decide the batch's spread.
 
 
 def estimate_spread(logs: Sequence[HeldOut], cells: int) -> Spread:
@@ -33,7 +34,8 @@ def estimate_spread(logs: Sequence[HeldOut], cells: int) -> Spread:
     variances = np.maximum(share @ squares / (3 * share @ parts + 1e-300), least) * parts.any(axis=0) + least
     for _ in range(_ITERATIONS):  # A fixed point of the likelihood's gradient.
         total = parts @ variances
-        ratio = (share * squares / total**2) @ parts / ((share / total) @ parts + 1e-300)
+        tamed = squares * (_DEGREES + 1) / (_DEGREES + squares / total)
+        ratio = (share * tamed / total**2) @ parts / ((share / total) @ parts + 1e-300)
         variances = np.maximum(variances * np.sqrt(ratio), least)
 
     def shortfall(rows: np.ndarray) -> float:

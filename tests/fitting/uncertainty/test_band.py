@@ -39,7 +39,8 @@ def test_one_step_without_a_log_gives_the_error_of_a_whole_fit_without_it(tolera
             assert held.rmse_v > 1.08 * whole.problem.rmse_v(whole.solution.point, [held.log])[0]
 
 
-def test_the_spread_finds_the_sizes_that_made_the_errors():
+@pytest.mark.parametrize("collapse_v", [0, 3.0])
+def test_the_spread_finds_the_sizes_that_made_the_errors_although_one_pack_collapses(collapse_v):
     rng, depth, logs = np.random.default_rng(0), np.linspace(0, 1, 200), []
     for _ in range(300):
         slopes = np.column_stack([2 * depth**6, rng.choice([0, 0.3], 200)])
@@ -51,6 +52,7 @@ def test_the_spread_finds_the_sizes_that_made_the_errors():
                 at_end=lambda share: depth > 1 - share,
             )
         )
+    logs[0].errors_v[20:60] += collapse_v
     found = estimate_spread(logs, cells=1)
     assert (found.capacity, found.resistance, found.voltage_v) == pytest.approx((0.03, 0.08, 0.005), rel=0.15)
 

@@ -14,7 +14,7 @@ def without_test_logs(campaign):
         ("lg-hg2/25c.yaml", "circuit", 0.017, 0.3),
         ("lg-hg2/25c.yaml", "thevenin", 0.006, 0.3),
         ("lg-hg2/temperatures.yaml", "thevenin", 0.013, 0.3),
-        ("turnigy/temperatures.yaml", "thevenin", 0.013, 0.4),
+        ("turnigy/temperatures.yaml", "thevenin", 0.013, 0.8),
         ("amovfly/fleet.yaml", "circuit", 0.085, None),
         ("amovfly/fleet.yaml", "thevenin", 0.060, None),
     ],

@@ -1,5 +1,5 @@
 format: 2
-checksum: "4c687fb9191485b5f415b2f629d26fd8569c4ee54453e17105f2d3b8d4bd5181"
+checksum: "e1136785b3e3cd59e9fcf9ba48a1625f955753e4080395eb46a70403c761ddcd"
 pack: LLF20
 version: 1
 parent: null
@@ -94,7 +94,7 @@ scores:
   - {log: flight-05.csv, sha256: "03399beee2a07ace1f503033e6069c3782326236b3fe9d9ef761338f6f107995", kind: flight, split: train, pack: LLF20, rmse_v: 0.006979, mean_v: 0.001446, largest_v: 0.02794, rmse_k: 0.1922, previous_rmse_v: null, notices: ["The voltage drops out in 10 rows, the first at line 161. Their current still counts.", "Dropped 7 rows with no current, the first at line 403."]}
   - {log: flight-09.csv, sha256: e23c107ccb1190235b3509a096b187f4c45c62d578e20c55da3b550edd771fc3, kind: flight, split: validation, pack: LLF20, rmse_v: 0.006513, mean_v: 0.001191, largest_v: 0.02274, rmse_k: 0.2109, previous_rmse_v: null, notices: ["The voltage drops out in 10 rows, the first at line 208. Their current still counts.", "Dropped 7 rows with no current, the first at line 732."]}
 usual_error_v: 0.006706999999999999
-spread: {capacity: 0.0118, resistance: 0.0235, voltage_v: 0.00619}
+spread: {capacity: 0.0118, resistance: 0.0235, voltage_v: 0.00588}
 reference_flight:
   start_v: 20.6
   end_soc: 0.1804

@@ -1,5 +1,5 @@
 format: 2
-checksum: "7c10a7b80c7ffb9adf275c51311d2b150138a886b6b3b0a8bd1a6048c4bc9568"
+checksum: "7a93282c26f260843d780d2490fa600bd7ebcf0dec77bcb3e0399d5efb968b48"
 pack: LRF40
 version: 1
 parent: null
@@ -93,7 +93,7 @@ scores:
   - {log: flight-07.csv, sha256: f237876d81e3c6cfb13f58277ddabbd0695f56f1e6bb8968d089a2afb756754a, kind: flight, split: train, pack: LRF40, rmse_v: 0.006321, mean_v: -2.477e-05, largest_v: 0.02252, rmse_k: 0.1886, previous_rmse_v: null, notices: ["The voltage drops out in 11 rows, the first at line 270. Their current still counts.", "Dropped 8 rows with no current, the first at line 110."]}
   - {log: flight-11.csv, sha256: e1cc4424c44cc68e2022e76680dd0617af13a2d52f414a18f6612dc09705b272, kind: flight, split: test, pack: LRF40, rmse_v: 0.006625, mean_v: -0.002359, largest_v: 0.02397, rmse_k: 0.1827, previous_rmse_v: null, notices: ["The voltage drops out in 10 rows, the first at line 107. Their current still counts.", "Dropped 7 rows with no current, the first at line 172."]}
 usual_error_v: 0.006706999999999999
-spread: {capacity: 0.0118, resistance: 0.0235, voltage_v: 0.00619}
+spread: {capacity: 0.0118, resistance: 0.0235, voltage_v: 0.00588}
 reference_flight:
   start_v: 21.0
   end_soc: 0.1491

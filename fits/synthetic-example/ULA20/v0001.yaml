@@ -1,5 +1,5 @@
 format: 2
-checksum: "652f82582702ec7c42603b678f5254f6437f328abb41d1f5648042a50da74ea9"
+checksum: "e1cb74f1d53adef5c2a3312ac5471e85d45abbaa38dbf4d9a1043e83c2cc830c"
 pack: ULA20
 version: 1
 parent: null
@@ -93,7 +93,7 @@ scores:
   - {log: flight-06.csv, sha256: "9a16a2dc0d435741bd873ee45becc12fdad30f271fb891c22d5ae8f8b4cc6d36", kind: flight, split: train, pack: ULA20, rmse_v: 0.007181, mean_v: 0.0002574, largest_v: 0.02852, rmse_k: 0.1975, previous_rmse_v: null, notices: ["The voltage drops out in 9 rows, the first at line 87. Their current still counts.", "Dropped 6 rows with no current, the first at line 89."]}
   - {log: flight-10.csv, sha256: "441d216abfb6cbc40c2f4ba7ee9c6e9b59ee018f60480dc97c3e30a88e63aa5e", kind: flight, split: validation, pack: ULA20, rmse_v: 0.006585, mean_v: -0.001279, largest_v: 0.02196, rmse_k: 0.2149, previous_rmse_v: null, notices: ["The voltage drops out in 10 rows, the first at line 28. Their current still counts.", "Dropped 7 rows with no current, the first at line 142."]}
 usual_error_v: 0.006706999999999999
-spread: {capacity: 0.0118, resistance: 0.0235, voltage_v: 0.00619}
+spread: {capacity: 0.0118, resistance: 0.0235, voltage_v: 0.00588}
 reference_flight:
   start_v: 21.0
   end_soc: 0.159

@@ -1,5 +1,5 @@
 format: 2
-checksum: "f1fa057d5c965a4b2934868038cc6d009a3a550b700223bbfb95e6c185b6d9bd"
+checksum: "77304a58c5a0f2bfca86e9032b5d4d44d0d7952cdaf34ecda9bb87b92efa181f"
 pack: URA40
 version: 1
 parent: null
@@ -93,7 +93,7 @@ scores:
   - {log: flight-08.csv, sha256: fedf54e8854f8570afc6c36e70eb342619eea2bcbeb818f3de0079f2e356030d, kind: flight, split: train, pack: URA40, rmse_v: 0.006378, mean_v: 0.0009388, largest_v: 0.01999, rmse_k: 0.1709, previous_rmse_v: null, notices: ["The voltage drops out in 9 rows, the first at line 96. Their current still counts.", "Dropped 6 rows with no current, the first at line 100."]}
   - {log: flight-12.csv, sha256: "464299fc05c3dbad425ce9be3c0de574e5d21f40997cb08d80c2c4404a9c6791", kind: flight, split: test, pack: URA40, rmse_v: 0.007636, mean_v: -0.003278, largest_v: 0.02479, rmse_k: 0.1897, previous_rmse_v: null, notices: ["The voltage drops out in 10 rows, the first at line 16. Their current still counts.", "Dropped 7 rows with no current, the first at line 205."]}
 usual_error_v: 0.006706999999999999
-spread: {capacity: 0.0118, resistance: 0.0235, voltage_v: 0.00619}
+spread: {capacity: 0.0118, resistance: 0.0235, voltage_v: 0.00588}
 reference_flight:
   start_v: 20.8
   end_soc: 0.1751

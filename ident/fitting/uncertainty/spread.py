@@ -4,8 +4,8 @@ The error at a moment is taken as normal, with the variance
 
     voltage_v^2 + (capacity dV/dlnC)^2 + (resistance dV/dlnR)^2
 
-so that a band follows the slope of the curve and the load. The three are fitted by a robust likelihood, and then widened
-until 95 % of the errors lie inside, both over whole logs and over their last tenth.
+so that a band follows the slope of the curve and the load. The three are fitted by a robust likelihood, and then
+widened until 95 % of the errors lie inside, both over whole logs and over their last tenth.
 """
 
 from collections.abc import Sequence

@@ -17,6 +17,9 @@ MAX_CELLS = 400  # In series; about as many as give the highest voltage that a l
 AMBIENT_LIMITS_C = (-70, 100)  # A stated ambient beyond these is a mistake, such as one in kelvin.
 Split = Literal["train", "validation", "test"]
 Stage = Literal["slow", "pulse", "joint", "thermal"]
+SpeedUnit = Literal["m/s", "cm/s", "km/h", "kn", "mph", "ft/s", "ft/min"]
+M_S = {"m/s": 1.0, "cm/s": 0.01, "km/h": 1 / 3.6, "kn": 1852 / 3600, "mph": 0.44704, "ft/s": 0.3048, "ft/min": 0.00508}
+METRES = {"m": 1.0, "cm": 0.01, "ft": 0.3048}
 
 
 def _word(value: Any) -> Any:
@@ -62,6 +65,8 @@ class LogEntry(ReadOptions):
         ambient_c: The air's temperature in °C.
         start_soc: The state of charge at the first row, from 0 to 1. Without it, it is fitted from the voltage.
         weight: A factor on how much the log counts in the fit.
+        payload_kg: What the aircraft carried beyond its airframe's `mass_kg`, in kg.
+        string: A name that the packs which were in series in this flight share. `verify` uses it.
     """
 
     file: Name
@@ -73,6 +78,8 @@ class LogEntry(ReadOptions):
     ambient_c: float | None = Field(default=None, ge=AMBIENT_LIMITS_C[0], le=AMBIENT_LIMITS_C[1])
     start_soc: float | None = Field(default=None, ge=0, le=1)
     weight: Positive = 1.0
+    payload_kg: float = Field(default=0.0, ge=0)
+    string: Name | None = None
 
 
 class Motor(_Section):
@@ -91,6 +98,47 @@ class Motor(_Section):
     resistance_ohm: Positive | None = None
 
 
+class Airframe(_Section):
+    """An aircraft whose power is fitted to its airspeed, climb rate and mass, and the columns that show them.
+
+    Attributes:
+        name: The `aircraft` of its flights. A campaign's only airframe also takes the flights that name none.
+        type: `fixed-wing` or `multirotor`.
+        airspeed: The heading of the airspeed's column, or those of its components.
+        climb: The heading of the climb rate's column.
+        altitude: The heading of the altitude's column, for logs that have no climb rate.
+        mass_kg: Its mass in kg, with its packs and no payload. Without it, it is fitted from the flights' payloads.
+        packs: How many packs share its power, of which each log shows one.
+        airspeed_unit: The airspeed's unit: `m/s`, `cm/s`, `km/h`, `kn`, `mph`, `ft/s` or `ft/min`.
+        climb_unit: The climb rate's, from the same.
+        altitude_unit: The altitude's: `m`, `cm` or `ft`.
+        positive: Whether the climb rate or the altitude counts `up` or `down`.
+    """
+
+    name: Name
+    type: Annotated[Literal["fixed-wing", "multirotor"], BeforeValidator(_word)]
+    airspeed: Annotated[tuple[Name, ...], BeforeValidator(_listed), Field(min_length=1, max_length=3)]
+    climb: Name | None = None
+    altitude: Name | None = None
+    mass_kg: Positive | None = None
+    packs: int = Field(default=1, ge=1, le=1000)
+    airspeed_unit: Annotated[SpeedUnit, BeforeValidator(_word)] = "m/s"
+    climb_unit: Annotated[SpeedUnit, BeforeValidator(_word)] = "m/s"
+    altitude_unit: Annotated[Literal["m", "cm", "ft"], BeforeValidator(_word)] = "m"
+    positive: Annotated[Literal["up", "down"], BeforeValidator(_word)] = "up"
+
+    @model_validator(mode="after")
+    def _one_vertical(self) -> Self:
+        if (self.climb is None) == (self.altitude is None):
+            raise ValueError("an airframe names the column of either its 'climb' or its 'altitude'; give one")
+        return self
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The headings of all its columns."""
+        return tuple(filter(None, (*self.airspeed, self.climb, self.altitude)))
+
+
 class Campaign(_Section):
     """Logs with their pack, kind and split, and the settings of the fit.
 
@@ -100,6 +148,7 @@ class Campaign(_Section):
         battery: The cell count and rated capacity that all its packs share.
         logs: The logs, each with the file's `defaults` applied.
         motors: The motors that get a thermal fit.
+        airframes: The aircraft that get a power model.
         model: The model's name, or None for the default.
         optimizer: The optimizer's name, or None for the default.
         stages: An optimizer's name, or `skip`, for the stages `slow`, `pulse`, `joint` and `thermal`.
@@ -115,6 +164,7 @@ class Campaign(_Section):
     battery: Battery
     logs: tuple[LogEntry, ...] = Field(min_length=1)
     motors: tuple[Motor, ...] = ()
+    airframes: tuple[Airframe, ...] = ()
     model: str | None = None
     optimizer: str | None = None
     stages: dict[Stage, str] = {}
@@ -131,6 +181,8 @@ class Campaign(_Section):
                 raise ValueError(f"the bounds of {name} must be [low, high]; to hold it, use 'fix'")
             if name in self.fix:
                 raise ValueError(f"{name} is under both 'fix' and 'bounds'; keep one")
+        if len({each.name for each in self.airframes}) < len(self.airframes):
+            raise ValueError("two airframes have one name; keep one")
         return self
 
     def path_of(self, entry: LogEntry) -> Path:

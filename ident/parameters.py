@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from html import escape
 from typing import Any, Literal, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_serializer, model_validator
 
 from ident.campaign import Battery, Split
 from ident.findings import Finding
@@ -73,6 +73,9 @@ class Score(_Record):
         rmse_k: The root-mean-square error of the temperature, in K.
         previous_rmse_v: The `rmse_v` that the set before this one has on the same log, in V.
         notices: What was repaired or doubted when the log was read.
+        power_w: The aircraft's mean power in flight, in W. Only a load with a power model has this and the next two.
+        mean_w: The mean error of that power, in W.
+        rmse_w: The root-mean-square error of its means over 10 s, in W.
     """
 
     log: str
@@ -86,6 +89,14 @@ class Score(_Record):
     rmse_k: float | None = None
     previous_rmse_v: float | None = None
     notices: tuple[str, ...] = ()
+    power_w: float | None = None
+    mean_w: float | None = None
+    rmse_w: float | None = None
+
+    @model_serializer(mode="wrap")
+    def _without_absent_power(self, fields_of: Any) -> dict[str, Any]:
+        """A set with no power model stays readable by releases that know of none."""
+        return {key: item for key, item in fields_of(self).items() if item is not None or not key.endswith("_w")}
 
 
 class Sensor(_Record):

@@ -6,11 +6,13 @@ Over blocks of `BLOCK_S`, the mean power at the pack's voltage V is
 
 l is constant through a flight and has the standard deviation `s_flight`. g is a first-order Gauss-Markov process with
 the standard deviation `s_gust` and the correlation time `tau_gust`. k is 0 for a constant power and 1 for a constant
-current.
+current. The same set may hold the aircraft's power model, which is in `ident.models.power`.
 """
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
+
+from ident.models import power
 
 BLOCK_S = 30.0  # Quicker changes of load average out, and a sag of the voltage counts once it has lasted this long.
 UNITS = {"P_0": "W", "V_0": "V", "k": "1", "s_flight": "1", "s_gust": "1", "tau_gust": "s"}
@@ -46,4 +48,4 @@ def problem(values: Mapping[str, Any]) -> str | None:
             return "'k' is not from 0 to 1"
         if name != "k" and value <= 0:
             return f"'{name}' is not above 0"
-    return None
+    return power.problem(values) if power.is_fitted(values) else None

@@ -36,6 +36,7 @@ _FAR_STEADIER = (
 )
 _MOST_CORRELATION = 0.95  # A flight is too short to show more.
 _LEAST_W = 1e-12  # This keeps a share of no load finite.
+_FULL_BLOCK_S = BLOCK_S - 1e-6  # Rounding must not decide how many rows of a regular log a block has.
 
 
 class Outlook(NamedTuple):
@@ -61,7 +62,7 @@ class Gusts:
         power_w = current_a * voltage_v / self._usual.share(voltage_v)
         self.flown_s, self.energy_j = self.flown_s + dt_s, self.energy_j + power_w * dt_s
         self._block_s, self._block_j = self._block_s + dt_s, self._block_j + power_w * dt_s
-        if self._block_s >= BLOCK_S:
+        if self._block_s >= _FULL_BLOCK_S:
             mean_w, self._block_s, self._block_j = self._block_j / self._block_s, 0.0, 0.0
             self._first_w = self._first_w if self._count else mean_w
             self._count, self._sum_w, self._squares = self._count + 1, self._sum_w + mean_w, self._squares + mean_w**2
@@ -80,7 +81,7 @@ class Gusts:
             # The first seconds are a take-off, and no fair sample of the flight.
             gain = prior / (prior + doubt) * min(flown_s / BLOCK_S, 1.0)
             level_w, doubt = usual.P_0 + gain * (level_w - usual.P_0), (1 - gain) * prior
-        kept = correlation ** ((_STARTS_S + ENDS_S) / (2 * BLOCK_S) + 0.5) if flown_s >= BLOCK_S else 0 * ENDS_S
+        kept = correlation ** ((_STARTS_S + ENDS_S) / (2 * BLOCK_S) + 0.5) if flown_s >= _FULL_BLOCK_S else 0 * ENDS_S
         energy_j = ENDS_S * np.sqrt(doubt + variance / (1 + ENDS_S / lasting_s))
         deviation_w = np.diff(energy_j, prepend=0) / (ENDS_S - _STARTS_S)
         power_w = np.maximum(level_w + (recent_w - level_w) * kept, 0.0)

@@ -70,6 +70,10 @@ class FittedModel:
         own = self.setup.conditions(self._values, log)
         return InitialState(own.start_soc, own.preload * log.first_reading[1])
 
+    def deviations_of(self, pack: str) -> dict[str, Floats]:
+        """The whole covariance of a pack's values: each column is an independent change by one standard deviation."""
+        return {name: rows @ self._posterior.covariance.posterior for name, rows in self._fitted(pack).jacobian.items()}
+
     def uncertainty_of(self, pack: str) -> Uncertainty:
         fitted, setup = self._fitted(pack), self.setup
         found = identifiability.assess(fitted, self._space, self._point, self._posterior.covariance, self._effects)

@@ -39,8 +39,8 @@ _RMS_OF_MEDIAN = 2.5  # An RMSE beyond this multiple of the median error comes f
 
 def huber(errors: Floats, threshold: float) -> tuple[Floats, Floats]:
     """Errors whose squares are the pseudo-Huber loss, and their derivatives. Beyond `threshold` it is linear."""
-    root = np.sqrt(1 + (errors / threshold) ** 2)
-    shrink = np.sqrt(2 / (1 + root))
+    root = (1 + (errors / threshold) ** 2) ** 0.5
+    shrink = (2 / (1 + root)) ** 0.5
     return errors * shrink, 1 / (root * shrink)
 
 
@@ -138,7 +138,7 @@ class VoltageProblem(Problem):
         own_columns: np.ndarray | None = None,
     ) -> None:
         self.layout, self.space, self.logs, self.noise_v, self.size = layout, space, logs, noise_v, space.size
-        self.priors, self._powers, self._own = priors, powers, len(powers)
+        self.priors, self.powers, self._own = priors, powers, len(powers)
         self._varied = sum(int(np.prod(shape)) for _, shape in layout.varied)
         self._of_model = np.flatnonzero(space.free < self._own)
         # For each value after the model's, and last for padding: its coordinate, and its change for a unit of that.
@@ -297,7 +297,7 @@ class VoltageProblem(Problem):
     ) -> tuple[Floats, Conditions, Floats]:
         """For each log and candidate: what the kernel takes, the conditions, and the factors on the model's values."""
         conditions = np.einsum("lfc,nlc->fln", selectors.weights, flats[:, self._own :][:, selectors.columns])
-        own, factors = Conditions(*conditions), np.exp(np.moveaxis(conditions[:2], 0, -1) @ self._powers.T)
+        own, factors = Conditions(*conditions), np.exp(np.moveaxis(conditions[:2], 0, -1) @ self.powers.T)
         gain, first_a = np.exp(own.current_gain), np.array([[log.source.first_reading[1]] for log in logs])
         start = LogInputs(own.start_soc, own.preload * first_a, gain, own.current_offset_a, own.current_lag_s)
         inputs = np.dstack([flats[:, : self._own] * factors, *start])
@@ -329,7 +329,7 @@ class VoltageProblem(Problem):
         factors |= {"current_gain": np.exp(own.current_gain[:, 0])}
         factors |= {"current_offset_a": 1, "current_lag_s": 1, "voltage_offset_v": 1}
         chains = np.zeros((len(logs), len(scaled) + len(factors), len(own)))
-        chains[:, : len(scaled), :2] = inputs[:, scaled, None] * self._powers[scaled]
+        chains[:, : len(scaled), :2] = inputs[:, scaled, None] * self.powers[scaled]
         for row, (name, factor) in enumerate(factors.items(), start=len(scaled)):
             chains[:, row, Conditions._fields.index(name)] = factor
         return chains

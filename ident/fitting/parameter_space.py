@@ -30,26 +30,26 @@ class ParameterSpace:
         self.coordinates[self.free] = np.arange(self.size)
         self.owners = np.repeat(list(self.parameters), sizes)[self.free]
         self.is_log = np.repeat([each.log for each in parameters], sizes)[self.free]
-        self._rising = [self.slices[each.name] for each in parameters if each.increasing and each.low is not None]
-        self._low, self._high = self._warp(low[self.free]), self._warp(high[self.free])
-        self.width = self._high - self._low
+        self.rising = [self.slices[each.name] for each in parameters if each.increasing and each.low is not None]
+        self.low, self._high = self._warp(low[self.free]), self._warp(high[self.free])
+        self.width = self._high - self.low
         self.centre = self.encode(self.guess)
 
     def decode(self, points: Floats) -> Floats:
         """The flat values at a point, or at each of several."""
-        warped = self._low + points * self.width
+        warped = self.low + points * self.width
         flat = np.zeros((*points.shape[:-1], 1)) + self.guess
         flat[..., self.free] = np.where(self.is_log, np.exp(warped * self.is_log), warped)
-        for rows in self._rising:
+        for rows in self.rising:
             flat[..., rows] = np.cumsum(flat[..., rows], axis=-1)
         return flat
 
     def encode(self, flat: Floats) -> Floats:
         """The point in the box nearest to these flat values."""
         flat = flat.copy()
-        for rows in self._rising:
+        for rows in self.rising:
             flat[rows] = np.diff(flat[rows], prepend=0)
-        return np.clip((self._warp(flat[self.free]) - self._low) / self.width, 0, 1)
+        return np.clip((self._warp(flat[self.free]) - self.low) / self.width, 0, 1)
 
     def derivative(self, point: Floats, coordinates: np.ndarray | None = None) -> Floats:
         """d(flat values) / d(point), for all coordinates or only for these."""
@@ -57,7 +57,7 @@ class ParameterSpace:
         columns = np.arange(self.size) if coordinates is None else coordinates
         matrix = np.zeros((len(self.guess), len(columns)))
         matrix[self.free[columns], np.arange(len(columns))] = slopes[columns]
-        for rows in self._rising:
+        for rows in self.rising:
             matrix[rows] = np.cumsum(matrix[rows], axis=0)
         return matrix
 

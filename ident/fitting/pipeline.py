@@ -24,12 +24,13 @@ from ident.threads import in_threads
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """Sets and their predictions by pack or motor; every start of the joint search; each change of terms tried."""
+    """Sets and their predictions by pack or motor; the joint search's starts; the terms tried; the winner."""
 
     sets: dict[str, ParameterSet]
     predictions: dict[str, list[Prediction]]
     starts: tuple[Candidate, ...]
     choices: tuple[Choice, ...]
+    fitted: FittedModel
 
 
 def fit_campaign(
@@ -64,7 +65,7 @@ def fit_campaign(
     for motor, own in motors.items():
         progress(f"Fitting the temperature of {motor.name}")
         sets[motor.name], predictions[motor.name] = fit_motor(motor, own, settings.motor_optimizer, provenance)
-    return Outcome(sets, predictions, starts, (*heating_choices, *term_choices))
+    return Outcome(sets, predictions, starts, (*heating_choices, *term_choices), fitted)
 
 
 def _predict_all(

@@ -127,14 +127,16 @@ def _reading(model: Model, values: Any, state: Array, block: Array) -> Array:
     return model.voltage(values, state, _true_current(values, row.read_a, row.slope_a_per_s), row.temperature_c)
 
 
+def run_chunk(layout: Layout, flat: Array, state: Array, first: Array, rows: Array) -> tuple[Array, Array]:
+    """One candidate's state after a chunk, and its voltage in each block. A log's first chunk ignores `state`."""
+    values = layout.unpack(flat)
+    end, states = _states(layout.model, values, state, first, rows)
+    return end, jax.vmap(partial(_reading, layout.model, values), (0, 1))(states, rows)
+
+
 @kept
 def _chunk(layout: Layout, flats: Array, states: Array, first: Array, rows: Array) -> tuple[Array, Array]:
-    def one(flat: Array, state: Array) -> tuple[Array, Array]:
-        values = layout.unpack(flat)
-        end, states = _states(layout.model, values, state, first, rows)
-        return end, jax.vmap(partial(_reading, layout.model, values), (0, 1))(states, rows)
-
-    return jax.vmap(one)(flats, states)
+    return jax.vmap(partial(run_chunk, layout), (0, 0, None, None))(flats, states, first, rows)
 
 
 @kept

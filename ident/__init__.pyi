@@ -30,6 +30,7 @@ from ident.workflows.lifecycle.diff import diff as diff
 from ident.workflows.lifecycle.history import history as history
 from ident.workflows.lifecycle.rollback import rollback as rollback
 from ident.workflows.lifecycle.status import status as status
+from ident.workflows.onboard import onboard as onboard
 from ident.workflows.refit.fleet import refit_fleet as refit_fleet
 from ident.workflows.refit.pack import refit as refit
 from ident.workflows.sets import load_set as load_set

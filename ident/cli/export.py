@@ -1,5 +1,6 @@
-"""`ident export` and `ident import-progpy`."""
+"""`ident export`, `ident onboard` and `ident import-progpy`."""
 
+import shlex
 import sys
 from dataclasses import asdict
 from pathlib import Path
@@ -27,6 +28,9 @@ def export(
         float | None, typer.Option(metavar="T", help="The air in which a simpler model is matched. 25 by default.")
     ] = None,
     step_s: Annotated[float | None, typer.Option(metavar="S", help="The step ProgPy will take. 1 by default.")] = None,
+    aircraft: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The aircraft that the file is for: its sensors and usual load.")
+    ] = None,
     verbose: VerboseOption = False,
     store: StoreOption = DEFAULT_STORE,
     as_json: JsonOption = False,
@@ -34,7 +38,9 @@ def export(
     """Write sets for the aircraft, an autopilot or another tool."""
     from ident.workflows.export import export
 
-    result = export(sets, format=format, out=out, store=store, strict=strict, ambient_c=ambient_c, step_s=step_s)
+    result = export(
+        sets, format=format, out=out, store=store, strict=strict, ambient_c=ambient_c, step_s=step_s, aircraft=aircraft
+    )
     listed = {str(each) for own in result.findings.values() for each in own}
     for remark in (each for each in result.notes if each not in listed):
         note(f"Notice: {remark}")
@@ -49,6 +55,23 @@ def export(
         note(f"Warning: {warning}")
     for line in verdict_lines(result.findings, verbose):
         note(line)
+
+
+@app.command()
+def onboard(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the C files.")],
+    force: Annotated[bool, typer.Option("--force", help="Replace files that were edited, or are not ident's.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Write the C estimator that loads an aircraft file."""
+    from ident.workflows.onboard import onboard
+
+    written = onboard(folder, force=force)
+    if as_json:
+        say_json({"folder": folder, "files": [path.name for path in written]})
+    else:
+        say(f"Wrote {len(written)} files to {folder}. Begin with ident.h. It is not certified flight software.")
+        say(f"To try it:  cc -std=c99 {shlex.quote(str(folder))}/*.c -lm -o replay && ./replay AIRCRAFT.yaml < LOG.csv")
 
 
 @app.command("import-progpy")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from ident.campaign import Battery
 from ident.errors import IdentError
+from ident.exporters.aircraft.schema import Aircraft
 from ident.findings import Finding, Verdict, lasts, verdict
 from ident.parameters import ParameterSet
 
@@ -58,10 +59,14 @@ class Part:
 
 @dataclass(frozen=True)
 class Settings:
-    """For consumers with a simpler model: the air that it is matched in, and the step that it will take."""
+    """For consumers with a simpler model: the air that it is matched in, and the step that it will take.
+
+    `aircraft` is the one that an aircraft file is for.
+    """
 
     ambient_c: float | None = None
     step_s: float | None = None
+    aircraft: Aircraft | None = None
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,12 @@ import numpy as np
 from ident.errors import IdentError
 from ident.exporters.base import Part, Rendered, Settings
 from ident.exporters.check_case import check_case
-from ident.exporters.text import fill, wrapped
+from ident.exporters.onboard.layout import initializer
+from ident.exporters.onboard.library import equations
+from ident.exporters.text import c_float, fill, wrapped
 from ident.models import thermal
-from ident.models.base import SOC_LIMITS, as_arrays
+from ident.models.base import as_arrays
 from ident.models.registry import MODELS
-from ident.models.thevenin import TEMPERATURE_LIMITS_C, pairs_in
 
 _LONGEST_NAME = 32  # The characters of a part's name that go into its identifiers.
 
@@ -22,14 +23,21 @@ _LONGEST_NAME = 32  # The characters of a part's name that go into its identifie
 def render(parts: Sequence[Part], settings: Settings) -> Rendered:
     """One header. Each part's names begin with `ident_` and its position, or else its pack."""
     prefixes = _prefixes([part.position or part.parameter_set.pack for part in parts])
-    body = "\n".join(_section(part, prefix) for part, prefix in zip(parts, prefixes, strict=True))
+    # The equations' names carry their hash, so they clash with none of a pack, the library or another release.
+    text = equations()
+    shared = "ident" + hashlib.sha256(text.encode()).hexdigest()[:6]
+    body = "\n".join(_section(part, prefix, shared) for part, prefix in zip(parts, prefixes, strict=True))
     # By content, so that two headers whose names clash fail to compile, and neither hides the other.
     guard = "IDENT_" + hashlib.sha256(body.encode()).hexdigest()[:16].upper()
     notes = tuple(
         f"{part.parameter_set.label}: its names in C begin with {prefix}_."
         for part, prefix in zip(parts, prefixes, strict=True)
     )
-    return Rendered(fill("header.h.j2", guard=guard, body=body), notes)
+    return Rendered(fill("header.h.j2", guard=guard, shared=shared, equations=_renamed(text, shared), body=body), notes)
+
+
+def _renamed(text: str, shared: str) -> str:
+    return text.replace("ident_", f"{shared}_").replace("IDENT_", f"{shared.upper()}_")
 
 
 def _prefixes(names: Sequence[str]) -> list[str]:
@@ -43,7 +51,7 @@ def _prefixes(names: Sequence[str]) -> list[str]:
     return prefixes
 
 
-def _section(part: Part, prefix: str) -> str:
+def _section(part: Part, prefix: str, shared: str) -> str:
     source = part.parameter_set
     if part.model and part.model != MODELS.get(source.model):
         raise IdentError(
@@ -53,6 +61,7 @@ def _section(part: Part, prefix: str) -> str:
     known = (part.model.units() if part.model else {}) | thermal.UNITS
     check = check_case(part)
     numbers: dict[str, Any] = {name: value for name, value in sorted(source.values.items()) if name in known}
+    members = initializer(numbers, prefix)
     for name, span in source.valid:
         numbers |= {f"valid_{name}_min": span[0], f"valid_{name}_max": span[1]} if span else {}
     numbers |= {f"noise_{name}": level for name, level in source.noise if isinstance(level, float)}
@@ -72,28 +81,22 @@ def _section(part: Part, prefix: str) -> str:
     return fill(
         "part.h.j2",
         P=prefix,
+        S=shared,
+        members=wrapped([f"{shared.upper()}_{source.model.upper()}", *members]),
         verdict=part.verdict_codes,
         name=_string(source.pack),
         model=part.model and part.model.name,
-        has=source.values,
         units=known,
-        pairs=pairs_in(source.values),
         others=len(part.model.start(as_arrays(source.values), 1.0)) - 1 if part.model else 0,
         thermal=thermal.is_fitted(source.values),
-        soc_limits=[_float(limit) for limit in SOC_LIMITS],
-        temperature_limits=[_float(limit) for limit in TEMPERATURE_LIMITS_C],
         counts={name: count for name, count in counts.items() if count is not None},
-        scalars={name: _float(value) for name, value in numbers.items() if not isinstance(value, tuple)},
+        scalars={name: c_float(value) for name, value in numbers.items() if not isinstance(value, tuple)},
         tables={
-            name: (len(value), wrapped(map(_float, value)))
+            name: (len(value), wrapped(map(c_float, value)))
             for name, value in numbers.items()
             if isinstance(value, tuple)
         },
     )
-
-
-def _float(number: float) -> str:
-    return f"{np.float32(number)!s}f"
 
 
 def _string(text: str) -> str:

@@ -19,7 +19,7 @@ class Format(NamedTuple):
 
 FORMATS = MappingProxyType(
     {
-        "aircraft": Format("aircraft.file"),
+        "aircraft": Format("aircraft.file", ("aircraft",)),
         "c": Format("c"),
         "progpy": Format("progpy.file", ("ambient_c", "step_s")),
         "pybamm": Format("pybamm.file", ("ambient_c",)),
@@ -50,11 +50,10 @@ def get_exporter(format: str, settings: Settings) -> Callable[[Sequence[Part]], 
         meant = ENDINGS.get(name.lstrip("."))
         hint = f"Did you mean '{meant}'?" if meant else suggest(format, FORMATS)
         raise IdentError(f"There is no export format '{format}'. {hint}")
-    for setting, (low, high) in _LIMITS.items():
-        if (value := getattr(settings, setting)) is None:
-            continue
-        if setting not in FORMATS[name].settings:
+    for setting, value in vars(settings).items():
+        if value is not None and setting not in FORMATS[name].settings:
             raise IdentError(f"{setting} has no effect on the {name} format. Leave it out.")
-        if not low <= value <= high:
+    for setting, (low, high) in _LIMITS.items():
+        if (value := getattr(settings, setting)) is not None and not low <= value <= high:
             raise IdentError(f"{setting} is {value:g}. Give a value from {low} to {high}.")
     return partial(import_module(f"{__package__}.{FORMATS[name].module}").render, settings=settings)

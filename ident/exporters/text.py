@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 
@@ -16,7 +17,13 @@ def fill(template: str, **context: Any) -> str:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
+    environment.filters["c_float"] = c_float
     return environment.get_template(template).render(context)
+
+
+def c_float(number: float) -> str:
+    """A C literal in single precision."""
+    return f"{np.float32(number)!s}f"
 
 
 def wrapped(items: Iterable[str], indent: int = 4) -> str:

@@ -1,20 +1,24 @@
 """Write parameter sets in the form that an aircraft or another tool loads."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
-from ident.errors import IdentError, StoreError
+from ident.errors import IdentError, StoreError, suggest
 from ident.exporters.aircraft.file import DUE_KEY
+from ident.exporters.aircraft.schema import Aircraft, UsualLoad
 from ident.exporters.base import Part, Settings
 from ident.exporters.registry import ENDINGS, get_exporter
 from ident.files import refuse_overwrite, write_atomic
 from ident.findings import Finding, verdict
+from ident.models import load
 from ident.models.base import Model
 from ident.models.registry import get_model
 from ident.parameters import ParameterSet
 from ident.report.verdict_text import verdict_sentence
+from ident.store.store import Store
 from ident.workflows.lifecycle.status import standing
 from ident.workflows.sets import load_set, refuse_load
 
@@ -45,6 +49,13 @@ class Export:
     text: str = field(repr=False)
     findings: Mapping[str, tuple[Finding, ...]] = field(default_factory=dict, repr=False)
 
+    def _repr_html_(self) -> str:
+        from ident.report.pages import render_table
+
+        place = str(self.path or "not written")
+        rows = [(label, verdict(self.findings.get(label, ())), self.format, place) for label in self.sets]
+        return render_table(("set", "verdict", "format", "file"), rows, (*self.warnings, *self.notes))
+
 
 def export(
     sets: SetRef | Iterable[SetRef] | Mapping[str, SetRef],
@@ -56,6 +67,7 @@ def export(
     ambient_c: float | None = None,
     step_s: float | None = None,
     model: Model | None = None,
+    aircraft: str | None = None,
 ) -> Export:
     """Write one set, or several by position, in the form that an aircraft or another tool loads.
 
@@ -70,16 +82,19 @@ def export(
             it is 25 °C, or the nearest that the set covers.
         step_s: ProgPy's step, in s. By default it is 1 s.
         model: A model of your own, which the sets that bear its name then use.
+        aircraft: The aircraft that an aircraft file is for. The onboard estimator then corrects that aircraft's
+            sensors, and the file carries its usual load if the store has one.
 
     Returns:
         The text, with its warnings and notes and what the format lost.
 
     Raises:
         StoreError: A set cannot be loaded.
-        IdentError: The format, a setting or a position is wrong, the format cannot hold these sets, `strict` meets a
-            warning, or `out` cannot be written, is an input or lies in a store.
+        IdentError: The format, a setting, a position or the aircraft is wrong, the format cannot hold these sets,
+            `strict` meets a warning, or `out` cannot be written, is an input or lies in a store.
     """
-    render = get_exporter(format, Settings(ambient_c, step_s))
+    target, of_load = _aircraft(aircraft, store)
+    render = get_exporter(format, Settings(ambient_c, step_s, target))
     path = None if out is None else Path(out)
     promised = ENDINGS.get(path.suffix.lower().lstrip("."), "aircraft") if path else "aircraft"
     if format.lower() == "aircraft" != promised:
@@ -96,7 +111,9 @@ def export(
         parts.append(Part(source, _model_of(source, model), position, due_cycle, state.findings, state.accepted))
     packs = Counter(part.parameter_set.pack for part in parts if part.model)
     of_file = [f"{pack} is in {n} positions. Give each pack its own set." for pack, n in packs.items() if n > 1]
-    findings = {part.parameter_set.label: part.findings for part in parts}
+    findings = {part.parameter_set.label: part.findings for part in parts} | of_load
+    warnings += [str(each) for own in of_load.values() for each in own if each.severity != "note"]
+    notes += _unknown_of(target, parts) if target else []
     _insist(
         [*(verdict_sentence(*each) for each in findings.items() if verdict(each[1]) != "cleared"), *of_file], strict
     )
@@ -137,6 +154,42 @@ def _load(
         if count > 1:
             raise IdentError(f"The position '{position}' is given {count} times. Give each set its own: POSITION=SET.")
     return loaded
+
+
+def _aircraft(name: str | None, store: str | Path) -> tuple[Aircraft | None, dict[str, tuple[Finding, ...]]]:
+    """The aircraft with its load if the store has one, and that load's findings by its label."""
+    if name is None:
+        return None, {}
+    if not name.strip():
+        raise IdentError("The aircraft's name is empty. Give it as in the campaign, or leave it out.")
+    found = Store(store).current(load.set_name(name))
+    if found is None or not found.is_load:
+        return Aircraft(name=name), {}
+    values: Any = load_set(found).values
+    state = standing(found, store=store)
+    own = {key: values[key] for key in load.Load._fields}
+    usual = UsualLoad(
+        version=found.version, verdict=state.clearance, values=own, units={key: load.UNITS[key] for key in own}
+    )
+    return Aircraft(name=name, load=usual), {found.label: state.findings}
+
+
+def _unknown_of(aircraft: Aircraft, parts: Sequence[Part]) -> list[str]:
+    """Notes on what the file cannot say of its aircraft. A name of which nothing is known is a mistake."""
+    packs = [part.parameter_set for part in parts if part.model]
+    lacking = [each.label for each in packs if aircraft.name not in each.sensors]
+    if aircraft.load is None and len(lacking) == len(packs):
+        known = sorted({name for each in packs for name in each.sensors})
+        hint = (
+            suggest(aircraft.name, known) if known else "Name the aircraft of each log in the campaign, and fit again."
+        )
+        raise IdentError(f"Neither these sets nor the store know an aircraft '{aircraft.name}'. {hint}")
+    notes = [
+        f"{label} knows no sensors of {aircraft.name}, so its readings will not be corrected." for label in lacking
+    ]
+    if aircraft.load is None:
+        notes.append(f"The store has no load for {aircraft.name}, so forecasts will rest on each flight alone.")
+    return notes
 
 
 def _split(ref: SetRef, store: str | Path) -> tuple[str | None, SetRef]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ident.errors import StoreError, suggest
-from ident.exporters.aircraft.schema import FORMAT, ByPosition, Entry, OnePart
+from ident.exporters.aircraft.schema import FORMAT, FORMAT_WITHOUT_AIRCRAFT, ByPosition, Entry, OnePart
 from ident.exporters.base import Part, Rendered, Settings
 from ident.files import read_text
 from ident.findings import lasts
@@ -26,7 +26,10 @@ def render(parts: Sequence[Part], settings: Settings) -> Rendered:
         content = _entry(parts[0])
     else:
         content = {"positions": {part.position: _entry(part) for part in sorted(parts, key=lambda p: p.position or "")}}
-    body = _HEADING + dump_yaml({_FORMAT_KEY: FORMAT} | content)
+    envelope: dict[str, Any] = {_FORMAT_KEY: FORMAT_WITHOUT_AIRCRAFT}
+    if settings.aircraft:
+        envelope = {_FORMAT_KEY: FORMAT, "aircraft": settings.aircraft.model_dump(exclude_none=True)}
+    body = _HEADING + dump_yaml(envelope | content)
     return Rendered(body + dump_yaml({"checksum": _checksum(body)}))
 
 

@@ -8,7 +8,8 @@ from pydantic.json_schema import models_json_schema
 from ident.findings import Finding, Verdict
 from ident.parameters import Noise, Sensor, Span, Spread, ValidRange, Value
 
-FORMAT = 2
+FORMAT = 3
+FORMAT_WITHOUT_AIRCRAFT = 2  # A file that names no aircraft is written in this, so that older readers still take it.
 Column = tuple[float, ...]
 
 
@@ -73,8 +74,27 @@ class Entry(_Section):
     check: Check
 
 
+class UsualLoad(_Section):
+    """An aircraft's load on one pack, from the set that the store keeps for it."""
+
+    version: int = Field(ge=0)
+    verdict: Verdict
+    values: dict[str, float]
+    units: dict[str, str]
+
+
+class Aircraft(_Section):
+    """The aircraft that a file is for."""
+
+    name: str = Field(min_length=1)
+    """Its key among each pack's `sensors`, whose corrections are to be applied to the readings."""
+    load: UsualLoad | None = None
+
+
 class _Envelope(_Section):
     aircraft_format: int = Field(ge=1, le=FORMAT)
+    aircraft: Aircraft | None = None
+    """From format 3."""
     checksum: str = Field(pattern="^sha256:[0-9a-f]{64}$")
     """Of every byte before this last line, with LF line ends and no byte order mark."""
 

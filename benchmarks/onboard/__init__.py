@@ -1,0 +1,1 @@
+"""The onboard C library, measured: against the Python estimators, and on a Cortex-M4F."""

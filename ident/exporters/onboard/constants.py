@@ -1,0 +1,76 @@
+"""The estimators' constants as C macros, so that the two cannot drift apart."""
+
+from typing import Any
+
+import numpy as np
+
+from ident.campaign import AMBIENT_LIMITS_C
+from ident.estimate import doubts, filters, flying, forecast, gusts, loads, plant, requirements, ukf
+from ident.exporters.aircraft.schema import FORMAT
+from ident.exporters.text import c_float, fill
+from ident.models import base, load
+from ident.parameters import Z95
+
+# These keep their names, but for a leading underscore.
+_BY_MODULE = {
+    base: "ROOM_C PRELOAD_S",
+    load: "BLOCK_S",
+    plant: "FAST_ERROR_S CURRENT_ERROR_S SHIFT_SOC LAG_S SAG_SHARE _WIDEST_CAPACITY_WALK _RESISTANCE_DRIFT",
+    filters: "_LEAST_CORRELATION_S _USUAL_CORRELATION_S _MOST_OWN_CELL_V _LEAST_SHARE _CURRENT_NOISE_C_RATE "
+    "RESTING_C_RATE _RESTING_SIGMAS _LEAST_RESTING_SPREAD _UNKNOWN_SOC",
+    ukf: "_N_PLUS_KAPPA _SOC_DIFFERENCE",
+    doubts: "MISFIT SETTLE_S SOC_MARGIN _CURRENT_MARGIN _TEMPERATURE_MARGIN_K",
+    loads: "_TAKE_OFF_RATIO _IDLE_C_RATE _SURELY_FLYING _FLYING_LOAD _SMOOTHING_S _PLAN_WEIGHT_S",
+    gusts: "_KNOWN_BLOCKS _UNKNOWN_BLOCKS _FAR_STEADIER _MOST_CORRELATION _LEAST_W",
+    flying: "HORIZON_S _SOC_STEP _LEAST_V",
+    forecast: "THRESHOLD_SOC ALARM_S RISK EVERY_S _LOG_OFFSET_S",
+}
+
+
+def header() -> str:
+    """`ident_constants.h`."""
+    counts = {
+        "NEWEST_FORMAT": FORMAT,
+        "OUTLOOK_LEGS": len(gusts.ENDS_S),
+        "MOST_STEPS": flying._MOST_STEPS,
+        "CURRENT_ITERATIONS": flying._CURRENT_ITERATIONS,
+        "HISTORY_PERIODS": int(np.ceil(max(forecast.ForecastSettings.average_s, load.BLOCK_S) / forecast.EVERY_S)),
+    }
+    literals = {name: str(count) for name, count in counts.items()} | {
+        name: _literal(value) for name, value in _numbers().items()
+    }
+    return fill("ident_constants.h.j2", literals=literals)
+
+
+def _numbers() -> dict[str, Any]:
+    numbers = {name.lstrip("_"): getattr(home, name) for home, names in _BY_MODULE.items() for name in names.split()}
+    spans = {
+        "AMBIENT_C": AMBIENT_LIMITS_C,
+        "K": load.K_LIMITS,
+        "KNEE_SOC": plant.KNEE_SOC,
+        "START_SOC": plant.START_SOC_LIMITS,
+        "TRUSTED_SOC": plant._TRUSTED_SOC,
+    }
+    for name, (low, high) in spans.items():
+        numbers |= {f"{name}_LOW": low, f"{name}_HIGH": high}
+    for kind, priors in (("UNTRACKED", plant._UNTRACKED_PRIORS), ("TRACKED", plant._TRACKED_PRIORS)):
+        for factor, (spread, walk) in priors.items():
+            numbers |= {f"{kind}_{factor.upper()}_SPREAD": spread, f"{kind}_{factor.upper()}_WALK": walk}
+    numbers["WIDEST_CAPACITY"], numbers["WIDEST_RESISTANCE"] = plant._WIDEST_PRIORS
+    numbers["LEAST_CELL_NOISE_V"], numbers["USUAL_CELL_NOISE_V"] = filters._CELL_NOISE_V
+    return numbers | {
+        "Z95": Z95,
+        "HOUR_S": 3600,
+        "START_SPREAD": filters.FilterSettings.start_spread,
+        "LOAD_SPREAD": forecast.ForecastSettings.spread,
+        "AVERAGE_S": forecast.ForecastSettings.average_s,
+        "LATE_SHARE": requirements.WINDOW_S[0] / forecast.ALARM_S,
+        "OUTLOOK_ENDS_S": tuple(gusts.ENDS_S),
+        "UNKNOWN_LOADS": gusts.UNKNOWN,
+    }
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, tuple):
+        return "{" + ", ".join(map(_literal, value)) + "}"
+    return f"({c_float(value)})" if value < 0 else c_float(value)

@@ -1,0 +1,147 @@
+/* The estimator of an aircraft's packs: when forecasts begin, and the time left and the alarm that follow from them. */
+#include <string.h>
+
+#include "ident_forecast.h"
+#include "ident_math.h"
+#include "ident_pack.h"
+#include "ident_settings.h"
+
+#define STALE_S 30.0f /* A forecast from longer ago than this is flagged. */
+#define NEVER_US INT64_MAX
+
+/* The standard normal's quantile, for a chance from 0.001 to 0.5, by formula 26.2.23 of Abramowitz and Stegun. */
+static float normal_quantile(float chance) {
+    const float t = sqrtf(-2.0f * logf(chance));
+    return (2.515517f + t * (0.802853f + t * 0.010328f)) / (1.0f + t * (1.432788f + t * (0.189269f + t * 0.001308f))) -
+           t;
+}
+
+ident_status ident_begin(ident_estimator *estimator, ident_pack *packs, int count, const ident_settings *settings) {
+    ident_settings chosen = settings != NULL ? *settings : ident_default_settings();
+    memset(estimator, 0, sizeof *estimator);
+    estimator->times = (ident_times){NAN, NAN, NAN, NAN, 0, 0};
+    estimator->alarm_us = NEVER_US;
+    if (packs == NULL || count < 1) {
+        return IDENT_NOT_A_PACK;
+    }
+    for (int k = 0; k < count; k++) {
+        const ident_status status = ident_settings_check(&chosen, &packs[k].set);
+        if (status != IDENT_OK) {
+            return status;
+        }
+        ident_pack_begin(&packs[k], &chosen);
+    }
+    if (isnan(chosen.threshold_soc)) {
+        chosen.threshold_soc = chosen.cutoff_v > 0.0f ? 0.0f : IDENT_THRESHOLD_SOC;
+    }
+    estimator->settings = chosen;
+    estimator->packs = packs;
+    estimator->count = count;
+    estimator->next_us = ident_next_period_us(0);
+    estimator->risk_share = -normal_quantile(chosen.risk) / IDENT_Z95;
+    return IDENT_OK;
+}
+
+/* Begin the forecast that is due at moment_us, from the packs as they stood at from_us. */
+static void begin_forecast(ident_estimator *estimator, int64_t from_us, int64_t moment_us) {
+    if (!estimator->forecast.busy) {
+        ident_forecast_begin(&estimator->forecast, estimator->packs, estimator->count, &estimator->settings, from_us);
+        estimator->moment_us = moment_us;
+        estimator->next_us = ident_next_period_us(moment_us);
+    }
+}
+
+unsigned ident_update(ident_estimator *estimator, int64_t time_us, const ident_reading *readings) {
+    if (estimator->count == 0) {
+        return IDENT_FLAG_STALE;
+    }
+    const int64_t before_us = estimator->clock.elapsed_us, due_us = estimator->next_us;
+    estimator->alarm = estimator->alarm || estimator->alarm_us <= before_us;
+    ident_tick tick = ident_clock_tick(&estimator->clock, time_us);
+    const int64_t now_us = estimator->clock.elapsed_us;
+    /* As in `ident remaining`, a forecast starts from the last sample up to its moment, unless that is an old one. */
+    if (before_us < due_us && due_us < now_us && tick.step_us < IDENT_US(IDENT_EVERY_S)) {
+        begin_forecast(estimator, before_us, due_us);
+    }
+    if (before_us - estimator->times.from_us > IDENT_US(STALE_S)) {
+        tick.flags |= IDENT_FLAG_STALE;
+    }
+    unsigned flags = 0;
+    for (int k = 0; k < estimator->count; k++) {
+        ident_pack *pack = &estimator->packs[k];
+        pack->flags = ident_pack_update(pack, &estimator->settings, &tick, &readings[k]);
+        pack->flags_seen |= pack->flags;
+        flags |= pack->flags;
+    }
+    if (now_us >= estimator->next_us) {
+        begin_forecast(estimator, now_us, now_us);
+    }
+    return flags;
+}
+
+/* How long after a forecast's sample the alarm is due: by the median, or sooner by the risk of being late. */
+static float alarm_in_s(const ident_estimator *estimator) {
+    const float median_s = ident_min(estimator->times.median_s, IDENT_HORIZON_S), lead_s = estimator->settings.alarm_s;
+    const float earliest_s = ident_min(estimator->times.earliest_s, IDENT_HORIZON_S);
+    const float risky_s = median_s - (median_s - earliest_s) * estimator->risk_share;
+    const float due_s = ident_min(median_s - lead_s, risky_s - lead_s * IDENT_LATE_SHARE);
+    return due_s > 0.0f ? due_s : 0.0f;
+}
+
+static void publish(ident_estimator *estimator) {
+    estimator->times = estimator->forecast.lowest;
+    estimator->alarm = estimator->alarm || estimator->alarm_us <= estimator->moment_us;
+    if (!estimator->alarm) {
+        const int64_t due_us = estimator->times.from_us + (int64_t)(int32_t)(1000.0f * alarm_in_s(estimator)) * 1000;
+        estimator->alarm_us = due_us > estimator->moment_us ? due_us : estimator->moment_us;
+    }
+}
+
+bool ident_work(ident_estimator *estimator, int steps) {
+    for (; steps > 0 && estimator->forecast.busy; steps--) {
+        ident_forecast_step(&estimator->forecast, estimator->packs, estimator->count);
+        if (!estimator->forecast.busy) {
+            publish(estimator);
+        }
+    }
+    return estimator->forecast.busy;
+}
+
+ident_estimate ident_get_estimate(const ident_estimator *estimator, int index) {
+    if (index < 0 || index >= estimator->count || !estimator->packs[index].started) {
+        return (ident_estimate){NAN, NAN, NAN, NAN, NAN, NAN, 0, 0};
+    }
+    return ident_pack_estimate(&estimator->packs[index]);
+}
+
+/* From 1 at the earliest time through 1/2 to 0, linearly in 1 / t, since that is nearly linear in the load. */
+static float completion_of(const ident_remaining *left, float needed_s) {
+    if (needed_s < left->earliest_s || needed_s >= left->latest_s) {
+        return needed_s < left->earliest_s ? 1.0f : 0.0f;
+    }
+    const bool is_likely = needed_s < left->median_s;
+    const float shorter_s = is_likely ? left->earliest_s : left->median_s,
+                longer_s = is_likely ? left->median_s : left->latest_s;
+    const float share = (shorter_s / needed_s - shorter_s / longer_s) / (1.0f - shorter_s / longer_s);
+    return (is_likely ? 0.5f : 0.0f) + 0.5f * share;
+}
+
+ident_remaining ident_get_remaining(const ident_estimator *estimator) {
+    const ident_times *times = &estimator->times;
+    const float age_s = ident_seconds(estimator->clock.elapsed_us - times->from_us);
+    const bool alarm = estimator->alarm_us <= estimator->clock.elapsed_us;
+    ident_remaining left = {
+        .earliest_s = ident_max(times->earliest_s - age_s, 0.0f),
+        .median_s = ident_max(times->median_s - age_s, 0.0f),
+        .latest_s = ident_max(times->latest_s - age_s, 0.0f),
+        .completion = NAN,
+        .age_s = age_s,
+        .pack = times->pack,
+        .alarm = alarm,
+        .alarm_s = alarm ? ident_seconds(estimator->alarm_us) : NAN,
+    };
+    if (estimator->settings.plan != NULL && !isnan(left.median_s)) {
+        left.completion = completion_of(&left, ident_max(times->needed_s - age_s, 1e-9f));
+    }
+    return left;
+}

@@ -1,0 +1,149 @@
+#include "ident_flight.h"
+
+#include <string.h>
+
+#include "ident_math.h"
+#include "ident_plant.h"
+
+#define LEAST_A 1e-12f        /* This keeps a step finite without a load. */
+#define SETTLED_CURRENT 3e-3f /* An iteration that moves the current by less than this share is the last. */
+
+static void enter_leg(ident_flight *flight, const ident_demand *demand, int index) {
+    const ident_leg *leg = &demand->legs[index];
+    float factor = index == 0 ? demand->correction : 1.0f;
+    if (demand->uniform) {
+        factor *= 1.0f + flight->load_side * demand->spread;
+    } else if (flight->load_side > 0.0f) {
+        factor *= demand->high[index];
+    } else if (flight->load_side < 0.0f) {
+        factor /= demand->high[index];
+    }
+    flight->leg = index;
+    flight->leg_end_s = index == demand->count - 1 ? 2.0f * IDENT_HORIZON_S : flight->leg_end_s + leg->duration_s;
+    flight->power_w = factor * leg->power_w;
+    flight->steady_a = factor * leg->current_a;
+    flight->new_leg = true;
+}
+
+void ident_flight_begin(ident_flight *flight, const ident_pack *pack, int cause, float side) {
+    const ident_snapshot *from = &pack->snapshot;
+    const ident_plant *plant = &pack->plant;
+    const float sigmas = IDENT_Z95 * side;
+    float vector[IDENT_MOST_SIZE];
+    for (int row = 0; row < IDENT_MOST_SIZE; row++) {
+        const float away = cause >= IDENT_CAUSE_FILTER ? from->columns[cause - IDENT_CAUSE_FILTER][row] : 0.0f;
+        vector[row] = from->mean[row] + sigmas * away;
+    }
+    *flight = (ident_flight){
+        .shift = vector[plant->states + IDENT_SHIFT],
+        .bias_v = vector[plant->states + IDENT_BIAS],
+        .load_side = cause == IDENT_CAUSE_LOAD ? side : 0.0f,
+        .new_shift = cause == IDENT_CAUSE_SHIFT ? sigmas * plant->errors.shift : 0.0f,
+        .new_bias_v = cause == IDENT_CAUSE_BIAS ? sigmas * plant->errors.bias_v : 0.0f,
+        .gust = cause == IDENT_CAUSE_GUST ? sigmas * from->demand.gust : 0.0f,
+        .temperature_c = from->temperature_c,
+        .leg_end_s = -from->demand.flown_s,
+    };
+    memcpy(flight->x, vector, (size_t)plant->states * sizeof vector[0]);
+    ident_model_init(&flight->model, plant->values, from->temperature_c);
+    ident_plant_adapt(plant, &flight->model, vector);
+    enter_leg(flight, &from->demand, 0);
+}
+
+/* The states after the model's interval. */
+static void advanced(const ident_flight *flight, float current_a, float *after) {
+    float change[IDENT_MOST_STATES] = {0.0f};
+    ident_model_change(&flight->model, flight->x, current_a, change);
+    for (int k = 0; k < IDENT_MOST_STATES; k++) {
+        after[k] = flight->x[k] + change[k];
+    }
+}
+
+/* The current that meets the load halfway through a step, by the fixed point i = P / V(i). */
+static float current_for(ident_flight *flight, float dt_s, float guess_a) {
+    if (!(flight->power_w > 0.0f)) {
+        return flight->steady_a;
+    }
+    ident_model_set_interval(&flight->model, dt_s / 2.0f);
+    for (int k = 0; k < IDENT_CURRENT_ITERATIONS; k++) {
+        float halfway[IDENT_MOST_STATES];
+        advanced(flight, guess_a, halfway);
+        const float voltage_v = ident_max(ident_model_voltage(&flight->model, halfway, guess_a), IDENT_LEAST_V);
+        const float before_a = guess_a;
+        guess_a = flight->power_w / voltage_v + flight->steady_a;
+        if (fabsf(guess_a - before_a) < SETTLED_CURRENT * guess_a) {
+            break;
+        }
+    }
+    return guess_a;
+}
+
+/* The reading to expect of these states at this time, before any gust. */
+static float reading_at(const ident_flight *flight, const ident_plant *plant, const float *x, float time_s) {
+    const float faded = ident_settled(time_s / plant->correlation_s), grown = sqrtf(faded * (2.0f - faded));
+    const float shift = (1.0f - faded) * flight->shift + grown * flight->new_shift;
+    const float bias_v = (1.0f - faded) * flight->bias_v + grown * flight->new_bias_v;
+    return ident_plant_voltage(plant, &flight->model, x, shift, bias_v, flight->current_a);
+}
+
+/* The share of a step that passes before a margin is used up. A NaN leaves none. */
+static float share_within(float before, float after) {
+    if (before > 0.0f && after > 0.0f) {
+        return 1.0f;
+    }
+    return before > 0.0f && after <= 0.0f ? before / (before - after) : 0.0f;
+}
+
+/* Take one step under flight->current_a, and return the share of it that passes before a limit. */
+static float fly(ident_flight *flight, const ident_pack *pack, float dt_s) {
+    const ident_snapshot *from = &pack->snapshot;
+    const ident_values *values = pack->plant.values;
+    const float current_a = flight->current_a, began_c = flight->temperature_c;
+    const bool warms = ident_thermal_is_fitted(values);
+    float after[IDENT_MOST_STATES], sag_v = 0.0f;
+    ident_model_set_interval(&flight->model, dt_s);
+    advanced(flight, current_a, after);
+    if (warms || fabsf(flight->gust) > 0.0f) {
+        sag_v = ident_model_ocv(&flight->model, after[0]) - ident_model_voltage(&flight->model, after, current_a);
+    }
+    if (warms) {
+        const float heat_w = ident_thermal_pack_w(values, after[0], current_a, sag_v);
+        flight->temperature_c += ident_thermal_change(values, began_c, heat_w, from->ambient_c, dt_s);
+        ident_model_set_temperature(&flight->model, flight->temperature_c);
+    }
+    const float floor_v = from->floor_v + flight->gust * sag_v * current_a / (current_a + LEAST_A);
+    const float left_v = reading_at(flight, &pack->plant, after, flight->time_s + dt_s) - floor_v;
+    float share = share_within(flight->x[0] - from->floor_soc, after[0] - from->floor_soc);
+    /* Within a leg, a step starts from where the last one ended, which was above the floor. */
+    if (flight->new_leg || !(left_v > 0.0f)) {
+        ident_model_set_temperature(&flight->model, began_c);
+        const float margin_v = reading_at(flight, &pack->plant, flight->x, flight->time_s) - floor_v;
+        ident_model_set_temperature(&flight->model, flight->temperature_c);
+        share = ident_min(share, share_within(margin_v, left_v));
+    }
+    memcpy(flight->x, after, sizeof after);
+    return share;
+}
+
+bool ident_flight_step(ident_flight *flight, const ident_pack *pack) {
+    const ident_demand *demand = &pack->snapshot.demand;
+    while (flight->leg < demand->count - 1 && flight->leg_end_s <= flight->time_s) {
+        enter_leg(flight, demand, flight->leg + 1);
+    }
+    /* Each step draws about the same charge, so that a light load takes no more steps than a heavy one. */
+    const float rough_a = flight->power_w / pack->plant.nominal_v + flight->steady_a;
+    const float whole_s = IDENT_SOC_STEP * pack->plant.values->C_max * flight->model.capacity / (rough_a + LEAST_A);
+    const bool ends_leg = whole_s >= flight->leg_end_s - flight->time_s;
+    const float dt_s = ends_leg ? flight->leg_end_s - flight->time_s : whole_s;
+    flight->current_a = current_for(flight, dt_s, flight->new_leg ? rough_a : flight->current_a);
+    const float share = fly(flight, pack, dt_s);
+    flight->new_leg = false;
+    if (share > 0.0f) {
+        flight->time_s = ends_leg && share >= 1.0f ? flight->leg_end_s : flight->time_s + share * dt_s;
+    }
+    if (flight->time_s >= IDENT_HORIZON_S) {
+        flight->time_s = INFINITY;
+        return false;
+    }
+    return share >= 1.0f && ++flight->steps < IDENT_MOST_STEPS;
+}

@@ -1,0 +1,45 @@
+#include "ident_plant.h"
+
+#include <string.h>
+
+#include "ident_math.h"
+
+void ident_plant_adapt(const ident_plant *plant, ident_model *model, const float *vector) {
+    model->capacity = expf(vector[plant->states + IDENT_CAPACITY]);
+    model->resistance = expf(vector[plant->states + IDENT_RESISTANCE]);
+}
+
+float ident_plant_voltage(const ident_plant *plant, const ident_model *model, const float *x, float shift, float bias_v,
+                          float current_a) {
+    /* Past empty and full the voltage goes on sloping, which leads a stray estimate back. */
+    const float shifted = x[0] + shift;
+    float inside[IDENT_MOST_STATES];
+    memcpy(inside, x, sizeof inside);
+    inside[0] = ident_clip(shifted, IDENT_TRUSTED_SOC_LOW, IDENT_TRUSTED_SOC_HIGH);
+    return ident_model_voltage(model, inside, current_a) + (plant->span_v * (shifted - inside[0]) + bias_v);
+}
+
+ident_errors ident_plant_errors(const ident_plant *plant, const ident_model *model, const float *x, float current_a) {
+    const float soc = ident_clip(x[0], IDENT_TRUSTED_SOC_LOW, IDENT_TRUSTED_SOC_HIGH);
+    const float loaded_v = ident_plant_voltage(plant, model, x, soc - x[0], 0.0f, current_a);
+    const float of_sag_v = IDENT_SAG_SHARE * fabsf(ident_model_ocv(model, soc) - loaded_v);
+    const float near = ident_clip((IDENT_KNEE_SOC_HIGH - soc) / (IDENT_KNEE_SOC_HIGH - IDENT_KNEE_SOC_LOW), 0.0f, 1.0f);
+    return (ident_errors){
+        .shift = ident_max(plant->errors.shift, near * IDENT_LAG_S * fabsf(current_a) / plant->values->C_max),
+        .bias_v = ident_max(plant->errors.bias_v, near * of_sag_v),
+        .fast_v = ident_max(plant->errors.fast_v, of_sag_v),
+    };
+}
+
+void ident_plant_process_variance(const ident_plant *plant, ident_errors errors, float current_a, float dt_s,
+                                  float *variance) {
+    const float capacity_c = plant->values->C_max, renewed = ident_settled(2.0f * dt_s / plant->correlation_s);
+    float *extras = &variance[plant->states];
+    memset(variance, 0, (size_t)plant->states * sizeof *variance);
+    variance[0] = ident_square(plant->current_a / capacity_c) * IDENT_CURRENT_ERROR_S * dt_s;
+    for (int k = 0; k < IDENT_FACTORS; k++) {
+        extras[k] = ident_square(plant->walk[k]) * fabsf(current_a) * dt_s / capacity_c;
+    }
+    extras[IDENT_SHIFT] = ident_square(errors.shift) * renewed;
+    extras[IDENT_BIAS] = ident_square(errors.bias_v) * renewed;
+}

@@ -1,0 +1,55 @@
+/* The filter's noise levels and priors, from the errors that a set states. */
+#include "ident_math.h"
+#include "ident_plant.h"
+
+static float or_else(float stated, float usual) {
+    return isnan(stated) ? usual : stated;
+}
+
+/* Each factor's standard deviation at the start, which is at least what the fit has seen, and its walk. */
+static void set_priors(ident_plant *plant, const ident_settings *settings, float capacity, float resistance) {
+    const bool of_capacity = settings->track_capacity, of_resistance = settings->track_resistance;
+    plant->spread[IDENT_CAPACITY] =
+        ident_max(of_capacity ? IDENT_TRACKED_CAPACITY_SPREAD : IDENT_UNTRACKED_CAPACITY_SPREAD,
+                  ident_min(capacity, IDENT_WIDEST_CAPACITY));
+    plant->spread[IDENT_RESISTANCE] =
+        ident_max(of_resistance ? IDENT_TRACKED_RESISTANCE_SPREAD : IDENT_UNTRACKED_RESISTANCE_SPREAD,
+                  ident_min(resistance, IDENT_WIDEST_RESISTANCE));
+    plant->walk[IDENT_CAPACITY] =
+        ident_clip(capacity, of_capacity ? IDENT_TRACKED_CAPACITY_WALK : IDENT_UNTRACKED_CAPACITY_WALK,
+                   IDENT_WIDEST_CAPACITY_WALK);
+    plant->walk[IDENT_RESISTANCE] = ident_clip(
+        IDENT_RESISTANCE_DRIFT * resistance,
+        of_resistance ? IDENT_TRACKED_RESISTANCE_WALK : IDENT_UNTRACKED_RESISTANCE_WALK, IDENT_WIDEST_RESISTANCE);
+}
+
+/* Split the open-loop error among its causes, so that the filter can take out those that last a flight. */
+static void set_errors(ident_plant *plant, const ident_set *set, const ident_settings *settings) {
+    const float cells = (float)set->cells_in_series;
+    const float open_loop_v =
+        or_else(ident_max(set->noise.voltage_v, cells * IDENT_LEAST_CELL_NOISE_V), cells * IDENT_USUAL_CELL_NOISE_V);
+    const float own_v = ident_min(open_loop_v, cells * IDENT_MOST_OWN_CELL_V);
+    /* A set without a spread has the rest of its error put down to the capacity. */
+    const float rest_v = set->noise.voltage_v > 0.0f ? sqrtf((open_loop_v - own_v) * (open_loop_v + own_v)) : 0.0f;
+    const float slow_v = ident_max(or_else(set->spread.voltage_v, own_v), own_v);
+    const float share = ident_clip(slow_v / open_loop_v, IDENT_LEAST_SHARE, 1.0f);
+    const float stated_s = set->noise.voltage_correlation_s;
+    plant->open_loop_v = open_loop_v;
+    plant->errors = (ident_errors){.shift = IDENT_SHIFT_SOC, .bias_v = slow_v, .fast_v = slow_v * share};
+    plant->correlation_s =
+        ident_max(stated_s > 0.0f ? stated_s : IDENT_USUAL_CORRELATION_S, IDENT_LEAST_CORRELATION_S) / share;
+    plant->current_a = or_else(set->noise.current_a, IDENT_CURRENT_NOISE_C_RATE * set->values.C_max / IDENT_HOUR_S);
+    set_priors(plant, settings, or_else(set->spread.capacity, rest_v / fabsf(plant->span_v)),
+               or_else(set->spread.resistance, 0.0f));
+}
+
+void ident_plant_init(ident_plant *plant, const ident_set *set, const ident_settings *settings) {
+    ident_model model;
+    ident_model_init(&model, &set->values, IDENT_ROOM_C);
+    plant->values = &set->values;
+    plant->states = ident_model_states(&set->values);
+    plant->size = plant->states + IDENT_EXTRAS;
+    plant->span_v = ident_model_ocv(&model, 1.0f) - ident_model_ocv(&model, 0.0f);
+    plant->nominal_v = ident_model_ocv(&model, 0.5f);
+    set_errors(plant, set, settings);
+}

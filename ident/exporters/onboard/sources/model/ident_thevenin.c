@@ -1,0 +1,107 @@
+/* The Thevenin model: tables over the SOC, up to three RC pairs, and optional terms.
+ *
+ * x holds the SOC, the current through each pair's resistor, the slow current of diffusion, and the hysteresis.
+ * A term that the set lacks has no state, and its values are 0.
+ */
+#include "ident_math.h"
+#include "ident_model.h"
+#include "ident_table.h"
+
+#define IDENT_ZERO_C_K 273.15f
+
+int ident_thevenin_states(const ident_values *values) {
+    int count = 1 + (values->tau_D > 0.0f) + (values->M.count > 0);
+    for (int k = 1; k <= IDENT_MOST_PAIRS; k++) {
+        count += values->tau_k[k] > 0.0f;
+    }
+    return count;
+}
+
+static float ident_arrhenius(float activation_k, float cold) {
+    return fabsf(activation_k) > 0.0f ? expf(activation_k * cold) : 1.0f;
+}
+
+void ident_thevenin_set_temperature(ident_model *model, float temperature_c) {
+    const ident_values *v = model->values;
+    const float reference_k = v->T_ref + IDENT_ZERO_C_K;
+    model->warmth_k = ident_clip(temperature_c, IDENT_MODEL_C_LOW, IDENT_MODEL_C_HIGH) - v->T_ref;
+    /* 1/T - 1/T_ref, in a form that does not cancel. */
+    model->cold = -model->warmth_k / ((reference_k + model->warmth_k) * reference_k);
+    model->pace = ident_arrhenius(-v->E_tau, model->cold);
+    model->diffusion = ident_arrhenius(v->E_D, model->cold);
+    for (int k = 0; k <= IDENT_MOST_PAIRS; k++) {
+        model->arrhenius[k] = ident_arrhenius(v->E_k[k], model->cold);
+    }
+}
+
+void ident_thevenin_set_interval(ident_model *model) {
+    const ident_values *v = model->values;
+    const float paced_s = model->dt_s * model->pace;
+    int row = 1;
+    for (int k = 1; k <= IDENT_MOST_PAIRS; k++) {
+        if (v->tau_k[k] > 0.0f) {
+            model->settled[row++] = ident_settled(paced_s / v->tau_k[k]);
+        }
+    }
+    if (v->tau_D > 0.0f) {
+        model->settled[row] = ident_settled(paced_s / v->tau_D);
+    }
+}
+
+void ident_thevenin_change(const ident_model *model, const float *x, float current_a, float *change) {
+    const ident_values *v = model->values;
+    const int last_lag = ident_thevenin_states(v) - 1 - (v->M.count > 0);
+    const float fall = current_a * model->dt_s / (v->C_max * model->capacity);
+    change[0] = -fall;
+    for (int row = 1; row <= last_lag; row++) {
+        change[row] = (current_a - x[row]) * model->settled[row];
+    }
+    if (v->M.count > 0) {
+        const float target = current_a < 0.0f ? -1.0f : 1.0f, rate = current_a < 0.0f ? v->gamma_c : v->gamma;
+        change[last_lag + 1] = (target - x[last_lag + 1]) * ident_settled(rate * fabsf(fall));
+    }
+}
+
+/* The SOC at the electrodes' surface, which diffusion keeps behind the mean. */
+static float ident_surface_soc(const ident_model *model, const float *x) {
+    const ident_values *v = model->values;
+    if (!(v->tau_D > 0.0f)) {
+        return x[0];
+    }
+    float lag_c = 0.0f;
+    int row = 1;
+    for (int k = 1; k <= IDENT_MOST_PAIRS; k++) {
+        if (v->tau_k[k] > 0.0f) {
+            lag_c += v->D_k[k] * x[row++];
+        }
+    }
+    return x[0] - (lag_c + v->D * x[row]) * model->diffusion / (v->C_max * model->capacity);
+}
+
+float ident_thevenin_ocv(const ident_model *model, float soc) {
+    const ident_values *v = model->values;
+    const float volts = ident_read(&v->OCV, ident_locate(&v->SOC_ocv, soc));
+    if (v->dOCV_dT.count == 0) {
+        return volts;
+    }
+    return volts + ident_read(&v->dOCV_dT, ident_locate(&v->SOC_r, soc)) * model->warmth_k;
+}
+
+float ident_thevenin_voltage(const ident_model *model, const float *x, float current_a) {
+    const ident_values *v = model->values;
+    const float surface = ident_surface_soc(model, x);
+    const ident_place place = ident_locate(&v->SOC_r, surface);
+    const float pair_factor = model->resistance * ident_arrhenius(ident_read(&v->E_soc, place), model->cold);
+    float sag_v = ident_read(&v->R_k[0], place) * model->resistance * model->arrhenius[0] * current_a;
+    int row = 1;
+    for (int k = 1; k <= IDENT_MOST_PAIRS; k++) {
+        if (v->tau_k[k] > 0.0f) {
+            const float drop_v = ident_read(&v->R_k[k], place) * pair_factor * model->arrhenius[k] * x[row++];
+            sag_v += v->B_k[k] > 0.0f ? asinhf(v->B_k[k] * drop_v) / v->B_k[k] : drop_v; /* Butler-Volmer kinetics. */
+        }
+    }
+    if (v->M.count > 0) {
+        sag_v += ident_read(&v->M, place) * x[row + (v->tau_D > 0.0f)];
+    }
+    return ident_thevenin_ocv(model, surface) - sag_v;
+}

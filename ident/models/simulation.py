@@ -13,6 +13,7 @@ from ident.models.base import SOC_GRID, Model, Scalar, Values, as_arrays, crossi
 from ident.models.compiling import kept
 
 CHUNK_ROWS = 2048  # Every profile runs in pieces of one length, so one compilation serves them all.
+TEMPERATURE_LIMITS_C = (-70, 200)  # Anything else is taken for a mistake, such as kelvins.
 
 
 class Trace(NamedTuple):
@@ -58,11 +59,16 @@ def run(
     """Simulate from rest, or from under a steady `preload_a`. `current_a[k]` flows for `step_s[k]`, up to row k."""
     values = as_arrays(values)
     ambient_c = np.broadcast_to(np.asarray(ambient_c, dtype=float), len(step_s))
-    if start_temperature_c is None:
-        start_temperature_c = thermal.rest_c(values, ambient_c[0])
-    state = _start(model, values, *np.array([start_soc, preload_a, start_temperature_c], dtype=float))
-    carry = (np.asarray(state), np.float64(start_temperature_c))
+    carry = initial(model, values, ambient_c[0], start_soc, start_temperature_c, preload_a)
     return Trace(*in_chunks(partial(_run_chunk, model, values), carry, (step_s, current_a, ambient_c)))
+
+
+def initial(
+    model: Model, values: Values, ambient_c: float, soc: float, temperature_c: float | None, preload_a: float = 0.0
+) -> tuple[np.ndarray, np.float64]:
+    """The state and the temperature from which a simulation starts. By default the pack has rested in the ambient."""
+    first_c = np.float64(thermal.rest_c(values, ambient_c) if temperature_c is None else temperature_c)
+    return np.asarray(_start(model, values, *np.array([soc, preload_a, first_c], dtype=float))), first_c
 
 
 def run_motor(

@@ -1,5 +1,6 @@
 """Open-loop simulation of a set under a load."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,21 +12,28 @@ from ident.fitting.scoring import corrected
 from ident.fitting.uncertainty.band import deviation_v
 from ident.logs.log import Floats, Log
 from ident.logs.options import ReadOptions
+from ident.logs.power_profile import read_load
 from ident.logs.read import read_profile
-from ident.models import simulation, thermal
+from ident.models import driving, simulation, thermal
 from ident.models.base import ROOM_C, Model, Values
+from ident.models.driving import Driven, Limit, Load
 from ident.models.registry import get_model
+from ident.models.simulation import TEMPERATURE_LIMITS_C
 from ident.parameters import Z95, ParameterSet
 from ident.workflows.lifecycle.status import standing, verdict_notices
 from ident.workflows.sets import load_set, refuse_load
 
 _OPENING_SHARE = 0.01  # Of the capacity; a voltage that is first read after more is no longer the start's.
 
-_TEMPERATURE_LIMITS_C = (-70, 200)  # Anything else is taken for a mistake, such as kelvins.
 # Multiples of the empty and the full resting voltage. A start outside them is of another pack, or of one cell.
 _LOWEST_START, _HIGHEST_START = 0.75, 1.1
 # How far a run may leave the fitted range without a notice. That of the current is a share of the range's width.
 _SOC_MARGIN, _CURRENT_MARGIN, _TEMPERATURE_MARGIN_K = 0.02, 0.1, 3
+_STOPS = {
+    "voltage": "the voltage reaches the cut-off",
+    "soc": "the SOC reaches the threshold",
+    "power": "the pack can no longer give the power",
+}
 
 
 def simulate(
@@ -37,6 +45,9 @@ def simulate(
     start_soc: float | None = None,
     ambient_c: float | None = None,
     start_temperature_c: float | None = None,
+    cutoff_v: float | None = None,
+    threshold_soc: float | None = None,
+    power_column: str | None = None,
     band: bool = False,
     aircraft: str | None = None,
     options: ReadOptions | None = None,
@@ -48,13 +59,17 @@ def simulate(
 
     Args:
         parameter_set: The set: `PACK`, `PACK@3`, a file, or a `ParameterSet`.
-        profile: A file, a table or a log with time and current. Discharge is positive.
+        profile: A file, a table or a log with the time and a current, or with `power_w` in the current's place.
+            Discharge is positive.
         store: The folder in which packs are looked up.
         start_voltage_v: The whole pack's resting voltage at the start, in V.
         start_soc: The SOC at the start, from 0 to 1.
         ambient_c: The air's temperature in °C. By default it is the profile's own, else the fitted temperature nearest
             to 25 °C.
         start_temperature_c: The temperature at the start in °C. By default it is that of a rest in the ambient.
+        cutoff_v: Stop when a discharge brings the whole pack's voltage down to this, in V.
+        threshold_soc: Stop when a discharge brings the SOC down to this, from 0 to 1.
+        power_column: The heading of the power to draw, for a profile that has a current too or an unusual heading.
         band: Whether to add the 95 % limits of the voltage.
         aircraft: The aircraft whose sensors logged the profile. The set's corrections for them are applied.
         options: How to read the profile.
@@ -63,60 +78,122 @@ def simulate(
     Returns:
         A row for each of the profile's, with `time_s` and `current_a`. A pack adds `voltage_v`, `soc`, `temperature_c`
         if it has a thermal fit, and under `band` also `voltage_low_v` and `voltage_high_v`. A motor adds only
-        `temperature_c`. What was assumed or extrapolated is listed in `attrs["notices"]`.
+        `temperature_c`. Under a power, `power_w` comes before the `current_a` that it draws.
+        The table ends early, with a row at that moment, if the pack reaches a limit or cannot give the power.
+        `attrs["stopped"]` is then `voltage`, `soc` or `power`, and otherwise None. What was assumed or extrapolated is
+        listed in `attrs["notices"]`.
 
     Raises:
         StoreError: The set cannot be found or read.
         LogError: The profile cannot be read.
-        IdentError: Both starts are given, a start or a temperature is not plausible, or the set does not know the
-            aircraft.
+        IdentError: Both starts are given, a start, a limit or a temperature is not plausible, or the set does not
+            know the aircraft.
     """
-    fitted, given = load_set(parameter_set, store=store), read_profile(profile, options)
+    fitted = load_set(parameter_set, store=store)
     refuse_load(fitted)
     _check(fitted, start_voltage_v, start_soc, ambient_c, start_temperature_c, aircraft)
-    sensor = fitted.sensors.get(aircraft or "")
-    log, notices = corrected(given, sensor), [*verdict_notices(fitted, store), *given.notices]
-    surroundings_c = _ambient_c(fitted, log, ambient_c, notices)
-    columns = {"time_s": given.start_s + given.time_s, "current_a": given.current_a}
     if fitted.model == thermal.NAME:
-        columns["temperature_c"] = simulation.run_motor(
-            fitted.values, log.step_s, log.current_a, surroundings_c, start_temperature_c
-        )
-        return _table(columns, fitted, notices)
+        if (cutoff_v, threshold_soc, power_column) != (None, None, None):
+            raise IdentError(f"{fitted.label} is a motor, with no voltage or SOC. Give it a current, and no limit.")
+        return _motor(fitted, read_profile(profile, options), store, ambient_c, start_temperature_c, aircraft)
 
-    chosen, offset_v = get_model(model or fitted.model), sensor.voltage_offset_v if sensor else 0.0
+    chosen, sensor = get_model(model or fitted.model), fitted.sensors.get(aircraft or "")
+    check_limits(fitted, chosen, cutoff_v, threshold_soc)
+    nominal_v = float(simulation.ocv_curve(chosen, fitted.values, np.array([0.5]))[0])
+    given, power_w = read_load(profile, options, power_column, nominal_v)
+    log, notices = corrected(given, sensor), [*verdict_notices(fitted, store), *given.notices]
+    if power_w is not None:
+        log = replace(log, current_a=power_w / np.where(log.voltage_v > 0, log.voltage_v, nominal_v))
+        notices += ["The power is taken as true, so only the voltage is as that aircraft reads it."] * bool(sensor)
+    surroundings_c, offset_v = _ambient_c(fitted, log, ambient_c, notices), sensor.voltage_offset_v if sensor else 0.0
     first_c = surroundings_c[0] if start_temperature_c is None else start_temperature_c
     reading = None if start_voltage_v is None else (start_voltage_v - offset_v, 0.0)
     if reading is None and start_soc is None:
-        first = int(np.isfinite(log.voltage_v).argmax())  # A sensor may be dead for the first rows.
-        if np.isfinite(log.voltage_v[first]) and abs(log.drawn_ah[first]) <= _OPENING_SHARE * fitted.capacity_ah:
-            reading = (log.voltage_v[first], log.current_a[first])
-            notices.append(
-                f"No start was given, so it is read from the profile's first voltage, {given.voltage_v[first]:.3f} V."
-            )
-        else:
-            notices.append(
-                "No start was given, so the pack starts full. State a starting voltage or SOC if it does not."
-            )
+        reading = _first_reading(fitted, given, log, notices)
     if reading:
         _check_voltage(fitted, chosen, reading[0], first_c)
 
-    def trace_of(values: Values) -> simulation.Trace:
+    def driven_by(load: Load, values: Values) -> Driven:
         soc = simulation.soc_at(chosen, values, reading[0], first_c, reading[1]) if reading else start_soc
-        return simulation.run(
-            chosen, values, log.step_s, log.current_a, surroundings_c, 1.0 if soc is None else soc, start_temperature_c
-        )
+        return driving.drive(chosen, values, load, 1.0 if soc is None else soc, start_temperature_c)
 
-    trace = trace_of(fitted.values)
-    columns |= {"voltage_v": trace.voltage_v + offset_v, "soc": trace.soc}
+    load = Load(log.step_s, log.current_a if power_w is None else power_w, surroundings_c, power_w is not None)
+    of_row, limit = np.arange(len(log)), None
+    if load.is_power or (cutoff_v, threshold_soc) != (None, None):
+        load, of_row = driving.refined(chosen, fitted.values, load)
+        true_cutoff_v = None if cutoff_v is None else cutoff_v - offset_v
+        load, limit = driving.until_limit(load, driven_by(load, fitted.values), true_cutoff_v, threshold_soc)
+    if not len(load.step_s):
+        raise IdentError(f"{fitted.label} cannot give the power of the first row. Check its unit, and the start.")
+    trace, current_a, _ = driven_by(load, fitted.values)
+    outputs = {"voltage_v": trace.voltage_v + offset_v, "soc": trace.soc}
     merely_assumed = "C_t" in fitted.uncertainty.undetermined and fitted.noise.temperature_k is None
     if thermal.is_fitted(fitted.values) and not merely_assumed:
-        columns["temperature_c"] = trace.temperature_c
+        outputs["temperature_c"] = trace.temperature_c
     if band:
         cycles = (standing(fitted, store=store).cycle or 0) - fitted.cycle
-        half_v = Z95 * deviation_v(chosen, fitted, trace_of, trace, log.current_a, cycles, notices)
-        columns |= {"voltage_low_v": columns["voltage_v"] - half_v, "voltage_high_v": columns["voltage_v"] + half_v}
-    return _table(columns, fitted, notices, temperature_c=trace.temperature_c)
+        half_v = Z95 * deviation_v(
+            chosen, fitted, lambda values: driven_by(load, values).trace, trace, current_a, cycles, notices
+        )
+        outputs |= {"voltage_low_v": outputs["voltage_v"] - half_v, "voltage_high_v": outputs["voltage_v"] + half_v}
+
+    row_ends = np.flatnonzero(np.diff(of_row[: len(current_a)], append=len(log)))
+    time_s = given.start_s + given.time_s[: len(row_ends)]
+    if limit:
+        time_s[-1] = min(given.start_s + load.step_s.sum(), time_s[-1])
+        notices.append(f"Stopped at {time_s[-1]:.1f} s, where {_STOPS[limit]}.")
+    inputs = {"current_a": given.current_a[: len(row_ends)]}
+    if power_w is not None:
+        inputs = {"power_w": power_w[: len(row_ends)], "current_a": current_a[row_ends]}
+    columns = {"time_s": time_s, **inputs, **{name: column[row_ends] for name, column in outputs.items()}}
+    return _table(columns, fitted, notices, limit, temperature_c=trace.temperature_c[row_ends])
+
+
+def _motor(
+    fitted: ParameterSet,
+    given: Log,
+    store: str | Path,
+    ambient_c: float | None,
+    start_temperature_c: float | None,
+    aircraft: str | None,
+) -> pd.DataFrame:
+    log = corrected(given, fitted.sensors.get(aircraft or ""))
+    notices = [*verdict_notices(fitted, store), *given.notices]
+    surroundings_c = _ambient_c(fitted, log, ambient_c, notices)
+    warmed_c = simulation.run_motor(fitted.values, log.step_s, log.current_a, surroundings_c, start_temperature_c)
+    columns = {"time_s": given.start_s + given.time_s, "current_a": given.current_a, "temperature_c": warmed_c}
+    return _table(columns, fitted, notices)
+
+
+def _first_reading(fitted: ParameterSet, given: Log, log: Log, notices: list[str]) -> tuple[float, float] | None:
+    """The true voltage and current with which the profile opens, if it has a voltage."""
+    first = int(np.isfinite(log.voltage_v).argmax())  # A sensor may be dead for the first rows.
+    if np.isfinite(log.voltage_v[first]) and abs(log.drawn_ah[first]) <= _OPENING_SHARE * fitted.capacity_ah:
+        notices.append(
+            f"No start was given, so it is read from the profile's first voltage, {given.voltage_v[first]:.3f} V."
+        )
+        return log.voltage_v[first], log.current_a[first]
+    notices.append("No start was given, so the pack starts full. State a starting voltage or SOC if it does not.")
+    return None
+
+
+def check_limits(fitted: ParameterSet, model: Model, cutoff_v: float | None, threshold_soc: float | None) -> None:
+    """Refuse a limit that is in per cent, or for one cell of a pack."""
+    if threshold_soc is not None and not 0 <= threshold_soc < 1:
+        raise IdentError(f"The SOC threshold is {threshold_soc:g}, but it runs from 0 to below 1. For 30 %, give 0.3.")
+    if cutoff_v is not None:
+        half_v, full_v = simulation.ocv_curve(model, fitted.values, np.array([0.5, 1.0]))
+        if not half_v / 2 <= cutoff_v < full_v:
+            raise IdentError(
+                f"The cut-off of {cutoff_v:g} V does not suit {fitted.label}, which rests at {full_v:.2f} V when "
+                f"full. Give the whole pack's voltage, from {half_v / 2:.2f} V up."
+            )
+
+
+def check_temperature(name: str, value_c: float | None) -> None:
+    """Refuse one that is in kelvin."""
+    if value_c is not None and not TEMPERATURE_LIMITS_C[0] <= value_c <= TEMPERATURE_LIMITS_C[1]:
+        raise IdentError(f"The {name} temperature is {value_c:g}, which is not plausible. Give it in °C.")
 
 
 def _check(
@@ -131,9 +208,8 @@ def _check(
         raise IdentError("Give a starting voltage or a starting SOC, not both.")
     if start_soc is not None and not 0 <= start_soc <= 1:
         raise IdentError(f"The starting SOC is {start_soc:g}, but it runs from 0 to 1. For 80 %, give 0.8.")
-    for name, value in (("ambient", ambient_c), ("starting", start_temperature_c)):
-        if value is not None and not _TEMPERATURE_LIMITS_C[0] <= value <= _TEMPERATURE_LIMITS_C[1]:
-            raise IdentError(f"The {name} temperature is {value:g}, which is not plausible. Give it in °C.")
+    check_temperature("ambient", ambient_c)
+    check_temperature("starting", start_temperature_c)
     if aircraft is not None and aircraft not in fitted.sensors:
         raise IdentError(
             f"{fitted.label} knows no sensors of aircraft '{aircraft}'. {suggest(aircraft, fitted.sensors)}"
@@ -158,7 +234,9 @@ def _ambient_c(fitted: ParameterSet, log: Log, stated_c: float | None, notices: 
     return np.full(len(log), stated_c)
 
 
-def _table(columns: dict[str, Any], fitted: ParameterSet, notices: list[str], **hidden: Floats) -> pd.DataFrame:
+def _table(
+    columns: dict[str, Any], fitted: ParameterSet, notices: list[str], limit: Limit | None = None, **hidden: Floats
+) -> pd.DataFrame:
     table, seen = pd.DataFrame(columns), columns | hidden
     for name, label, margin in (
         ("soc", "SOC", _SOC_MARGIN),
@@ -173,5 +251,5 @@ def _table(columns: dict[str, Any], fitted: ParameterSet, notices: list[str], **
                 f"From {columns['time_s'][outside[0]]:.0f} s, {len(outside)} rows are extrapolated: the {label} "
                 f"leaves the fitted range of {span[0]:.3g} to {span[1]:.3g}."
             )
-    table.attrs["notices"] = notices
+    table.attrs |= {"notices": notices, "stopped": limit}
     return table

@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 from ident.campaign import Battery, Campaign, LogEntry, Split
+from ident.campaign_dict import origin_of, read_entry
 from ident.errors import CampaignError
 from ident.findings import Finding, lasts
 from ident.logs.inspect.falls import Fall
@@ -18,7 +19,6 @@ from ident.logs.inspect.kinds import guess_kind
 from ident.logs.inspect.segments import main_discharge
 from ident.logs.inspect.sensor_faults import sensor_faults
 from ident.logs.log import Floats, Kind, Log
-from ident.logs.read import read_log
 from ident.logs.resample import opening_rows
 from ident.models.base import ROOM_C
 from ident.parameters import Cells
@@ -132,7 +132,7 @@ def _read(campaign: Campaign, entry: LogEntry) -> CampaignLog:
     for motor in campaign.motors:
         extra |= dict.fromkeys(motor.current, "current")
         extra[motor.temperature] = "temperature"
-    log, faults = discharge_of(entry.file, read_log(campaign.path_of(entry), entry, extra=extra))
+    log, faults = discharge_of(entry.file, read_entry(campaign, entry, extra))
     check_against_label(entry.file, log, campaign.battery)
     return CampaignLog(
         name=entry.file,
@@ -207,10 +207,7 @@ def draw_splits(logs: Sequence[CampaignLog], stated: Sequence[Split | None], see
 
 def _refuse_leaks(campaign: Campaign, logs: Sequence[CampaignLog]) -> None:
     """Splits are by whole log, so two windows of one file are the same data too."""
-    paths = [campaign.path_of(entry).resolve() for entry in campaign.logs]
-    sources = [
-        (path, entry.battery, entry.sheet, entry.columns) for path, entry in zip(paths, campaign.logs, strict=True)
-    ]
+    sources = [(origin_of(campaign, entry), entry.battery, entry.sheet, entry.columns) for entry in campaign.logs]
     for (a, source_a), (b, source_b) in combinations(zip(logs, sources, strict=True), 2):
         if a.split != b.split and (source_a == source_b or a.sha256 == b.sha256):
             raise CampaignError(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from ident.campaign import Campaign, load_campaign
+from ident.campaign_dict import CampaignSource, as_campaign
 from ident.errors import IdentError
 from ident.fitting.benchmark import SPLITS, BenchmarkProblem, BenchmarkRun, run_benchmark
 from ident.fitting.data import read_campaign_logs
@@ -39,7 +39,7 @@ _NEAR = 0.02  # A seed has reached the best if its cost is within this share of 
 
 
 def compare(
-    campaign: str | Path | Campaign,
+    campaign: CampaignSource,
     *,
     optimizers: str | Optimizer | Iterable[str | Optimizer] | None = None,
     model: str | Model | None = None,
@@ -55,7 +55,8 @@ def compare(
     smaller than these.
 
     Args:
-        campaign: A campaign or its file.
+        campaign: A campaign's file, what `load_campaign` returned, or a dict with a campaign file's keys. In a dict,
+            a log may have `data` (a data frame or a `Log`) and a `name` in place of `file`.
         optimizers: One optimizer or several. Each is a name such as `anneal+lm`, or your own function. By default ten
             built-in ones are run.
         model: A model or its name. By default it is the campaign's, or else the default model.
@@ -81,7 +82,7 @@ def compare(
         IdentError: The model or an optimizer is unknown, there is no optimizer, two share a name, `seeds`, `budget` or
             `seed` is not a large enough whole number, or no optimizer would use `studies`.
     """
-    campaign = campaign if isinstance(campaign, Campaign) else load_campaign(campaign)
+    campaign = as_campaign(campaign)
     chosen = registry.get_model(model or campaign.model or registry.DEFAULT)
     refuse_unknown([*campaign.fix, *campaign.bounds], [*chosen.units(), *THERMAL_NAMES])
     steps_by_name, seed = _steps_by_name(optimizers, studies), campaign.seed if seed is None else seed

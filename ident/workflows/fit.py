@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
-from ident.campaign import Campaign, load_campaign
+from ident.campaign import Campaign
+from ident.campaign_dict import CampaignSource, as_campaign
 from ident.errors import CampaignError, StoreError
 from ident.findings import Finding, finding
 from ident.fitting.checks.campaign import screen_campaign
@@ -16,7 +17,7 @@ from ident.fitting.data import CampaignLog, read_campaign_logs
 from ident.fitting.loads.load_sets import load_sets
 from ident.fitting.optimizers.base import Optimizer
 from ident.fitting.optimizers.registry import DEFAULT, steps_of
-from ident.fitting.pipeline import fit_campaign
+from ident.fitting.pipeline import Outcome, fit_campaign
 from ident.fitting.scoring import Prediction, predict
 from ident.fitting.stages import SKIP, Settings
 from ident.models import registry
@@ -84,7 +85,7 @@ class FitResult:
 
 
 def fit(
-    campaign: str | Path | Campaign,
+    campaign: CampaignSource,
     *,
     store: str | Path | None = "fits",
     model: str | Model | None = None,
@@ -97,7 +98,8 @@ def fit(
     """Fit a campaign, and publish a set with its report for each pack and motor.
 
     Args:
-        campaign: A campaign's file, or what `load_campaign` returned.
+        campaign: A campaign's file, what `load_campaign` returned, or a dict with a campaign file's keys. In a dict,
+            a log may have `data` (a data frame or a `Log`) and a `name` in place of `file`.
         store: The folder to publish in. With None, nothing is written.
         model: A built-in model's name, or a model of your own. By default it is the campaign's, or else `thevenin`.
         optimizer: An optimizer's name, several joined by `+`, or one of your own. By default it is the campaign's, or
@@ -120,20 +122,35 @@ def fit(
     """
     if store is not None:
         Store(store).check_writable()
-    campaign = campaign if isinstance(campaign, Campaign) else load_campaign(campaign)
-    chosen = registry.get_model(model or campaign.model or registry.DEFAULT)
-    seed = campaign.seed if seed is None else seed
-    settings = Settings(optimizer or campaign.optimizer or DEFAULT, campaign.stages, seed, budget, quick)
-    _check(campaign, settings, store)
-    logs = screen_campaign(read_campaign_logs(campaign, seed, progress), campaign.battery)
-    with threadpool_limits(1):  # The matrices are small, and one thread sums alike on every machine.
-        outcome = fit_campaign(campaign, logs, chosen, settings, progress)
+    campaign = as_campaign(campaign)
+    for name in _set_names(campaign) if store is not None else ():
+        Store.check_name(name)
+    logs, outcome = unpublished_fit(campaign, model, optimizer, seed, budget, quick, progress)
     convergence = tuple(start.solution.history for start in outcome.starts)
     findings = {name: each.findings for name, each in outcome.sets.items()}
     sets = {name: _knowing_aircraft(each, logs) for name, each in outcome.sets.items()}
     loads = load_sets(logs, next(iter(sets.values())))
     result = FitResult(sets, outcome.predictions, convergence, outcome.choices, findings=findings, loads=loads)
-    return result if store is None else _publish(result, logs, chosen, Store(store), progress)
+    return result if store is None else _publish(result, logs, outcome.fitted.setup.model, Store(store), progress)
+
+
+def unpublished_fit(
+    campaign: Campaign,
+    model: str | Model | None = None,
+    optimizer: str | Optimizer | None = None,
+    seed: int | None = None,
+    budget: int | None = None,
+    quick: bool = False,
+    progress: Progress = silent,
+) -> tuple[list[CampaignLog], Outcome]:
+    """The campaign's logs and their fit. The arguments are those of `fit`."""
+    chosen = registry.get_model(model or campaign.model or registry.DEFAULT)
+    seed = campaign.seed if seed is None else seed
+    settings = Settings(optimizer or campaign.optimizer or DEFAULT, campaign.stages, seed, budget, quick)
+    _check(campaign, settings)
+    logs = screen_campaign(read_campaign_logs(campaign, seed, progress), campaign.battery)
+    with threadpool_limits(1):  # The matrices are small, and one thread sums alike on every machine.
+        return logs, fit_campaign(campaign, logs, chosen, settings, progress)
 
 
 def _knowing_aircraft(fitted: ParameterSet, logs: Sequence[CampaignLog]) -> ParameterSet:
@@ -142,18 +159,20 @@ def _knowing_aircraft(fitted: ParameterSet, logs: Sequence[CampaignLog]) -> Para
     return fitted.replace(sensors=named | fitted.sensors)
 
 
-def _check(campaign: Campaign, settings: Settings, store: str | Path | None) -> None:
+def _check(campaign: Campaign, settings: Settings) -> None:
     """Refuse now what would otherwise fail after the wait."""
     for optimizer in (settings.optimizer, *(name for name in settings.stages.values() if name != SKIP)):
         steps_of(optimizer)
-    names = [*dict.fromkeys(map(campaign.pack_of, campaign.logs)), *(motor.name for motor in campaign.motors)]
+    names = _set_names(campaign)
     for name in names:
         if names.count(name) > 1:
             raise CampaignError(
                 f"Campaign '{campaign.name}': a motor shares the name '{name}' with another set. Rename it."
             )
-        if store is not None:
-            Store.check_name(name)
+
+
+def _set_names(campaign: Campaign) -> list[str]:
+    return [*dict.fromkeys(map(campaign.pack_of, campaign.logs)), *(motor.name for motor in campaign.motors)]
 
 
 def _publish(

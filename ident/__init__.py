@@ -3,7 +3,9 @@
 The names in `__init__.pyi` are the public API. Each loads on first use, so `import ident` is instant.
 """
 
+import os
 import re
+import sys
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -11,6 +13,12 @@ from typing import Any
 _STUB = Path(__file__).with_name("__init__.pyi").read_text(encoding="utf-8")
 _HOME_OF = {name: module for module, name in re.findall(r"^from (\S+) import (\w+) as ", _STUB, re.MULTILINE)}
 __all__ = sorted(_HOME_OF)
+
+# The models need double precision, and it is too late to ask for it when `predict` is first named inside a `jax.jit`.
+if "jax" in sys.modules:
+    sys.modules["jax"].config.update("jax_enable_x64", True)
+else:
+    os.environ.setdefault("JAX_ENABLE_X64", "1")
 
 
 def __getattr__(name: str) -> Any:

@@ -16,6 +16,9 @@ def get_model(model: str | Model) -> Model:
     """A built-in model by its name. A user's own passes through."""
     if isinstance(model, Model):
         return model
+    if not isinstance(model, str):
+        name = getattr(model, "__name__", "YourModel")
+        raise IdentError(f"A model is a name, or an instance of a subclass of ident.Model, as in model={name}().")
     if model.lower() not in MODELS:
         raise IdentError(
             f"There is no battery model '{model}'. {suggest(model, MODELS)} "

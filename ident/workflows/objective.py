@@ -1,0 +1,45 @@
+"""A campaign's least-squares problem, for other libraries to drive."""
+
+from collections.abc import Sequence
+
+from ident.campaign_dict import CampaignSource, as_campaign
+from ident.fitting.objective import Objective
+from ident.models.base import Model
+from ident.progress import Progress, silent
+from ident.workflows.fit import unpublished_fit
+
+
+def objective(
+    campaign: CampaignSource,
+    *,
+    model: str | Model | None = None,
+    free: str | Sequence[str] | None = None,
+    seed: int | None = None,
+    quick: bool = True,
+    progress: Progress = silent,
+) -> Objective:
+    """Give a campaign's residuals and cost as JAX functions, for optimistix, optax or a sampler.
+
+    The loss weighs each log by the errors that remain after a fit, so the campaign is fitted first. The result is the
+    very problem of that fit's last descent. Test logs have no part in it, and nothing is published.
+
+    Args:
+        campaign: A campaign, its file or a dict, as for `fit`.
+        model: A model or its name. By default it is the campaign's, or else `thevenin`.
+        free: The parameters that a point holds, while all others stay as they were fitted. By default it holds all that
+            the fit searches, with the nuisance parameters of the packs and logs.
+        seed: The seed of every random choice. By default it is the campaign's.
+        quick: Whether that fit descends from one start and keeps the model's default terms.
+        progress: A function that is called with a line of text as the work goes on.
+
+    Returns:
+        The problem.
+
+    Raises:
+        CampaignError: The campaign is wrong, or its logs do not agree with it.
+        LogError: A log cannot be read.
+        FitError: The data cannot support the fit.
+        IdentError: The model is unknown, or `free` names a parameter that the fit does not search.
+    """
+    outcome = unpublished_fit(as_campaign(campaign), model=model, seed=seed, quick=quick, progress=progress)[1]
+    return Objective(outcome.fitted.best, [free] if isinstance(free, str) else free)

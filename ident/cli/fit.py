@@ -10,6 +10,7 @@ from ident.cli.output import (
     AircraftOption,
     AmbientOption,
     CampaignArgument,
+    CutoffOption,
     JsonOption,
     SetArgument,
     StoreOption,
@@ -30,6 +31,9 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 _MOST_LOGS_LISTED = 20  # More would push the verdict off a screen.
+ModelOption = Annotated[str | None, typer.Option(metavar="M", help="thevenin (the default), circuit or empirical.")]
+CampaignSeedOption = Annotated[int | None, typer.Option(min=0, metavar="N", help="One seed gives one result.")]
+QuickOption = Annotated[bool, typer.Option("--quick", help="One start and the default terms: a first look.")]
 
 
 @app.command()
@@ -52,17 +56,15 @@ def demo(
 def fit(
     context: typer.Context,
     campaign: CampaignArgument,
-    model: Annotated[
-        str | None, typer.Option(metavar="M", help="thevenin (the default), circuit or empirical.")
-    ] = None,
+    model: ModelOption = None,
     optimizer: Annotated[
         str | None, typer.Option(metavar="O", help="Such as anneal+lm (the default) or nelder-mead.")
     ] = None,
-    seed: Annotated[int | None, typer.Option(min=0, metavar="N", help="One seed gives one result.")] = None,
+    seed: CampaignSeedOption = None,
     budget: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="The most evaluations for each search.")
     ] = None,
-    quick: Annotated[bool, typer.Option("--quick", help="One start and the default terms: a first look.")] = False,
+    quick: QuickOption = False,
     verbose: VerboseOption = False,
     store: StoreOption = DEFAULT_STORE,
     as_json: JsonOption = False,
@@ -113,16 +115,68 @@ def _show(result: "FitResult", as_json: bool, verbose: bool = False, **more: obj
 
 
 @app.command()
+def next_test(
+    campaign: CampaignArgument,
+    out: Annotated[Path | None, typer.Option(metavar="CSV", help="Write the best test's profile here.")] = None,
+    pack: Annotated[str | None, typer.Option(metavar="NAME", help="By default, the first training log's.")] = None,
+    power_w: Annotated[
+        float | None, typer.Option(metavar="W", help="The flight's steady power. By default, the flights' mean.")
+    ] = None,
+    ambient_c: AmbientOption = None,
+    cutoff_v: CutoffOption = None,
+    threshold_soc: Annotated[
+        float | None, typer.Option(metavar="X", help="The SOC at which flying ends (0.3, or 0 with --cutoff-v).")
+    ] = None,
+    model: ModelOption = None,
+    seed: CampaignSeedOption = None,
+    quick: QuickOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Find the bench test that would tell the most."""
+    from ident.workflows.next_test import next_test, ranking_lines, ranking_rows
+
+    with progress_bar() as progress:
+        found = next_test(
+            campaign,
+            pack=pack,
+            power_w=power_w,
+            ambient_c=ambient_c,
+            cutoff_v=cutoff_v,
+            threshold_soc=threshold_soc,
+            out=out,
+            model=model,
+            seed=seed,
+            quick=quick,
+            progress=progress,
+        )
+    if as_json:
+        told = {name: value for name, value in vars(found).items() if name != "profiles"}
+        say_json(told | {"best": found.best, "tests": found.tests.reset_index().to_dict("records")})
+    else:
+        say_table(*ranking_rows(found))
+        say("\n" + "\n".join(ranking_lines(found)))
+    for line in (*found.notices, *([f"Wrote the profile '{found.best}' to {out}"] if out else ())):
+        note(line)
+
+
+@app.command()
 @with_read_options
 def simulate(
     parameter_set: SetArgument,
-    profile: Annotated[Path, typer.Argument(metavar="PROFILE", help="A table with time_s and current_a, or any log.")],
+    profile: Annotated[
+        Path, typer.Argument(metavar="PROFILE", help="A table with time_s and current_a or power_w, or any log.")
+    ],
     out: Annotated[Path, typer.Option(metavar="CSV", help="Where to write the prediction.")],
     options: "ReadOptions",
     start_voltage: Annotated[float | None, typer.Option(metavar="V", help="The pack's resting voltage.")] = None,
     start_soc: Annotated[float | None, typer.Option(metavar="X", help="From 0 to 1.")] = None,
     ambient_c: AmbientOption = None,
     start_temperature_c: Annotated[float | None, typer.Option(metavar="T", help="The pack's own.")] = None,
+    cutoff_v: CutoffOption = None,
+    threshold_soc: Annotated[float | None, typer.Option(metavar="X", help="Stop at this SOC, from 0 to 1.")] = None,
+    power_column: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Draw this column's power, even if there is a current.")
+    ] = None,
     band: Annotated[bool, typer.Option("--band", help="Add the 95 % limits of the voltage.")] = False,
     aircraft: AircraftOption = None,
     store: StoreOption = DEFAULT_STORE,
@@ -141,15 +195,18 @@ def simulate(
         start_soc=start_soc,
         ambient_c=ambient_c,
         start_temperature_c=start_temperature_c,
+        cutoff_v=cutoff_v,
+        threshold_soc=threshold_soc,
+        power_column=power_column,
         band=band,
         aircraft=aircraft,
         options=options,
     )
-    outputs = table.columns.difference(["time_s", "current_a"])
+    outputs = table.columns.difference(["time_s", "power_w" if "power_w" in table else "current_a"])
     write_atomic(out, table.round(dict.fromkeys(outputs, 7) | {"time_s": 9}).to_csv(index=False, lineterminator="\n"))
     for notice in table.attrs["notices"]:
         note(notice)
     note(f"Wrote {len(table)} rows to {out}")
     if as_json:
         last = table.tail(1).to_dict("records")[0]
-        say_json({"path": out, "rows": len(table), "last": last, "notices": table.attrs["notices"]})
+        say_json({"path": out, "rows": len(table), "last": last, **table.attrs})

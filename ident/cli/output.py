@@ -17,6 +17,7 @@ SetArgument = Annotated[str, typer.Argument(metavar="SET", help="PACK, PACK@3 or
 CampaignArgument = Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="A campaign file; 'ident init' writes one.")]
 SeedOption = Annotated[int, typer.Option(min=0, metavar="N", help="One seed gives one result.")]
 AmbientOption = Annotated[float | None, typer.Option(metavar="T", help="The temperature of the air, in °C.")]
+CutoffOption = Annotated[float | None, typer.Option(metavar="V", help="The pack's voltage at which the load ends.")]
 AircraftOption = Annotated[str | None, typer.Option(metavar="NAME", help="The aircraft whose sensors wrote the log.")]
 CellsOption = Annotated[int | None, typer.Option(min=1, metavar="N", help="By default, guessed from the voltage.")]
 PlotOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw it, in a .png, .svg or .pdf.")]

@@ -1,0 +1,1 @@
+"""The design of experiments: which bench test would narrow the predicted flying time most."""

@@ -1,0 +1,99 @@
+"""The flying time from full under a steady power, and its 95 % interval by the delta method.
+
+    margin^2 = 1.96^2 sum over k of (dT/dd_k)^2 + (T scale)^2
+
+The d_k are the columns of a factor of the fit's whole covariance, which comes from its Jacobian. `scale` is the doubt
+of the SOC scale, which the covariance leaves out because one log defines that scale.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ident.fitting.fitted_model import FittedModel
+from ident.fitting.initial_guess.soc_scale import SENSOR_SHARE, InitialGuess
+from ident.fitting.refit.ageing import Direction, scale_direction
+from ident.models import driving, simulation
+from ident.models.base import Model, Values, as_arrays
+from ident.models.driving import Limit, Load
+from ident.parameters import Z95, Spread
+from ident.threads import in_threads
+
+_DIFFERENCE = 0.02  # Of a standard deviation: the step of a finite difference.
+_LONGEST = 1.2  # Times the charge at the full voltage: more energy than any pack gives.
+
+
+@dataclass(frozen=True)
+class Flight:
+    """A steady power from a full, rested pack until the first limit."""
+
+    power_w: float
+    ambient_c: float
+    cutoff_v: float | None
+    threshold_soc: float
+
+
+class Landing(NamedTuple):
+    """When a flight ends, at which SOC, and why."""
+
+    time_s: float
+    soc: float
+    limit: Limit | None
+
+
+class Flying:
+    """One pack's values on one flight."""
+
+    def __init__(self, model: Model, values: Values, flight: Flight) -> None:
+        self._model, self._values, self._flight = model, as_arrays(values), flight
+        energy_j = _LONGEST * values["C_max"] * simulation.ocv_curve(model, values, np.ones(1))[0]
+        steps = np.ones(simulation.CHUNK_ROWS)
+        step_s = np.append(0, steps[1:] * energy_j / flight.power_w / len(steps))
+        self._load = Load(step_s, flight.power_w * steps, flight.ambient_c * steps, is_power=True)
+        self.landing = self._flown(self._values)
+
+    def deviation_s(self, directions: list[Direction]) -> float:
+        """The time's standard deviation, for independent changes of the values by one standard deviation each."""
+
+        def slope_s(direction: Direction) -> float:
+            moved = {name: self._values[name] + _DIFFERENCE * change for name, change in direction.items()}
+            return (self._flown(self._values | moved).time_s - self.landing.time_s) / _DIFFERENCE
+
+        return float(np.linalg.norm(in_threads(slope_s, directions)))
+
+    def scatter_s(self, spread: Spread) -> float:
+        """The 95 % margin of how one flight differs from the next, which no test narrows."""
+        scales = ((spread.capacity, 0.0), (0.0, spread.resistance))
+        return Z95 * self.deviation_s([scale_direction(self._model, self._values, *each) for each in scales])
+
+    def _flown(self, values: Values) -> Landing:
+        driven = driving.drive(self._model, values, self._load, 1.0)
+        flown, limit = driving.until_limit(self._load, driven, self._flight.cutoff_v, self._flight.threshold_soc)
+        return Landing(float(flown.step_s.sum()), float(driven.trace.soc[max(len(flown.step_s) - 1, 0)]), limit)
+
+
+def margin_s(fitted: FittedModel, pack: str, thermal_values: Values, flight: Flight) -> float:
+    """Half the width of the 95 % interval of a pack's flying time."""
+    values, factors = fitted.values_of(pack), fitted.deviations_of(pack)
+    flying = Flying(fitted.setup.model, values | dict(thermal_values), flight)
+    # A fleet has far more coordinates than one pack has values, and a triangular factor keeps only as many.
+    columns = np.linalg.qr(np.vstack(list(factors.values())).T, mode="r")
+    edges = np.cumsum([len(rows) for rows in factors.values()])[:-1]
+    directions = [
+        {name: part.reshape(np.shape(values[name])) for name, part in zip(factors, np.split(each, edges), strict=True)}
+        for each in columns
+    ]
+    scale = _scale_doubt(fitted.setup.initial_guess, flying.landing) if "C_max" in factors else SENSOR_SHARE
+    return float(np.hypot(Z95 * flying.deviation_s(directions), scale * flying.landing.time_s))
+
+
+def _scale_doubt(guess: InitialGuess, landing: Landing) -> float:
+    """As a share of the time. The charge down to a voltage is in doubt only as far as no log has shown it."""
+    doubt = float(np.log(guess.capacity_range[1] / guess.capacity_range[0])) / 2
+    if landing.limit == "soc":
+        return doubt
+    highest = guess.start_soc[guess.reference]
+    lowest = max(highest - 3600 * float(guess.reference.log.drawn_ah.max()) / guess.hints.capacity_c, 0)
+    unseen = (1 - highest + max(lowest - landing.soc, 0)) / max(1 - highest + lowest, 1e-9)
+    return SENSOR_SHARE + (doubt - SENSOR_SHARE) * min(unseen / max(1 - landing.soc, 1e-9), 1)

@@ -5,13 +5,15 @@ a renaming, another default or a new required argument fails. After an addition,
 
     python -m tests.test_public_surface
 
-That only ever adds lines. A line that was released is never deleted.
+That only ever adds lines. A line that was released is never deleted. `test_public_json.py` does the same for the keys
+of `--json`.
 """
 
 import dataclasses
 import inspect
 import pkgutil
 import re
+import typing
 from functools import cached_property
 from pathlib import Path
 
@@ -22,35 +24,8 @@ import ident
 from ident.cli.main import app
 
 SNAPSHOT = Path(__file__).with_name("public_surface.txt")
-# What users receive but never import: results and their parts, and what their own models and optimizers are handed.
-RECEIVED = """
-campaign Battery Campaign LogEntry Motor
-estimate.estimator Estimator Soc
-estimate.forecast Remaining
-estimate.loads Parasite
-estimate.requirements PackResult Requirement Run
-fitting.optimizers.base Solution
-fitting.scoring Prediction
-fitting.optimizers.problem Problem
-models.base Hints
-parameters Cells SlowTest Noise Provenance ReferenceFlight Score Sensor Spread Uncertainty ValidRange
-store.fade FadeForecast
-store.standing Standing
-workflows.setup.datasets Dataset
-workflows.setup.demo Demo
-workflows.lifecycle.diff Change Diff
-workflows.export Export
-workflows.fit FitResult
-workflows.lifecycle.history Event History
-workflows.setup.init NewCampaign
-workflows.setup.inspect Inspection
-workflows.refit.pack RefitResult
-workflows.refit.fleet FleetRefit
-workflows.estimation.remaining Forecast
-workflows.estimation.route RouteChoice
-workflows.lifecycle.status Status
-workflows.estimation.verify Verification
-"""
+# The classes that users make themselves. They only receive the others, so those may gain required fields.
+MADE_BY_USERS = ("Finding", "Log", "Model", "Parameter", "ParameterSet", "ReadOptions")
 # The keywords that `replay`, `remaining`, `estimator` and `verify` take as **settings.
 SETTINGS = ("estimate.filters:FilterSettings", "estimate.forecast:ForecastSettings")
 
@@ -77,6 +52,7 @@ def call_facts(name, function):
 def member_facts(name, kind):
     fields = [each.name for each in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
     fields += getattr(kind, "model_fields", ())
+    fields += [] if fields or hasattr(kind, "_fields") else vars(kind).get("__annotations__", ())
     yield from (f"{name}.{field}" for field in fields if not field.startswith("_"))
     yield from (f"{name}.{field}, item {index}" for index, field in enumerate(getattr(kind, "_fields", ())))
     for base in (each for each in kind.__mro__ if each.__module__.startswith("ident.")):
@@ -87,23 +63,20 @@ def member_facts(name, kind):
                 yield f"{name}.{key}"
 
 
-def received():
-    for home, *names in map(str.split, RECEIVED.strip().splitlines()):
-        yield from ((name, pkgutil.resolve_name(f"ident.{home}:{name}")) for name in names)
-
-
 def python_facts():
     for name in ident.__all__:
         public = getattr(ident, name)
         if inspect.isclass(public) and issubclass(public, Exception):
             yield from (f"ident.{name} is a kind of {base.__name__}" for base in public.__mro__[1:-2])
             continue
+        if inspect.isclass(public) and name not in MADE_BY_USERS:
+            yield f"ident.{name} is a class"
+            yield from member_facts(name, public)
+            continue
         yield from call_facts(f"ident.{name}", public)
         if inspect.isclass(public):
             yield from member_facts(f"ident.{name}", public)
     yield f"ident.Model must have {', '.join(sorted(ident.Model.__abstractmethods__))}"
-    for name, kind in received():
-        yield from member_facts(name, kind)
     for home in SETTINGS:
         settings = dataclasses.fields(pkgutil.resolve_name(f"ident.{home}"))
         yield from (f"**settings takes {each.name} = {shown(each.default)}" for each in settings)
@@ -157,7 +130,7 @@ def arguments_of(function):
 
 def public_functions():
     """The functions of `ident`, and the methods that take arguments of the classes that users meet."""
-    for name, public in [*((name, getattr(ident, name)) for name in ident.__all__), *received()]:
+    for name, public in ((name, getattr(ident, name)) for name in ident.__all__):
         if not inspect.isclass(public):
             yield name, public
             continue
@@ -180,6 +153,17 @@ def test_every_public_function_documents_its_arguments_and_its_result():
     functions = dict(public_functions())
     assert {"fit", "ParameterSet.replace"} <= functions.keys()
     assert {name: missing for name, each in functions.items() if (missing := undocumented(each))} == {}
+
+
+def test_every_type_that_a_public_function_returns_is_exported():
+    def classes_in(annotation):
+        inside = [each for part in typing.get_args(annotation) for each in classes_in(part)]
+        return [annotation, *inside] if inspect.isclass(annotation) else inside
+
+    returned = [inspect.signature(function).return_annotation for _, function in public_functions()]
+    ours = {kind.__name__ for each in returned for kind in classes_in(each) if kind.__module__.startswith("ident.")}
+    assert "FitResult" in ours
+    assert ours - set(ident.__all__) <= {"ArrowMatrix"}  # Only the built-in Levenberg-Marquardt reads that one.
 
 
 def test_an_argument_counts_as_documented_only_under_args():

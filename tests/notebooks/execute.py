@@ -1,8 +1,12 @@
-"""Run the notebooks. `python -m tests.notebooks.execute` saves their new outputs."""
+"""Run the notebooks. `python -m tests.notebooks.execute` saves their new outputs.
+
+With `IDENT_DATA` set, the fourth runs on a real cell. Numbers after the command choose notebooks.
+"""
 
 import base64
 import io
 import os
+import sys
 from pathlib import Path
 
 import nbformat
@@ -32,6 +36,6 @@ def shrink(notebook):
 
 
 if __name__ == "__main__":
-    for each in NOTEBOOKS:
+    for each in (path for path in NOTEBOOKS if path.name[0] in sys.argv[1:] or not sys.argv[1:]):
         nbformat.write(shrink(execute(each, each.parent)), each)
         print(each.name)

@@ -39,6 +39,7 @@ COMMANDS = {
     "route": "example/missions/route.yaml LLF20 --motor motors",
     "export": "Quach --format progpy --out progpy.json",
     "import-progpy": "progpy.json Imported",
+    "onboard": "firmware",
     "cycle": "Quach",
     "status": "Quach",
     "accept": "Quach not-validated --reason known",

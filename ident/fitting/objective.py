@@ -154,7 +154,11 @@ class Objective:
 
         # One scan runs the chunks of all the logs, so the time to compile does not grow with their number.
         of_log = np.repeat(np.arange(len(logs)), [len(log.chunks) for log in logs])
-        chunks = (inputs[of_log], np.diff(of_log, prepend=-1) > 0, np.array([c for log in logs for c in log.chunks]))
+        chunks: Any = (
+            inputs[of_log],
+            np.diff(of_log, prepend=-1) > 0,
+            np.array([c for log in logs for c in log.chunks]),
+        )
         state = problem.layout.model.start(problem.layout.model_values(inputs[0]), 1.0)
         volts = jax.lax.scan(lambda now, each: run_chunk(problem.layout, each[0], now, *each[1:]), state, chunks)[1]
         volts += own.voltage_offset_v[of_log, None]
@@ -162,6 +166,6 @@ class Objective:
         read = np.concatenate([np.arange(len(log.chunks) * CHUNK_ROWS) < len(log.share) for log in logs])
         errors_v = volts.ravel()[read] - np.concatenate([log.voltage_v for log in logs])
         scale = np.concatenate([problem.row_weights(log, np.zeros_like(log.share)) for log in logs])
-        robust_v = huber(errors_v, HUBER_THRESHOLD * problem.noise_v)[0]  # type: ignore[arg-type]
+        robust_v = huber(errors_v, HUBER_THRESHOLD * problem.noise_v)[0]
         priors, offset = problem.priors, whole - problem.space.centre
         return jnp.concatenate([robust_v * scale, priors.diagonal * offset, priors.rows @ offset[priors.coupled]])

@@ -62,8 +62,8 @@ def drive(model: Model, values: Values, load: Load, start_soc: float, start_c: f
         return Driven(trace, load.demand, np.ones(len(load.demand), bool))
     values = as_arrays(values)
     carry = simulation.initial(model, values, load.ambient_c[0], start_soc, start_c)
-    *trace, current_a, met = simulation.in_chunks(partial(_powered_chunk, model, values), carry, load[:3])
-    return Driven(Trace(*trace), current_a, met)
+    *outputs, current_a, met = simulation.in_chunks(partial(_powered_chunk, model, values), carry, load[:3])
+    return Driven(Trace(*outputs), current_a, met)
 
 
 def until_limit(load: Load, driven: Driven, cutoff_v: float | None, soc: float | None) -> tuple[Load, Limit | None]:
@@ -117,4 +117,4 @@ def _solve(given_w: Any, power_w: Array) -> tuple[Array, Array]:
         return (turn[0] < _MOST_ITERATIONS) & ~turn[3] & turn[4]
 
     _, current_a, _, met, _ = jax.lax.while_loop(searching, newton, (0, jnp.zeros(()), jnp.zeros(()), False, True))
-    return current_a, met
+    return current_a, jnp.asarray(met)

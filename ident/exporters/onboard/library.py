@@ -32,7 +32,7 @@ def equations() -> str:
 
 
 def _sources() -> Traversable:
-    return files(__package__) / "sources"
+    return files("ident.exporters.onboard") / "sources"
 
 
 def _read(folder: Traversable) -> dict[str, str]:

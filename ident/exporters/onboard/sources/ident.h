@@ -41,7 +41,8 @@ ident_status ident_open(ident_file *file, const void *bytes, size_t size);
 int ident_find(const ident_file *file, const char *name);
 
 /* Load part `index`, from 0 to file->parts - 1, check its verdict and run its check case. `options` may be NULL.
- * A set points into itself, so load it where it will stay. A refused set cannot be run, but has its names. */
+ * A set points into itself, so load it where it will stay. A refused set cannot be run, but has its names.
+ * After loading a set again, call ident_begin before anything else. */
 ident_status ident_load(ident_set *set, const ident_file *file, int index, const ident_load_options *options);
 
 /* ---- Estimating ---- */

@@ -11,9 +11,25 @@ enum { IDENT_CAPACITY, IDENT_RESISTANCE, IDENT_SHIFT, IDENT_BIAS, IDENT_EXTRAS }
 enum {
     IDENT_MOST_SIZE = IDENT_MOST_STATES + IDENT_EXTRAS,
     IDENT_FACTORS = 2,
+    IDENT_QUEUED = 16,                      /* A sensor's lag is undone for up to one sample less than this. */
     IDENT_FILTER_CAUSES = 1 + IDENT_EXTRAS, /* The SOC and the extras. The model's other states only follow those. */
     IDENT_BINS = IDENT_HISTORY_PERIODS + 16 /* The spare ones are for bins that a new leg cuts short. */
 };
+
+/* The time from one sample to the next. */
+typedef struct {
+    int64_t at_us, step_us; /* From the first sample, and from the last. */
+    int64_t gap_us;         /* The part of the step in which samples were lost. */
+    bool leapt;             /* The clock leapt so far that the time passed is unknown. The step is then 0. */
+    unsigned flags;
+} ident_tick;
+
+/* The latest samples, as a ring. The newest `waiting` of them have not reached the filters yet. */
+typedef struct {
+    ident_tick ticks[IDENT_QUEUED];
+    int newest, stored, waiting;
+    float wait_s;
+} ident_queue;
 
 /* A compensated sum. */
 typedef struct {
@@ -96,6 +112,7 @@ typedef struct {
     ident_belief belief;
     ident_loads loads;
     ident_snapshot snapshot;
+    ident_reading queued[IDENT_QUEUED];
     ident_sum temperature_c;
     float current_a, ambient_c, blind_s;
     bool started, anchored, knows_ambient;
@@ -140,6 +157,8 @@ typedef struct {
     ident_pack *packs;
     int count;
     ident_clock clock;
+    ident_queue queue;
+    int64_t filtered_us; /* The time of the last sample that the filters took. */
     ident_forecast forecast;
     int64_t moment_us, next_us; /* When the latest forecast was due, and when the next is. */
     ident_times times;

@@ -86,7 +86,7 @@ typedef struct ident_set {
         float capacity, resistance, voltage_v;
     } spread;
     struct {
-        float current_gain, current_offset_a, voltage_offset_v;
+        float current_gain, current_offset_a, current_lag_s, voltage_offset_v;
     } sensor;
     ident_usual_load load;
     float rows[IDENT_TABLE_ROWS];   /* Those of all the tables in `values`. */
@@ -123,6 +123,7 @@ typedef struct {
     float soc, soc_low, soc_high; /* With its 95 % band. */
     float capacity_ah, resistance_factor;
     float temperature_c;
+    float age_s; /* How far this is behind the latest sample, while that waits for a lagging current sensor. */
     unsigned flags, flags_seen; /* The ident_flag bits of the latest sample, and of all since ident_begin. */
 } ident_estimate;
 

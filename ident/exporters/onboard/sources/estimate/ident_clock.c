@@ -1,9 +1,11 @@
 #include "ident_clock.h"
 
+#include "ident_math.h"
+
 #define GAP_S 2.0f       /* A step is a gap if it is longer than this, */
 #define GAP_STEPS 5.0f   /* and than so many of the usual ones. */
 #define LEAP_S 600.0f    /* A longer step is as likely a clock that was set, as when a GPS gets its fix. */
-#define STEP_MEMORY 8.0f /* The usual step is a moving average of about so many. */
+#define STEP_MEMORY 8.0f /* The usual step is a moving average of about so many, which one gap hardly moves. */
 
 /* The time since the last reading. A clock that stepped back and now returns has not run through that stretch again. */
 static uint64_t advance_us(ident_clock *clock, int64_t time_us) {
@@ -20,7 +22,7 @@ static uint64_t advance_us(ident_clock *clock, int64_t time_us) {
 }
 
 ident_tick ident_clock_tick(ident_clock *clock, int64_t time_us) {
-    ident_tick tick = {0, 0, false, IDENT_FLAG_CLOCK};
+    ident_tick tick = {.at_us = clock->elapsed_us, .flags = IDENT_FLAG_CLOCK};
     if (time_us == IDENT_NO_TIME) {
         return tick;
     }
@@ -42,8 +44,9 @@ ident_tick ident_clock_tick(ident_clock *clock, int64_t time_us) {
         tick.gap_us = tick.step_us - (int32_t)(usual_s * 1e6f);
         tick.flags = IDENT_FLAG_GAP;
     }
-    clock->usual_s = usual_s + (step_s - usual_s) / STEP_MEMORY;
+    clock->usual_s = usual_s + (ident_min(step_s, GAP_STEPS * usual_s) - usual_s) / STEP_MEMORY;
     clock->elapsed_us += tick.step_us;
+    tick.at_us = clock->elapsed_us;
     return tick;
 }
 

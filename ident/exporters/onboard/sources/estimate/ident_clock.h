@@ -11,14 +11,6 @@ static inline float ident_seconds(int64_t time_us) {
     return (float)time_us / 1e6f;
 }
 
-/* The time from one sample to the next. */
-typedef struct {
-    int64_t step_us;
-    int64_t gap_us; /* The part of the step in which samples were lost. */
-    bool leapt;     /* The clock leapt so far that the time passed is unknown. The step is then 0. */
-    unsigned flags;
-} ident_tick;
-
 ident_tick ident_clock_tick(ident_clock *clock, int64_t time_us);
 /* The first multiple of IDENT_EVERY_S after a time. */
 int64_t ident_next_period_us(int64_t time_us);

@@ -1,12 +1,15 @@
 /* The estimator of an aircraft's packs: when forecasts begin, and the time left and the alarm that follow from them. */
 #include <string.h>
 
+#include "ident_clock.h"
 #include "ident_forecast.h"
 #include "ident_math.h"
 #include "ident_pack.h"
+#include "ident_queue.h"
 #include "ident_settings.h"
 
-#define STALE_S 30.0f /* A forecast from longer ago than this is flagged. */
+#define STALE_S 60.0f  /* A forecast from longer ago than this is flagged. */
+#define MOST_SAMPLES 2 /* That leave the queue in one call, which bounds the work and yet lets it catch up. */
 #define NEVER_US INT64_MAX
 
 /* The standard normal's quantile, for a chance from 0.001 to 0.5, by formula 26.2.23 of Abramowitz and Stegun. */
@@ -37,9 +40,15 @@ ident_status ident_begin(ident_estimator *estimator, ident_pack *packs, int coun
     estimator->settings = chosen;
     estimator->packs = packs;
     estimator->count = count;
+    ident_queue_begin(&estimator->queue, packs, count);
     estimator->next_us = ident_next_period_us(0);
     estimator->risk_share = -normal_quantile(chosen.risk) / IDENT_Z95;
     return IDENT_OK;
+}
+
+/* Raise the alarm if it was due by this time. It is never lowered. */
+static void raise_alarm(ident_estimator *estimator, int64_t now_us) {
+    estimator->alarm = estimator->alarm || estimator->alarm_us <= now_us;
 }
 
 /* Begin the forecast that is due at moment_us, from the packs as they stood at from_us. */
@@ -51,30 +60,46 @@ static void begin_forecast(ident_estimator *estimator, int64_t from_us, int64_t 
     }
 }
 
+/* Give the filters the sample that has just left the queue, and begin any forecast that falls due. */
+static void filter(ident_estimator *estimator, const ident_tick *tick) {
+    const int64_t before_us = estimator->filtered_us, due_us = estimator->next_us;
+    /* As in `ident remaining`, a forecast starts from the last sample up to its moment, unless that is an old one. */
+    if (before_us < due_us && due_us < tick->at_us && tick->step_us < IDENT_US(IDENT_EVERY_S)) {
+        begin_forecast(estimator, before_us, due_us);
+    }
+    for (int k = 0; k < estimator->count; k++) {
+        ident_pack *pack = &estimator->packs[k];
+        pack->flags |=
+            ident_pack_update(pack, &estimator->settings, tick, ident_queue_reading(&estimator->queue, pack));
+    }
+    estimator->filtered_us = tick->at_us;
+    if (tick->at_us >= estimator->next_us) {
+        begin_forecast(estimator, tick->at_us, tick->at_us);
+    }
+}
+
 unsigned ident_update(ident_estimator *estimator, int64_t time_us, const ident_reading *readings) {
     if (estimator->count == 0) {
         return IDENT_FLAG_STALE;
     }
-    const int64_t before_us = estimator->clock.elapsed_us, due_us = estimator->next_us;
-    estimator->alarm = estimator->alarm || estimator->alarm_us <= before_us;
-    ident_tick tick = ident_clock_tick(&estimator->clock, time_us);
-    const int64_t now_us = estimator->clock.elapsed_us;
-    /* As in `ident remaining`, a forecast starts from the last sample up to its moment, unless that is an old one. */
-    if (before_us < due_us && due_us < now_us && tick.step_us < IDENT_US(IDENT_EVERY_S)) {
-        begin_forecast(estimator, before_us, due_us);
+    const bool is_stale = estimator->filtered_us - estimator->times.from_us > IDENT_US(STALE_S);
+    raise_alarm(estimator, estimator->clock.elapsed_us);
+    const ident_tick tick = ident_clock_tick(&estimator->clock, time_us);
+    int slot = ident_queue_push(&estimator->queue, &tick);
+    for (int k = 0; k < estimator->count; k++) {
+        ident_pack *pack = &estimator->packs[k];
+        pack->flags = ident_pack_screen(pack, &readings[k], &pack->queued[slot]) | tick.flags |
+                      (is_stale ? IDENT_FLAG_STALE : 0u);
     }
-    if (before_us - estimator->times.from_us > IDENT_US(STALE_S)) {
-        tick.flags |= IDENT_FLAG_STALE;
+    for (int k = 0; k < MOST_SAMPLES && (slot = ident_queue_pop(&estimator->queue)) >= 0; k++) {
+        filter(estimator, &estimator->queue.ticks[slot]);
     }
     unsigned flags = 0;
     for (int k = 0; k < estimator->count; k++) {
         ident_pack *pack = &estimator->packs[k];
-        pack->flags = ident_pack_update(pack, &estimator->settings, &tick, &readings[k]);
+        pack->flags |= ident_pack_doubts(pack, &estimator->settings);
         pack->flags_seen |= pack->flags;
         flags |= pack->flags;
-    }
-    if (now_us >= estimator->next_us) {
-        begin_forecast(estimator, now_us, now_us);
     }
     return flags;
 }
@@ -90,7 +115,7 @@ static float alarm_in_s(const ident_estimator *estimator) {
 
 static void publish(ident_estimator *estimator) {
     estimator->times = estimator->forecast.lowest;
-    estimator->alarm = estimator->alarm || estimator->alarm_us <= estimator->moment_us;
+    raise_alarm(estimator, estimator->moment_us);
     if (!estimator->alarm) {
         const int64_t due_us = estimator->times.from_us + (int64_t)(int32_t)(1000.0f * alarm_in_s(estimator)) * 1000;
         estimator->alarm_us = due_us > estimator->moment_us ? due_us : estimator->moment_us;
@@ -104,14 +129,17 @@ bool ident_work(ident_estimator *estimator, int steps) {
             publish(estimator);
         }
     }
+    raise_alarm(estimator, estimator->clock.elapsed_us);
     return estimator->forecast.busy;
 }
 
 ident_estimate ident_get_estimate(const ident_estimator *estimator, int index) {
     if (index < 0 || index >= estimator->count || !estimator->packs[index].started) {
-        return (ident_estimate){NAN, NAN, NAN, NAN, NAN, NAN, 0, 0};
+        return (ident_estimate){NAN, NAN, NAN, NAN, NAN, NAN, NAN, 0, 0};
     }
-    return ident_pack_estimate(&estimator->packs[index]);
+    ident_estimate estimate = ident_pack_estimate(&estimator->packs[index]);
+    estimate.age_s = ident_seconds(estimator->clock.elapsed_us - estimator->filtered_us);
+    return estimate;
 }
 
 /* From 1 at the earliest time through 1/2 to 0, linearly in 1 / t, since that is nearly linear in the load. */
@@ -129,7 +157,7 @@ static float completion_of(const ident_remaining *left, float needed_s) {
 ident_remaining ident_get_remaining(const ident_estimator *estimator) {
     const ident_times *times = &estimator->times;
     const float age_s = ident_seconds(estimator->clock.elapsed_us - times->from_us);
-    const bool alarm = estimator->alarm_us <= estimator->clock.elapsed_us;
+
     ident_remaining left = {
         .earliest_s = ident_max(times->earliest_s - age_s, 0.0f),
         .median_s = ident_max(times->median_s - age_s, 0.0f),
@@ -137,8 +165,8 @@ ident_remaining ident_get_remaining(const ident_estimator *estimator) {
         .completion = NAN,
         .age_s = age_s,
         .pack = times->pack,
-        .alarm = alarm,
-        .alarm_s = alarm ? ident_seconds(estimator->alarm_us) : NAN,
+        .alarm = estimator->alarm,
+        .alarm_s = estimator->alarm ? ident_seconds(estimator->alarm_us) : NAN,
     };
     if (estimator->settings.plan != NULL && !isnan(left.median_s)) {
         left.completion = completion_of(&left, ident_max(times->needed_s - age_s, 1e-9f));

@@ -79,7 +79,7 @@ static float current_for(ident_flight *flight, float dt_s, float guess_a) {
 }
 
 /* The reading to expect of these states at this time, before any gust. */
-static float reading_at(const ident_flight *flight, const ident_plant *plant, const float *x, float time_s) {
+static float reading_at(ident_flight *flight, const ident_plant *plant, const float *x, float time_s) {
     const float faded = ident_settled(time_s / plant->correlation_s), grown = sqrtf(faded * (2.0f - faded));
     const float shift = (1.0f - faded) * flight->shift + grown * flight->new_shift;
     const float bias_v = (1.0f - faded) * flight->bias_v + grown * flight->new_bias_v;
@@ -107,7 +107,7 @@ static float fly(ident_flight *flight, const ident_pack *pack, float dt_s) {
         sag_v = ident_model_ocv(&flight->model, after[0]) - ident_model_voltage(&flight->model, after, current_a);
     }
     if (warms) {
-        const float heat_w = ident_thermal_pack_w(values, after[0], current_a, sag_v);
+        const float heat_w = ident_thermal_pack_w(&flight->model, after[0], current_a, sag_v);
         flight->temperature_c += ident_thermal_change(values, began_c, heat_w, from->ambient_c, dt_s);
         ident_model_set_temperature(&flight->model, flight->temperature_c);
     }

@@ -67,8 +67,8 @@ static void record_pack(ident_forecast *forecast, const ident_pack *packs) {
     ident_times *lowest = &forecast->lowest;
     const ident_snapshot *own = &packs[forecast->pack].snapshot;
     const float median_s = forecast->central_s, scale_s = offset_time_s(median_s);
-    const float earliest_s = ident_min(median_s, IDENT_HORIZON_S) + scale_s * expm1f(-sqrtf(forecast->sooner));
-    const float latest_s = median_s + scale_s * expm1f(sqrtf(forecast->later));
+    const float earliest_s = ident_min(median_s, IDENT_HORIZON_S) - scale_s * ident_settled(sqrtf(forecast->sooner));
+    const float latest_s = median_s + scale_s * (expf(sqrtf(forecast->later)) - 1.0f);
     const bool has_less_charge = own->mean[0] < packs[lowest->pack].snapshot.mean[0];
     if (median_s < lowest->median_s || (median_s <= lowest->median_s && has_less_charge)) {
         lowest->median_s = median_s;

@@ -1,5 +1,6 @@
 #include "ident_pack.h"
 
+#include "ident_clock.h"
 #include "ident_loads.h"
 #include "ident_math.h"
 #include "ident_ukf.h"
@@ -26,17 +27,19 @@ void ident_pack_begin(ident_pack *pack, const ident_settings *settings) {
     pack->flags = pack->flags_seen = 0;
 }
 
-/* What true sensors would have read, with NaN for what is missing or absurd. */
-static ident_reading screened(const ident_set *set, const ident_reading *raw) {
+unsigned ident_pack_screen(const ident_pack *pack, const ident_reading *raw, ident_reading *screened) {
+    const ident_set *set = &pack->set;
     const float current_a = set->sensor.current_gain * raw->current_a + set->sensor.current_offset_a;
     const float voltage_v = raw->voltage_v - set->sensor.voltage_offset_v;
     const bool has_voltage =
         raw->voltage_v > 0.0f && voltage_v > 0.0f && voltage_v < MOST_CELL_V * (float)set->cells_in_series;
-    return (ident_reading){
+    *screened = (ident_reading){
         .current_a = fabsf(current_a) < MOST_C_RATE * set->values.C_max / IDENT_HOUR_S ? current_a : NAN,
         .voltage_v = has_voltage ? voltage_v : NAN,
         .temperature_c = raw->temperature_c > COLDEST_C && raw->temperature_c < HOTTEST_C ? raw->temperature_c : NAN,
     };
+    return (isnan(screened->current_a) ? IDENT_FLAG_NO_CURRENT : 0u) | (has_voltage ? 0u : IDENT_FLAG_NO_VOLTAGE) |
+           (isnan(screened->temperature_c) ? IDENT_FLAG_NO_TEMPERATURE : 0u);
 }
 
 /* The measured temperature, or else the thermal model's, or else the last that was known. */
@@ -100,12 +103,12 @@ static bool is_outside(float value, ident_span span, float margin) {
     return value < span.low - margin || value > span.high + margin;
 }
 
-/* What speaks against the estimate, once the filter has had time to forget its initial guess. */
-static unsigned doubts_of(const ident_pack *pack, const ident_settings *settings) {
+unsigned ident_pack_doubts(const ident_pack *pack, const ident_settings *settings) {
     const ident_set *set = &pack->set;
     const float *extras = &pack->belief.mean[pack->plant.states], *spread = pack->plant.spread;
     const float margin_a = IDENT_CURRENT_MARGIN * (set->valid.current_a.high - set->valid.current_a.low);
     unsigned flags = set->verdict == IDENT_CLEARED ? 0 : IDENT_FLAG_UNPROVEN;
+    /* The filter is given time to forget its initial guess. */
     if (pack->loads.now_us < IDENT_US(IDENT_SETTLE_S)) {
         return flags;
     }
@@ -123,12 +126,8 @@ static unsigned doubts_of(const ident_pack *pack, const ident_settings *settings
 }
 
 unsigned ident_pack_update(ident_pack *pack, const ident_settings *settings, const ident_tick *tick,
-                           const ident_reading *raw) {
-    ident_reading reading = screened(&pack->set, raw);
+                           ident_reading reading) {
     const bool is_blind = isnan(reading.current_a);
-    unsigned flags = tick->flags | (is_blind ? IDENT_FLAG_NO_CURRENT : 0u) |
-                     (isnan(reading.voltage_v) ? IDENT_FLAG_NO_VOLTAGE : 0u) |
-                     (isnan(reading.temperature_c) ? IDENT_FLAG_NO_TEMPERATURE : 0u);
     reading.current_a = is_blind ? pack->current_a : reading.current_a;
     const float load_a = ident_max(fabsf(pack->current_a), fabsf(reading.current_a));
     if (tick->gap_us > 0) {
@@ -147,9 +146,9 @@ unsigned ident_pack_update(ident_pack *pack, const ident_settings *settings, con
         start(pack, NAN, settings->start_spread, reading.voltage_v);
     } else if (has_lost_track(pack)) {
         start(pack, NAN, IDENT_START_SPREAD, reading.voltage_v);
-        flags |= IDENT_FLAG_RESTARTED;
+        return IDENT_FLAG_RESTARTED;
     }
-    return flags | doubts_of(pack, settings);
+    return 0;
 }
 
 ident_estimate ident_pack_estimate(const ident_pack *pack) {

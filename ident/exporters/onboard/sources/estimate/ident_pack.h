@@ -2,12 +2,16 @@
 #ifndef IDENT_PACK_H
 #define IDENT_PACK_H
 
-#include "ident_clock.h"
+#include "ident.h"
 
 void ident_pack_begin(ident_pack *pack, const ident_settings *settings);
-/* Returns the flags of this sample. */
+/* What true sensors would have read, with NaN for what is missing or absurd. Returns the flags for those. */
+unsigned ident_pack_screen(const ident_pack *pack, const ident_reading *raw, ident_reading *screened);
+/* Take a screened reading. Returns the flag for a restart, or 0. */
 unsigned ident_pack_update(ident_pack *pack, const ident_settings *settings, const ident_tick *tick,
-                           const ident_reading *reading);
+                           ident_reading reading);
+/* The flags for what speaks against the estimate. */
+unsigned ident_pack_doubts(const ident_pack *pack, const ident_settings *settings);
 ident_estimate ident_pack_estimate(const ident_pack *pack);
 
 #endif

@@ -5,11 +5,11 @@
 #include "ident_math.h"
 
 void ident_plant_adapt(const ident_plant *plant, ident_model *model, const float *vector) {
-    model->capacity = expf(vector[plant->states + IDENT_CAPACITY]);
-    model->resistance = expf(vector[plant->states + IDENT_RESISTANCE]);
+    model->capacity = ident_exp(vector[plant->states + IDENT_CAPACITY]);
+    model->resistance = ident_exp(vector[plant->states + IDENT_RESISTANCE]);
 }
 
-float ident_plant_voltage(const ident_plant *plant, const ident_model *model, const float *x, float shift, float bias_v,
+float ident_plant_voltage(const ident_plant *plant, ident_model *model, const float *x, float shift, float bias_v,
                           float current_a) {
     /* Past empty and full the voltage goes on sloping, which leads a stray estimate back. */
     const float shifted = x[0] + shift;
@@ -19,7 +19,7 @@ float ident_plant_voltage(const ident_plant *plant, const ident_model *model, co
     return ident_model_voltage(model, inside, current_a) + (plant->span_v * (shifted - inside[0]) + bias_v);
 }
 
-ident_errors ident_plant_errors(const ident_plant *plant, const ident_model *model, const float *x, float current_a) {
+ident_errors ident_plant_errors(const ident_plant *plant, ident_model *model, const float *x, float current_a) {
     const float soc = ident_clip(x[0], IDENT_TRUSTED_SOC_LOW, IDENT_TRUSTED_SOC_HIGH);
     const float loaded_v = ident_plant_voltage(plant, model, x, soc - x[0], 0.0f, current_a);
     const float of_sag_v = IDENT_SAG_SHARE * fabsf(ident_model_ocv(model, soc) - loaded_v);

@@ -16,10 +16,10 @@ void ident_plant_init(ident_plant *plant, const ident_set *set, const ident_sett
 /* Give a model the factors that a vector stands for. */
 void ident_plant_adapt(const ident_plant *plant, ident_model *model, const float *vector);
 /* The reading to expect of the model's states `x`, with these slow errors. */
-float ident_plant_voltage(const ident_plant *plant, const ident_model *model, const float *x, float shift, float bias_v,
+float ident_plant_voltage(const ident_plant *plant, ident_model *model, const float *x, float shift, float bias_v,
                           float current_a);
 /* The errors' levels at this state and current: a model errs most under a hard load near empty. */
-ident_errors ident_plant_errors(const ident_plant *plant, const ident_model *model, const float *x, float current_a);
+ident_errors ident_plant_errors(const ident_plant *plant, ident_model *model, const float *x, float current_a);
 /* The variance that an interval adds to each element. */
 void ident_plant_process_variance(const ident_plant *plant, ident_errors errors, float current_a, float dt_s,
                                   float *variance);

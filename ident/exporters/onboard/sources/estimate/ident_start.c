@@ -5,13 +5,13 @@
 #include "ident_ukf.h"
 
 /* A reading under load may precede part of its drop, so it never shows more than full. */
-static float soc_shown(const ident_model *model, float voltage_v, float current_a) {
+static float soc_shown(ident_model *model, float voltage_v, float current_a) {
     const float soc = ident_model_soc_at(model, voltage_v, current_a);
     return current_a > 0.0f ? ident_min(soc, 1.0f) : soc;
 }
 
 /* How much SOC a resting voltage leaves open. Sigma points beyond that would only meet the curve's bends. */
-static float resting_spread(const ident_plant *plant, const ident_model *model, float soc, float voltage_v) {
+static float resting_spread(const ident_plant *plant, ident_model *model, float soc, float voltage_v) {
     const float reach_v = IDENT_RESTING_SIGMAS * plant->errors.bias_v;
     const float below = fabsf(soc_shown(model, voltage_v - reach_v, 0.0f) - soc);
     const float above = fabsf(soc_shown(model, voltage_v + reach_v, 0.0f) - soc);

@@ -71,6 +71,9 @@ static float reading_of(const ident_plant *plant, ident_model *model, const floa
 static void add_outer(ident_belief *belief, int size, const float *v, float weight) {
     for (int row = 0; row < size; row++) {
         const float weighted = weight * v[row];
+        if (fabsf(weighted) <= 0.0f) {
+            continue; /* Cholesky's factor is triangular, so many are 0. */
+        }
         for (int k = 0; k <= row; k++) {
             belief->covariance[row][k] += weighted * v[k];
         }

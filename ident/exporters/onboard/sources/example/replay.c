@@ -105,27 +105,26 @@ static void print_row(double time_s, const ident_estimator *estimator, unsigned 
     printf("%.1f,%.1f,%.1f,%d,", (double)left.earliest_s, (double)left.median_s, (double)left.latest_s, left.alarm);
     printf("%.3f,%.4f,%.4f,%.2f,", (double)left.completion, (double)now.capacity_ah, (double)now.resistance_factor,
            (double)now.temperature_c);
-    printf("%d,%u\n", left.pack, flags);
+    printf("%.6g,%d,%u\n", (double)now.age_s, left.pack, flags);
 }
 
 static void print_summary(const ident_estimator *estimator, const long *flagged) {
     static const char *const MEANINGS[FLAG_COUNT] = {
-        "no current",
-        "no voltage",
-        "no temperature",
-        "a gap before it",
-        "a fault of the clock",
-        "a restart of the filter",
-        "left the range that the set was fitted on",
-        "readings that do not suit the set; check the pack and the current's sign",
-        "a set whose verdict is 'unproven'",
-        "no recent forecast",
+        "the current is missing or absurd",
+        "the voltage is missing or absurd",
+        "the temperature is missing or absurd",
+        "samples were lost before it",
+        "the clock misbehaved",
+        "the filter lost track and started again",
+        "the pack is outside the range that its set was fitted on",
+        "the readings do not suit the set; check the pack and the current's sign",
+        "the set's verdict is 'unproven'",
+        "no forecast is recent",
     };
     const ident_remaining left = ident_get_remaining(estimator);
     for (int bit = 0; bit < FLAG_COUNT; bit++) {
         if (flagged[bit] > 0) {
-            fprintf(stderr, "Flag %u on %ld row(s), for a sample that has %s.\n", 1u << bit, flagged[bit],
-                    MEANINGS[bit]);
+            fprintf(stderr, "Flag %u on %ld row(s): %s.\n", 1u << bit, flagged[bit], MEANINGS[bit]);
         }
     }
     if (left.alarm) {
@@ -137,7 +136,7 @@ static int run(ident_estimator *estimator, const aircraft *craft, replay_log *lo
     const int time_column = replay_column(log, NULL, "time_s");
     long flagged[FLAG_COUNT] = {0}, timed_rows = 0;
     puts("time_s,soc,soc_low,soc_high,earliest_s,median_s,latest_s,alarm,"
-         "completion,capacity_ah,resistance_factor,temperature_c,pack,flags");
+         "completion,capacity_ah,resistance_factor,temperature_c,age_s,pack,flags");
     while (replay_next_row(log)) {
         const double time_s = replay_number(log, time_column);
         const bool has_time = fabs(time_s) < LATEST_S;

@@ -88,6 +88,7 @@ static bool read_sensor(ident_set *set, ident_yaml sensor) {
     set->sensor.current_gain = 1.0f;
     return is_missing(sensor) || (number(sensor, "current_gain", &set->sensor.current_gain) &&
                                   number(sensor, "current_offset_a", &set->sensor.current_offset_a) &&
+                                  number(sensor, "current_lag_s", &set->sensor.current_lag_s) &&
                                   number(sensor, "voltage_offset_v", &set->sensor.voltage_offset_v));
 }
 

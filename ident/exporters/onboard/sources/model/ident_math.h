@@ -31,9 +31,28 @@ static inline void ident_add(float *sum, float *carry, float change) {
     *sum = total;
 }
 
-/* The share of the way to its target that a first-order lag covers in so many time constants. */
-static inline float ident_settled(float time_constants) {
-    return -expm1f(-time_constants);
+/* Most arguments of the three functions below are small. A few terms of a series then reach a float's precision, at a
+ * third of the cost of the C library's call. */
+#define IDENT_SMALL 0.25f
+
+/* The share of the way to its target that a first-order lag covers in x time constants: 1 - exp(-x). */
+static inline float ident_settled(float x) {
+    if (fabsf(x) > IDENT_SMALL) {
+        return 1.0f - expf(-x);
+    }
+    return x * (1.0f - x * (1.0f / 2 - x * (1.0f / 6 - x * (1.0f / 24 - x * (1.0f / 120 - x * (1.0f / 720))))));
+}
+
+static inline float ident_exp(float x) {
+    return fabsf(x) > IDENT_SMALL ? expf(x) : 1.0f - ident_settled(-x);
+}
+
+static inline float ident_asinh(float x) {
+    const float square = x * x;
+    if (fabsf(x) > IDENT_SMALL) {
+        return copysignf(logf(fabsf(x) + sqrtf(square + 1.0f)), x);
+    }
+    return x * (1.0f - square * (1.0f / 6 - square * (3.0f / 40 - square * (5.0f / 112 - square * (35.0f / 1152)))));
 }
 
 #endif

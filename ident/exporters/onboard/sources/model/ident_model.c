@@ -10,6 +10,7 @@ void ident_model_init(ident_model *model, const ident_values *values, float temp
     model->values = values;
     model->capacity = model->resistance = 1.0f;
     model->dt_s = 0.0f;
+    model->near_ocv = model->near_r = model->near_rev = 0;
     for (int k = 0; k < IDENT_MOST_STATES; k++) {
         model->settled[k] = 0.0f;
     }
@@ -51,7 +52,7 @@ void ident_model_change(const ident_model *model, const float *x, float current_
     }
 }
 
-float ident_model_voltage(const ident_model *model, const float *x, float current_a) {
+float ident_model_voltage(ident_model *model, const float *x, float current_a) {
     switch (model->values->model) {
     case IDENT_THEVENIN: return ident_thevenin_voltage(model, x, current_a);
     case IDENT_CIRCUIT: return ident_circuit_voltage(model, x);
@@ -61,7 +62,7 @@ float ident_model_voltage(const ident_model *model, const float *x, float curren
     return 0.0f;
 }
 
-float ident_model_ocv(const ident_model *model, float soc) {
+float ident_model_ocv(ident_model *model, float soc) {
     switch (model->values->model) {
     case IDENT_THEVENIN: return ident_thevenin_ocv(model, soc);
     case IDENT_CIRCUIT: return ident_circuit_ocv(model, soc);
@@ -71,12 +72,12 @@ float ident_model_ocv(const ident_model *model, float soc) {
     return 0.0f;
 }
 
-static float ident_first_voltage(const ident_model *model, float soc, float current_a) {
+static float ident_first_voltage(ident_model *model, float soc, float current_a) {
     const float rested[IDENT_MOST_STATES] = {soc};
     return ident_model_voltage(model, rested, current_a);
 }
 
-float ident_model_soc_at(const ident_model *model, float voltage_v, float current_a) {
+float ident_model_soc_at(ident_model *model, float voltage_v, float current_a) {
     /* Near empty the curve may fold back, so it is scanned from the top before it is bisected. */
     float soc = IDENT_SOC_HIGH, width = IDENT_SCAN_SOC;
     while (soc > IDENT_SOC_LOW && ident_first_voltage(model, soc, current_a) > voltage_v) {

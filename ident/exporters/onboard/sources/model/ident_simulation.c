@@ -33,7 +33,7 @@ float ident_simulation_step(ident_simulation *state, const ident_values *values,
         ident_model_init(&model, values, state->temperature_c);
         ident_simulation_flow(state, &model, current_a, dt_s);
         voltage_v = ident_model_voltage(&model, state->x, current_a);
-        heat_w = ident_thermal_pack_w(values, state->x[0], current_a, ident_model_ocv(&model, state->x[0]) - voltage_v);
+        heat_w = ident_thermal_pack_w(&model, state->x[0], current_a, ident_model_ocv(&model, state->x[0]) - voltage_v);
     }
     if (ident_thermal_is_fitted(values)) {
         const float change_k = ident_thermal_change(values, state->temperature_c, heat_w, ambient_c, dt_s);

@@ -11,19 +11,21 @@ typedef struct {
     float share;
 } ident_place;
 
-static inline ident_place ident_locate(const ident_table *knots, float at) {
-    ident_place place = {0, knots->count - 1, 0.0f};
-    while (place.above - place.below > 1) {
-        const int middle = (place.below + place.above) / 2;
-        if (knots->rows[middle] < at) {
-            place.below = middle;
-        } else {
-            place.above = middle;
+/* The search begins at `*near`, where it last ended, since the SOC moves little from one call to the next. */
+static inline ident_place ident_locate(const ident_table *knots, float at, int *near) {
+    ident_place place = {0, 0, 0.0f};
+    if (knots->count > 1) {
+        const float *rows = knots->rows;
+        int below = *near;
+        while (below > 0 && at < rows[below]) {
+            below--;
         }
-    }
-    if (place.above > place.below) {
-        const float from = knots->rows[place.below];
-        place.share = ident_clip((at - from) / (knots->rows[place.above] - from), 0.0f, 1.0f);
+        while (below < knots->count - 2 && at > rows[below + 1]) {
+            below++;
+        }
+        *near = place.below = below;
+        place.above = below + 1;
+        place.share = ident_clip((at - rows[below]) / (rows[below + 1] - rows[below]), 0.0f, 1.0f);
     }
     return place;
 }

@@ -11,8 +11,9 @@ float ident_thermal_rest_c(const ident_values *values, float ambient_c) {
     return values->T_gain * ambient_c + values->T_offset;
 }
 
-float ident_thermal_pack_w(const ident_values *values, float soc, float current_a, float sag_v) {
-    return current_a * (sag_v + ident_read(&values->V_rev, ident_locate(&values->SOC_rev, soc)));
+float ident_thermal_pack_w(ident_model *model, float soc, float current_a, float sag_v) {
+    const ident_values *values = model->values;
+    return current_a * (sag_v + ident_read(&values->V_rev, ident_locate(&values->SOC_rev, soc, &model->near_rev)));
 }
 
 float ident_thermal_motor_w(const ident_values *values, float current_a) {

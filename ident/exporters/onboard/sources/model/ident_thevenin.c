@@ -18,7 +18,7 @@ int ident_thevenin_states(const ident_values *values) {
 }
 
 static float ident_arrhenius(float activation_k, float cold) {
-    return fabsf(activation_k) > 0.0f ? expf(activation_k * cold) : 1.0f;
+    return fabsf(activation_k) > 0.0f ? ident_exp(activation_k * cold) : 1.0f;
 }
 
 void ident_thevenin_set_temperature(ident_model *model, float temperature_c) {
@@ -78,30 +78,33 @@ static float ident_surface_soc(const ident_model *model, const float *x) {
     return x[0] - (lag_c + v->D * x[row]) * model->diffusion / (v->C_max * model->capacity);
 }
 
-float ident_thevenin_ocv(const ident_model *model, float soc) {
+/* `place` is that of the SOC among SOC_r. */
+static float ident_resting_v(ident_model *model, float soc, ident_place place) {
     const ident_values *v = model->values;
-    const float volts = ident_read(&v->OCV, ident_locate(&v->SOC_ocv, soc));
-    if (v->dOCV_dT.count == 0) {
-        return volts;
-    }
-    return volts + ident_read(&v->dOCV_dT, ident_locate(&v->SOC_r, soc)) * model->warmth_k;
+    return ident_read(&v->OCV, ident_locate(&v->SOC_ocv, soc, &model->near_ocv)) +
+           ident_read(&v->dOCV_dT, place) * model->warmth_k;
 }
 
-float ident_thevenin_voltage(const ident_model *model, const float *x, float current_a) {
+float ident_thevenin_ocv(ident_model *model, float soc) {
+    return ident_resting_v(model, soc, ident_locate(&model->values->SOC_r, soc, &model->near_r));
+}
+
+float ident_thevenin_voltage(ident_model *model, const float *x, float current_a) {
     const ident_values *v = model->values;
     const float surface = ident_surface_soc(model, x);
-    const ident_place place = ident_locate(&v->SOC_r, surface);
+    const ident_place place = ident_locate(&v->SOC_r, surface, &model->near_r);
     const float pair_factor = model->resistance * ident_arrhenius(ident_read(&v->E_soc, place), model->cold);
     float sag_v = ident_read(&v->R_k[0], place) * model->resistance * model->arrhenius[0] * current_a;
     int row = 1;
     for (int k = 1; k <= IDENT_MOST_PAIRS; k++) {
         if (v->tau_k[k] > 0.0f) {
             const float drop_v = ident_read(&v->R_k[k], place) * pair_factor * model->arrhenius[k] * x[row++];
-            sag_v += v->B_k[k] > 0.0f ? asinhf(v->B_k[k] * drop_v) / v->B_k[k] : drop_v; /* Butler-Volmer kinetics. */
+            sag_v +=
+                v->B_k[k] > 0.0f ? ident_asinh(v->B_k[k] * drop_v) / v->B_k[k] : drop_v; /* Butler-Volmer kinetics. */
         }
     }
     if (v->M.count > 0) {
         sag_v += ident_read(&v->M, place) * x[row + (v->tau_D > 0.0f)];
     }
-    return ident_thevenin_ocv(model, surface) - sag_v;
+    return ident_resting_v(model, surface, place) - sag_v;
 }

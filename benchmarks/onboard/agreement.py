@@ -1,7 +1,8 @@
 """The C against the Python on a campaign's flights: `python -m benchmarks.onboard.agreement CAMPAIGN --store DIR`.
 
 Both start 40 points too low, and get the same rows. The SOC is compared at every row with that of `ident replay`, and
-the alarm with that of `ident remaining`. A log that names its aircraft is run with that one's sensors and load.
+the alarm with that of `ident remaining`. A log that names its aircraft is run with that one's sensors and load;
+the C then waits for a lagging current, so its SOC is compared at the row that it is for.
 """
 
 import argparse
@@ -35,7 +36,9 @@ def compare(
     shown = run_replay(program, table, file, *flags_of(steps=steps, **settings))
     of_filter = {name: value for name, value in settings.items() if name != "cutoff_v"}
     replayed = ident.replay(fitted, log, store=store, **of_filter)
-    apart = 100 * (shown[["soc", "soc_low", "soc_high"]] - replayed[["soc", "soc_low", "soc_high"]]).abs().max()
+    rows, columns = np.searchsorted(log.time_s, shown.time_s - shown.age_s - 1e-5), ["soc", "soc_low", "soc_high"]
+    rows = np.where(shown.age_s > 0, rows, shown.index)
+    apart = 100 * (shown[columns] - replayed[columns].to_numpy()[rows]).abs().max(skipna=False)
     alarms = (alarm_s(shown), ident.remaining(fitted, log, store=store, **settings).alarm_s)
     ours_s, theirs_s = (log.time_s[-1] if each is None else each for each in alarms)
     return Difference(apart.soc, max(apart.soc_low, apart.soc_high), ours_s - theirs_s, alarms != (None, None))

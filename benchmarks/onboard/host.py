@@ -12,9 +12,9 @@ from ident.workflows.onboard import onboard
 STRICT = ("-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wshadow", "-Wconversion", "-Wdouble-promotion", "-Werror")
 
 
-def call(*words: object) -> str:
+def call(*words: object, cwd: Path | None = None) -> str:
     """A program's output. If it fails, the error has its messages."""
-    ran = subprocess.run(list(map(str, words)), capture_output=True, text=True, timeout=600)
+    ran = subprocess.run(list(map(str, words)), capture_output=True, text=True, timeout=600, cwd=cwd)
     if ran.returncode:
         raise RuntimeError(f"{words[0]} exited with {ran.returncode}:\n{ran.stdout[-2000:]}{ran.stderr[-4000:]}")
     return ran.stdout

@@ -1,4 +1,4 @@
-"""Onboard code, written from docs/onboard.md alone. As a script, it runs every check case in an aircraft file."""
+"""Onboard code, written from docs/equations.md alone. As a script, it runs every check case in an aircraft file."""
 
 import hashlib
 import sys

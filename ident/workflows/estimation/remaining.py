@@ -27,7 +27,7 @@ from ident.workflows.lifecycle.status import verdict_notices
 from ident.workflows.sets import load_set
 
 MOTOR_COLUMN = "motor_current_a"
-_MOST_PREDICTIONS = {"unscented": 1000, "sampling": 60}  # A longer log gets them less often, which bounds the work.
+_MOST_PREDICTIONS = {"unscented": 5000, "sampling": 60}  # A longer log gets them less often, which bounds the work.
 _LOWEST_CUTOFF = 0.5  # Of the empty pack's resting voltage. A lower cut-off is probably that of one cell.
 _PLAN_CURRENT_RATIO = 1.3  # A plan may draw this multiple of the highest fitted current without a notice.
 

@@ -49,6 +49,7 @@ class CampaignLog:
     fall: Fall | None = None
     cells: Cells | None = None
     recorded_sha256: str | None = None  # Of the log as it was read, if only part of it is used.
+    payload_kg: float = 0.0
 
     @cached_property
     def sha256(self) -> str:
@@ -129,6 +130,8 @@ def read_campaign_logs(campaign: Campaign, seed: int, progress: Progress = silen
 
 def _read(campaign: Campaign, entry: LogEntry) -> CampaignLog:
     extra: dict[str, Literal["current", "temperature", "plain"]] = {}
+    for airframe in campaign.airframes:
+        extra |= dict.fromkeys(airframe.columns, "plain")
     for motor in campaign.motors:
         extra |= dict.fromkeys(motor.current, "current")
         extra[motor.temperature] = "temperature"
@@ -144,6 +147,7 @@ def _read(campaign: Campaign, entry: LogEntry) -> CampaignLog:
         stated_ambient_c=entry.ambient_c,
         start_soc=entry.start_soc,
         weight=entry.weight,
+        payload_kg=entry.payload_kg,
         findings=faults,
     )
 

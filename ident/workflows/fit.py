@@ -14,6 +14,7 @@ from ident.errors import CampaignError, StoreError
 from ident.findings import Finding, finding
 from ident.fitting.checks.campaign import screen_campaign
 from ident.fitting.data import CampaignLog, read_campaign_logs
+from ident.fitting.loads.airframes import check_airframes
 from ident.fitting.loads.load_sets import load_sets
 from ident.fitting.optimizers.base import Optimizer
 from ident.fitting.optimizers.registry import DEFAULT, steps_of
@@ -129,7 +130,7 @@ def fit(
     convergence = tuple(start.solution.history for start in outcome.starts)
     findings = {name: each.findings for name, each in outcome.sets.items()}
     sets = {name: _knowing_aircraft(each, logs) for name, each in outcome.sets.items()}
-    loads = load_sets(logs, next(iter(sets.values())))
+    loads = load_sets(logs, next(iter(sets.values())), campaign.airframes)
     result = FitResult(sets, outcome.predictions, convergence, outcome.choices, findings=findings, loads=loads)
     return result if store is None else _publish(result, logs, outcome.fitted.setup.model, Store(store), progress)
 
@@ -149,6 +150,7 @@ def unpublished_fit(
     settings = Settings(optimizer or campaign.optimizer or DEFAULT, campaign.stages, seed, budget, quick)
     _check(campaign, settings)
     logs = screen_campaign(read_campaign_logs(campaign, seed, progress), campaign.battery)
+    check_airframes(campaign.airframes, logs)
     with threadpool_limits(1):  # The matrices are small, and one thread sums alike on every machine.
         return logs, fit_campaign(campaign, logs, chosen, settings, progress)
 

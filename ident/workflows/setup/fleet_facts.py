@@ -15,12 +15,13 @@ from ident.errors import CampaignError, suggest
 from ident.files import read_text
 from ident.yamlio import MAX_BYTES, explain
 
-KEYS = ("pack", "aircraft", "date", "time", "cycle", "ambient_c", "kind", "split")
+KEYS = ("pack", "aircraft", "date", "time", "cycle", "ambient_c", "kind", "split", "payload_kg", "payload_g")
 Facts = dict[str, Any]  # Keys of a campaign's log, and `date` as a datetime.
 
 _DATE = r"\d{8}|\d{1,4}[-_./]\d{1,2}[-_./]\d{1,4}"
 _TIME = r"\d{1,2}[-_.:h]?\d\d(?:[-_.:]?\d\d)?"
 _SHAPES = {"date": _DATE, "time": _TIME, "cycle": r"\d+", "ambient_c": r"-?\d+(?:\.\d+)?"}
+_SHAPES |= dict.fromkeys(("payload_kg", "payload_g"), r"\d+(?:\.\d+)?")
 _MOMENT = re.compile(rf"({_DATE})(?:[ T_]+({_TIME})(?:\.\d+)?\s*([AP]M)?Z?)?", re.IGNORECASE)
 _MOST_PARTS = 8  # More open parts would make matching a long name slow.
 _DELIMITERS = ",;\t|"
@@ -117,8 +118,12 @@ def _row_for(path: Path, rows: list[tuple[int, dict[str, str]]], table: Path) ->
 
 def _parsed(texts: dict[str, str], where: str, date_order: str | None) -> Facts:
     stated = {key: text for key, text in texts.items() if key not in ("date", "time")}
-    if "ambient_c" in stated:
-        stated["ambient_c"] = stated["ambient_c"].replace(",", ".").replace("\u2212", "-")
+    for key in stated.keys() & {"ambient_c", "payload_kg"}:
+        stated[key] = stated[key].replace(",", ".").replace("\u2212", "-")
+    if (grams := stated.pop("payload_g", None)) is not None:
+        if "payload_kg" in stated or not re.fullmatch(r"[0-9]{1,9}([.,][0-9]{1,2})?", grams):
+            raise CampaignError(f"{where}: 'payload_g' is '{grams}'. Give the payload once, as a plain number.")
+        stated["payload_kg"] = str(float(grams.replace(",", ".")) / 1000)
     try:
         facts = LogEntry.model_validate({"file": "log", **stated}).model_dump(include=set(stated))
     except ValidationError as cause:

@@ -71,7 +71,8 @@ def init(
         rated_capacity_ah: The rated capacity in Ah; by default from the deepest discharge.
         ambient_c: The air's temperature in °C for every log; by default from each log's own temperatures.
         pattern: What the files' names say, as in `{date}_{time}_{aircraft}_{pack}`. The fields are `pack`, `aircraft`,
-            `date`, `time`, `cycle`, `ambient_c`, `kind` and `split`. `*` is any text, and `/` takes in a folder's name.
+            `date`, `time`, `cycle`, `ambient_c`, `kind`, `split`, and `payload_kg` or `payload_g`. `*` is any text,
+            and `/` takes in a folder's name.
         table: A CSV file with the column `file` and any of those fields. It overrides the pattern. Logs that have
             dates are listed in their order.
         split_by: `random`, or `time` to train on the earliest logs and test on the latest, which needs their dates.

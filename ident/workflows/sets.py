@@ -13,6 +13,7 @@ from ident.store.seal import read_published
 from ident.store.set_file import read_set
 from ident.store.store import Store
 from ident.store.suitability import unsuitable
+from ident.workflows.setup.presets import PREFIX, preset
 from ident.yamlio import MAX_BYTES, Document
 
 _LOG_ENDINGS = (".csv", ".tsv", ".mat", ".xlsx", ".parquet", ".bin", ".ulg", ".tlog")
@@ -23,7 +24,7 @@ def load_set(ref: ParameterSet | str | Path, *, store: str | Path = "fits") -> P
 
     Args:
         ref: `PACK` for its current set, `PACK@3` for a version, a set's file, an aircraft file, or `FILE@POSITION` for
-            one set of an aircraft file. A `ParameterSet` is only checked.
+            one set of an aircraft file, or `preset:quach` for a preset. A `ParameterSet` is only checked.
         store: The folder in which packs are looked up.
 
     Returns:
@@ -67,6 +68,11 @@ def _resolve(ref: str | Path, store: Store) -> ParameterSet:
         return _from_file(Path(text))
     if _is_file(before):
         return _from_file(Path(before), after)
+    if text.lower().startswith(PREFIX):  # Only now, since a stored pack may have such a name.
+        try:
+            return preset(text[len(PREFIX) :].strip())
+        except IdentError as unknown:
+            raise StoreError(str(unknown)) from None
     if re.search(r"[/\\]|\.(ya?ml|json)(@|$)", text, re.IGNORECASE):
         raise StoreError(f"{text}: is neither a file nor a pack in {store.folder}. Check the path.")
     return store.load(text if version is None else before)

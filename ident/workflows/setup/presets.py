@@ -5,6 +5,8 @@ from ident.errors import IdentError, suggest
 from ident.models.circuit import QUACH, Circuit
 from ident.parameters import Noise, ParameterSet, Provenance, ValidRange, plain
 
+PREFIX = "preset:"  # With this before its name, a preset stands wherever a set does.
+
 
 def preset(name: str = "quach") -> ParameterSet:
     """A parameter set from the literature.
@@ -18,6 +20,11 @@ def preset(name: str = "quach") -> ParameterSet:
     Raises:
         IdentError: There is no such preset.
     """
+    if name.lower() == "balaban":
+        raise IdentError(
+            "Balaban's tables are no preset: as printed, his pack cannot hold its charge, and hardly warms. "
+            "Use preset:quach, which is the same pack, or fit your own logs."
+        )
     if name.lower() != "quach":
         raise IdentError(f"There is no preset '{name}'. {suggest(name, ['quach'])}")
     return ParameterSet(

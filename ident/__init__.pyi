@@ -1,4 +1,5 @@
 # The public API. Type checkers read this file, and so does __init__.py.
+from ident.campaign import Airframe as Airframe
 from ident.campaign import Battery as Battery
 from ident.campaign import Campaign as Campaign
 from ident.campaign import LogEntry as LogEntry
@@ -51,10 +52,16 @@ from ident.report.log_plot import plot_log as plot_log
 from ident.store.fade import FadeForecast as FadeForecast
 from ident.store.standing import Standing as Standing
 from ident.workflows.compare import compare as compare
-from ident.workflows.estimation.remaining import Forecast as Forecast
+from ident.workflows.estimation.aircraft import PowerCurve as PowerCurve
+from ident.workflows.estimation.aircraft import power as power
+from ident.workflows.estimation.forecasting import Forecast as Forecast
 from ident.workflows.estimation.remaining import estimator as estimator
 from ident.workflows.estimation.remaining import remaining as remaining
+from ident.workflows.estimation.replan import Replan as Replan
+from ident.workflows.estimation.replan import Replanning as Replanning
+from ident.workflows.estimation.replan import replan as replan
 from ident.workflows.estimation.replay import replay as replay
+from ident.workflows.estimation.route import Arrival as Arrival
 from ident.workflows.estimation.route import RouteChoice as RouteChoice
 from ident.workflows.estimation.route import route as route
 from ident.workflows.estimation.verify import Verification as Verification

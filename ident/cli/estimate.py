@@ -1,21 +1,27 @@
 """Commands that run the estimators on a set."""
 
 import math
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ident.cli import estimate_results
-from ident.cli.estimate_options import FILTERING, FORECASTING, check_outputs, with_settings, write_picture, write_table
+from ident.cli import estimate_results, estimate_routes
+from ident.cli.estimate_options import (
+    FILTERING,
+    FORECASTING,
+    check_outputs,
+    listed,
+    with_settings,
+    write_picture,
+    write_table,
+)
 from ident.cli.output import (
     DEFAULT_STORE,
     AircraftOption,
     AmbientOption,
     JsonOption,
     PlotOption,
-    SeedOption,
     SetArgument,
     StoreOption,
     note,
@@ -80,6 +86,9 @@ def remaining(
     at_s: Annotated[float | None, typer.Option(metavar="S", help="Predict here, and not at the log's end.")] = None,
     loads_from: Annotated[Path | None, typer.Option(metavar="LOG", help="An earlier flight of the plan.")] = None,
     batteries: Annotated[str | None, typer.Option(metavar="A,B", help="Each pack's --battery, in order.")] = None,
+    strings: Annotated[
+        str | None, typer.Option(metavar="A,A,B,B", help="Each pack's string, in order. One string's are in series.")
+    ] = None,
     out: OutOption = None,
     plot: PlotOption = None,
     ambient_c: AmbientOption = None,
@@ -90,14 +99,14 @@ def remaining(
 ) -> None:
     """Predict the flying time that is left. The lowest pack decides."""
     sets, logs = packs[::2], packs[1::2]
-    names = [name.strip() for name in batteries.split(",")] if batteries else [options.battery] * len(logs)
+    names = listed(batteries) or [options.battery] * len(logs)
     if not len(sets) == len(logs) == len(names):
         raise IdentError("Give a set and then a log for each pack, and as many names under --batteries, if any.")
     check_outputs(out, plot, *packs, loads_from, settings.get("plan"))
     from ident.workflows.estimation.remaining import remaining
 
     readings = [options.model_copy(update={"battery": name}) for name in names]
-    settings |= {"at_s": at_s, "loads_from": loads_from, "ambient_c": ambient_c}
+    settings |= {"at_s": at_s, "loads_from": loads_from, "ambient_c": ambient_c, "strings": listed(strings)}
     found = remaining(sets, logs, store=store, aircraft=aircraft, options=readings, **settings)
     if out:
         write_table(found.table, out)
@@ -168,24 +177,37 @@ def verify(
 
 
 @app.command()
-def route(
-    mission: Annotated[Path, typer.Argument(metavar="ROUTE", help="A YAML file of waypoints and limits.")],
-    parameter_set: SetArgument,
-    against: Annotated[str | None, typer.Option(metavar="SET", help="Another set to compare it with.")] = None,
-    motor: Annotated[str | None, typer.Option(metavar="SET", help="The motor's set, for its temperature.")] = None,
-    waypoints: Annotated[int | None, typer.Option(metavar="N", help="Keep only the first so many.")] = None,
-    particles: Annotated[int, typer.Option(metavar="N", help="For each search.")] = 30,
-    trials: Annotated[int, typer.Option(metavar="N", help="How often to search.")] = 30,
-    seed: SeedOption = 0,
+def power(
+    aircraft: Annotated[str, typer.Argument(metavar="AIRCRAFT", help="An airframe's name, or its load's set.")],
+    airspeed_m_s: Annotated[
+        list[float] | None, typer.Option(metavar="V", help="By default, those that were fitted. Repeat for each.")
+    ] = None,
+    climb_m_s: Annotated[float, typer.Option(metavar="V", help="The climb rate, negative in a descent.")] = 0.0,
+    payload_kg: Annotated[float, typer.Option(metavar="KG", help="What the aircraft carries.")] = 0.0,
+    gust_factor: Annotated[float, typer.Option(metavar="X", help="A factor on the airspeed. Hogge's is 1.09.")] = 1.0,
+    plot: PlotOption = None,
     store: StoreOption = DEFAULT_STORE,
     as_json: JsonOption = False,
 ) -> None:
-    """Pick the best waypoints within energy and heat limits."""
-    from ident.workflows.estimation.route import route
+    """Show the power that an airspeed takes, by the fitted model."""
+    check_outputs(None, plot, aircraft)
+    from ident.workflows.estimation.aircraft import power
 
-    searching: dict[str, Any] = {"particles": particles, "trials": trials, "seed": seed}
-    choices = route(mission, parameter_set, against=against, motor=motor, waypoints=waypoints, store=store, **searching)
-    if as_json:
-        say_json({"routes": [asdict(each) for each in choices]})
-    else:
-        estimate_results.show_routes(choices)
+    found = power(
+        aircraft,
+        airspeed_m_s=airspeed_m_s,
+        climb_m_s=climb_m_s,
+        payload_kg=payload_kg,
+        gust_factor=gust_factor,
+        store=store,
+    )
+    title = f"{found.set}, climbing at {climb_m_s:g} m/s with {payload_kg:g} kg"
+    if plot:
+        from ident.report.estimate_plots import power_figure
+
+        write_picture(power_figure(found.table, found.flights, title), plot)
+    estimate_results.show_power(found, title, as_json)
+
+
+app.command()(estimate_routes.route)
+app.command()(estimate_routes.replan)

@@ -45,7 +45,17 @@ FORECASTING = {
         float, "X", "The chance of a late alarm at which it comes sooner (0.25, unless --alarm-s is given)."
     ),
     "motor_current": _option(str, "COLUMN", "The motor's current, which reveals a parasitic load (motor_current_a)."),
+    "payload_kg": _option(
+        float, "KG", "What the aircraft carries, where airspeeds are planned. By default the file's."
+    ),
+    "gust_factor": _option(float, "X", "A factor on planned airspeeds, for gusts. Hogge's is 1.09."),
 }
+AIRSPEEDS = {name: FORECASTING[name] for name in ("payload_kg", "gust_factor")}
+
+
+def listed(text: str | None) -> list[str] | None:
+    """The names in A,B,C."""
+    return [name.strip() for name in text.split(",")] if text else None
 
 
 def with_settings(flags: dict[str, Any]) -> Any:

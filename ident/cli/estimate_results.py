@@ -1,4 +1,4 @@
-"""How `verify` and `route` print their results."""
+"""How `verify` and `power` print their results."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -7,7 +7,7 @@ from ident.cli.output import note, say, say_json, say_table
 
 if TYPE_CHECKING:
     from ident.estimate.requirements import Requirement, Run
-    from ident.workflows.estimation.route import RouteChoice
+    from ident.workflows.estimation.aircraft import PowerCurve
     from ident.workflows.estimation.verify import Verification
 
 _MOST_NAMED = 4  # A title counts more sets than this, and does not list them.
@@ -30,7 +30,7 @@ def show_verification(found: "Verification", as_json: bool) -> None:
     if as_json:
         say_json(_summary(found) | {"against": found.against and _summary(found.against)})
     else:
-        headings = ["lead s", "alarm", "SOC error"]
+        headings = ["lead s", "alarm", "SOC error", "go-arounds"]
         others = [f"against: {headings[0]}", *headings[1:]] if found.against else []
         rows = zip(*(side.runs for side in titled.values()), strict=True)
         say_table(["run", "truth", "parasitic ohm", *headings, *others, "not counted"], map(_run_row, rows))
@@ -48,21 +48,22 @@ def _tally(requirement: "Requirement") -> str:
     return f"{requirement.met} of {requirement.runs}"
 
 
-def _number(value: float | None, form: str, scale: float = 1) -> str:
+def number(value: float | None, form: str, scale: float = 1) -> str:
+    """A figure for a table, or a dash for none."""
     return "-" if value is None else format(scale * value, form)
 
 
 def _run_row(runs: Sequence["Run"]) -> list[str]:
     first = runs[0]
     ohm = min(filter(None, (pack.parasitic_ohm for pack in first.packs)), default=None)
-    row = [first.name, "+".join(dict.fromkeys(pack.truth for pack in first.packs)), _number(ohm, ".2f")]
+    row = [first.name, "+".join(dict.fromkeys(pack.truth for pack in first.packs)), number(ohm, ".2f")]
     for run in runs:
-        row += [_number(run.lead_s, ".0f"), run.timing, _number(run.soc_error, "+.1f", 100)]
+        row += [number(run.lead_s, ".0f"), run.timing, number(run.soc_error, "+.1f", 100), number(run.go_arounds, "d")]
     return [*row, first.excluded or ""]
 
 
 def _summary(side: "Verification") -> dict[str, Any]:
-    shown = ("name", "excluded", "crossing_s", "alarm_s", "lead_s", "timing", "soc_error")
+    shown = ("name", "excluded", "crossing_s", "alarm_s", "lead_s", "timing", "soc_error", "go_arounds")
     return {
         "status": side.status,
         "sets": side.sets,
@@ -76,27 +77,20 @@ def _summary(side: "Verification") -> dict[str, Any]:
     }
 
 
-def show_routes(choices: Sequence["RouteChoice"]) -> None:
-    """Balaban's table, and each set's route."""
-    best = "optimum" if choices[0].exact else "best found"
-    say_table(
-        ["set", best, "search mean", "deviation", "min", "Wh", "SOC %", "pack °C", "motor °C"],
-        (
-            [
-                each.set,
-                f"{each.reward:g}",
-                *(f"{value:.1f}" for value in (each.search_mean, each.search_deviation, each.duration_s / 60)),
-                *(_number(value, ".1f") for value in (each.energy_wh, 100 * each.soc, each.battery_c, each.motor_c)),
-            ]
-            for each in choices
-        ),
-    )
-    for each, other in zip(choices, choices[::-1], strict=True):
-        say(f"\n{each.set}: {' > '.join(each.waypoints)}")
-        if len(each.waypoints) == 1:
-            say("  No rewarding waypoint can be reached within the limits.")
-        elif each.holds_under_other is not None:
-            fate = "keeps to the limits" if each.holds_under_other else "breaks a limit"
-            say(f"  Under {other.set} this route {fate}.")
-    for notice in dict.fromkeys(notice for each in choices for notice in each.notices):
+def show_power(found: "PowerCurve", title: str, as_json: bool) -> None:
+    """The model's errors by split, and its power at each airspeed."""
+    if as_json:
+        tables = {"curve": found.table.to_dict("records"), "flights": found.flights.to_dict("records")}
+        facts = {"set": found.set, "climb_m_s": found.climb_m_s, "payload_kg": found.payload_kg}
+        say_json(facts | tables | {"notices": found.notices})
+    else:
+        say(f"{title}:")
+        rows = ([f"{speed:g}", *(f"{each:.0f}" for each in watts)] for speed, *watts in found.table.to_numpy())
+        say_table(["airspeed m/s", "power W", "95 % from", "to", "one pack W"], rows)
+        say("\nThe error of a flight's mean power:")
+        errors = (100 * (found.flights["predicted_w"] / found.flights["measured_w"] - 1)).abs()
+        splits = errors.groupby(found.flights["split"], sort=False)
+        rows = ([str(name), str(len(own)), f"{own.mean():.1f}", f"{own.max():.1f}"] for name, own in splits)
+        say_table(["split", "flights", "mean %", "worst %"], rows)
+    for notice in found.notices:
         note(notice)

@@ -10,6 +10,7 @@ MISFIT = 3.0  # A residual or a factor that is more standard deviations out than
 SETTLE_S = 30.0  # The filter is given this long to forget its initial guess before it is judged.
 # How far a log may leave the fitted range without a notice. That of the current is a share of the range's width.
 SOC_MARGIN, _CURRENT_MARGIN, _TEMPERATURE_MARGIN_K = 0.03, 0.2, 5
+_PLAN_CURRENT_RATIO = 1.3  # A plan may draw this multiple of the highest fitted current without a notice.
 
 
 def misfit(fitted: ParameterSet, estimator: Filter, rms_v: float) -> list[str]:
@@ -59,6 +60,16 @@ class RangeWatch:
             for (name, span), from_s, rows in zip(self._spans.items(), self._from_s, self._rows, strict=True)
             if span and rows
         ]
+
+
+def overload(fitted: ParameterSet, what: str, most_a: float) -> list[str]:
+    """A notice if a plan or a route draws far more current than the set has seen."""
+    if most_a <= _PLAN_CURRENT_RATIO * fitted.valid.current_a[1]:
+        return []
+    return [
+        f"The {what} draws up to {most_a:.3g} A, and {fitted.label} was fitted up to "
+        f"{fitted.valid.current_a[1]:.3g} A. Check that it gives the load on one pack."
+    ]
 
 
 def of_set(fitted: ParameterSet, estimator: Filter) -> list[str]:

@@ -28,8 +28,9 @@ import jax
 import numpy as np
 
 from ident.errors import IdentError, suggest
-from ident.estimate.filters import Beliefs, Filter, require
-from ident.estimate.flying import HORIZON_S, PredictionStart, times_to_limit
+from ident.estimate.airspeed import MOST_GUST_FACTOR
+from ident.estimate.filters import Beliefs, Estimate, Filter, require
+from ident.estimate.flying import HORIZON_S, Mate, PredictionStart, times_to_limit
 from ident.estimate.loads import Demand
 from ident.estimate.plan import Schedule
 from ident.estimate.requirements import WINDOW_S
@@ -67,6 +68,9 @@ class ForecastSettings:
             `alarm_s` being left. At 0.5 the median decides alone, as it does if only `alarm_s` is stated.
         learn_load: Whether, without a plan, the load is predicted from the flight so far and the aircraft's load.
             Otherwise its moving average is held, as it is if only `spread` or `average_s` is stated.
+        payload_kg: The payload in kg, for a plan that gives airspeeds. By default it is the plan's own.
+        gust_factor: A factor on such a plan's airspeeds that allows for gusts. Hogge's is 1.09. By default it is the
+            plan's own, or else 1.
 
     Raises:
         IdentError: The method is unknown, or a number is out of its range.
@@ -82,6 +86,8 @@ class ForecastSettings:
     alarm_s: float = ALARM_S
     risk: float = RISK
     learn_load: bool = True
+    payload_kg: float | None = None
+    gust_factor: float | None = None
 
     def __post_init__(self) -> None:
         if self.method not in _METHODS:
@@ -94,6 +100,8 @@ class ForecastSettings:
         require("start of the plan", self.plan_start_s, -1e7, 1e7, "Give it in s from the log's first row.")
         require("alarm's lead", self.alarm_s, 0, 1e6, "Give it in s.")
         require("risk of a late alarm", self.risk, 0.001, 0.5, "For 10 %, give 0.1.")
+        require("payload", self.payload_kg, 0, 1e5, "Give it in kg.")
+        require("factor for gusts", self.gust_factor, 1, MOST_GUST_FACTOR, "Hogge's is 1.09.")
 
     @classmethod
     def stating(cls, **stated: Any) -> "ForecastSettings":
@@ -148,9 +156,18 @@ class Remaining(NamedTuple):
 
 
 def times_left_s(
-    estimator: Filter, settings: ForecastSettings, beliefs: Beliefs, ambient_c: Floats, demands: Sequence[Demand]
+    estimator: Filter,
+    settings: ForecastSettings,
+    beliefs: Beliefs,
+    ambient_c: Floats,
+    demands: Sequence[Demand],
+    mates: Sequence[tuple[Filter, Estimate]] = (),
 ) -> Floats:
-    """For each moment (a row), the time until one pack is low: the earliest, median and latest, or each sample's."""
+    """For each moment (a row), the time until one pack is low: the earliest, median and latest, or each sample's.
+
+    `mates` are the other packs of its string. They only lend it their voltage, so their own uncertainty is left out.
+    """
+    fixed = tuple(Mate(each.plant, each.values, each.tuning) for each, _ in mates)
     demand: Any = Demand._make(map(np.array, zip(*demands, strict=True)))  # Each field has a row for each moment.
     estimates, roots = beliefs.estimate, _roots(estimator, beliefs.covariance)
     sides, normal = _draws(settings, len(demands[0].ends_s), roots.shape[-1], estimator.settings.seed)
@@ -173,8 +190,9 @@ def times_left_s(
             demand.ends_s[at],
             factors * demand.power_w[at],
             factors * demand.current_a[at],
+            tuple((each.vector[at], each.temperature_c[at]) for _, each in mates),
         )
-        times_s.append(times_to_limit(estimator.plant, estimator.values, estimator.tuning, limits, start))
+        times_s.append(times_to_limit(estimator.plant, estimator.values, estimator.tuning, limits, start, fixed))
     drawn_s = np.concatenate(jax.device_get(times_s))[: len(moment)].reshape(len(demands), -1)
     return drawn_s if settings.method == "sampling" else _combined(drawn_s)
 
@@ -218,7 +236,7 @@ def summarise(times_s: Floats, settings: ForecastSettings, plan: Schedule | None
     times_s = np.sort(times_s, axis=1)
     completion = np.full(len(times_s), np.nan)
     if plan is not None:
-        needed_s = np.maximum(plan.ends_s[-1] - plan_s, 1e-9)
+        needed_s = np.maximum(plan.complete_s - plan_s, 1e-9)
         if settings.method == "sampling":
             completion = np.mean(times_s >= needed_s[:, None], axis=1)
         else:

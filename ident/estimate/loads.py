@@ -127,9 +127,11 @@ class LoadWatch:
                 self._follow(time_s, dt_s, own_a)
         self._time_s.append(time_s)
 
-    def demand(self) -> Demand:
-        """What to expect after the latest sample."""
-        return self._unplanned() if self._plan is None else self._planned(self._plan)
+    def demand(self, share: float = 1.0) -> Demand:
+        """What to expect after the latest sample, for a pack that takes this multiple of the plan's loads."""
+        if (plan := self._plan) is None:
+            return self._unplanned()
+        return self._planned(plan._replace(power_w=share * plan.power_w, current_a=share * plan.current_a))
 
     def _follow(self, time_s: float, dt_s: float, current_a: float) -> None:
         """Give the gusts this flight's load, but neither the idling before it nor an earlier flight."""

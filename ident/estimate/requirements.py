@@ -13,8 +13,11 @@ from ident.logs.log import Floats
 WINDOW_S = (120.0, 180.0)  # How long before the lowest pack reaches the threshold the alarm must come.
 SOC_TOLERANCE = 0.05  # How far the final SOC may be from the truth.
 SHARE, FEWEST_RUNS = 0.9, 20  # Each must hold in this share of at least so many runs.
+GO_AROUNDS = 2  # So many must still be possible when the warning's two minutes are over, in every run.
 
 ALPHA, LAMBDA = 0.1, 0.5  # Saha's test: the time left is right within the share α, from the share λ of the run on.
+# Hogge's cone lies wholly below the true time left. He prints no width, so this one is as wide as Saha's.
+ONE_SIDED = 2 * ALPHA
 GOEBEL_S = 120.0  # Goebel's bound on the error of the predicted end of discharge.
 
 Status = Literal["pass", "fail", "too few runs"]
@@ -54,6 +57,8 @@ class Run:
         alarm_s: When the alarm came, in s, or None if it did not.
         time_s: The time of each prediction, in s.
         remaining_s: The earliest, median and latest time left in s, with a row for each prediction.
+        go_arounds: How many go-arounds the lowest pack could still fly two minutes after the alarm, up to 6. It is 0
+            after a crossing with no alarm, and None if there was neither, or no true SOC.
     """
 
     name: str
@@ -64,6 +69,7 @@ class Run:
     alarm_s: float | None
     time_s: Floats = field(repr=False)
     remaining_s: Floats = field(repr=False)
+    go_arounds: int | None = None
 
     @property
     def lead_s(self) -> float | None:
@@ -122,6 +128,21 @@ class Requirement(NamedTuple):
         return "too few runs" if self.runs < FEWEST_RUNS else "pass" if self.met >= SHARE * self.runs else "fail"
 
 
+class EveryRun(Requirement):
+    """A requirement that allows no exception."""
+
+    @property
+    def status(self) -> Status:
+        """`fail` if any run missed it, else `too few runs` below 20 runs, else `pass`."""
+        return "fail" if self.met < self.runs else super().status
+
+
+def reserve(runs: Sequence[Run]) -> Requirement:
+    """Hogge's fourth requirement, over the runs that count and can show it."""
+    possible = [run.go_arounds for run in runs if not run.excluded and run.go_arounds is not None]
+    return EveryRun("Two go-arounds left, in every run", sum(each >= GO_AROUNDS for each in possible), len(possible))
+
+
 def requirements(runs: Sequence[Run], final_soc: bool = True) -> tuple[Requirement, ...]:
     """Hogge's requirements, over the runs that count and can show each."""
     counted = [run for run in runs if not run.excluded]
@@ -136,16 +157,18 @@ def requirements(runs: Sequence[Run], final_soc: bool = True) -> tuple[Requireme
 
 
 def metrics(runs: Sequence[Run]) -> tuple[Requirement, ...]:
-    """Saha's and Goebel's measures, which are reported but decide nothing.
+    """Saha's, Goebel's and Hogge's measures of accuracy, which are reported but decide nothing.
 
-    The cone closes on zero, which no estimate can follow, so its last two minutes are left out.
+    A cone closes on zero, which no estimate can follow, so its last two minutes are left out.
     """
     errors = [pair for run in runs if not run.excluded and len((pair := run.errors_from_halfway())[0])]
     inside = [(np.abs(error_s) <= ALPHA * left_s, left_s >= WINDOW_S[0]) for left_s, error_s in errors]
+    short = [((error_s <= 0) & (error_s >= -ONE_SIDED * left_s), left_s >= WINDOW_S[0]) for left_s, error_s in errors]
     return (
         _share("α-λ: within 10 % at halfway", [within[0] for within, _ in inside]),
         _share("α-λ: and on until 2 min before", [within[0] and within[early].all() for within, early in inside]),
         _share("Within 2 min from halfway on", [np.abs(error_s).max() <= GOEBEL_S for _, error_s in errors]),
+        _share("One-sided cone: 0 to 20 % short", [within[0] and within[early].all() for within, early in short]),
     )
 
 

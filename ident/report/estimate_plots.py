@@ -1,4 +1,4 @@
-"""Pictures of a replay, of the remaining time along a flight, and of a verification."""
+"""Pictures of a replay, of the remaining time along a flight, of a verification, and of a power model."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -11,7 +11,7 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ident.estimate.requirements import ALPHA, SOC_TOLERANCE, WINDOW_S, Run
+from ident.estimate.requirements import ALPHA, ONE_SIDED, SOC_TOLERANCE, WINDOW_S, Run
 from ident.logs.log import Floats
 from ident.report.colours import BLUE, GREEN, GREY, ORANGE, RED
 from ident.report.style import Picture, literal, new_figure, plain_axes
@@ -165,8 +165,29 @@ def _cone(axes: Axes, runs: Sequence[Run]) -> None:
             longest = max(longest, true.max(initial=0))
     ends = np.array([0, longest])
     axes.fill_between(ends, (1 - ALPHA) * ends, (1 + ALPHA) * ends, color=GREEN, alpha=0.2, label="within 10 %")
+    axes.plot(ends, ends, ends, (1 - ONE_SIDED) * ends, color="black", linewidth=0.8, linestyle=":")
+    axes.lines[-1].set_label("Hogge's one-sided cone")
     axes.set(xlabel="True time left, min", ylabel="Predicted median, min", ylim=(0, 1.3 * longest))
     axes.legend(loc="upper right")
+
+
+def power_figure(curve: pd.DataFrame, flights: pd.DataFrame, title: str = "") -> Figure:
+    """The power against the airspeed, and each flight's predicted mean power against its measured one."""
+    figure, (left, right) = new_figure(1, 2, size=(11, 4.5))
+    curve = curve.sort_values("airspeed_m_s")
+    _band(left, curve["airspeed_m_s"], curve[["power_w", "low_w", "high_w"]], "Power of the aircraft, W")
+    left.lines[0].set_marker(".")
+    left.set(xlabel="Airspeed, m/s", ylim=(0, 1.1 * curve["high_w"].max() + 1))
+    left.legend(loc="lower right")
+    for split, colour in (("train", GREY), ("validation", ORANGE), ("test", BLUE)):
+        if len(own := flights[flights["split"] == split]):
+            right.plot(own["measured_w"], own["predicted_w"], "o", color=colour, label=split)
+    middle_w = flights["measured_w"].mean() if len(flights) else 0.0
+    right.axline((middle_w, middle_w), slope=1, color="black", linewidth=0.8, label="no error")
+    right.set(xlabel="A flight's measured mean power, W", ylabel="Predicted, W")
+    right.legend(loc="upper left")
+    figure.suptitle(literal(title))
+    return figure
 
 
 def _band(axes: Axes, minutes: pd.Series, columns: pd.DataFrame, label: str) -> None:

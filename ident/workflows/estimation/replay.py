@@ -12,6 +12,7 @@ from ident.errors import IdentError, suggest
 from ident.estimate import doubts
 from ident.estimate.estimator import factors_of, soc_of
 from ident.estimate.filters import Estimate, Filter, FilterSettings, require
+from ident.estimate.strings import rows_at
 from ident.fitting.data import CampaignLog
 from ident.fitting.scoring import corrected, predict
 from ident.logs.log import Floats, Log
@@ -135,7 +136,7 @@ def run_filter(
         log = replace(log, temperature_c=None)
     _refuse_other_pack(fitted, log)
     air_c = _air_c(fitted, log, ambient_c, notices)
-    rows = np.searchsorted(log.time_s, np.add(time_s, 1e-9)) - 1
+    rows = rows_at(log, np.asarray(time_s))
     estimate, covariance = estimator.run(log, air_c, rows)
     if not np.isfinite(estimate.vector).all():
         lost_s = log.start_s + log.time_s[np.argmin(np.isfinite(estimate.vector).all(axis=1))]

@@ -10,41 +10,37 @@ import numpy as np
 from ident.campaign import Campaign, LogEntry, load_campaign
 from ident.errors import CampaignError, IdentError, suggest
 from ident.estimate import requirements as hogge
-from ident.estimate.estimator import soc_of
-from ident.estimate.filters import FilterSettings
 from ident.estimate.forecast import ForecastSettings
-from ident.estimate.plan import Schedule, loaded_span_s, read_schedule
-from ident.estimate.requirements import PackResult, Requirement, Run, Status
-from ident.estimate.truth import MOST_TRUE_SOC, SOURCES, TRUTH_COLUMN, crossing_s, sustained_v, true_soc
+from ident.estimate.requirements import Requirement, Run, Status
+from ident.estimate.reserve import CIRCUIT_S, CLIMB_S
+from ident.estimate.strings import MOTOR_COLUMN
+from ident.estimate.truth import MOST_TRUE_SOC, SOURCES, TRUTH_COLUMN
 from ident.fitting.data import check_against_label
 from ident.logs.inspect.kinds import guess_kind
 from ident.logs.inspect.segments import main_discharge
-from ident.logs.log import Log
 from ident.logs.read import read_log
 from ident.models.base import Model
-from ident.models.load import Load
 from ident.parameters import ParameterSet
 from ident.progress import Progress, silent
+from ident.report.pages import render_table
 from ident.store.store import Store
+from ident.workflows.estimation.aircraft import usual_load
+from ident.workflows.estimation.forecasting import plan_notices
 from ident.workflows.estimation.remaining import (
-    MOTOR_COLUMN,
-    forecast,
-    prediction_times_s,
+    schedule_for,
     split_settings,
-    usual_load,
     with_motor,
 )
-from ident.workflows.estimation.replay import SetRef, run_filter
+from ident.workflows.estimation.replay import SetRef
+from ident.workflows.estimation.runs import Flown, judge_run
 from ident.workflows.lifecycle.status import verdict_notices
 from ident.workflows.sets import load_set
 
 EXIT_CODES: dict[Status, int] = {"pass": 0, "fail": 3, "too few runs": 4}
 _STALE = 0.04  # A capacity that is further than this from the runs' is remarked on.
 
-Flown = list[tuple[LogEntry, Log]]  # One flight: a log for each pack.
 
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Verification:
     """A campaign's flights, judged by Hogge's requirements.
 
@@ -53,12 +49,14 @@ class Verification:
         notices: Where the truth came from, and what speaks against the result.
         against: The same flights under the other versions, or None if none were named.
         cutoff_v: The voltage whose measured crossing is the truth, in V, or None if only an SOC threshold is.
+        go_around_stated: Whether the plan describes a go-around. Only then is Hogge's reserve among the requirements.
     """
 
     runs: tuple[Run, ...]
     notices: tuple[str, ...]
     against: "Verification | None" = None
     cutoff_v: float | None = None
+    go_around_stated: bool = False
 
     @property
     def sets(self) -> tuple[str, ...]:
@@ -68,12 +66,13 @@ class Verification:
     @property
     def requirements(self) -> tuple[Requirement, ...]:
         """Hogge's requirements of the alarm and the final SOC, over the runs that count. A cut-off needs no SOC."""
-        return hogge.requirements(self.runs, final_soc=not self.cutoff_v)
+        reserve = [hogge.reserve(self.runs)] if self.go_around_stated else []
+        return (*hogge.requirements(self.runs, final_soc=not self.cutoff_v), *reserve)
 
     @property
     def metrics(self) -> tuple[Requirement, ...]:
-        """Saha's and Goebel's measures, which are reported but decide nothing."""
-        return hogge.metrics(self.runs)
+        """The measures that are reported but decide nothing: those of accuracy, and the reserve if it is assumed."""
+        return (*hogge.metrics(self.runs), *([] if self.go_around_stated else [hogge.reserve(self.runs)]))
 
     @property
     def status(self) -> Status:
@@ -84,6 +83,14 @@ class Verification:
     def exit_code(self) -> int:
         """The command's exit code: 0 for `pass`, 3 for `fail` and 4 for `too few runs`."""
         return EXIT_CODES[self.status]
+
+    def __repr__(self) -> str:
+        return f"<Verification of {len(self.runs)} runs: {self.status}>"
+
+    def _repr_html_(self) -> str:
+        rows = [[each.name, f"{each.met} of {each.runs}", each.status] for each in self.requirements]
+        rows += [[each.name, f"{each.met} of {each.runs}", ""] for each in self.metrics]
+        return render_table(["", "runs", "status"], [*rows, ["Verdict", "", self.status]], list(self.notices))
 
 
 def verify(
@@ -101,15 +108,16 @@ def verify(
 ) -> Verification:
     """Replay a campaign's flights, and judge the alarm and the final SOC by Hogge's requirements.
 
-    Logs in one file are one run, which its lowest pack decides. Repeats, and runs that a set or its ancestors were
-    fitted or validated on, are shown but not counted.
+    Logs in one file are one run, which its lowest pack decides, and those with one `string` are in series. Repeats,
+    and runs that a set or its ancestors were fitted or validated on, are shown but not counted.
 
     Args:
         campaign: A campaign or its file.
         sets: The sets to judge, at most one for each pack. Any other pack uses its current set.
         against: Other versions to show beside them, at most one for each pack.
         as_flown: Whether a pack that is not in `sets` uses the set of each flight's cycle, and not its current one.
-        plan: A flight plan's YAML file. Without one, the load is predicted from the flight so far.
+        plan: A flight plan's YAML file. Without one, the load is predicted from the flight so far. A flight's own
+            `aircraft` and `payload_kg` override the plan's.
         motor_current: The column of the motor's current. By default it is `motor_current_a`, if a log has that.
         store: The folder in which packs are looked up.
         model: Your own model, if the sets are not for a built-in one.
@@ -128,8 +136,14 @@ def verify(
     """
     filtering, forecasting = split_settings(settings)
     campaign = campaign if isinstance(campaign, Campaign) else load_campaign(campaign)
-    schedule, shelf = read_schedule(plan), Store(store)
-    flights = _flights(campaign, motor_current, progress)
+    shelf, flights = Store(store), _flights(campaign, motor_current, progress)
+    carried = [_carried(flown[0][0], forecasting) for flown in flights]
+    plans = {
+        (name, kg): schedule_for(plan, None, replace(forecasting, payload_kg=kg), name, store)
+        for name, kg in dict.fromkeys(carried)
+    }
+    schedules = [plans[each] for each in carried]
+    stated = bool(schedules[0] and schedules[0].go_around) and _has_true_soc(forecasting)
     packs = list(dict.fromkeys(campaign.pack_of(entry) for flown in flights for entry, _ in flown))
     named = [_by_pack(sets, packs, store)]
     if against:
@@ -137,20 +151,30 @@ def verify(
     sides = [_chosen(campaign, flights, each, shelf, as_flown) for each in named]
     exclusions = _exclusions(flights, sides, shelf)
     aircraft = dict.fromkeys(flown[0][0].aircraft for flown in flights)
-    loads = {name: usual_load(None if schedule else name, store) for name in aircraft}
+    loads = {name: usual_load(None if plan else name, store) for name in aircraft}
     results = []
     for side in sides:
         used = {each.label: each for fitted in side for each in fitted}.values()
         runs, notices = [], [notice for each in used for notice in verdict_notices(each, store)]
-        for flown, fitted, excluded in zip(flights, side, exclusions, strict=True):
+        for flown, fitted, excluded, schedule in zip(flights, side, exclusions, schedules, strict=True):
             progress(f"Replaying {flown[0][0].file} with {', '.join(each.label for each in fitted)}")
             usual, of_load = loads[flown[0][0].aircraft]
-            run, doubts = _run(flown, fitted, filtering, forecasting, schedule, usual, model)
+            run, doubts = judge_run(flown, fitted, filtering, forecasting, schedule, usual, model)
             runs.append(replace(run, excluded=excluded))
-            notices += [] if excluded else [*of_load, *doubts]
-        told = (*_remarks(runs, forecasting), *dict.fromkeys(notices))
-        results.append(Verification(tuple(runs), told, cutoff_v=forecasting.cutoff_v or None))
+            notices += [] if excluded else [*of_load, *plan_notices(schedule, forecasting), *doubts]
+        told = (*_remarks(runs, forecasting, stated), *dict.fromkeys(notices))
+        results.append(Verification(tuple(runs), told, None, forecasting.cutoff_v or None, stated))
     return replace(results[0], against=results[1] if against else None)
+
+
+def _carried(entry: LogEntry, settings: ForecastSettings) -> tuple[str | None, float | None]:
+    """A flight's aircraft and its payload, where they are stated."""
+    own_kg = entry.payload_kg if "payload_kg" in entry.model_fields_set else None
+    return entry.aircraft, own_kg if settings.payload_kg is None else settings.payload_kg
+
+
+def _has_true_soc(settings: ForecastSettings) -> bool:
+    return bool(settings.limits[0] or not settings.cutoff_v)
 
 
 def _flights(campaign: Campaign, motor_current: str | None, progress: Progress) -> list[Flown]:
@@ -233,49 +257,7 @@ def _history(fitted: ParameterSet, store: Store) -> list[ParameterSet]:
     return [fitted]
 
 
-def _run(
-    flown: Flown,
-    sets: Sequence[ParameterSet],
-    filtering: FilterSettings,
-    forecasting: ForecastSettings,
-    plan: Schedule | None,
-    usual: Load | None,
-    model: Model | None,
-) -> tuple[Run, list[str]]:
-    packs, results, crossings, doubts = [], [], [], []
-    time_s, (threshold, cutoff_v) = prediction_times_s([log for _, log in flown], forecasting), forecasting.limits
-    for (entry, log), fitted in zip(flown, sets, strict=True):
-        aircraft = entry.aircraft if entry.aircraft in fitted.sensors else None
-        pack = run_filter(fitted, log, filtering, model, entry.ambient_c, aircraft, time_s)
-        packs.append(pack)
-        if cutoff_v:
-            crossings.append(crossing_s(*sustained_v(log), cutoff_v))
-            if not threshold:
-                results.append(PackResult(fitted.label, "voltage", None, None, None))
-                continue
-        truth = true_soc(pack.filter, pack.log, pack.estimate.temperature_c, entry.start_soc)
-        error = None if truth.source == "counted" else float(soc_of(pack.estimate).soc[-1] - truth.soc[-1])
-        ratio = truth.capacity_ah and truth.capacity_ah / fitted.capacity_ah
-        results.append(PackResult(fitted.label, truth.source, error, ratio, None))
-        crossings.append(crossing_s(log.time_s, truth.soc, threshold))
-        if "C_max" in fitted.uncertainty.undetermined:
-            doubts.append(f"The capacity of {fitted.label} was never measured, so its SOC scale is a guess.")
-    predicted = forecast(packs, forecasting, plan, usual, time_s)
-    ohms = [found.ohm if found else None for found in predicted.parasites]
-    run = Run(
-        name=flown[0][0].file,
-        packs=tuple(each._replace(parasitic_ohm=ohm) for each, ohm in zip(results, ohms, strict=True)),
-        excluded=None,
-        loaded_s=loaded_span_s(packs[0].log),
-        crossing_s=min((each for each in crossings if each is not None), default=None),
-        alarm_s=predicted.alarm_s,
-        time_s=predicted.table["time_s"].to_numpy(),
-        remaining_s=predicted.table[["earliest_s", "median_s", "latest_s"]].to_numpy(),
-    )
-    return run, doubts
-
-
-def _remarks(runs: Sequence[Run], settings: ForecastSettings) -> list[str]:
+def _remarks(runs: Sequence[Run], settings: ForecastSettings, go_around_stated: bool) -> list[str]:
     counted = [run for run in runs if not run.excluded]
     packs = [pack for run in counted for pack in run.packs]
     remarks = [
@@ -286,6 +268,13 @@ def _remarks(runs: Sequence[Run], settings: ForecastSettings) -> list[str]:
     if short := sum(run.timing == "not reached" for run in counted):
         limit = f"{settings.cutoff_v:g} V" if settings.cutoff_v else f"SOC {settings.limits[0]:g}"
         remarks.append(f"{short} run(s) never reach {limit}. A higher threshold would count them.")
+    if counted and not _has_true_soc(settings):
+        remarks.append("Go-arounds are not judged, as they need a true SOC. Give --threshold-soc too.")
+    elif not go_around_stated and any(run.go_arounds is not None for run in counted):
+        remarks.append(
+            f"A go-around is taken as {CLIMB_S:g} s at the run's highest power and {CIRCUIT_S:g} s at its mean, and "
+            "decides nothing. To require two, describe one under 'go_around' in the plan."
+        )
     for label in dict.fromkeys(pack.label for pack in packs):
         ratios = [pack.capacity_ratio for pack in packs if pack.label == label and pack.capacity_ratio]
         if ratios and abs((ratio := float(np.median(ratios))) - 1) > _STALE:

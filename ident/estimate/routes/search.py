@@ -14,11 +14,12 @@ This is an orienteering problem. A route starts at the first waypoint, visits no
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from ident.estimate.mission import FlightState, Simulator
+from ident.estimate.routes.simulator import FlightState, Simulator
 
 MOST_FOR_EXACT = 10  # Waypoints. The number of routes grows as their factorial.
 _REWARD_DECIMALS = 9  # Rewards are rounded, so that the order of a sum cannot break a tie.
@@ -26,12 +27,12 @@ _GREED = 2  # A leg is proposed in proportion to this power of its reward per J.
 Order = tuple[int, ...]
 
 
-def fly_order(simulator: Simulator, order: Sequence[int]) -> FlightState:
-    """The aircraft at the end of one route."""
-    aloft = simulator.start
-    for leg in range(len(order) - 1):
-        aloft = simulator.fly(aloft, np.array(order[leg : leg + 1]), np.array(order[leg + 1 : leg + 2]))
-    return aloft.at(0)
+def fly_order(simulator: Simulator, order: Sequence[int]) -> list[FlightState]:
+    """The aircraft at each waypoint of one route."""
+    states = [simulator.start]
+    for here, there in pairwise(order):
+        states.append(simulator.fly(states[-1], np.array([here]), np.array([there])))
+    return [each.at(0) for each in states]
 
 
 def exact(simulator: Simulator) -> Order:

@@ -1,0 +1,146 @@
+"""An aircraft's load in the store: its usual level, and its power model."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ident.errors import IdentError
+from ident.estimate.airspeed import MOST_GUST_FACTOR, FindModel, PowerModel
+from ident.estimate.filters import require
+from ident.models import load
+from ident.models.power import is_fitted
+from ident.parameters import Z95, ParameterSet
+from ident.report.pages import render_table
+from ident.store.store import Store
+from ident.workflows.lifecycle.status import verdict_notices
+from ident.workflows.sets import load_set
+
+_CURVE_POINTS = 9
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PowerCurve:
+    """What an aircraft's power model says, and how well it did.
+
+    Attributes:
+        set: The label of the load's set.
+        table: A row for each `airspeed_m_s`. It has the aircraft's `power_w`, the range `low_w` to `high_w` that holds
+            95 % of flights, and `pack_w`, which is one pack's share.
+        flights: A row for each of the campaign's flights: `log`, `split`, and its mean power as `measured_w` and as
+            `predicted_w`.
+        climb_m_s: The climb rate of `table`, in m/s.
+        payload_kg: Its payload in kg.
+        notices: The verdict on the set if it is not cleared, and where the model extrapolates.
+    """
+
+    set: str
+    table: pd.DataFrame = field(repr=False)
+    flights: pd.DataFrame = field(repr=False)
+    climb_m_s: float
+    payload_kg: float
+    notices: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"<PowerCurve {self.set}: {self.table['power_w'].min():.0f} to {self.table['power_w'].max():.0f} W>"
+
+    def _repr_html_(self) -> str:
+        rows = [[f"{value:.4g}" for value in row] for row in self.table.to_numpy()]
+        return render_table(list(self.table), rows, list(self.notices))
+
+
+def power(
+    aircraft: ParameterSet | str | Path,
+    *,
+    airspeed_m_s: Any = None,
+    climb_m_s: float = 0.0,
+    payload_kg: float = 0.0,
+    gust_factor: float = 1.0,
+    store: str | Path = "fits",
+) -> PowerCurve:
+    """Give an aircraft's electrical power in steady flight, by the model that `fit` published for its airframe.
+
+    Args:
+        aircraft: The aircraft's name, or its load's set as `NAME-load@2`, a file or a `ParameterSet`.
+        airspeed_m_s: An airspeed in m/s, or several. By default they span those that were fitted.
+        climb_m_s: The climb rate in m/s, which is negative in a descent.
+        payload_kg: The payload in kg.
+        gust_factor: A factor on the airspeed that allows for gusts. Hogge's is 1.09.
+        store: The folder in which the aircraft is looked up.
+
+    Returns:
+        The power at each airspeed, and the model's errors on the campaign's flights.
+
+    Raises:
+        StoreError: The set cannot be found or read.
+        IdentError: The set has no power model, or a number is beyond what it can tell.
+    """
+    require("climb rate", climb_m_s, -60, 60, "Give it in m/s.")
+    model = finder(store, aircraft, payload_kg, gust_factor)(None, 0.0, 1.0, "The power")
+    if airspeed_m_s is None or not np.size(airspeed_m_s):
+        airspeed_m_s = np.linspace(*model.values["airspeed_span"], _CURVE_POINTS).round(1)
+    speeds = np.ravel(airspeed_m_s).astype(float)
+    watts, half = model.aircraft_w(speeds, climb_m_s, "The power"), Z95 * model.values["s_power"]
+    columns = {"power_w": watts, "low_w": watts * (1 - half), "high_w": watts * (1 + half)}
+    flights = [(s.log, s.split, s.power_w, s.power_w + (s.mean_w or 0)) for s in model.fitted.scores if s.power_w]
+    return PowerCurve(
+        model.fitted.label,
+        pd.DataFrame({"airspeed_m_s": speeds, **columns, "pack_w": watts / model.packs}),
+        pd.DataFrame(flights, columns=["log", "split", "measured_w", "predicted_w"]),
+        climb_m_s,
+        payload_kg,
+        tuple(model.notices),
+    )
+
+
+def finder(
+    store: str | Path,
+    aircraft: ParameterSet | str | Path | None = None,
+    payload_kg: float | None = None,
+    gust_factor: float | None = None,
+) -> FindModel:
+    """Looks up a plan's or a route's power model. What is given here overrides what that file says."""
+    require("payload", payload_kg, 0, 1e5, "Give it in kg.")
+    require("factor for gusts", gust_factor, 1, MOST_GUST_FACTOR, "Hogge's is 1.09.")
+
+    def find(named: str | None, own_kg: float, own_factor: float, where: str) -> PowerModel:
+        if (ref := aircraft or named) is None:
+            raise IdentError(f"{where}: an airspeed needs an aircraft's power model. Add 'aircraft: NAME' to the file.")
+        found = _power_set(ref, store, where)
+        carried_kg = own_kg if payload_kg is None else payload_kg
+        return PowerModel(found, carried_kg, gust_factor or own_factor, verdict_notices(found, store))
+
+    return find
+
+
+def _power_set(ref: ParameterSet | str | Path, store: str | Path, where: str) -> ParameterSet:
+    remedy = "List it under 'airframes' in a campaign with three or more training flights, and run 'ident fit'."
+    if isinstance(ref, str):
+        shelf = Store(store)
+        if shelf.entries(load.set_name(ref)):
+            ref = load.set_name(ref)
+        elif not ("@" in ref or shelf.entries(ref) or ref.lower().endswith((".yaml", ".yml"))):
+            raise IdentError(f"{where}: {shelf.folder} has no load of aircraft '{ref}'. Check --store. {remedy}")
+    found = load_set(ref, store=store)
+    if not found.is_load:
+        raise IdentError(f"{where}: {found.label} is no aircraft's load. Name the aircraft.")
+    if not is_fitted(found.values):
+        raise IdentError(f"{where}: {found.label} has no power model. {remedy}")
+    return found
+
+
+def usual_load(aircraft: str | None, store: str | Path) -> tuple[load.Load | None, list[str]]:
+    """An aircraft's load if the store has it, with the verdict on its set unless that is cleared."""
+    found = Store(store).current(load.set_name(aircraft)) if aircraft else None
+    if found is None or not found.is_load:
+        return None, []
+    values: Any = load_set(found).values
+    return load.Load(*(values[name] for name in load.Load._fields)), list(verdict_notices(found, store))
+
+
+def with_sensors(aircraft: str | None, fitted: ParameterSet, store: str | Path) -> str | None:
+    """The aircraft whose sensors a pack's set corrects. An airframe whose flights named none has a load only."""
+    has_load_only = aircraft and not fitted.sensors and Store(store).entries(load.set_name(aircraft))
+    return None if has_load_only else aircraft

@@ -1,0 +1,151 @@
+"""From each pack's replayed log to one forecast for the aircraft."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ident.errors import IdentError
+from ident.estimate.airspeed import NO_AIRSPEEDS
+from ident.estimate.doubts import SOC_MARGIN, overload
+from ident.estimate.estimator import soc_of, watch_for
+from ident.estimate.filters import Beliefs
+from ident.estimate.forecast import ForecastSettings, alarm_in_s, alarm_time_s, summarise, times_left_s
+from ident.estimate.loads import Parasite
+from ident.estimate.plan import Schedule
+from ident.estimate.strings import MOTOR_COLUMN, Wiring
+from ident.logs.log import Floats
+from ident.models import load, simulation
+from ident.report.pages import render_table
+from ident.workflows.estimation.replay import Replayed
+
+_LOWEST_CUTOFF = 0.5  # Of the empty pack's resting voltage. A lower cut-off is probably that of one cell.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast:
+    """Predictions along a flight, with times from its first row.
+
+    Attributes:
+        table: A row for each prediction. It has `time_s`, the time left as `earliest_s`, `median_s` and `latest_s`,
+            `completion` (the chance of finishing the plan, or NaN without one), and the deciding `pack` with its `soc`
+            and its latest reading `voltage_v`.
+        alarm_s: When the alarm came, in s, or None if it did not.
+        packs: The label of each pack's set, numbered where one is used twice.
+        parasites: For each of `packs`, the parasitic load that lasted longest, or None.
+        notices: What was assumed, and what speaks against the result.
+        limits: The SOC as a fraction, and the voltage in V, at which flying ends. Either may be 0.
+        truth_s: When a pack really reached a limit, in s, by its measured voltage or its `true_soc` column. It is None
+            if the logs do not show that.
+    """
+
+    table: pd.DataFrame
+    alarm_s: float | None
+    packs: tuple[str, ...]
+    parasites: tuple[Parasite | None, ...]
+    notices: tuple[str, ...]
+    limits: tuple[float, float] = (0.0, 0.0)
+    truth_s: float | None = None
+
+    @property
+    def last(self) -> dict[str, Any]:
+        """The last row of `table`, by column."""
+        return self.table.tail(1).to_dict("records")[0]
+
+    def __repr__(self) -> str:
+        last = self.last
+        return f"<Forecast at {last['time_s']:.0f} s: {last['median_s']:.0f} s left on {last['pack']}>"
+
+    def _repr_html_(self) -> str:
+        last, names = self.last, ("time_s", "earliest_s", "median_s", "latest_s")
+        row = [
+            last["pack"],
+            *(f"{last[name]:.0f}" for name in names),
+            f"{self.alarm_s:.0f}" if self.alarm_s else "none",
+        ]
+        headings = ["deciding pack", "at s", "earliest s", "median s", "latest s", "alarm at s"]
+        return render_table(headings, [row], list(self.notices))
+
+
+def forecast(
+    packs: Sequence[Replayed],
+    settings: ForecastSettings,
+    plan: Schedule | None,
+    usual: load.Load | None,
+    time_s: Floats,
+    strings: Sequence[str | None] | None = None,
+) -> Forecast:
+    """Predict at the times that the filters were run for, from what each pack's filter and load had shown by then."""
+    labels = [each.fitted.label for each in packs]
+    names = [f"{label} ({k})" if labels.count(label) > 1 else label for k, label in enumerate(labels, 1)]
+    wiring = Wiring([each.log for each in packs], names, strings)
+    shares = wiring.shares(plan, time_s, settings.average_s)
+    times_s, socs, plan_s, parasites = zip(
+        *(_one_pack(packs, k, wiring, shares[k], settings, plan, usual, time_s) for k in range(len(packs))), strict=True
+    )
+    left = summarise(np.min(times_s, axis=0), settings, plan, np.min(plan_s, axis=0))
+    lowest = np.lexsort((socs, np.median(times_s, axis=2)), axis=0)[0]
+    volts = [each.log.voltage_v[each.rows] + (each.sensor.voltage_offset_v if each.sensor else 0) for each in packs]
+    own = {name: np.array(each)[lowest, np.arange(len(time_s))] for name, each in (("soc", socs), ("voltage_v", volts))}
+    notices = [
+        f"{name}: {notice}" if len(packs) > 1 else notice
+        for name, each in zip(names, packs, strict=True)
+        for notice in (*each.notices, *_doubts(each, settings, plan))
+    ]
+    return Forecast(
+        pd.DataFrame({"time_s": time_s, **left._asdict(), "pack": np.array(names)[lowest], **own}),
+        alarm_time_s(time_s, alarm_in_s(np.min(times_s, axis=0), settings)),
+        tuple(names),
+        parasites,
+        (*plan_notices(plan, settings), *notices),
+        settings.limits,
+    )
+
+
+def plan_notices(plan: Schedule | None, settings: ForecastSettings) -> tuple[str, ...]:
+    """What speaks against a plan's loads."""
+    is_idle = (settings.payload_kg or settings.gust_factor) and not (plan and plan.has_airspeeds)
+    return (*(plan.notices if plan else ()), *([NO_AIRSPEEDS] if is_idle else []))
+
+
+def _one_pack(
+    packs: Sequence[Replayed],
+    index: int,
+    wiring: Wiring,
+    shares: Floats,
+    settings: ForecastSettings,
+    plan: Schedule | None,
+    usual: load.Load | None,
+    time_s: Floats,
+) -> tuple[Floats, Floats, Floats, Parasite | None]:
+    pack, others = packs[index], [packs[mate] for mate in wiring.mates(index)]
+    log, watch, demands, fed = pack.log, watch_for(pack.filter, settings, plan, usual), [], 0
+    motor_a = log.extra.get(MOTOR_COLUMN, np.full(len(log), np.nan))
+    samples = np.column_stack([log.time_s, log.current_a, wiring.voltage_v(index), motor_a])
+    rows = pack.rows
+    for row, share in zip(rows, shares, strict=True):
+        for sample in samples[fed : row + 1].tolist():
+            watch.add(*sample)
+        demands.append(watch.demand(share))
+        fed = row + 1
+    estimates, age_s = pack.estimate.at(rows), time_s - log.time_s[rows]
+    beliefs = Beliefs(estimates, pack.covariance)
+    mates = [(each.filter, each.estimate.at(each.rows)) for each in others]
+    times_s = times_left_s(pack.filter, settings.for_sensor(pack.sensor), beliefs, pack.ambient_c[rows], demands, mates)
+    plan_s = np.array([each.plan_s for each in demands]) + age_s
+    return np.maximum(times_s - age_s[:, None], 0), soc_of(estimates).soc, plan_s, watch.parasite.longest
+
+
+def _doubts(pack: Replayed, settings: ForecastSettings, plan: Schedule | None) -> list[str]:
+    fitted, (soc, cutoff_v), doubts = pack.fitted, settings.limits, []
+    empty_v, half_v, full_v = simulation.ocv_curve(pack.filter.plant.model, fitted.values, np.array([0, 0.5, 1.0]))
+    if cutoff_v and not _LOWEST_CUTOFF * empty_v <= cutoff_v < full_v:
+        raise IdentError(
+            f"The cut-off of {cutoff_v:g} V does not suit {fitted.label}, which rests between {empty_v:.2f} V and "
+            f"{full_v:.2f} V. Give the whole pack's voltage."
+        )
+    if not cutoff_v and fitted.valid.soc and soc < fitted.valid.soc[0] - SOC_MARGIN:
+        doubts.append(f"{fitted.label} was fitted down to SOC {fitted.valid.soc[0]:.2f}, which is above the threshold.")
+    return [*doubts, *(overload(fitted, "plan", np.max(plan.power_w / half_v + plan.current_a)) if plan else ())]

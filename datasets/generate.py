@@ -7,12 +7,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from datasets import motors
+from datasets.airframe import MASS_KG, PACKS_ABOARD
 from datasets.bench import BENCH_C, pulse_test, slow_discharge
 from datasets.flights import HOGGE, LANDING, QUACH, Segment, flight
 from datasets.pack import CELLS, EMPTY_V, FULL_V, HEAT_CAPACITY_J_PER_K, PACKS, RATED_AH
+from datasets.strings import wired_flight
 from ident.files import write_atomic
 from ident.yamlio import dump_yaml
 
@@ -23,6 +26,16 @@ CHARGER_A = 2.0
 LIFE_CYCLES = range(10, 61, 10)
 BENCH_COLUMNS = ["time_s", "current_a", "voltage_v", "temperature_c"]
 FLIGHT_COLUMNS = [*BENCH_COLUMNS, "motor1_current_a", "motor2_current_a", "motor_temperature_c"]
+MOTION_COLUMNS = ["airspeed_m_s", "climb_m_s"]
+AIRCRAFT = "edge540"
+CRUISE = (HOGGE[0], HOGGE[-1])  # The climb, and then 23 m/s.
+FAULTS = {
+    "lost-motor": {"lost_motor_from_s": 200.0},
+    "parasitic-load": {"parasitic_ohm": 2.0, "parasitic_from_s": 200.0},
+}
+TRIAL_CYCLES = {"new": 2, "worn": 60}
+TRIAL_RUNS = 20  # The fewest that Hogge's requirements allow.
+TRIAL_STEP_S = 4.0
 
 Recipe = tuple[Callable[..., pd.DataFrame], list[str]]
 
@@ -72,11 +85,12 @@ def _recipes() -> dict[str, Recipe]:
     recipes: dict[str, Recipe] = {f"pulse-{PULSED_PACK}.csv": (partial(pulse_test, PULSED_PACK), BENCH_COLUMNS)}
     for pack in PACKS:
         recipes[f"slow-{pack}.csv"] = partial(slow_discharge, pack), BENCH_COLUMNS
+    flight_columns = [*FLIGHT_COLUMNS, *MOTION_COLUMNS]
     for file, sortie in FLIGHT_FILES.items():
         options = {key: value for key, value in sortie._asdict().items() if key != "split"}
         # Quach's plan has its landing in the middle, and ends on the ground.
         landing = LANDING if sortie.plan is HOGGE else ()
-        recipes[file] = partial(flight, **options, landing=landing, scatter=0.15, gusts=0.1), FLIGHT_COLUMNS
+        recipes[file] = partial(flight, **options, landing=landing, scatter=0.15, gusts=0.1), flight_columns
     for file, cycle in LIFE_FILES.items():
         recipes[file] = (
             partial(slow_discharge, AGED_PACK, current_a=CHARGER_A, **ageing(cycle)),
@@ -85,9 +99,62 @@ def _recipes() -> dict[str, Recipe]:
     last = LIFE_CYCLES[-1]
     recipes[f"life/flight-{last:03}.csv"] = (
         partial(flight, AGED_PACK, **ageing(last)),
-        [*FLIGHT_COLUMNS, "true_soc"],
+        [*FLIGHT_COLUMNS, "true_soc", *MOTION_COLUMNS],
     )
+    for name, fault in FAULTS.items():
+        recipes[f"missions/{name}.csv"] = (
+            partial(flight, "LLF20", plan=CRUISE, scatter=0, end_soc=0.4, rest_s=0, **fault),
+            [*BENCH_COLUMNS, "motor_current_a", *MOTION_COLUMNS, "true_soc"],
+        )
+    for name in TRIAL_CYCLES:
+        for log in _trial_logs(name):
+            recipes[f"trials/{log['file']}"] = partial(_trial, log), ["time_s", "current_a", "voltage_v", "true_soc"]
+    wired = [
+        f"{name}{k}_{unit}" for k in range(1, len(PACKS) + 1) for name, unit in (("current", "a"), ("voltage", "v"))
+    ]
+    recipes["missions/strings.csv"] = _wired, ["time_s", *wired, "true_soc"]
     return recipes
+
+
+def _trial_logs(name: str) -> list[dict[str, Any]]:
+    """Each pack in turn, from 12 to 30 °C."""
+    return [
+        {
+            "file": f"{name}/run-{number:02}.csv",
+            "pack": pack,
+            "cycle": TRIAL_CYCLES[name],
+            "ambient_c": 12 + 7 * number % 19,
+        }
+        for number, pack in enumerate(list(PACKS) * (TRIAL_RUNS // len(PACKS)), 1)
+    ]
+
+
+def _trial(log: Mapping[str, Any], seed: int) -> pd.DataFrame:
+    """A ground run of Hogge's plan. It has few rows, so that the example stays small."""
+    run = flight(
+        log["pack"],
+        seed=seed,
+        **ageing(log["cycle"]),
+        ambient_c=log["ambient_c"],
+        scatter=0.15,
+        gusts=0.1,
+        rest_s=0,
+        dropouts=False,
+    )
+    rows = run.groupby(np.ceil(run["time_s"] / TRIAL_STEP_S))
+    return rows.last().assign(current_a=rows["current_a"].mean()).round({"current_a": 2, "true_soc": 4})
+
+
+def _wired(seed: int) -> pd.DataFrame:
+    """The four packs in one log, numbered in the order of their strings. `true_soc` is the lowest pack's."""
+    logs = list(wired_flight(seed=seed, start_socs={"URA40": 0.92}).values())
+    columns = {
+        "time_s": logs[0]["time_s"],
+        "true_soc": pd.concat([log["true_soc"] for log in logs], axis=1).min(axis=1),
+    }
+    for number, log in enumerate(logs, 1):
+        columns |= {f"current{number}_a": log["current_a"], f"voltage{number}_v": log["voltage_v"]}
+    return pd.DataFrame(columns)
 
 
 def campaign() -> dict[str, Any]:
@@ -103,6 +170,10 @@ def campaign() -> dict[str, Any]:
                 "temperature": "motor_temperature_c",
                 "resistance_ohm": motors.WINDING_OHM,
             }
+        ],
+        "airframes": [
+            {"name": AIRCRAFT, "type": "fixed-wing", "mass_kg": MASS_KG, "packs": PACKS_ABOARD}
+            | dict(zip(("airspeed", "climb"), MOTION_COLUMNS, strict=True))
         ],
         "defaults": {"cycle": 1},
         "logs": [
@@ -137,13 +208,41 @@ def truth() -> dict[str, Any]:
     }
 
 
+def airspeed_plan() -> dict[str, Any]:
+    """Hogge's plan as he states it. The go-around is our own."""
+    loads: list[dict[str, Any]] = [{"airspeed_m_s": speed} for speed in (25, 23, 25, 20, 23)]
+    loads[0]["climb_m_s"] = HOGGE[0].climb_m_s
+    return {
+        "aircraft": AIRCRAFT,
+        "segments": _segments(loads),
+        "go_around": [
+            {"name": "climb away", "duration_s": 15, "airspeed_m_s": 23, "climb_m_s": 3.3},
+            {"name": "circuit", "duration_s": 30, "airspeed_m_s": 23},
+            {"name": "approach", "duration_s": 15, "airspeed_m_s": 20, "climb_m_s": -3.3},
+        ],
+    }
+
+
+def _segments(loads: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    lengths: list[dict[str, Any]] = [*({"duration_s": each.duration_s} for each in HOGGE[:-1]), {"open_ended": True}]
+    return [{"name": each.name} | length | load for each, length, load in zip(HOGGE, lengths, loads, strict=True)]
+
+
 def yaml_texts() -> dict[str, str]:
     """The content of the example's YAML files, by name."""
     documents: dict[str, Mapping[str, Any]] = {
         "campaign.yaml": campaign(),
         "truth.yaml": truth(),
-        "plan.yaml": {"segments": [segment._asdict() for segment in HOGGE]},
+        "plan.yaml": {"segments": _segments([{"power_w": each.power_w} for each in HOGGE])},
+        "plan-airspeed.yaml": airspeed_plan(),
     }
+    for name in TRIAL_CYCLES:
+        battery = {"cells_in_series": CELLS, "rated_capacity_ah": RATED_AH}
+        documents[f"trials/{name}.yaml"] = {
+            "battery": battery,
+            "defaults": {"kind": "flight"},
+            "logs": _trial_logs(name),
+        }
     return {file: LABEL + dump_yaml({"format": 1, **data}) for file, data in documents.items()}
 
 

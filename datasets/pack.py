@@ -103,7 +103,20 @@ def electrochemistry() -> pybamm.BaseModel:
             "use lumped thermal capacity": "true",
             "contact resistance": "true",
             "voltage as a state": "false",
+            "heat of mixing": "false",
         }
+    )
+
+
+def simulation_of(values: pybamm.ParameterValues) -> pybamm.Simulation:
+    """One cell on its mesh, which is stated in full because PyBaMM's default differs between releases."""
+    model, particles = electrochemistry(), ("negative particle", "positive particle")
+    return pybamm.Simulation(
+        model,
+        parameter_values=values,
+        var_pts=MESH,
+        submesh_types=model.default_submesh_types | dict.fromkeys(particles, pybamm.Uniform1DSubMesh),
+        spatial_methods=model.default_spatial_methods | {name: pybamm.FiniteVolume() for name in particles},
     )
 
 
@@ -111,7 +124,7 @@ def electrochemistry() -> pybamm.BaseModel:
 def _compiled() -> tuple[casadi.Function, casadi.Function]:
     """The first state, and one step. A load set in watts needs the voltage after every step."""
     values = power_cell(Inputs(*map(pybamm.InputParameter, Inputs._fields)))
-    simulation = pybamm.Simulation(electrochemistry(), parameter_values=values, var_pts=MESH)
+    simulation = simulation_of(values)
     simulation.build()
     outputs = ["Voltage [V]", "Volume-averaged cell temperature [K]"]
     model = simulation.built_model.export_casadi_objects(outputs, input_parameter_order=Inputs._fields)

@@ -30,12 +30,17 @@ def measure(truth: pd.DataFrame, noise: Mapping[str, float], rng: np.random.Gene
     return table
 
 
-def drop_out(table: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
-    """Empty 0.3 % of the cells, read 0 V three times, and lose 6 rows in one piece."""
-    table = table.copy()
-    inner = np.arange(10, len(table) - 10)
-    for column in table.columns.drop(UNLOGGED):
+def with_empty_cells(table: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Empty 0.3 % of the readings."""
+    table, inner = table.copy(), np.arange(10, len(table) - 10)
+    for column in table.columns.drop(UNLOGGED, errors="ignore"):
         table.loc[rng.choice(inner, round(0.003 * len(inner)), replace=False), column] = np.nan
+    return table
+
+
+def drop_out(table: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Empty some cells, read 0 V three times, and lose 6 rows in one piece."""
+    table, inner = with_empty_cells(table, rng), np.arange(10, len(table) - 10)
     table.loc[rng.choice(inner, 3, replace=False), "voltage_v"] = 0.0
     gap = rng.choice(inner)
     return table.drop(index=range(gap, gap + 6)).reset_index(drop=True)

@@ -4,6 +4,8 @@ name: edge540-synthetic
 battery: {cells_in_series: 5, rated_capacity_ah: 7.8}
 motors:
   - {name: motors, current: [motor1_current_a, motor2_current_a], temperature: motor_temperature_c, resistance_ohm: 0.045}
+airframes:
+  - {name: edge540, type: fixed-wing, mass_kg: 21.5, packs: 4, airspeed: airspeed_m_s, climb: climb_m_s}
 defaults: {cycle: 1}
 logs:
   - {file: pulse-LLF20.csv, pack: LLF20, kind: pulse, split: train, ambient_c: 23.0}

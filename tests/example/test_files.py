@@ -32,7 +32,7 @@ def test_the_campaign_lists_every_log_and_splits_the_flights_8_2_2():
 
 def test_it_is_small_enough_to_ship():
     files = [path for path in DATASETS.rglob("*") if path.is_file() and path.suffix != ".pyc"]
-    assert 1e6 < sum(path.stat().st_size for path in files) < 2e6
+    assert 1e6 < sum(path.stat().st_size for path in files) < 2.5e6
 
 
 @pytest.mark.parametrize("pack", TRUTH["packs"])

@@ -2,13 +2,12 @@ import io
 
 import numpy as np
 import pandas as pd
-import pybamm
 import pytest
 
 from datasets.bench import slow_discharge
 from datasets.flights import Segment, flight
 from datasets.generate import FOLDER, csv_text, yaml_texts
-from datasets.pack import CELLS, KELVIN, MESH, Discharge, electrochemistry, power_cell
+from datasets.pack import CELLS, KELVIN, Discharge, power_cell, simulation_of
 
 LEVEL = (Segment("level", 1, 500),)
 
@@ -26,7 +25,8 @@ def test_a_committed_log_is_what_the_generator_makes(file):
 
 
 def test_the_committed_yaml_is_what_the_generator_makes():
-    assert {path.name: path.read_text() for path in FOLDER.glob("*.yaml")} == yaml_texts()
+    made = [*FOLDER.glob("*.yaml"), *FOLDER.glob("trials/*.yaml")]
+    assert {path.relative_to(FOLDER).as_posix(): path.read_text() for path in made} == yaml_texts()
 
 
 def test_stepping_agrees_with_pybamms_own_solver():
@@ -34,7 +34,7 @@ def test_stepping_agrees_with_pybamms_own_solver():
     run.hold(30, 400, 0.5)
     ours = pd.DataFrame(run.readings[1:])
     values = power_cell(run.inputs._replace(current_a=30))
-    simulation = pybamm.Simulation(electrochemistry(), parameter_values=values, var_pts=MESH)
+    simulation = simulation_of(values)
     theirs, time_s = simulation.solve([0, 400]), ours.time_s.to_numpy()
     volts = abs(ours.voltage_v - CELLS * theirs["Voltage [V]"](time_s))
     kelvins = abs(ours.temperature_c + KELVIN - theirs["Volume-averaged cell temperature [K]"](time_s))

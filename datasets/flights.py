@@ -41,6 +41,7 @@ HOGGE = (
     Segment("cruise at 20 m/s", 120, 350),
     Segment("hold 23 m/s until landing is called", 600, 470),
 )
+CRUISE = (HOGGE[0], HOGGE[-1])  # The climb, and then 23 m/s.
 QUACH = (
     Segment("take off", 10, 1200),
     Segment("climb", 50, 760, 4.0),

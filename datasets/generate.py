@@ -13,7 +13,7 @@ import pandas as pd
 from datasets import motors
 from datasets.airframe import MASS_KG, PACKS_ABOARD
 from datasets.bench import BENCH_C, pulse_test, slow_discharge
-from datasets.flights import HOGGE, LANDING, QUACH, Segment, flight
+from datasets.flights import CRUISE, HOGGE, LANDING, QUACH, Segment, flight
 from datasets.pack import CELLS, EMPTY_V, FULL_V, HEAT_CAPACITY_J_PER_K, PACKS, RATED_AH
 from datasets.strings import wired_flight
 from ident.files import write_atomic
@@ -28,8 +28,7 @@ BENCH_COLUMNS = ["time_s", "current_a", "voltage_v", "temperature_c"]
 FLIGHT_COLUMNS = [*BENCH_COLUMNS, "motor1_current_a", "motor2_current_a", "motor_temperature_c"]
 MOTION_COLUMNS = ["airspeed_m_s", "climb_m_s"]
 AIRCRAFT = "edge540"
-CRUISE = (HOGGE[0], HOGGE[-1])  # The climb, and then 23 m/s.
-FAULTS = {
+FAULTS: dict[str, dict[str, Any]] = {
     "lost-motor": {"lost_motor_from_s": 200.0},
     "parasitic-load": {"parasitic_ohm": 2.0, "parasitic_from_s": 200.0},
 }

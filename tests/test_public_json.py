@@ -37,6 +37,8 @@ COMMANDS = {
     "remaining": "LLF20 example/flight-01.csv --plan example/plan.yaml --at-s 60",
     "verify": "one-run.yaml --set LLF20",
     "route": "example/missions/route.yaml LLF20 --motor motors",
+    "replan": "example/missions/survey.yaml LLF20 example/missions/lost-motor.csv --motor motors",
+    "power": "edge540",
     "export": "Quach --format progpy --out progpy.json",
     "import-progpy": "progpy.json Imported",
     "onboard": "firmware",

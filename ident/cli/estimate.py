@@ -99,7 +99,7 @@ def remaining(
 ) -> None:
     """Predict the flying time that is left. The lowest pack decides."""
     sets, logs = packs[::2], packs[1::2]
-    names = listed(batteries) or [options.battery] * len(logs)
+    names: list[Any] = listed(batteries) or [options.battery] * len(logs)
     if not len(sets) == len(logs) == len(names):
         raise IdentError("Give a set and then a log for each pack, and as many names under --batteries, if any.")
     check_outputs(out, plot, *packs, loads_from, settings.get("plan"))

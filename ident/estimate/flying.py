@@ -125,7 +125,7 @@ def _time_to_limit(
         dt_s = jnp.minimum(_SOC_STEP * values["C_max"] / (rough_a + 1e-12), ends_s[index] - time_s)
 
         def mates_after(amps: Array, span_s: Array) -> list[tuple[Array, Array]]:
-            return [mate.step(*now, amps, span_s) for mate, now in zip(mates, others, strict=True)]
+            return [mate.step(now[0], now[1], amps, span_s) for mate, now in zip(mates, others, strict=True)]
 
         def mates_v(amps: Array) -> list[Array]:
             return [volts for _, volts in mates_after(amps, dt_s / 2)]

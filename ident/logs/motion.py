@@ -8,7 +8,7 @@ from ident.logs.log import Floats, Log
 
 _GRAVITY = 9.80665  # m/s²
 _AIRBORNE_SHARE = 0.3  # Of the current at which most charge was drawn. Less than this is idling on the ground.
-_FLYING_SPEED_SHARE = 0.6  # Of a wing's usual airspeed. Slower than this it is on the ground.
+_FLYING_SPEED_SHARE = 0.5  # Of a wing's usual airspeed. Slower than this it is on the ground.
 _LONGEST_HOLE_S = 3.0  # A column's readings are not bridged over a longer time.
 
 

@@ -30,7 +30,11 @@ def route_figure(mission: Mission, routes: Mapping[str, Any], title: str = "") -
     colours, replaced = cycle((BLUE, ORANGE, GREEN)), any(each.track[0].time_s for each in routes.values())
     for place, (label, route) in enumerate(routes.items()):
         colour = GREY if replaced and not place else RED if route.breaks else next(colours)
-        line = {"color": colour, "linestyle": "--" if route.breaks else "-", "linewidth": max(3.2 - place, 1.6)}
+        line: dict[str, Any] = {
+            "color": colour,
+            "linestyle": "--" if route.breaks else "-",
+            "linewidth": max(3.2 - place, 1.6),
+        }
         _legs(panels["map"], route.track, literal(label), line)
         for name in shown:
             values = [_QUANTITIES[name][0] * getattr(stop, name) for stop in route.track]

@@ -89,3 +89,36 @@ def to_log(table):
     columns = {name: table[name].to_numpy() for name in table}
     known = {name: columns.pop(name) for name in ("time_s", "current_a", "voltage_v", "temperature_c") if name in table}
     return Log("made", **known, extra=columns)
+
+
+def aircraft_load():
+    """The load of a fixed wing `A` of 1 kg, which flies on two such packs."""
+    values = {"P_0": 15.0, "V_0": 3.7, "k": 0.0, "s_flight": 0.1, "s_gust": 0.1, "tau_gust": 30.0}
+    values |= {"c_parasitic": 0.005, "c_induced": 150.0, "k_climb": 1.5, "m_0": 1.0, "packs": 2.0}
+    values |= {
+        "s_power": 0.03,
+        "s_block": 0.03,
+        "airspeed_span": (8, 18),
+        "climb_span": (-2, 2),
+        "payload_span": (0, 0.2),
+    }
+    airframe = '{"name": "A", "type": "fixed-wing", "airspeed": ["airspeed"], "climb": "climb"}'
+    return plain_set("A-load").replace(
+        model="load",
+        battery=None,
+        values=values,
+        units=dict.fromkeys(values, "1"),
+        provenance=Provenance(method="test", settings={"airframe": airframe}),
+    )
+
+
+def powered(seconds, motor_w, leak_siemens=lambda time_s: 0.0):
+    """A log in which the motor draws a power, given as a function of the time, after ten seconds' rest."""
+    soc, lag_a, volts, rows = 1.0, 0.0, 4.2, []
+    for time_s in range(seconds + 1):
+        motor_a = motor_w(time_s) / volts * (time_s > 10)
+        amps = motor_a + leak_siemens(time_s) * volts
+        soc, lag_a = soc - amps / CAPACITY_C, amps + (lag_a - amps) * np.exp(-1 / LAG_S)
+        volts = 3.2 + soc - OHM * amps - LAG_OHM * lag_a
+        rows.append((float(time_s), amps, volts, motor_a, soc))
+    return pd.DataFrame(rows, columns=["time_s", "current_a", "voltage_v", "motor_current_a", "true_soc"])

@@ -111,3 +111,16 @@ def test_values_that_do_not_suit_the_model_are_our_error(store, whole, changes, 
 def test_a_users_own_model_is_not_judged():
     own = cell(model="mine", values={"C_max": 1.0})
     assert load_set(own) == own
+
+
+def test_a_preset_stands_wherever_a_set_does(run, store, tmp_path):
+    assert load_set("Preset:Quach", store=store.folder) == preset()
+    (tmp_path / "load.csv").write_text("time_s,current_a\n0,20\n300,20\n")
+    ran = run("simulate", "preset:quach", tmp_path / "load.csv", "--start-soc", 1, "--out", tmp_path / "v.csv")
+    assert ran.code == 0 and "18.57" in (tmp_path / "v.csv").read_text()  # A Radau integration gives 18.5781 V.
+    assert run("export", "left=preset:quach", "--out", tmp_path / "a.yaml").code == 0
+    for name, message in (("quack", "quach"), ("balaban", "as printed")):
+        with pytest.raises(StoreError, match=message):
+            load_set(f"preset:{name}", store=store.folder)
+    store.publish(preset().replace(pack="preset:quach"))
+    assert load_set("preset:quach", store=store.folder).label == "preset:quach@1"

@@ -144,6 +144,7 @@ def legs_of(mission: Mission, model: PowerModel | None, where: str) -> Legs:
     for start, end in permutations(range(len(points)), 2):
         load: Loaded = own.get((start, end)) or (points[end] if points[end].has_load else mission)
         speed_m_s = (None if load is mission else load.airspeed_m_s) or mission.speed_m_s or mission.airspeed_m_s
+        assert speed_m_s
         duration_s[start, end] = time_s = np.linalg.norm(places[end] - places[start]) / speed_m_s
         if load.power_w:
             power_w[start, end] = load.power_w

@@ -89,7 +89,10 @@ class _PowerProblem(Problem):
     def linearisations(self, point: Floats) -> list[Linearisation]:
         """One for each flight."""
         columns = (np.split(each, self._edges) for each in (self._blocks.ends_s[:, -1], *self._linearised(point)))
-        return [Linearisation(*each, np.full(len(each[0]), 1 / len(each[0]))) for each in zip(*columns, strict=True)]
+        return [
+            Linearisation(time_s, errors, slopes, weights, np.full(len(errors), 1 / len(errors)))
+            for time_s, errors, slopes, weights in zip(*columns, strict=True)
+        ]
 
     def solved(self, start: Floats) -> Floats:
         return levenberg_marquardt(1e-5)(self, start[None], 500, 0)[0].point

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ident.errors import IdentError
-from ident.estimate.requirements import PackResult, Run, requirements, verdict
+from ident.estimate.requirements import PackResult, Run, metrics, requirements, verdict
 from ident.logs.read import read_log
 from ident.parameters import Score
 from ident.report.estimate_plots import verification_figure
@@ -108,3 +108,39 @@ def test_a_cut_off_is_verified_against_the_measured_voltage(tmp_path):
     assert any("never reach 3.4 V" in notice for notice in found.notices)
     labels = [line.get_label() for line in verification_figure({"plain": found.runs}).axes[2].lines]
     assert labels == ["median", "truth", "alarm"]
+
+
+def with_go_around(folder, current_a):
+    (folder / "plan.yaml").write_text(
+        f"segments: [{{open_ended: true, current_a: 4}}]\ngo_around: [{{duration_s: 100, current_a: {current_a}}}]"
+    )
+    return folder / "plan.yaml"
+
+
+@pytest.mark.parametrize(
+    ("capacity", "current_a", "seconds", "threshold"),
+    [(1.0, 2.0, 1400, 0.3), (1.0, 3.0, 1400, 0.3), (0.7, 3.0, 1200, 0.3), (1.0, 5.0, 800, 0.5)],
+    ids=["light", "heavy", "worn", "stopped in the warning"],
+)
+def test_the_go_arounds_are_those_that_the_true_charge_allows(tmp_path, capacity, current_a, seconds, threshold):
+    path = campaign(tmp_path, [steady(seconds, capacity=capacity)])
+    found = judged(path, plan=with_go_around(tmp_path, current_a), threshold_soc=threshold)
+    (run,), reserve = found.runs, found.requirements[-1]
+    soc = 1 - 4 * (run.alarm_s + 120 - 10) / (capacity * CAPACITY_C)
+    exhausted_soc = current_a * (0.05 + 0.02)  # The curve rises by 1 V, so that is where the sag reaches empty's volts.
+    assert run.go_arounds == int(np.clip((soc - exhausted_soc) * capacity * CAPACITY_C / (100 * current_a), 0, 6))
+    assert (reserve.met, reserve.status) == ((1, "too few runs") if run.go_arounds >= 2 else (0, "fail"))
+    assert (found.status == "fail") == (capacity < 1)
+
+
+def test_an_assumed_go_around_is_reported_and_decides_nothing(tmp_path):
+    found = judged(campaign(tmp_path, [steady(1500, 4.5)]), threshold_soc=0.2)
+    assert found.runs[0].go_arounds == 0 and found.metrics[-1][1:] == (0, 1) and found.status == "too few runs"
+    assert any("describe one under 'go_around'" in notice for notice in found.notices)
+
+
+@pytest.mark.parametrize(("factor", "two_sided", "one_sided"), [(1.05, 1, 0), (0.95, 1, 1), (0.85, 0, 1), (0.75, 0, 0)])
+def test_hogges_cone_allows_no_overestimate(factor, two_sided, one_sided):
+    time_s = np.arange(5.0, 600, 5)
+    run = Run("r", (), None, (0, 700), 600.0, 450.0, time_s, np.outer(factor * (600 - time_s), np.ones(3)))
+    assert (metrics([run])[1].met, metrics([run])[3].met) == (two_sided, one_sided)

@@ -67,3 +67,13 @@ def test_what_cannot_be_told_is_refused(folder, tmp_path, options, message):
     with pytest.raises(CampaignError, match=message):
         listed(folder, tmp_path, **options)
     assert not (tmp_path / "campaign.yaml").exists()
+
+
+def test_a_payload_comes_from_a_name_in_grams_or_from_a_table(folder, tmp_path):
+    logs = listed(folder, tmp_path, pattern="*_{payload_g}")
+    assert sorted(each.payload_kg for each in logs) == [0.905, 0.93, 1.2, 1.745]
+    table = "file;payload kg\n" + "".join(f"{name};0,25\n" for name in NAMES)
+    (tmp_path / "t.csv").write_text(table)
+    assert {
+        each.payload_kg for each in init(folder, out=tmp_path / "c.yaml", table=tmp_path / "t.csv").campaign.logs
+    } == {0.25}

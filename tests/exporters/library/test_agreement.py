@@ -15,7 +15,7 @@ from tests.exporters.library.flights import FILE, PACK, SENSORS, flight, publish
 from tests.exporters.packs import circuit, empirical
 
 TIMES = ["earliest_s", "median_s", "latest_s"]
-PLAN = [(10, 0, "W"), (60, 260, "W"), (200, 18, "A"), (100, 200, "W"), (230, 230, "W")]
+PLAN = [(10, 0, "W"), (60, 260, "W"), (200, 18, "A"), (330, 215, "W")]
 
 
 def assert_same_forecasts(shown, found):
@@ -60,10 +60,12 @@ def test_a_faded_pack_is_tracked(program):
 def test_a_plan(program):
     table, keys = flight(PACK), {"W": "power_w", "A": "current_a"}
     Path("plan.yaml").write_text(
-        "segments:\n" + "".join(f"- {{duration_s: {s}, {keys[u]}: {x}}}\n" for s, x, u in PLAN)
+        "segments:\n"
+        + "".join(f"- {{duration_s: {s}, {keys[u]}: {x}}}\n" for s, x, u in PLAN)
+        + "- {open_ended: true, power_w: 230}"
     )
     ident.export(PACK, out=FILE)
-    shown = run_replay(program, table, FILE, *flags_of(leg=[f"{s}s,{x}{u}" for s, x, u in PLAN]))
+    shown = run_replay(program, table, FILE, *flags_of(leg=[f"{s}s,{x}{u}" for s, x, u in PLAN]), "--leg", "0s,230W")
     assert_same_forecasts(shown, ident.remaining(PACK, table, plan="plan.yaml"))
     assert shown.completion.between(0.05, 0.95).any()
 

@@ -46,9 +46,9 @@ typedef struct {
     int states, size;
     ident_errors errors;
     float correlation_s, current_a, open_loop_v;
-    float spread[IDENT_FACTORS],
-        walk[IDENT_FACTORS]; /* Each factor's prior at the start, and its drift in a discharge. */
-    float span_v, nominal_v; /* From empty to full, and at half charge. */
+    float spread[IDENT_FACTORS]; /* Each factor's standard deviation at the start. */
+    float walk[IDENT_FACTORS];   /* That of its drift over one whole discharge. */
+    float span_v, nominal_v;     /* From empty to full, and at half charge. */
 } ident_plant;
 
 typedef struct {

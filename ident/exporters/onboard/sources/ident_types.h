@@ -93,7 +93,8 @@ typedef struct ident_set {
     const struct ident_set *loaded; /* Its own address, once it has passed every check. */
 } ident_set;
 
-/* A leg of a flight plan, with the load on one pack: a power, or else a current. */
+/* A leg of a flight plan, with the load on one pack: a power, or else a current.
+ * The last is held until the packs are low. Give it a duration of 0 if the plan is complete once it is reached. */
 typedef struct {
     float duration_s, power_w, current_a;
 } ident_leg;

@@ -15,8 +15,9 @@
 /* The standard normal's quantile, for a chance from 0.001 to 0.5, by formula 26.2.23 of Abramowitz and Stegun. */
 static float normal_quantile(float chance) {
     const float t = sqrtf(-2.0f * logf(chance));
-    return (2.515517f + t * (0.802853f + t * 0.010328f)) / (1.0f + t * (1.432788f + t * (0.189269f + t * 0.001308f))) -
-           t;
+    const float above = 2.515517f + t * (0.802853f + t * 0.010328f);
+    const float below = 1.0f + t * (1.432788f + t * (0.189269f + t * 0.001308f));
+    return above / below - t;
 }
 
 ident_status ident_begin(ident_estimator *estimator, ident_pack *packs, int count, const ident_settings *settings) {
@@ -118,7 +119,7 @@ static void publish(ident_estimator *estimator) {
     raise_alarm(estimator, estimator->moment_us);
     if (!estimator->alarm) {
         const int64_t due_us = estimator->times.from_us + (int64_t)(int32_t)(1000.0f * alarm_in_s(estimator)) * 1000;
-        estimator->alarm_us = due_us > estimator->moment_us ? due_us : estimator->moment_us;
+        estimator->alarm_us = due_us > estimator->clock.elapsed_us ? due_us : estimator->clock.elapsed_us;
     }
 }
 
@@ -148,8 +149,8 @@ static float completion_of(const ident_remaining *left, float needed_s) {
         return needed_s < left->earliest_s ? 1.0f : 0.0f;
     }
     const bool is_likely = needed_s < left->median_s;
-    const float shorter_s = is_likely ? left->earliest_s : left->median_s,
-                longer_s = is_likely ? left->median_s : left->latest_s;
+    const float shorter_s = is_likely ? left->earliest_s : left->median_s;
+    const float longer_s = is_likely ? left->median_s : left->latest_s;
     const float share = (shorter_s / needed_s - shorter_s / longer_s) / (1.0f - shorter_s / longer_s);
     return (is_likely ? 0.5f : 0.0f) + 0.5f * share;
 }
@@ -157,7 +158,6 @@ static float completion_of(const ident_remaining *left, float needed_s) {
 ident_remaining ident_get_remaining(const ident_estimator *estimator) {
     const ident_times *times = &estimator->times;
     const float age_s = ident_seconds(estimator->clock.elapsed_us - times->from_us);
-
     ident_remaining left = {
         .earliest_s = ident_max(times->earliest_s - age_s, 0.0f),
         .median_s = ident_max(times->median_s - age_s, 0.0f),

@@ -1,6 +1,7 @@
 """The campaign file: which logs to fit, and how."""
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -20,6 +21,7 @@ Stage = Literal["slow", "pulse", "joint", "thermal"]
 SpeedUnit = Literal["m/s", "cm/s", "km/h", "kn", "mph", "ft/s", "ft/min"]
 M_S = {"m/s": 1.0, "cm/s": 0.01, "km/h": 1 / 3.6, "kn": 1852 / 3600, "mph": 0.44704, "ft/s": 0.3048, "ft/min": 0.00508}
 METRES = {"m": 1.0, "cm": 0.01, "ft": 0.3048}
+_NOT_METRES = re.compile(r"(?<![a-z])(kmh?|kph|kn|kts?|knots?|mph|ft|feet|fpm|cms?)(?![a-z])", re.IGNORECASE)
 
 
 def _word(value: Any) -> Any:
@@ -133,6 +135,14 @@ class Airframe(_Section):
             raise ValueError("an airframe names the column of either its 'climb' or its 'altitude'; give one")
         return self
 
+    @model_validator(mode="after")
+    def _units_stated(self) -> Self:
+        headings = {"airspeed": " ".join(self.airspeed), "climb": self.climb or "", "altitude": self.altitude or ""}
+        for key, heading in headings.items():
+            if f"{key}_unit" not in self.model_fields_set and _NOT_METRES.search(heading):
+                raise ValueError(f"the heading '{heading}' seems not to be in metres and seconds; state '{key}_unit'")
+        return self
+
     @property
     def columns(self) -> tuple[str, ...]:
         """The headings of all its columns."""
@@ -184,6 +194,9 @@ class Campaign(_Section):
         if len({each.name for each in self.airframes}) < len(self.airframes):
             raise ValueError("two airframes have one name; keep one")
         return self
+
+    def __repr__(self) -> str:
+        return f"<Campaign {self.name}: {len(self.logs)} log(s) of {len(set(map(self.pack_of, self.logs)))} pack(s)>"
 
     def path_of(self, entry: LogEntry) -> Path:
         """Where a log is, also when its path was typed on Windows.

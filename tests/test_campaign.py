@@ -81,3 +81,18 @@ def test_the_real_campaigns_load_as_they_are(data):
     campaigns = [load_campaign(path) for path in data.glob("*/*.yaml")]
     assert len(campaigns) >= 5
     assert all(campaign.path_of(log).exists() for campaign in campaigns for log in campaign.logs)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ("airspeed: v", "either its 'climb' or its 'altitude'"),
+        ("airspeed: Speed(km/h), climb: c", "state 'airspeed_unit'"),
+        ("airspeed: v, altitude: height_ft", "state 'altitude_unit'"),
+        ("airspeed: v, climb: c, airspeed_unit: mach", "'km/h'"),
+    ],
+)
+def test_an_unclear_airframe_is_refused(saved, keys, message):
+    head = "battery: {cells_in_series: 4, rated_capacity_ah: 5}\nlogs: [a.csv]\n"
+    with pytest.raises(CampaignError, match=f"line 3: .*{message}"):
+        load_campaign(saved(f"{head}airframes: [{{name: A, type: multirotor, {keys}}}]"))

@@ -101,7 +101,7 @@ def replan(
     as_json: JsonOption = False,
     **settings: Any,
 ) -> None:
-    """Find a flight's faults, and plan its route again after each."""
+    """Find a flight's faults, and plan its route again."""
     check_outputs(None, plot, mission, parameter_set, log, motor)
     from ident.workflows.estimation.replan import replan
 

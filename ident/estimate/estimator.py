@@ -99,6 +99,10 @@ class Estimator:
         self._first_s = self._last_s = self._current_a = 0.0
         self._predicted_s, self._due_s = -math.inf, math.inf
 
+    def __repr__(self) -> str:
+        state = "no sample yet" if self._estimate is None else f"SOC {100 * soc_of(self._estimate).soc:.1f} %"
+        return f"<Estimator {self._fitted.label}: {state}>"
+
     def update(
         self,
         time_s: float,

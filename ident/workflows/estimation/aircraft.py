@@ -78,12 +78,12 @@ def power(
         IdentError: The set has no power model, or a number is beyond what it can tell.
     """
     require("climb rate", climb_m_s, -60, 60, "Give it in m/s.")
-    model = finder(store, aircraft, payload_kg, gust_factor)(None, 0.0, 1.0, "The power")
+    model = finder(store, aircraft, payload_kg, gust_factor)(None, 0.0, 1.0, "Cannot give the power")
     if airspeed_m_s is None or not np.size(airspeed_m_s):
         slowest, fastest = model.values["airspeed_span"]
         airspeed_m_s = np.linspace(slowest, fastest, _CURVE_POINTS).round(1)
     speeds = np.ravel(airspeed_m_s).astype(float)
-    watts, half = model.aircraft_w(speeds, climb_m_s, "The power"), Z95 * model.values["s_power"]
+    watts, half = model.aircraft_w(speeds, climb_m_s, "Cannot give the power"), Z95 * model.values["s_power"]
     columns = {"power_w": watts, "low_w": watts * (1 - half), "high_w": watts * (1 + half)}
     flights = [(s.log, s.split, s.power_w, s.power_w + (s.mean_w or 0)) for s in model.fitted.scores if s.power_w]
     return PowerCurve(

@@ -34,6 +34,7 @@ from ident.workflows.estimation.route import Planner, RouteChoice
 from ident.workflows.sets import load_set
 
 _LEAST_EXPECTED = 0.3  # Of the leg's planned power. In a glide, a ratio to the expected power says nothing.
+_MOST_UNCHECKED_S = 30.0  # A take-off run and a few dropouts take less.
 
 
 @dataclass(frozen=True)
@@ -153,6 +154,8 @@ def replan(
     notices = [*first.notices, *pack.notices]
     if expected_w is None:
         notices.append("No airspeed and power model say what to expect, so the power is compared with the route's.")
+    elif (blind_s := _unchecked_s(pack.log, edges_s, expected_w)) > _MOST_UNCHECKED_S:
+        notices.append(f"For {blind_s:.0f} s under load the log shows no flight, so the power was not checked then.")
     if MOTOR_COLUMN not in read.extra:
         notices.append("The log has no motor current, so a parasitic load can show only as extra load.")
     replans = tuple(_loop(planner, first, pack, edges_s, expected_w))
@@ -183,7 +186,14 @@ def expected_power_w(log: Log, airframe: Airframe | None, model: PowerModel | No
     if not (airframe and model and (motion := motion_in(log, airframe))):
         return None
     watts = power.power_w(model.values, motion.airspeed_m_s, motion.climb_m_s, model.payload_kg) / model.packs
-    return watts[edges_s[:-1, None].astype(int) + np.arange(int(STEP_S))].mean(axis=1)
+    steps_w = watts[edges_s[:-1, None].astype(int) + np.arange(int(STEP_S))].mean(axis=1)
+    return steps_w if np.isfinite(steps_w).any() else None
+
+
+def _unchecked_s(log: Log, edges_s: Floats, expected_w: Floats) -> float:
+    """How long the motor ran with no airspeed to judge it by, as it does when the pitot fails."""
+    measured_w = np.diff(energy_j(log, edges_s)) / STEP_S
+    return STEP_S * float(np.sum(np.isnan(expected_w) & (measured_w > _LEAST_EXPECTED * np.nanmean(expected_w))))
 
 
 def _loop(

@@ -24,7 +24,7 @@ def replanned(store, saved):
     def replan(log, route=None, **more):
         route = route or {"aircraft": "A", "airspeed_m_s": SPEED}
         path = saved(dump_yaml({"waypoints": POINTS[:8]} | route), "route.yaml")
-        log = to_log(log.assign(airspeed=SPEED * (log.time_s > 10), climb=0.0))
+        log = to_log(log.assign(airspeed=log.get("airspeed", SPEED * (log.time_s > 10)), climb=0.0))
         return ident.replan(path, plain_set(), log, store=store.folder, model=MODEL, **more)
 
     return replan
@@ -90,6 +90,19 @@ def test_a_pack_whose_own_motor_stopped_promises_no_route(replanned):
     found = replanned(powered(400, lambda t: WATTS * (t < 200)))
     assert [(each.faults, each.new) for each in found.replans] == [(("own motor stopped",), None)]
     assert "Replay the log of a pack that does" in found.notices[-1]
+
+
+def test_a_failed_pitot_does_not_pass_for_a_sound_flight(replanned):
+    log = powered(300, lambda t: WATTS * (1 + (t > 200)))
+    found = replanned(log.assign(airspeed=SPEED * log.time_s.between(10, 150)))
+    assert not found.replans and any("the power was not checked" in each for each in found.notices)
+    assert replanned(log.assign(airspeed=0.0)).replans[0].faults == ("lost motor",)
+
+
+def test_a_fault_that_leaves_no_waypoint_in_reach_gives_no_route(replanned):
+    route = {"speed_m_s": SPEED, "power_w": WATTS, "limits": {"soc": 0.92}}
+    (change,) = replanned(powered(150, lambda t: WATTS * (1 + 3 * (t > 20))), route).replans
+    assert change.new.waypoints == ("here",) and change.old.breaks
 
 
 def test_the_route_that_was_flown_can_be_stated(replanned):

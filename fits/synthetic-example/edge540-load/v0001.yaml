@@ -1,5 +1,5 @@
 format: 2
-checksum: "60d409360dc4693e2e41aa07e2bbd16bbd35e6be530d3847afda6516cf5d7ec1"
+checksum: "4274edf976e1066bbe98244b338021558cf4417607b54321cd6620c713877cae"
 pack: edge540-load
 version: 1
 parent: null
@@ -16,16 +16,16 @@ values:
   s_flight: 0.0982
   s_gust: 0.434
   tau_gust: 94.03
-  c_parasitic: 0.1269
-  c_induced: 8265.0
-  k_climb: 1.66
+  c_parasitic: 0.1273
+  c_induced: 8175.0
+  k_climb: 1.641
   m_0: 21.5
   packs: 4.0
-  s_power: 0.03214
-  s_block: 0.02525
+  s_power: 0.03169
+  s_block: 0.02751
   payload_span: [0.0, 0.0]
-  airspeed_span: [18.46, 26.52]
-  climb_span: [-4.8, 4.47]
+  airspeed_span: [18.51, 26.42]
+  climb_span: [-4.85, 4.46]
 units:
   P_0: W
   V_0: V
@@ -52,18 +52,18 @@ noise:
   temperature_k: null
 sensors: {}
 scores:
-  - {log: flight-01.csv, sha256: dfa487f1291c3ba955c32daa077a32d7cc4de91c99fb971acd627b621d7a094e, kind: flight, split: train, pack: edge540-load, rmse_v: null, mean_v: null, largest_v: null, rmse_k: null, previous_rmse_v: null, notices: [], power_w: 1782.0, mean_w: 39.84, rmse_w: 63.08}
-  - {log: flight-02.csv, sha256: f8f0c1f2eab7ccfd49061a6b5afb1df6ecf9fae9bf99df0db411f9f498d993ea, kind: flight, split: train, pack: edge540-load, rmse_v: null, mean_v: null, largest_v: null, rmse_k: null, previous_rmse_v: null, notices: [], power_w: 1998.0, mean_w: -18.94, rmse_w: 47.55}
-  - {log: flight-03.csv, sha256: "9392abce546ab183cb125f2653c872be325b796cf60ff9090a0db9336f98d066", kind: flight, split: train, pack: edge540-load, rmse_v: null, mean_v: null, largest_v: null, rmse_k: null, previous_rmse_v: null, notices: [], power_w: 1919.0, mean_w: -17.33, rmse_w: 51.76}
-  - {log: flight-04.csv, sha256: "6966f3f9ff6442bbf10090f1a4fe7df0c0bf2d935b304168a3805240ea3da4e6", kind: flight, split: train, pack: edge540-load, rmse_v: null, mean_v: null, largest_v: null, rmse_k: null, previous_rmse_v: null, notices: [], power_w: 1993.0, mean_w: -59.43, rmse_w: 72.49}
-  - {log: flight-05.csv, sha256: "03399beee2a07ace1f503033e6069c3782326236b3fe9d9ef761338f6f107995", kind: flight, split: train, pack: edge540-load, rmse_v: null, mean_v: null, largest_v: null, rmse_k: null, previous_rmse_v: null, notices: [], power_w: 2031.0, mean_w: -76.55, rmse_w: 90.62}
-  - {log: flight-06.csv, sha256: "9a16a2dc0d435741bd873ee45becc12fdad30f271fb891c22d5ae8f8b4cc6d36", kind: flight, split: train, pack: edge540-load, rmse_v: null, mean_v: null, largest_v: null, rmse_k: null, previous_rmse_v: null, notices: [], power_w: 1874.0, mean_w: -2.194, rmse_w: 52.72}
-  - {log: flight-07.csv, sha256: f237876d81e3c6cfb13f58277ddabbd0695f56f1e6bb8968d089a2afb756754a, kind: flight, split: train, pack: edge540-load, rmse_v: null, mean_v: null, largest_v: null, rmse_k: null, previous_rmse_v: null, notices: [], power_w: 2057.0, mean_w: 5.348, rmse_w: 54.28}
-  - {log: flight-08.csv, sha256: fedf54e8854f8570afc6c36e70eb342619eea2bcbeb818f3de0079f2e356030d, kind: flight, split: train, pack: edge540-load, rmse_v: null, mean_v: null, largest_v: null, rmse_k: null, previous_rmse_v: null, notices: [], power_w: 1911.0, mean_w: 114.1, rmse_w: 123.0}
-  - {log: flight-09.csv, sha256: e23c107ccb1190235b3509a096b187f4c45c62d578e20c55da3b550edd771fc3, kind: flight, split: validation, pack: edge540-load, rmse_v: null, mean_v: null, largest_v: null, rmse_k: null, previous_rmse_v: null, notices: [], power_w: 1823.0, mean_w: 69.41, rmse_w: 84.93}
-  - {log: flight-10.csv, sha256: "441d216abfb6cbc40c2f4ba7ee9c6e9b59ee018f60480dc97c3e30a88e63aa5e", kind: flight, split: validation, pack: edge540-load, rmse_v: null, mean_v: null, largest_v: null, rmse_k: null, previous_rmse_v: null, notices: [], power_w: 1960.0, mean_w: 2.632, rmse_w: 45.48}
-  - {log: flight-11.csv, sha256: e1cc4424c44cc68e2022e76680dd0617af13a2d52f414a18f6612dc09705b272, kind: flight, split: test, pack: edge540-load, rmse_v: null, mean_v: null, largest_v: null, rmse_k: null, previous_rmse_v: null, notices: [], power_w: 1874.0, mean_w: -100.7, rmse_w: 110.6}
-  - {log: flight-12.csv, sha256: "464299fc05c3dbad425ce9be3c0de574e5d21f40997cb08d80c2c4404a9c6791", kind: flight, split: test, pack: edge540-load, rmse_v: null, mean_v: null, largest_v: null, rmse_k: null, previous_rmse_v: null, notices: [], power_w: 1993.0, mean_w: -35.34, rmse_w: 60.48}
+  - {log: flight-01.csv, sha256: dfa487f1291c3ba955c32daa077a32d7cc4de91c99fb971acd627b621d7a094e, kind: flight, split: train, pack: edge540-load, rmse_v: null, mean_v: null, largest_v: null, rmse_k: null, previous_rmse_v: null, notices: [], power_w: 1774.0, mean_w: 37.95, rmse_w: 65.25}
+  - {log: flight-02.csv, sha256: f8f0c1f2eab7ccfd49061a6b5afb1df6ecf9fae9bf99df0db411f9f498d993ea, kind: flight, split: train, pack: edge540-load, rmse_v: null, mean_v: null, largest_v: null, rmse_k: null, previous_rmse_v: null, notices: [], power_w: 1998.0, mean_w: -19.46, rmse_w: 48.33}
+  - {log: flight-03.csv, sha256: "9392abce546ab183cb125f2653c872be325b796cf60ff9090a0db9336f98d066", kind: flight, split: train, pack: edge540-load, rmse_v: null, mean_v: null, largest_v: null, rmse_k: null, previous_rmse_v: null, notices: [], power_w: 1921.0, mean_w: -16.72, rmse_w: 41.4}
+  - {log: flight-04.csv, sha256: "6966f3f9ff6442bbf10090f1a4fe7df0c0bf2d935b304168a3805240ea3da4e6", kind: flight, split: train, pack: edge540-load, rmse_v: null, mean_v: null, largest_v: null, rmse_k: null, previous_rmse_v: null, notices: [], power_w: 1993.0, mean_w: -60.1, rmse_w: 72.57}
+  - {log: flight-05.csv, sha256: "03399beee2a07ace1f503033e6069c3782326236b3fe9d9ef761338f6f107995", kind: flight, split: train, pack: edge540-load, rmse_v: null, mean_v: null, largest_v: null, rmse_k: null, previous_rmse_v: null, notices: [], power_w: 2031.0, mean_w: -77.22, rmse_w: 90.96}
+  - {log: flight-06.csv, sha256: "9a16a2dc0d435741bd873ee45becc12fdad30f271fb891c22d5ae8f8b4cc6d36", kind: flight, split: train, pack: edge540-load, rmse_v: null, mean_v: null, largest_v: null, rmse_k: null, previous_rmse_v: null, notices: [], power_w: 1878.0, mean_w: -0.729, rmse_w: 51.94}
+  - {log: flight-07.csv, sha256: f237876d81e3c6cfb13f58277ddabbd0695f56f1e6bb8968d089a2afb756754a, kind: flight, split: train, pack: edge540-load, rmse_v: null, mean_v: null, largest_v: null, rmse_k: null, previous_rmse_v: null, notices: [], power_w: 2057.0, mean_w: 5.226, rmse_w: 54.44}
+  - {log: flight-08.csv, sha256: fedf54e8854f8570afc6c36e70eb342619eea2bcbeb818f3de0079f2e356030d, kind: flight, split: train, pack: edge540-load, rmse_v: null, mean_v: null, largest_v: null, rmse_k: null, previous_rmse_v: null, notices: [], power_w: 1902.0, mean_w: 111.5, rmse_w: 130.3}
+  - {log: flight-09.csv, sha256: e23c107ccb1190235b3509a096b187f4c45c62d578e20c55da3b550edd771fc3, kind: flight, split: validation, pack: edge540-load, rmse_v: null, mean_v: null, largest_v: null, rmse_k: null, previous_rmse_v: null, notices: [], power_w: 1815.0, mean_w: 65.93, rmse_w: 93.37}
+  - {log: flight-10.csv, sha256: "441d216abfb6cbc40c2f4ba7ee9c6e9b59ee018f60480dc97c3e30a88e63aa5e", kind: flight, split: validation, pack: edge540-load, rmse_v: null, mean_v: null, largest_v: null, rmse_k: null, previous_rmse_v: null, notices: [], power_w: 1960.0, mean_w: 1.98, rmse_w: 45.57}
+  - {log: flight-11.csv, sha256: e1cc4424c44cc68e2022e76680dd0617af13a2d52f414a18f6612dc09705b272, kind: flight, split: test, pack: edge540-load, rmse_v: null, mean_v: null, largest_v: null, rmse_k: null, previous_rmse_v: null, notices: [], power_w: 1875.0, mean_w: -100.5, rmse_w: 110.0}
+  - {log: flight-12.csv, sha256: "464299fc05c3dbad425ce9be3c0de574e5d21f40997cb08d80c2c4404a9c6791", kind: flight, split: test, pack: edge540-load, rmse_v: null, mean_v: null, largest_v: null, rmse_k: null, previous_rmse_v: null, notices: [], power_w: 1993.0, mean_w: -35.94, rmse_w: 60.48}
 usual_error_v: null
 spread: null
 reference_flight: null
@@ -71,7 +71,7 @@ slow_test: null
 cells: null
 bench_logs: []
 uncertainty:
-  intervals: {c_parasitic: [0.12291, 0.13101], c_induced: [7300.6, 9357.6], k_climb: [1.6194, 1.7026]}
+  intervals: {c_parasitic: [0.1233, 0.13148], c_induced: [7206.1, 9273.6], k_climb: [1.6001, 1.6836]}
   undetermined: []
   on_bound: []
   together: []

@@ -10,21 +10,27 @@ from typing import NamedTuple
 import numpy as np
 
 from ident.fitting.data import CampaignLog
-from ident.fitting.loss import Selector
+from ident.fitting.loss import Conditions, Selector
 from ident.fitting.priors import Tie
 from ident.logs.log import Floats
 from ident.models.base import Parameter, Values
 
 
 class Drift(NamedTuple):
-    """How far the logs of one pack differ, and the resistances of a batch's packs, in e-folds."""
+    """The standard deviations of the random effects.
+
+    The logs of one pack differ in capacity and in resistance, and a batch's packs in resistance, in e-folds. The
+    flights of one aircraft differ in the gain of its current, in e-folds, and in its voltage's offset, in V a cell.
+    """
 
     capacity: float
     resistance: float
     pack_resistance: float
+    current_gain: float
+    offset_cell_v: float
 
 
-USUAL_DRIFT = Drift(0.02, 0.08, 0.1)
+USUAL_DRIFT = Drift(0.02, 0.08, 0.1, 0.04, 0.02)
 DRIFT_TERMS = ("drift", "capacity drift")
 _SUPPORT_DRIFT = 0.02  # How far the capacity in a bench test may differ from that in the flights around it.
 PACK_CAPACITY = 0.05  # How far the packs of a batch are expected to differ.
@@ -93,7 +99,8 @@ class NuisanceParameters:
         # A capacity that each log may choose would hide what load and cold do to the knee, if any log shows that.
         drifts = {"drift": True, "capacity drift": self.reference is None}
         repeats = drifts if len(self.logs) > len(self.packs) else {}
-        return repeats | ({"sensors": True} if self.aircraft else {})
+        sensors = {"sensor drift": bool(self._sensors_drift.any()), "sensors": bool(self.aircraft)}
+        return repeats | {term: True for term, offered in sensors.items() if offered}
 
     def drift(self, values: Values) -> Drift:
         """How far these values show a pack's logs to differ from each other."""
@@ -105,7 +112,10 @@ class NuisanceParameters:
         # Part of the spread between the packs' means is only the luck of their few logs.
         luck = found[1] ** 2 * len(self.packs) / len(packs)
         between = np.sum((means - np.mean(means)) ** 2) / max(len(means) - 1, 1) - luck
-        return Drift(found[0], found[1], float(np.sqrt(max(between, _LEAST_PACK_RESISTANCE**2))))
+        of_sensors = np.array([values["log current_gain"], values["log voltage_offset_v"] / self.cells])
+        seen, usual = np.sqrt(np.sum(of_sensors**2, axis=1) / max(self._sensors_drift.sum(), 1)), USUAL_DRIFT[3:]
+        sensors = np.clip(seen, np.divide(usual, 10), usual)
+        return Drift(found[0], found[1], float(np.sqrt(max(between, _LEAST_PACK_RESISTANCE**2))), *sensors)
 
     def parameters(self, drift: Drift = USUAL_DRIFT, terms: Collection[str] = ()) -> list[Parameter]:
         several = float(len(self.packs) > 1)
@@ -134,6 +144,9 @@ class NuisanceParameters:
                 name, "", 0 * spread, -10 * spread, 10 * spread, spread=spread + (spread == 0), terms=terms
             )
 
+        def of_flights(name: str, usual: float, spread: float) -> Parameter:
+            return replace(around_zero(name, usual * self._sensors_drift, "sensor drift"), spread=spread * each_log)
+
         return [
             Parameter(
                 "pack capacity", "", np.clip([self.tested.get(pack, 0) for pack in self.packs], low, high), low, high
@@ -145,6 +158,10 @@ class NuisanceParameters:
             around_zero("age resistance", _RESISTANCE_AGEING.after(cycles_ago)),
             replace(around_zero("log capacity", (not rigid) * 0.03 * drifts), spread=capacity_spreads),
             replace(around_zero("log resistance", 0.1 * each_log, "drift"), spread=drift.resistance * each_log),
+            of_flights("log current_gain", USUAL_DRIFT.current_gain, drift.current_gain),
+            of_flights(
+                "log voltage_offset_v", *np.multiply(self.cells, [USUAL_DRIFT.offset_cell_v, drift.offset_cell_v])
+            ),
             around_zero("current_gain", _GAIN_SPREAD * relative, "sensors"),
             around_zero("current_offset_a", _OFFSET_SPREAD_C_RATE * self.capacity_ah + np.array(idle_a), "sensors"),
             around_zero("current_lag_s", _LAG_SPREAD_S * every, "sensors"),
@@ -167,6 +184,12 @@ class NuisanceParameters:
         deepest = set({(each.pack, each.cycle): each for each in slow}.values())
         return np.array([each in deepest for each in self.logs])
 
+    @cached_property
+    def _sensors_drift(self) -> np.ndarray:
+        """Which logs are one of several flights of an aircraft. Unlike a bench's, its sensors change by the day."""
+        flights = Counter(each.aircraft for each in self.logs if each.kind == "flight" and each.aircraft)
+        return np.array([each.kind == "flight" and flights[each.aircraft] > 1 for each in self.logs])
+
     def ties(self) -> list[Tie]:
         """Draw packs toward their batch, and pin the scale of SOC."""
         count = len(self.packs)
@@ -174,10 +197,11 @@ class NuisanceParameters:
         tested = Tie(("pack capacity",), np.diag([float(pack in self.tested) for pack in self.packs]), _EXACT)
         if self.reference is None:
             return [toward_batch, Tie(("pack capacity",), np.ones(count) / count, _EXACT)]
-        selector, weights = self.selector(self.reference), np.zeros(self._first["log resistance"])
-        of_capacity = selector.weights[0] > 0
-        weights[selector.columns[of_capacity]] = selector.weights[0, of_capacity]
-        tables = ("pack capacity", "pack resistance", "age capacity", "age resistance", "log capacity")
+        # The scale came from the charge that this log's own sensor counted, so its gain must not move the scale.
+        (columns, rows), weights = self.selector(self.reference), np.zeros(self._first["start_soc"])
+        own = Conditions(*rows)
+        weights[columns[columns < len(weights)]] = (own.capacity - own.current_gain)[columns < len(weights)]
+        tables = tuple(name for name, first in self._first.items() if first < len(weights))
         return [toward_batch, tested, Tie(tables, weights, _EXACT)]
 
     def selector(self, log: CampaignLog) -> Selector:
@@ -205,7 +229,7 @@ class NuisanceParameters:
         numbers: dict[object, int] = {age: number for number, age in enumerate(self.ages) if age in alone}
         age, itself = np.array([numbers.get(age, -1) for age in ages]), np.arange(len(self.logs))
         rows = {"age capacity": age, "age resistance": age}
-        rows |= dict.fromkeys(("log capacity", "log resistance", "start_soc", "preload"), itself)
+        rows |= {name: itself for name in self._first if name.split()[0] in ("log", "start_soc", "preload")}
         return np.column_stack([np.where(row < 0, -1, self._first[name] + row) for name, row in rows.items()])
 
     @cached_property

@@ -9,7 +9,7 @@ Both are linear in the search coordinates, so all of them are one matrix P, and 
 Most rows of P touch one coordinate, so those are kept as a diagonal.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,9 +54,16 @@ class Priors(NamedTuple):
 
 
 def priors_of(
-    space: ParameterSpace, ties: Sequence[Tie] = (), smoothing: float = 1.0, rising_smoothing: float = 0.0
+    space: ParameterSpace,
+    ties: Sequence[Tie] = (),
+    smoothing: float = 1.0,
+    rising_smoothing: float = 0.0,
+    stiffness: Mapping[str, float] | None = None,
 ) -> Priors:
-    """`smoothing` stiffens ordinary tables; `rising_smoothing` makes an increasing table's rises stray together."""
+    """`smoothing` stiffens ordinary tables; `rising_smoothing` makes an increasing table's rises stray together.
+
+    `stiffness` divides the spread and the roughness of the parameters that it names.
+    """
     # How each flat value moves across its coordinate's whole range, in e-folds where it is searched so.
     widths = np.append(space.width, 0)[space.coordinates]
     precision, places = np.full(len(widths), _RIDGE**-2), np.arange(len(widths))
@@ -65,14 +72,15 @@ def priors_of(
         own = places[space.slices[name]]
         if not widths[own].any():
             continue
+        stiff = widths[own] * (stiffness or {}).get(name, 1.0)
         # A table's rows share one prior, unless each row has its own.
         spread = None if each.spread is None else each.spread * np.sqrt(1 if np.ndim(each.spread) else len(own))
         if spread is not None and each.increasing:
-            parts.append((own, np.tri(len(own)) * widths[own] / np.reshape(spread, (-1, 1))))
+            parts.append((own, np.tri(len(own)) * stiff / np.reshape(spread, (-1, 1))))
         elif spread is not None:
-            precision[own] += (widths[own] / spread) ** 2
+            precision[own] += (stiff / spread) ** 2
         if each.roughness is not None:
-            changes = (np.tri if each.increasing else np.eye)(len(own)) * widths[own]
+            changes = (np.tri if each.increasing else np.eye)(len(own)) * stiff
             steps = np.diff(changes, axis=0) / np.reshape(each.roughness, (-1, 1))
             bends = rising_smoothing * np.diff(steps, axis=0)
             parts.append((own, np.vstack([steps, bends]) if each.increasing else smoothing * steps))

@@ -14,7 +14,7 @@ from ident.models.base import Model, Values
 from ident.parameters import Score, Sensor
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Prediction:
     """One log beside its open-loop prediction, as one-second means. What a log or a set lacks is None.
 
@@ -37,6 +37,10 @@ class Prediction:
     predicted_v: Floats | None = None
     measured_c: Floats | None = None
     predicted_c: Floats | None = None
+
+    def __repr__(self) -> str:
+        error = "" if self.score.rmse_v is None else f", {1000 * self.score.rmse_v:.3g} mV RMSE"
+        return f"<Prediction of {self.score.log!r}: {self.score.split}, {len(self.time_s):,} rows{error}>"
 
     @property
     def correlation_time_s(self) -> float:

@@ -33,6 +33,9 @@ _VALIDATION_FACTOR = 4  # Validation logs need no Jacobian, so their rows are ch
 SMOOTHING = {"smoother": 4.0, "rougher": 0.3}
 # Logs under load show no fine detail of the curve, and one that saws would trap a log's SOC in its teeth.
 _CURVE_SMOOTHING = 3.0
+# What a model gets wrong recurs in every log, and many logs would pass it off as proof of wild tables. So beyond a
+# few logs the model's priors stiffen in proportion, up to a limit. Both are from cross-validation on real fleets.
+_FEW_LOGS, _STIFFEST = 12, 6.0
 _MOST_BLOCKS_PER_S = 1.5  # A flight gains nothing from blocks much shorter than a second.
 
 
@@ -172,9 +175,9 @@ class FitSetup:
             return held(each, hold[each.name]) if each.name in hold else each
 
         smoothing = np.prod([factor for term, factor in SMOOTHING.items() if term in terms])
-        rising_smoothing = _CURVE_SMOOTHING
         space = ParameterSpace([switched(each) for each in self.parameters + self.nuisance.parameters(drift, terms)])
-        priors = priors_of(space, self.nuisance.ties(), float(smoothing), rising_smoothing)
+        stiffness = dict.fromkeys(self._order, np.clip(sum(log.weight for log in logs) / _FEW_LOGS, 1, _STIFFEST))
+        priors = priors_of(space, self.nuisance.ties(), float(smoothing), _CURVE_SMOOTHING, stiffness)
         powers = np.repeat(list(self.powers.values()), [np.size(each.guess) for each in self.parameters], axis=0)
         # Two sets of kernels serve every choice of terms: a quick one for the default terms, and one with all of them.
         extra = [each for each in self.parameters if not self.default_terms.issuperset(each.terms)]

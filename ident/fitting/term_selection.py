@@ -75,8 +75,8 @@ def _pays(trial: Candidate, best: Candidate, removing: bool, of_logs: bool) -> b
 def _may_switch(setup: FitSetup, best: Candidate, term: str) -> bool:
     if term in SMOOTHING:
         return bool(setup.validation) and best.terms.isdisjoint(SMOOTHING)
-    if term == "sensors":
-        return any(each.aircraft for each in setup.validation)
+    if term == "sensors":  # Their drift is around each aircraft's own values.
+        return "sensor drift" not in best.terms and any(each.aircraft for each in setup.validation)
     # A term that only ever comes with this one builds on it, as the third RC pair does on the second.
     builds_on_it = (
         all(term in each.terms for each in setup.parameters if other in each.terms)

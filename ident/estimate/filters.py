@@ -24,6 +24,7 @@ Method = Unscented | Particles
 _CELL_NOISE_V = (0.001, 0.02)  # The least that is believed, and what is assumed of a set that states none.
 _LEAST_CORRELATION_S, _USUAL_CORRELATION_S = 1.0, 300.0  # The same for the voltage error's correlation time.
 _MOST_OWN_CELL_V = 0.012  # Only an open-loop error beyond this is put down to causes that last a flight.
+_MOST_WANDER_CELL_V = 0.006  # σ_w: how far the bias wanders in one correlation time of the set's errors.
 _LEAST_SHARE = 0.25  # Of the open-loop error, however much of that the lasting causes explain.
 _CURRENT_NOISE_C_RATE = 0.01  # Assumed of a set that states no noise for the current.
 RESTING_C_RATE = 0.1  # Under less current than this, the first voltage is a resting one.
@@ -200,7 +201,8 @@ def _cells(fitted: ParameterSet) -> int:
 def _tuning(fitted: ParameterSet, plant: Plant, settings: FilterSettings) -> Tuning:
     """Split the set's open-loop error among its causes, so that the filter can take out those that last a flight.
 
-    If the slow error σ_v is the share q of the open-loop error, then σ_f = q σ_v, and τ is the set's over q.
+    If the slow error σ_v is the share q of the open-loop error, then σ_f = q σ_v, and τ is the set's over q. A bias that is
+    larger than σ_w is mostly a sensor's offset, so then τ is at least the set's times (σ_v / σ_w)².
     """
     noise, cells, open_loop_v = fitted.noise, _cells(fitted), _open_loop_v(fitted, settings)
     usual_a = _CURRENT_NOISE_C_RATE * fitted.capacity_ah
@@ -213,11 +215,12 @@ def _tuning(fitted: ParameterSet, plant: Plant, settings: FilterSettings) -> Tun
         spread = Spread(capacity=lasting, resistance=0.0, voltage_v=own_v)
     slow_v = settings.voltage_noise_v or max(spread.voltage_v, own_v)
     share = float(np.clip(slow_v / open_loop_v, _LEAST_SHARE, 1.0))
+    wanders = 1.0 if settings.voltage_noise_v or not fitted.spread else min(cells * _MOST_WANDER_CELL_V / slow_v, 1.0)
     levels = (
         SHIFT_SOC,
         slow_v,
         slow_v * share,
-        correlation_s / share,
+        correlation_s / min(share, wanders**2),
         current_a,
         *factor_priors(plant, spread),
         span_v,

@@ -215,7 +215,8 @@ def _tuning(fitted: ParameterSet, plant: Plant, settings: FilterSettings) -> Tun
         spread = Spread(capacity=lasting, resistance=0.0, voltage_v=own_v)
     slow_v = settings.voltage_noise_v or max(spread.voltage_v, own_v)
     share = float(np.clip(slow_v / open_loop_v, _LEAST_SHARE, 1.0))
-    wanders = 1.0 if settings.voltage_noise_v or not fitted.spread else min(cells * _MOST_WANDER_CELL_V / slow_v, 1.0)
+    measured = fitted.spread is not None and not settings.voltage_noise_v
+    wanders = min(cells * _MOST_WANDER_CELL_V / slow_v, 1.0) if measured else 1.0
     levels = (
         SHIFT_SOC,
         slow_v,

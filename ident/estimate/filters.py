@@ -201,7 +201,7 @@ def _cells(fitted: ParameterSet) -> int:
 def _tuning(fitted: ParameterSet, plant: Plant, settings: FilterSettings) -> Tuning:
     """Split the set's open-loop error among its causes, so that the filter can take out those that last a flight.
 
-    If the slow error σ_v is the share q of the open-loop error, then σ_f = q σ_v, and τ is the set's over q. A bias that is
+    If the slow error σ_v is the share q of the open-loop error, then σ_f = q σ_v, and τ is the set's over q. A bias
     larger than σ_w is mostly a sensor's offset, so then τ is at least the set's times (σ_v / σ_w)².
     """
     noise, cells, open_loop_v = fitted.noise, _cells(fitted), _open_loop_v(fitted, settings)

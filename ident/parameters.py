@@ -110,12 +110,19 @@ class Sensor(_Record):
         current_offset_a: What is added to the scaled reading, in A.
         current_lag_s: How late the current's reading is, in s.
         voltage_offset_v: How much too high the voltage reads, in V.
+        voltage_drift_v: The standard deviation of that offset from flight to flight, in V.
     """
 
     current_gain: float = 1.0
     current_offset_a: float = 0.0
     current_lag_s: float = 0.0
     voltage_offset_v: float = 0.0
+    voltage_drift_v: float = 0.0
+
+    @model_serializer(mode="wrap")
+    def _without_absent_drift(self, fields_of: Any) -> dict[str, Any]:
+        """Steady sensors stay readable by releases that know of no drift."""
+        return {key: item for key, item in fields_of(self).items() if item or key != "voltage_drift_v"}
 
 
 class Spread(_Record):

@@ -57,9 +57,9 @@ class FittedModel:
         found = {}
         for aircraft in self.setup.nuisance.aircraft if "sensors" in self.best.terms else ():
             own = self.setup.conditions(self._values, replace(self.setup.train[0], aircraft=aircraft))
-            numbers = {name: getattr(own, name) for name in Sensor.model_fields} | {
-                "current_gain": np.exp(own.current_gain)
-            }
+            numbers = {name: number for name, number in own._asdict().items() if name in Sensor.model_fields}
+            offsets_v = self._values["log voltage_offset_v"][[each.aircraft == aircraft for each in self.setup.train]]
+            numbers |= {"current_gain": np.exp(own.current_gain), "voltage_drift_v": np.sqrt(np.mean(offsets_v**2))}
             found[aircraft] = Sensor.model_validate(plain(numbers, 4))
         return found
 

@@ -31,7 +31,6 @@ class Drift(NamedTuple):
 
 
 USUAL_DRIFT = Drift(0.02, 0.08, 0.1, 0.04, 0.02)
-DRIFT_TERMS = ("drift", "capacity drift")
 _SUPPORT_DRIFT = 0.02  # How far the capacity in a bench test may differ from that in the flights around it.
 PACK_CAPACITY = 0.05  # How far the packs of a batch are expected to differ.
 CAPACITY_LIMITS = (0.4, 2.5)  # As multiples of the initial guess.

@@ -13,6 +13,8 @@ from ident.models import simulation, thermal
 from ident.models.base import Model, Values
 from ident.parameters import Score, Sensor
 
+_MOST_DRIFT_SIGMAS = 4.0  # A first reading further above full is no drift, but another charger or pack.
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Prediction:
@@ -72,6 +74,17 @@ def corrected(log: Log, sensor: Sensor | None) -> Log:
     return replace(log, current_a=true_a, voltage_v=log.voltage_v - sensor.voltage_offset_v)
 
 
+def on_the_day(
+    sensor: Sensor | None, model: Model, values: Values, first_v: float, temperature_c: float
+) -> Sensor | None:
+    """No pack rests above full. So if a sensor that drifts first reads more, the excess is that flight's offset."""
+    if sensor is None or not sensor.voltage_drift_v:
+        return sensor
+    excess_v = first_v - sensor.voltage_offset_v - simulation.ocv_curve(model, values, np.ones(1), temperature_c)[0]
+    excess_v = np.clip(np.nan_to_num(excess_v), 0, _MOST_DRIFT_SIGMAS * sensor.voltage_drift_v)
+    return sensor.model_copy(update={"voltage_offset_v": sensor.voltage_offset_v + float(excess_v)})
+
+
 def start_soc(model: Model, values: Values, source: CampaignLog) -> float:
     """As stated, or else from the first reading."""
     if source.start_soc is not None:
@@ -84,6 +97,8 @@ def predict(
     model: Model, values: Values, source: CampaignLog, sensor: Sensor | None = None, initial: InitialState | None = None
 ) -> Prediction:
     """With a thermal fit the temperature is predicted too. Without one, the measured temperature is an input."""
+    if source.start_soc is None:
+        sensor = on_the_day(sensor, model, values, source.first_reading[0], source.temperature_c[0])
     seen = replace(source, log=corrected(source.log, sensor))
     log, warms = seen.log, thermal.is_fitted(values)
     soc, preload_a = initial or InitialState(start_soc(model, values, seen), 0.0)

@@ -176,7 +176,7 @@ class FitSetup:
 
         smoothing = np.prod([factor for term, factor in SMOOTHING.items() if term in terms])
         space = ParameterSpace([switched(each) for each in self.parameters + self.nuisance.parameters(drift, terms)])
-        stiffness = dict.fromkeys(self._order, np.clip(sum(log.weight for log in logs) / _FEW_LOGS, 1, _STIFFEST))
+        stiffness = dict.fromkeys(self._order, stiffness_for(logs))
         priors = priors_of(space, self.nuisance.ties(), float(smoothing), _CURVE_SMOOTHING, stiffness)
         powers = np.repeat(list(self.powers.values()), [np.size(each.guess) for each in self.parameters], axis=0)
         # Two sets of kernels serve every choice of terms: a quick one for the default terms, and one with all of them.
@@ -208,6 +208,11 @@ class FitSetup:
             return own
         scales = np.array(self.conditions(values, log)[:2])
         return {name: value * np.exp(self.powers[name] @ scales) for name, value in own.items()}
+
+
+def stiffness_for(logs: Sequence[SampledLog]) -> float:
+    """How many times a few logs these are, up to a limit."""
+    return float(np.clip(sum(log.weight for log in logs) / _FEW_LOGS, 1, _STIFFEST))
 
 
 def _is_covered_by_flights(log: CampaignLog, train: Sequence[CampaignLog]) -> bool:

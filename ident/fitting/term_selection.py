@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ident.fitting.candidate import Candidate, descend, refine
-from ident.fitting.nuisance import DRIFT_TERMS, USUAL_DRIFT
-from ident.fitting.setup import SMOOTHING, FitSetup
+from ident.fitting.nuisance import USUAL_DRIFT
+from ident.fitting.setup import SMOOTHING, FitSetup, stiffness_for
 from ident.fitting.stages import DONE, Settings
 from ident.progress import Progress, Stage
 
 _WORTH, _WORTH_UNVALIDATED = 0.01, 0.1  # The share by which a change must lower the held-out, or the training, error.
 _STANDARD_ERRORS = 1.5
-_IDLE = 0.02  # A term whose removal raises the cost by less than this share does nothing.
+_IDLE = 0.02  # A term whose removal raises the cost by less than this share of a few logs' does nothing.
 _TRIAL_TOLERANCE, _FINAL_TOLERANCE = 4e-3, 2e-4  # Of the cost. Only the last descent need be exact.
 
 
@@ -46,7 +46,7 @@ def choose_terms(
         starts = [problem.space.point(carried | dict(each)) for each in variants]
         start = min(starts, key=problem.cost) if starts[1:] else starts[0]
         trial = descend(setup, terms, problem, start, settings.budget, _TRIAL_TOLERANCE)
-        kept = _pays(trial, best, removing, term in DRIFT_TERMS)
+        kept = _pays(trial, best, removing)
         choices.append(Choice(change, trial.held_out_error_v, kept))
         best = trial if kept else best
     if setup.temperatures:  # Those are yet to follow from the fit, which is then refined again.
@@ -55,19 +55,16 @@ def choose_terms(
     return refine(setup, best.terms, best.values, settings.budget, _FINAL_TOLERANCE, setup.fine.values()), choices
 
 
-def _pays(trial: Candidate, best: Candidate, removing: bool, of_logs: bool) -> bool:
-    """A term goes if it does nothing. Any other change must lower the held-out logs' errors beyond their scatter.
-
-    A term `of_logs` is not published and cannot help to extrapolate, so any gain is enough to drop it.
-    """
+def _pays(trial: Candidate, best: Candidate, removing: bool) -> bool:
+    """A term goes if it does nothing. Any other change must lower the held-out logs' errors beyond their scatter."""
     change = float(np.log(trial.held_out_error_v / best.held_out_error_v))
     changes = np.log(trial.held_out_errors_v / best.held_out_errors_v)
-    dearer = trial.solution.cost / best.solution.cost - 1
+    dearer = (trial.solution.cost / best.solution.cost - 1) * stiffness_for(best.problem.logs)
     # Where the cost does not need a term at all, one log's luck must not keep it.
     usual = min(change, float(np.median(changes))) if len(changes) and dearer < _TRIAL_TOLERANCE else change
     if removing and dearer < _IDLE and usual < _WORTH:
         return True
-    if len(changes) < 2 or (removing and of_logs):
+    if len(changes) < 2:
         return change < -(_WORTH if len(changes) else _WORTH_UNVALIDATED)
     return bool(change < -max(_WORTH, _STANDARD_ERRORS * np.std(changes, ddof=1) / np.sqrt(len(changes))))
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ident.errors import IdentError, suggest
-from ident.fitting.scoring import corrected
+from ident.fitting.scoring import corrected, on_the_day
 from ident.fitting.uncertainty.band import deviation_v
 from ident.logs.log import Floats, Log
 from ident.logs.options import ReadOptions
@@ -110,6 +110,9 @@ def simulate(
     reading = None if start_voltage_v is None else (start_voltage_v - offset_v, 0.0)
     if reading is None and start_soc is None:
         reading = _first_reading(fitted, given, log, notices)
+    if reading and sensor:
+        today = on_the_day(sensor, chosen, fitted.values, reading[0] + offset_v, first_c) or sensor
+        reading, offset_v = (reading[0] + offset_v - today.voltage_offset_v, reading[1]), today.voltage_offset_v
     if reading:
         _check_voltage(fitted, chosen, reading[0], first_c)
 

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from html import escape
 from typing import Literal
 
@@ -32,6 +33,8 @@ class Log:
         columns: The heading of the column that gave each role, such as `voltage`.
         cell_voltages_v: The voltage of each cell in series in V, rows by cells, NaN where there is no reading; None
             unless the cells were measured one by one.
+        dates: When it began, by its own clock or else by its file's name. This is empty if neither says, and holds two
+            moments if the day and the month may be either way round.
     """
 
     name: str
@@ -45,6 +48,7 @@ class Log:
     start_s: float = 0.0
     columns: Mapping[str, str] = field(default_factory=dict)
     cell_voltages_v: Floats | None = None
+    dates: tuple[datetime, ...] = ()
 
     def __len__(self) -> int:
         return len(self.time_s)

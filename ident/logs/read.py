@@ -23,6 +23,7 @@ from ident.logs.log import Log
 from ident.logs.messages import counted, lasting
 from ident.logs.options import ReadOptions
 from ident.logs.parse.columns import Extra, Interpreted, interpret
+from ident.logs.parse.dates import dates_of_name
 from ident.logs.recording import Recording
 
 if TYPE_CHECKING:
@@ -184,8 +185,9 @@ def _finished(source: Source, recording: Recording, found: Interpreted, notices:
     first_s = float(recording.time_s[0])
     # Copies, so that a log shares no memory with the user's table or with the file's bytes.
     own = recording.map(lambda column: column if column.flags.owndata and column.flags.writeable else column.copy())
+    name = Path(source).name if isinstance(source, str | Path) else "table"
     return Log(
-        Path(source).name if isinstance(source, str | Path) else "table",
+        name,
         own.time_s - first_s,
         own.current_a,
         own.voltage_v,
@@ -196,4 +198,5 @@ def _finished(source: Source, recording: Recording, found: Interpreted, notices:
         found.time.origin_s * scale + first_s,
         found.names,
         own.cell_voltages_v,
+        found.dates or dates_of_name(name),
     )

@@ -23,7 +23,8 @@ class Table:
     `dropped` describes rows that the reader left out, as in `2 rows cut short`, and `notices` reports them too.
     `load` describes the rows that it leaves out in the same way, in the list that it is given.
     A known `device` has `meanings`, which are plain headings for some columns, and the `usual_units` of some roles.
-    `step_s` is the time between rows, where the file or its device states one.
+    `step_s` is the time between rows, where the file or its device states one. `began` is a date and time that
+    the file has apart from its columns.
     """
 
     names: tuple[str, ...]
@@ -39,6 +40,7 @@ class Table:
     meanings: Mapping[int, str] = field(default_factory=dict)
     usual_units: Mapping[str, str] = field(default_factory=dict)
     step_s: float | None = None
+    began: str = ""
 
 
 def table_of(names: Sequence[str], columns: Sequence[Cells], **more: Any) -> Table:

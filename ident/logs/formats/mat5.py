@@ -1,7 +1,8 @@
 """The numeric arrays in a MATLAB file of level 5, as `save -v6` and `-v7` write it.
 
 scipy's reader builds an object for each of a cycler's text time stamps, which takes ten times as long as
-all the rest, and it unpacks without limit. This one streams past everything but numbers and structs.
+all the rest, and it unpacks without limit. This one streams past everything but numbers, structs and
+the first text of each array.
 """
 
 import math
@@ -17,8 +18,9 @@ from ident.logs.table import Cells
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
+_CELL_CLASS, _CHAR_CLASS, _LONGEST_TEXT_BYTES = 1, 4, 256
 _STRUCT_CLASS, _NUMERIC_CLASSES, _COMPLEX_FLAG = 2, range(6, 16), 0x800
-_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
+_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8", 17: "u2"}
 _CHUNK_BYTES = 2**18
 _MOST_DEPTH = 10
 _MOST_ARRAYS = 200_000
@@ -115,7 +117,20 @@ def _matrix(stream: _Stream, size: int, path: str, name: str | None, depth: int)
                 yield from _fields(stream, end, math.prod(shape), f"{path}.{name}".lstrip("."), depth)
             elif name:
                 yield path, name, stream.element(end).reshape(shape, order="F")
+        elif kind in (_CELL_CLASS, _CHAR_CLASS):
+            yield from _first_text(stream, end, kind, path, depth)
     stream.skip_to(end)
+
+
+def _first_text(stream: _Stream, end: int, kind: int, path: str, depth: int) -> Found:
+    """A short line of text, or the first in a cell array, with no name. A cycler's time stamps are written so."""
+    rows = stream.element(end)[:1].tolist()
+    stream.element(end)
+    if kind == _CHAR_CLASS and rows == [1] and 0 < end - stream.position <= _LONGEST_TEXT_BYTES:
+        yield path, "", np.array("".join(map(chr, stream.element(end).astype(np.uint8))))
+    elif kind == _CELL_CLASS and end - stream.position > 8:
+        size = min(stream.tag()[1], end - stream.position)
+        yield from _matrix(stream, size, path, "", depth + 1) if size <= 2 * _LONGEST_TEXT_BYTES else ()
 
 
 def _fields(stream: _Stream, end: int, count: int, path: str, depth: int) -> Found:

@@ -7,6 +7,7 @@ from ident.logs.formats import mat4, mat5
 from ident.logs.formats.library import parsing
 from ident.logs.messages import listed, option
 from ident.logs.options import ReadOptions
+from ident.logs.parse.clock import is_time
 from ident.logs.parse.roles import count_main_roles
 from ident.logs.table import Cells, Table, choose, table_of
 
@@ -18,10 +19,12 @@ def read(data: bytes, options: ReadOptions) -> Table:
     if data.startswith(b"MATLAB 7.3"):
         raise LogError("is in MATLAB's HDF5 format. Save it again with save(..., '-v7').")
     vectors: dict[str, dict[str, Cells]] = defaultdict(dict)
-    tables = {}
+    tables, began = {}, {}
     with parsing("a MATLAB file"):
         for path, name, values in (mat5 if data.startswith(b"MATLAB") else mat4).numeric_arrays(data):
-            if (values := values.squeeze()).ndim == 1 and len(values) > 1:
+            if values.dtype.kind == "U":
+                began |= {path or "variables": str(values)} if is_time(str(values)) else {}
+            elif (values := values.squeeze()).ndim == 1 and len(values) > 1:
                 vectors[path or "variables"][name] = values
             elif values.ndim == 2 and 1 < min(values.shape) <= _MOST_MATRIX_COLUMNS:
                 columns = list(values.T if values.shape[0] >= values.shape[1] else values)
@@ -29,7 +32,7 @@ def read(data: bytes, options: ReadOptions) -> Table:
     for path, fields in vectors.items():
         rows = max(Counter(map(len, fields.values())).items(), key=lambda pair: (pair[1], pair[0]))[0]
         aligned = {name: values for name, values in fields.items() if len(values) == rows}
-        tables[path] = table_of(list(aligned), list(aligned.values()))
+        tables[path] = table_of(list(aligned), list(aligned.values()), began=began.get(path, ""))
     if not tables:
         raise LogError(
             "holds no numeric vectors. If it is a table or a timetable, save table2struct(t, 'ToScalar', true)."

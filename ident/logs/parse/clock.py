@@ -67,7 +67,7 @@ def parse_times(cells: Cells, date_order: str | None, two_fields: str | None, no
     prefixes = {"": 0}
     for row, cell in enumerate(cells.tolist()):
         if cell is not None and cell == cell and len(text := str(cell).strip(" \t\xa0'\"=").lower()) < _LONGEST_TIME:
-            prefix, seconds[row] = _split(text, two_fields)
+            prefix, seconds[row] = split_time(text, two_fields)
             codes[row] = prefixes.setdefault(prefix, len(prefixes))
     elapsed = {text: int(found[1]) for text in prefixes if (found := _DAYS.fullmatch(text))}
     dates = _days_of([text for text in prefixes if text and text not in elapsed], date_order, notices)
@@ -76,13 +76,13 @@ def parse_times(cells: Cells, date_order: str | None, two_fields: str | None, no
     return Times(seconds + days[codes] * DAY_S, bool(dates))
 
 
-def _split(text: str, two_fields: str | None) -> tuple[str, float]:
+def split_time(text: str, two_fields: str | None) -> tuple[str, float]:
     """What stands before the time of day, and that time in seconds."""
     if not text.isascii():
         text = fold(text)
     if not (found := _CLOCK.search(text)):
         if ":" not in text and (packed := _COMPACT.match(text)):
-            return _split(_COMPACT.sub(r"\1 \2:\3:\4", packed.string), two_fields)
+            return split_time(_COMPACT.sub(r"\1 \2:\3:\4", packed.string), two_fields)
         return (text, 0.0) if ":" not in text and len(re.findall(r"\d+", text)) > 1 else ("", math.nan)
     first, second, third, fraction, half, zone_sign, zone_h, zone_min, year = found.groups()
     prefix = text[: found.start()].rstrip(" t_,") + (f" {year}" if year else "")
@@ -104,7 +104,7 @@ def _days_of(texts: list[str], date_order: str | None, notices: list[str]) -> di
     """Each date in days from the first, in the one order of day and month that fits them all."""
     readings = {}
     for order in [date_order] if date_order else ["dmy", "mdy", "ymd"]:
-        days = {text: day for text in texts if (day := _ordinal(text, order))}
+        days = {text: day for text in texts if (day := ordinal(text, order))}
         first = next(iter(days.values()), 0)
         readings[order] = {text: day - first for text, day in days.items()}
     most = max(map(len, readings.values()))
@@ -126,7 +126,8 @@ def _are_consecutive(days: Iterable[int]) -> bool:
     return bool(np.diff(sorted(days)).max() <= 1)
 
 
-def _ordinal(text: str, order: str) -> int | None:
+def ordinal(text: str, order: str) -> int | None:
+    """A date's number in the calendar, if it can be read with its parts in this order."""
     numbers = re.findall("[0-9]+", text)
     if len(numbers) == 1 and len(numbers[0]) == 8:
         numbers = [numbers[0][:4], numbers[0][4:6], numbers[0][6:]]

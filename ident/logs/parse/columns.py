@@ -12,6 +12,7 @@ from ident.logs.messages import option
 from ident.logs.options import ReadOptions
 from ident.logs.parse.cell_columns import cell_groups, cells_of_pack
 from ident.logs.parse.choice import Reading, best_counters, first_probe, is_live, likeliest, only_one, sum_of_cells
+from ident.logs.parse.dates import Dates, dates_of_columns, dates_of_text
 from ident.logs.parse.headings import Heading, find_column, parse_headings, squash
 from ident.logs.parse.numbers import proven_mark, to_numbers
 from ident.logs.parse.roles import missing_column, rows_of_battery, select_columns
@@ -39,6 +40,7 @@ class Interpreted(NamedTuple):
     with_unit: frozenset[str]
     dropped: tuple[str, ...]
     counters: str
+    dates: Dates
 
 
 def interpret(
@@ -92,10 +94,11 @@ def interpret(
     voltage = only_one("voltage", voltages, options, notices)
     if voltage is None and "voltage" in needed:
         raise missing_column(table, "voltage")
+    clocks = [Column(headings[i], cells[i]) for i in candidates["time"]]
     if step_s:
         time = _ticks(np.isfinite(current.values) | np.isfinite((voltage or current).values), step_s, options, notices)
     else:
-        time = read_time([Column(headings[i], cells[i]) for i in candidates["time"]], decimal, options, notices)
+        time = read_time(clocks, decimal, options, notices)
     if voltage and "voltage" in needed:
         current, voltage = _with_units(current, voltage, counters, time, table, notices)
     chosen: dict[str, Reading | None] = {"current": current, "voltage": voltage}
@@ -133,7 +136,8 @@ def interpret(
     names = {"time": time.name} | {role: reading.heading.name for role, reading in found.items()}
     with_unit = {role for role, reading in found.items() if reading.unit} | ({"time"} if time.unit_known else set())
     held = " and ".join(map(_quoted, counters.values()))
-    return Interpreted(recording, time, names, frozenset(with_unit), (*table.dropped, *dropped), held)
+    dates = dates_of_columns(clocks, time, options.date_order) or dates_of_text(table.began, options.date_order)
+    return Interpreted(recording, time, names, frozenset(with_unit), (*table.dropped, *dropped), held, dates)
 
 
 def _headings(table: Table) -> list[Heading]:

@@ -132,7 +132,8 @@ class FittedModel:
         return CapacityDrift(least, most, float(wanted[most] - wanted[least]))
 
     def _stand_in(self, pack: str) -> CampaignLog:
-        return replace(self.setup.train[0], pack=pack, cycle=None, aircraft=None)
+        first = self.setup.train[0]
+        return replace(first, log=replace(first.log, dates=()), pack=pack, cycle=None, aircraft=None)
 
     def _on_capacity_bound(self, pack: str) -> bool:
         packs, own = self.setup.nuisance.packs, self._point[self._space.owners == "pack capacity"]

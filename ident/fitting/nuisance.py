@@ -3,8 +3,10 @@
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from functools import cached_property
 from itertools import accumulate
+from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +15,7 @@ from ident.fitting.data import CampaignLog
 from ident.fitting.loss import Conditions, Selector
 from ident.fitting.priors import Tie
 from ident.logs.log import Floats
+from ident.logs.parse.dates import settled
 from ident.models.base import Parameter, Values
 
 
@@ -93,13 +96,30 @@ class NuisanceParameters:
         stated = {(each.pack, each.cycle) for each in self.logs if each.cycle is not None}
         return sorted(age for age in stated if age[1] < self.latest_cycle[age[0]])
 
+    @cached_property
+    def dates(self) -> list[datetime] | None:
+        """When each training log began, if all say so and none states its cycle."""
+        dates = settled([each.log.dates for each in self.logs])
+        return dates if dates and not self.latest_cycle and len(set(dates)) > len(self.packs) + 1 else None
+
+    def youth(self, log: CampaignLog) -> float:
+        """The share of the training logs that came after this one. A log with no date is taken to be today's."""
+        if not self.dates or not log.log.dates:
+            return 0.0
+        when = min(log.log.dates, key=lambda moment: abs(moment - median_low(self.dates or ())))
+        return sum(each > when for each in self.dates) / len(self.dates)
+
     def terms(self) -> dict[str, bool]:
         """What validation may switch on or off."""
         # A capacity that each log may choose would hide what load and cold do to the knee, if any log shows that.
         drifts = {"drift": True, "capacity drift": self.reference is None}
         repeats = drifts if len(self.logs) > len(self.packs) else {}
         sensors = {"sensor drift": bool(self._sensors_drift.any()), "sensors": bool(self.aircraft)}
-        return repeats | {term: True for term, offered in sensors.items() if offered}
+        return (
+            repeats
+            | ({"ageing": False} if self.dates else {})
+            | {term: True for term, offered in sensors.items() if offered}
+        )
 
     def drift(self, values: Values) -> Drift:
         """How far these values show a pack's logs to differ from each other."""
@@ -161,6 +181,16 @@ class NuisanceParameters:
             of_flights(
                 "log voltage_offset_v", *np.multiply(self.cells, [USUAL_DRIFT.offset_cell_v, drift.offset_cell_v])
             ),
+            Parameter(
+                "trend capacity",
+                "",
+                np.zeros(1),
+                0.0,
+                0.3 * (not rigid and not self.tested),
+                spread=0.03,
+                terms=("ageing",),
+            ),
+            Parameter("trend resistance", "", np.zeros(1), -0.6, 0.0, spread=0.1, terms=("ageing",)),
             around_zero("current_gain", _GAIN_SPREAD * relative, "sensors"),
             around_zero("current_offset_a", _OFFSET_SPREAD_C_RATE * self.capacity_ah + np.array(idle_a), "sensors"),
             around_zero("current_lag_s", _LAG_SPREAD_S * every, "sensors"),
@@ -210,6 +240,7 @@ class NuisanceParameters:
         aircraft = {self.aircraft.index(log.aircraft): 1.0} if log.aircraft in self.aircraft else {}
         itself = {self._numbers[log]: 1.0} if log in self._numbers else {}
         of_table = {"pack": pack, "age": age, "log": itself, "start_soc": itself, "preload": itself}
+        of_table["trend"] = {0: self.youth(log)}
         return Selector.of(
             (name.split()[-1], first + row, weight)
             for name, first in self._first.items()

@@ -11,11 +11,11 @@ from ident.logs.formats.registry import open_table
 from ident.logs.log import Floats, Log
 from ident.logs.options import ReadOptions
 from ident.logs.parse.headings import find_column, parse_headings
+from ident.logs.parse.vocabulary import POWER
 from ident.logs.read import Source, read_profile
 
 _WATTS = {"w": 1.0, "watt": 1.0, "watts": 1.0, "kw": 1e3}
 _OTHER_UNITS = ("mw", "hp", "dbm", "wh", "kwh", "a", "ma", "v", "pct", "percent")  # MW might be meant as mW.
-_HEADING = re.compile(r"(?i)(battery|pack|electrical)?[ _]?(power|leistung|puissance|p)([\W_]+(in )?\w*\W*|k?w)?")
 
 
 def read_load(
@@ -52,7 +52,7 @@ def _power_heading(source: Source, options: ReadOptions, typed: str | None) -> s
         raise LogError("is a Log, which holds no power. Give a file or a data frame.")
     names = open_table(source, options).names
     if typed is None:
-        found = [name for name in names if _HEADING.fullmatch(name.strip())]
+        found = [name for name in names if re.fullmatch(POWER, name.strip())]
         if len(found) != 1 or "current" in options.columns or any(h.role == "current" for h in parse_headings(names)):
             raise LogError("has no power in place of a current.")
         return found[0]

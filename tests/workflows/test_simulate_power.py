@@ -94,6 +94,12 @@ def test_the_unit_is_taken_from_the_heading(heading, number):
     assert simulate({"time_s": [0, 10], heading: number}).power_w.tolist() == [20, 20]
 
 
+def test_a_row_of_units_and_a_bad_first_cell_do_not_hide_the_header(saved):
+    assert ident.simulate(ident.preset(), saved("time,power\ns,kW\n0,0.4\n9,0.4\n")).power_w.tolist() == [400, 400]
+    with pytest.raises(ident.LogError, match=r"line 2 .* 'power_w'"):
+        ident.simulate(ident.preset(), saved("time_s,power_w\n0,n/a\n9,400\n20,400\n"))
+
+
 def test_a_current_is_the_load_unless_a_power_is_named():
     profile = {"time_s": [0, 10], "current_a": 1.0, "power_w": 20.0}
     assert "power_w" not in simulate(profile)

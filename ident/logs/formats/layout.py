@@ -95,12 +95,14 @@ def _is_note(row: Row) -> bool:
 
 def _is_unit(text: str) -> bool:
     """Ours or not: a column in a unit that we do not know must not pass for one in A or V."""
-    return bool(find_unit(text) or re.fullmatch(r"%|[kn][AV]|.*[AVh]/.*|[hms]{1,3}(:[hmsin.]+)+", text))
+    return bool(find_unit(text) or re.fullmatch(r"%|[kmM]?[Ww]|[kn][AV]|.*[AVh]/.*|[hms]{1,3}(:[hmsin.]+)+", text))
 
 
 def _is_units(row: Row) -> bool:
     filled = [cell for cell in row if cell]
-    known = sum(bool(find_unit(cell)) and not cell[0].isdigit() for cell in filled)
+    known = sum(
+        bool(find_unit(cell) or re.fullmatch(r"\W*[kmM]?[Ww]\W*", cell)) and not cell[0].isdigit() for cell in filled
+    )
     is_one_word = len(filled) > 2 and len(set(filled)) == 1
     return known >= min(2, len(filled)) > 0 and not is_one_word and not _is_data(row)
 

@@ -1,5 +1,6 @@
 """Which of a table's columns may serve in each role, best first."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -10,6 +11,7 @@ from ident.logs.options import ReadOptions
 from ident.logs.parse.headings import UNSURE, Heading, find_column, parse_headings, squash
 from ident.logs.parse.numbers import is_number
 from ident.logs.parse.units import QUANTITY_OF
+from ident.logs.parse.vocabulary import POWER
 from ident.logs.recording import Mask
 from ident.logs.table import Cells, Table, choose
 
@@ -19,8 +21,9 @@ _NO_COLUMN = ("none", "")
 
 
 def count_main_roles(names: Sequence[str], options: ReadOptions) -> int:
-    """How many of time, current and voltage a row of headings offers."""
+    """How many of time, current and voltage a row of headings offers. A power counts as a current."""
     roles = {heading.role for heading in parse_headings(names)}
+    roles |= {"current" for name in names if re.fullmatch(POWER, name.strip())}
     for role, typed in options.columns.items():
         if not typed.strip().isdigit() and find_column(names, typed) is not None:
             roles.add(role)

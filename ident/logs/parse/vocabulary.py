@@ -70,6 +70,9 @@ BATTERY_KEYS = frozenset({"inst", "instance", "batteryid", "batteryinstance", "p
 LINK_QUALITY = r"(rqly|lqi?|link ?quality|rx ?quality|vfr|rssi)\b.*"
 CONNECTED = "connected"
 
+# The heading of a power, which a profile may have in place of a current.
+POWER = r"(?i)(battery|pack|electrical)?[ _]?(power|leistung|puissance|p)([\W_]+(in )?\w*\W*|k?w)?( \[\w+\])?"
+
 # What a mode column calls each direction. Discharge is tried first.
 DISCHARGING = r"^d$|dch|dsg|disch|^dis$|decharg|entlad|^ela$|放电"
 CHARGING = r"^c$|chg|charg|^cha$|^lad|充电"

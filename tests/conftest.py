@@ -16,6 +16,14 @@ os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+# What `pytest -m quick` runs: the tests that fit nothing, start no process and need no real data.
+QUICK = ("logs/", "verdict/", "models/test_models", "store/test_store", "store/test_format", "test_public_surface")
+
+
+def pytest_itemcollected(item):
+    if item.nodeid.removeprefix("tests/").startswith(QUICK) and "data" not in item.fixturenames:
+        item.add_marker("quick")
+
 
 @pytest.fixture(scope="session")
 def data():

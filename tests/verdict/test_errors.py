@@ -52,7 +52,7 @@ def test_the_codes_are_listed_gravest_first():
 
 
 def test_the_manual_lists_every_finding_with_its_severity_and_remedy():
-    page = (Path(__file__).parents[2] / "docs" / "hangar.md").read_text(encoding="utf-8").replace("`", "'")
+    page = (Path(__file__).parents[2] / "docs" / "findings.md").read_text(encoding="utf-8").replace("`", "'")
     rows = {
         code: rest for code, *rest in re.findall(r"^\| '([a-z-]+)' \| (stop|unproven|note) \|.*\|(.*)\|$", page, re.M)
     }

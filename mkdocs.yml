@@ -69,6 +69,7 @@ nav:
       - findings.md
       - store.md
       - method.md
+      - equations.md
       - accuracy.md
       - speed.md
   - Development:

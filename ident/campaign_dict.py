@@ -99,6 +99,8 @@ def _entry(document: Document, index: int, keys: dict[str, Any]) -> LogEntry | d
     if unknown := [key for key in keys if key not in known]:
         raise CampaignError(f"{where}: unknown key '{unknown[0]}'. {suggest(unknown[0], known)}")
     if "data" not in keys:
+        if not isinstance(keys.get("file"), str):
+            raise CampaignError(f"{where}: needs a path as 'file', or a data frame or a Log as 'data'.")
         return keys
     data, name = keys["data"], keys.pop("name", None)
     if "file" in keys:

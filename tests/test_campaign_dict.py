@@ -62,6 +62,7 @@ def test_compare_takes_a_bare_list_of_frames():
         ),
         (FLIGHT, "'logs' must be a list"),
         ([], "logs"),
+        ([{"data": None}], "needs a path as 'file', or a data frame"),
     ],
 )
 def test_a_mistake_is_named_with_its_place(logs, message):

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ident.errors import IdentError
 from ident.models import simulation, thermal
 from ident.models.base import Model, Values, as_arrays
 from ident.models.compiling import kept
@@ -19,7 +20,7 @@ from ident.models.simulation import Trace
 
 Limit = Literal["voltage", "soc", "power"]
 _SOC_STEP = 5e-4  # A step draws at most this, so that a profile of two rows is as good as one of thousands.
-_MOST_ADDED_STEPS = 1_000_000
+_MOST_CAPACITIES = 1000  # Of charge in one load. The steps of more would fill the memory.
 _MOST_ITERATIONS, _TOLERANCE = 60, 1e-10
 
 
@@ -50,7 +51,12 @@ def refined(model: Model, values: Values, load: Load) -> tuple[Load, np.ndarray]
     """The load in fine steps, and for each of those the step that it is part of."""
     nominal_v = simulation.ocv_curve(model, values, np.array([0.5]))[0] if load.is_power else 1.0
     drawn = np.abs(load.demand) / nominal_v * load.step_s / values["C_max"]
-    parts = np.maximum(np.ceil(drawn / max(_SOC_STEP, drawn.sum() / _MOST_ADDED_STEPS)), 1).astype(int)
+    if drawn.sum() > _MOST_CAPACITIES:
+        raise IdentError(
+            f"The profile moves {drawn.sum():.3g} times the pack's capacity, and under a power or a limit at most "
+            f"{_MOST_CAPACITIES} can be followed. Check its units, or end it sooner."
+        )
+    parts = np.maximum(np.ceil(drawn / _SOC_STEP), 1).astype(int)
     of_step = np.repeat(np.arange(len(parts)), parts)
     return Load((load.step_s / parts)[of_step], load.demand[of_step], load.ambient_c[of_step], load.is_power), of_step
 

@@ -98,7 +98,10 @@ def _checked(name: str, numbers: Any, shape: tuple[int, ...] | None, limits: tup
     """As floats. One number may stand for the whole `shape`."""
     if getattr(getattr(numbers, "dtype", None), "kind", "f") in "mM":
         raise IdentError(f"'{name}' holds dates or durations. Give it in s, as .dt.total_seconds() does.")
-    array = _floats(numbers)
+    try:
+        array = _floats(numbers)
+    except (TypeError, ValueError) as cause:
+        raise IdentError(f"'{name}' must hold numbers ({cause}).") from cause
     if shape is not None and array.shape not in ((), shape):
         wanted = f"one number, or one for each of the {shape[0]} times" if shape else "one number"
         raise IdentError(f"'{name}' has the shape {array.shape}. Give {wanted}, and jax.vmap for several.")

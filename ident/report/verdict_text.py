@@ -8,10 +8,13 @@ WORDS = {"stop": "STOP", "unproven": "UNPROVEN", "cleared": "Cleared"}
 TONES = {"stop": "bad", "unproven": "warn", "cleared": "good", "note": "plain"}
 
 
-def verdict_lines(packs: Mapping[str, Sequence[Finding]], verbose: bool = False) -> list[str]:
+def verdict_lines(
+    packs: Mapping[str, Sequence[Finding]], verbose: bool = False, more: str = "add --verbose, or see the report"
+) -> list[str]:
     """For each pack that is not cleared, its gravest finding; or with `verbose` every finding.
 
-    `packs` holds each label's findings, the gravest first. What several packs share is said once.
+    `packs` holds each label's findings, the gravest first. What several packs share is said once. `more` says
+    where the findings are that were left out.
     """
     shown = {
         label: own if verbose else [each for each in own[:1] if each.severity != "note"] for label, own in packs.items()
@@ -30,7 +33,7 @@ def verdict_lines(packs: Mapping[str, Sequence[Finding]], verbose: bool = False)
             lines += [f"{', '.join(labels)}: {word} ({code}). {each.message}" for each, labels in labels_of.items()]
         lines += [f"  Next: {remedy}" for remedy in dict.fromkeys(each.remedy for each in labels_of) if remedy]
     if hidden := len({identity(each) for label, own in packs.items() for each in own if each not in shown[label]}):
-        lines.append(f"{hidden} more finding{'s' * (hidden > 1)}: add --verbose, or see the report.")
+        lines.append(f"{hidden} more finding{'s' * (hidden > 1)}: {more}.")
     return lines
 
 

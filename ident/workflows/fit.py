@@ -82,7 +82,8 @@ class FitResult:
         from ident.report.pages import render_table
         from ident.report.summary import pack_rows
 
-        return render_table(*pack_rows(self.sets.values(), self.findings), verdict_lines(self.findings))
+        remarks = verdict_lines(self.findings, more="see this result's .findings")
+        return render_table(*pack_rows(self.sets.values(), self.findings), remarks)
 
 
 def fit(

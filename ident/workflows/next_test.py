@@ -188,6 +188,8 @@ def next_test(
     empty_v, nominal_v = simulation.ocv_curve(setup.model, own.values, np.array([0.0, 0.5]))
     most_c = _BEYOND_CAPACITY * capacity_c * setup.initial_guess.capacity_range[1]
     tests = bench_tests(setup.train, capacity_c, most_c, flight.power_w / nominal_v, flight.ambient_c)
+    # A model that ignores temperature would only be spoilt by a log from other air.
+    tests = [each for each in tests if setup.model.feels_temperature or each.ambient_c == tests[0].ambient_c]
     stop_v, rows = round(float(empty_v), 2), {}
     with threadpool_limits(1):
         now_s = margin_s(fitted, pack, heating, flight)

@@ -69,6 +69,15 @@ def test_running_a_test_narrows_the_interval_about_as_promised(found, name):
     assert abs(flown_s - true_time_s()) < then_s
 
 
+def test_a_circuits_undetermined_values_do_not_blow_up_the_margin():
+    logs = [pd.read_csv(ident.example().with_name(name)) for name in ("slow-LLF20.csv", "flight-01.csv")]
+    battery = {"cells_in_series": 5, "rated_capacity_ah": 7.8}
+    loose = as_campaign({"name": "pack", "battery": battery, "logs": logs, "fix": {"C_max": 28000}})
+    outcome = unpublished_fit(loose, model="circuit", quick=True)[1]
+    assert "R_cp1" in outcome.sets["pack"].uncertainty.undetermined
+    assert 10 < margin_s(outcome.fitted, "pack", {}, Flight(440, 22, 17, 0)) < 200
+
+
 def test_no_profile_draws_more_than_the_logs_did(found):
     assert max(each.current_a.max() for each in found.profiles.values()) <= 6.6
 

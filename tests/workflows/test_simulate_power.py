@@ -113,6 +113,7 @@ def test_a_current_is_the_load_unless_a_power_is_named():
         ({"power_w": [1, None]}, {}, "row 2 .* 'power_w'"),
         ({"Power (MW)": 1}, {}, "not in W, kW or mW"),
         ({"Power (%)": 1}, {}, "not in W, kW or mW"),
+        ({"power_w": 1, "time_s": [0, 1e8]}, {}, "times the pack's capacity"),
         ({"throttle": 1}, {}, "clearly the battery current"),
         ({"power_w": 1}, {"power_column": "powr_w"}, "Did you mean 'power_w'"),
         ({"power_w": 1}, {"threshold_soc": 30}, "give 0.3"),

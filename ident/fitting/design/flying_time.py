@@ -20,7 +20,8 @@ from ident.models.driving import Limit, Load
 from ident.parameters import Z95, Spread
 from ident.threads import in_threads
 
-_DIFFERENCE = 0.02  # Of a standard deviation: the step of a finite difference.
+# The step of a finite difference, in standard deviations. An undetermined value's is many times the value itself.
+_DIFFERENCE = 1e-4
 _LONGEST = 1.2  # Times the charge at the full voltage: more energy than any pack gives.
 
 

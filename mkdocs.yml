@@ -54,6 +54,10 @@ nav:
       - hangar.md
       - history.md
       - estimators.md
+      - plans.md
+      - power.md
+      - verification.md
+      - routes.md
       - exports.md
       - onboard.md
   - Python:

@@ -94,7 +94,8 @@ class Objective:
         if pack not in self.packs and (pack is not None or len(self.packs) > 1):
             raise IdentError(f"Name a pack that has a training log. {suggest(pack or '', self.packs)}")
         setup, space, flat = self._fitted.setup, self._problem.space, self._decoded(self._whole(point))
-        today = replace(setup.train[0], pack=pack or self.packs[0], cycle=None, aircraft=None)
+        first = setup.train[0]
+        today = replace(first, log=replace(first.log, dates=()), pack=pack or self.packs[0], cycle=None, aircraft=None)
         scaled = self._scaled(flat, self._conditions(flat, setup.nuisance.selector(today)))
         present = setup.model_values(self._fitted.values, self._fitted.terms)
         return {name: scaled[space.slices[name]].reshape(np.shape(value)) for name, value in present.items()}

@@ -7,6 +7,7 @@ nuisance parameters and the priors that the real one will get.
 
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,8 @@ def with_log(
 ) -> FittedModel:
     """The fit with one more training log. It keeps its choice of terms, and gains those that the log makes possible."""
     old = fitted.setup
-    noisy = replace(added.log, voltage_v=added.log.voltage_v - _typical_errors_v(fitted, added.log))
+    dates = (max(old.nuisance.dates) + timedelta(days=1),) if old.nuisance.dates else ()  # It will be the latest log.
+    noisy = replace(added.log, voltage_v=added.log.voltage_v - _typical_errors_v(fitted, added.log), dates=dates)
     added = replace(added, log=noisy, cycle=old.nuisance.latest_cycle.get(added.pack))
     setup = FitSetup(old.model, old.battery, [*old.train, added, *old.validation], fix, bounds)
     setup = setup.with_temperatures(old.temperatures)

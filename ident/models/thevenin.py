@@ -20,7 +20,9 @@ OCV_KNOTS = np.concatenate(
 R_KNOTS = np.array([0, 0.04, 0.08, 0.12, 0.16, 0.22, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1])
 TEMPERATURE_LIMITS_C = (-40.0, 80.0)
 _HIGHEST_LFP_PLATEAU_V = 3.4  # Half full, iron phosphate rests below this and other lithium cells above.
-_SLOWEST_S = (1000.0, 7000.0)  # The slowest lag to search for without any long flight, and with one.
+# A slower lag never settles in a flight or in the rest after it. It would stand in for ageing, and for the cold's
+# effect on the capacity, and then be far off at another rate.
+_SLOWEST_S = 600.0
 _LEAST_RISE = 0.4  # Of the rough curve's. On a flat step, the SOC of a resting voltage would be ambiguous.
 _OHMIC_ROUGHNESS = 0.15  # The series resistance hardly follows SOC, and never saturates: it must not explain the knee.
 _KNEE_SOC = 0.25  # Below this the anode shapes the curve, and follows temperature far more than above.
@@ -71,8 +73,7 @@ class Thevenin(Model):
         # Resistance climbs steeply toward empty, and elsewhere changes slowly.
         r_roughness = np.where(R_KNOTS[1:] < 0.2, 0.9, 0.35)
 
-        # A lag that outlasts the logs' loads is hardly excited, and would grow without check in a longer flight.
-        slowest_s = max(float(np.clip(hints.lasting_s, *_SLOWEST_S)), 2 * (120 + 8 * hints.step_s))
+        slowest_s = max(_SLOWEST_S, 2 * (120 + 8 * hints.step_s))
 
         def resistance(k: int, share: float, terms: tuple[str, ...]) -> list[Parameter]:
             table = Parameter(
@@ -152,11 +153,11 @@ class Thevenin(Model):
             Parameter(
                 "tau_D",
                 "s",
-                600.0,
+                slowest_s / 2,
                 30.0,
-                1.5 * slowest_s,
+                slowest_s,
                 log=True,
-                spread=np.log(1.5 * slowest_s / 600) / 2.5,
+                spread=0.5,
                 terms=("diffusion",),
                 neutral=1,
                 measured_by="pulses",

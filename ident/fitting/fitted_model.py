@@ -17,6 +17,7 @@ from ident.fitting.uncertainty.identifiability import AT_BOUND, Fitted
 from ident.fitting.uncertainty.posterior import Posterior
 from ident.fitting.uncertainty.spread import estimate_spread
 from ident.logs.log import Floats
+from ident.models.early_knee import lost_share, with_early_knee
 from ident.parameters import Z95, Sensor, Spread, Uncertainty, plain
 from ident.threads import in_threads
 
@@ -46,7 +47,9 @@ class FittedModel:
     def values_for(self, log: CampaignLog) -> dict[str, Any]:
         """The values of a log's pack, at the age that the log states."""
         # A copy is no training log, so it gets nothing that was fitted to that one log alone.
-        return self.setup.model_values(self._values, self.best.terms, replace(log))
+        values = self.setup.model_values(self._values, self.best.terms, replace(log))
+        lost = self._lost_shares.get(log.pack)
+        return with_early_knee(self.setup.model, values, lost) if lost else values
 
     def values_of(self, pack: str) -> dict[str, Any]:
         """A pack's values today. A pack without a training log gets the batch's."""
@@ -130,6 +133,19 @@ class FittedModel:
             return None
         least, most = min(wanted, key=wanted.__getitem__), max(wanted, key=wanted.__getitem__)
         return CapacityDrift(least, most, float(wanted[most] - wanted[least]))
+
+    @cached_property
+    def _lost_shares(self) -> dict[str, float]:
+        """By pack, for those that fell early in a training flight. A slow test or a stated capacity has the say."""
+        setup, shares = self.setup, dict[str, float]()
+        tested = {each.pack for each in setup.initial_guess.capacity_tests}
+        for log in setup.train if "C_max" not in setup.stated else ():
+            if log.pack not in tested and any(each.code == "early-fall" for each in log.findings):
+                own = setup.conditions(self._values, log)  # The log ends where its voltage gave way.
+                values = setup.model_values(self._values, self.best.terms, replace(log))
+                soc = own.start_soc - np.exp(own.current_gain) * 3600 * log.log.drawn_ah[-1] / values["C_max"]
+                shares[log.pack] = max(lost_share(setup.model, values, soc), shares.get(log.pack, 0.0))
+        return shares
 
     def _stand_in(self, pack: str) -> CampaignLog:
         first = self.setup.train[0]

@@ -58,9 +58,12 @@ def provenance_of(campaign: Campaign, settings: Settings, best: Candidate) -> Pr
 
 
 def batch_limits(setup: FitSetup, predicted: Mapping[CampaignLog, Prediction]) -> tuple[ValidRange, Noise]:
-    """The range and the noise that all of a batch's sets share."""
-    seen = [prediction for each, prediction in predicted.items() if each.split != "test"]
-    return _valid_range({each: predicted[each] for each in setup.train}, setup), noise_of(seen)
+    """The range and the noise that all of a batch's sets share. A failing pack says nothing of the others."""
+    seen = [each for each in predicted if each.split != "test"]
+    failing = {each.pack for each in seen if any(found.severity == "stop" for found in each.findings)}
+    usual = [each for each in seen if each.pack not in failing] or seen
+    valid = _valid_range({each: predicted[each] for each in setup.train}, setup)
+    return valid, noise_of([predicted[each] for each in usual])
 
 
 def pack_set(

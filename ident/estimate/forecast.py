@@ -40,7 +40,7 @@ from ident.parameters import Z95, Sensor
 
 THRESHOLD_SOC = 0.3  # The reserve in Hogge's requirements.
 ALARM_S = sum(WINDOW_S) / 2
-RISK = 0.15  # Of a late alarm. Any less costs more early alarms than it saves late ones, on a real fleet's flights.
+RISK = 0.25  # Of a late alarm.
 EVERY_S = 5.0  # The time between predictions.
 _LOG_OFFSET_S = 30.0  # This keeps the logarithm of no time left finite.
 _JITTER = 1e-18  # Added to the variances, to admit a state that is known exactly.

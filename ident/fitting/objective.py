@@ -86,7 +86,8 @@ class Objective:
             pack: One of `packs`. It may be left out if there is only one.
 
         Returns:
-            The electrical model's values by name, each in its own unit, as `predict` takes them.
+            The electrical model's values by name, each in its own unit, as `predict` takes them. They lack the early
+            knee that a fit gives afterwards to a pack whose voltage collapsed in flight.
 
         Raises:
             IdentError: The pack is unknown, or there are several and none is named.

@@ -2,14 +2,21 @@
 
 import os
 from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import ContextVar
-from threading import Thread
+from functools import cache
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _MOST_THREADS = 4  # Beyond this they only wait for that lock.
 _shared_out = ContextVar("shared_out", default=False)
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Threads that last, since a new one shares its parent's core for longer than most pieces take. One per process."""
+    return ThreadPoolExecutor(_MOST_THREADS - 1)
 
 
 def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
@@ -41,12 +48,9 @@ def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Re
         finally:
             _shared_out.reset(outer)
 
-    helpers = [Thread(target=work_off) for _ in range(count - 1)]
-    for helper in helpers:
-        helper.start()
+    helpers = [_pool(os.getpid()).submit(work_off) for _ in range(count - 1)]
     work_off()
-    for helper in helpers:
-        helper.join()
+    wait([helper for helper in helpers if not helper.cancel()])
     if errors:
         raise errors[min(errors)]
     return [results[index] for index in range(len(results))]

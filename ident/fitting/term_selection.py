@@ -64,6 +64,8 @@ def _pays(trial: Candidate, best: Candidate, removing: bool) -> bool:
     usual = min(change, float(np.median(changes))) if len(changes) and dearer < _TRIAL_TOLERANCE else change
     if removing and dearer < _IDLE and usual < _WORTH:
         return True
+    if removing and change < -_WORTH_UNVALIDATED:  # A simpler model needs no proof of so large a gain.
+        return True
     if len(changes) < 2:
         return change < -(_WORTH if len(changes) else _WORTH_UNVALIDATED)
     return bool(change < -max(_WORTH, _STANDARD_ERRORS * np.std(changes, ddof=1) / np.sqrt(len(changes))))

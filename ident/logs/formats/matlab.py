@@ -19,7 +19,7 @@ def read(data: bytes, options: ReadOptions) -> Table:
     if data.startswith(b"MATLAB 7.3"):
         raise LogError("is in MATLAB's HDF5 format. Save it again with save(..., '-v7').")
     vectors: dict[str, dict[str, Cells]] = defaultdict(dict)
-    tables, began = {}, {}
+    tables, began = {}, dict[str, str]()
     with parsing("a MATLAB file"):
         for path, name, values in (mat5 if data.startswith(b"MATLAB") else mat4).numeric_arrays(data):
             if values.dtype.kind == "U":

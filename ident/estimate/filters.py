@@ -25,6 +25,8 @@ _CELL_NOISE_V = (0.001, 0.02)  # The least that is believed, and what is assumed
 _LEAST_CORRELATION_S, _USUAL_CORRELATION_S = 1.0, 300.0  # The same for the voltage error's correlation time.
 _MOST_OWN_CELL_V = 0.012  # Only an open-loop error beyond this is put down to causes that last a flight.
 _MOST_WANDER_CELL_V = 0.006  # σ_w: how far the bias wanders in one correlation time of the set's errors.
+# The knee moves between logs by the set's spread of the capacity, and no averaging within one log removes that.
+_WIDEST_SHIFT_SOC = 0.02
 _LEAST_SHARE = 0.25  # Of the open-loop error, however much of that the lasting causes explain.
 _CURRENT_NOISE_C_RATE = 0.01  # Assumed of a set that states no noise for the current.
 RESTING_C_RATE = 0.1  # Under less current than this, the first voltage is a resting one.
@@ -218,7 +220,7 @@ def _tuning(fitted: ParameterSet, plant: Plant, settings: FilterSettings) -> Tun
     measured = fitted.spread is not None and not settings.voltage_noise_v
     wanders = min(cells * _MOST_WANDER_CELL_V / slow_v, 1.0) if measured else 1.0
     levels = (
-        SHIFT_SOC,
+        np.clip(fitted.spread.capacity if fitted.spread else 0.0, SHIFT_SOC, _WIDEST_SHIFT_SOC),
         slow_v,
         slow_v * share,
         correlation_s / min(share, wanders**2),

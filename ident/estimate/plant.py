@@ -39,7 +39,7 @@ from ident.parameters import Spread
 CAPACITY, RESISTANCE = "capacity", "resistance"
 FAST_ERROR_S = 10.0  # How long the rest of the error lasts. Readings closer than this share their weight.
 CURRENT_ERROR_S = 300.0  # How long an error of the current sensor is taken to last.
-SHIFT_SOC = 0.003  # The standard deviation of the shift at rest.
+SHIFT_SOC = 0.003  # The least standard deviation of the shift.
 # Under load the knee is unsure by the charge of this long, and the voltage by this share of its sag. With these, both
 # filters' bands hold to the end of a real cell's training and validation drive cycles.
 LAG_S, SAG_SHARE = 15.0, 0.03

@@ -34,10 +34,14 @@ static void set_errors(ident_plant *plant, const ident_set *set, const ident_set
     const float slow_v = ident_max(or_else(set->spread.voltage_v, own_v), own_v);
     const float share = ident_clip(slow_v / open_loop_v, IDENT_LEAST_SHARE, 1.0f);
     const float stated_s = set->noise.voltage_correlation_s;
+    /* A bias beyond what wanders is mostly a sensor's offset, and lasts longer. */
+    const float wanders = isnan(set->spread.voltage_v) ? 1.0f : cells * IDENT_MOST_WANDER_CELL_V / slow_v;
+    const float shift = ident_clip(or_else(set->spread.capacity, 0.0f), IDENT_SHIFT_SOC, IDENT_WIDEST_SHIFT_SOC);
     plant->open_loop_v = open_loop_v;
-    plant->errors = (ident_errors){.shift = IDENT_SHIFT_SOC, .bias_v = slow_v, .fast_v = slow_v * share};
+    plant->errors = (ident_errors){.shift = shift, .bias_v = slow_v, .fast_v = slow_v * share};
     plant->correlation_s =
-        ident_max(stated_s > 0.0f ? stated_s : IDENT_USUAL_CORRELATION_S, IDENT_LEAST_CORRELATION_S) / share;
+        ident_max(stated_s > 0.0f ? stated_s : IDENT_USUAL_CORRELATION_S, IDENT_LEAST_CORRELATION_S) /
+        ident_min(share, wanders * wanders);
     plant->current_a = or_else(set->noise.current_a, IDENT_CURRENT_NOISE_C_RATE * set->values.C_max / IDENT_HOUR_S);
     set_priors(plant, settings, or_else(set->spread.capacity, rest_v / fabsf(plant->span_v)),
                or_else(set->spread.resistance, 0.0f));

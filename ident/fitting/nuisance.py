@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from itertools import accumulate
-from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +55,7 @@ class _Ageing(NamedTuple):
         return np.minimum(self.least + self.per_cycle * cycles, self.most)
 
 
+_TREND_CAPACITY, _TREND_RESISTANCE = 0.03, 0.1  # The priors of the ageing over a campaign's dated logs, in e-folds.
 _CAPACITY_AGEING, _RESISTANCE_AGEING = _Ageing(0.01, 0.002, 0.15), _Ageing(0.02, 0.005, 0.3)
 
 
@@ -106,8 +106,16 @@ class NuisanceParameters:
         """The share of the training logs that came after this one. A log with no date is taken to be today's."""
         if not self.dates or not log.log.dates:
             return 0.0
-        when = min(log.log.dates, key=lambda moment: abs(moment - median_low(self.dates or ())))
+        middle = sorted(self.dates)[len(self.dates) // 2]
+        when = min(log.log.dates, key=lambda moment: abs(moment - middle))
         return sum(each > when for each in self.dates) / len(self.dates)
+
+    def as_trend(self, values: Values) -> dict[str, Floats]:
+        """The steady ageing that comes nearest to the capacities that these values give each log."""
+        youth = np.array([self.youth(each) for each in self.logs])
+        slope = max(float(np.polyfit(youth, values["log capacity"], 1)[0]), 0.0)
+        pivot = youth.mean() if self.reference is None else self.youth(self.reference)
+        return {"trend capacity": np.array([slope]), "pack capacity": values["pack capacity"] - slope * pivot}
 
     def terms(self) -> dict[str, bool]:
         """What validation may switch on or off."""
@@ -163,6 +171,11 @@ class NuisanceParameters:
                 name, "", 0 * spread, -10 * spread, 10 * spread, spread=spread + (spread == 0), terms=terms
             )
 
+        def trend(name: str, usual: float) -> Parameter:
+            """Packs do not grow younger. The little room on that side lets a descent leave its start at 0."""
+            low, high = sorted((-0.1 * usual, 10 * usual))
+            return Parameter(name, "", np.zeros(1), low, high, spread=abs(usual) or 1, terms=("ageing",))
+
         def of_flights(name: str, usual: float, spread: float) -> Parameter:
             return replace(around_zero(name, usual * self._sensors_drift, "sensor drift"), spread=spread * each_log)
 
@@ -181,16 +194,8 @@ class NuisanceParameters:
             of_flights(
                 "log voltage_offset_v", *np.multiply(self.cells, [USUAL_DRIFT.offset_cell_v, drift.offset_cell_v])
             ),
-            Parameter(
-                "trend capacity",
-                "",
-                np.zeros(1),
-                0.0,
-                0.3 * (not rigid and not self.tested),
-                spread=0.03,
-                terms=("ageing",),
-            ),
-            Parameter("trend resistance", "", np.zeros(1), -0.6, 0.0, spread=0.1, terms=("ageing",)),
+            trend("trend capacity", 0.0 if rigid or self.tested else _TREND_CAPACITY),
+            trend("trend resistance", -_TREND_RESISTANCE),
             around_zero("current_gain", _GAIN_SPREAD * relative, "sensors"),
             around_zero("current_offset_a", _OFFSET_SPREAD_C_RATE * self.capacity_ah + np.array(idle_a), "sensors"),
             around_zero("current_lag_s", _LAG_SPREAD_S * every, "sensors"),

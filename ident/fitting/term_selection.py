@@ -30,7 +30,7 @@ def choose_terms(
     """Switch each term over in turn, and keep the change if it pays."""
     if settings.frozen:
         return best, []
-    choices = []
+    choices, loosest = [], best
     for term, done in zip(setup.offered, np.linspace(DONE["terms"], DONE["finest"], len(setup.offered)), strict=True):
         if not _may_switch(setup, best, term):
             continue
@@ -44,11 +44,13 @@ def choose_terms(
         carried = {name: value for name, value in best.values.items() if name in best.problem.space.owners}
         variants = setup.model.without(setup.model_values(best.values, best.terms), term) if removing else [{}]
         starts = [problem.space.point(carried | dict(each)) for each in variants]
+        if term == "ageing":  # The curves have bent to suit all ages, and no descent leads from there to a trend.
+            starts = [problem.space.point(loosest.values | setup.nuisance.as_trend(loosest.values))]
         start = min(starts, key=problem.cost) if starts[1:] else starts[0]
         trial = descend(setup, terms, problem, start, settings.budget, _TRIAL_TOLERANCE)
         kept = _pays(trial, best, removing)
         choices.append(Choice(change, trial.held_out_error_v, kept))
-        best = trial if kept else best
+        best, loosest = trial if kept else best, trial if "capacity drift" in terms else loosest
     if setup.temperatures:  # Those are yet to follow from the fit, which is then refined again.
         return best, choices
     progress(Stage("Refining on the finest data", DONE["finest"]))

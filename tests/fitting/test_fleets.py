@@ -1,0 +1,97 @@
+"""What sets a fleet's flights apart: sensors that drift, packs that age, and a pack that falls early. All synthetic."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import ident
+from ident.models.base import Hints, as_arrays
+from ident.models.early_knee import with_early_knee
+from ident.models.simulation import ocv_curve
+from ident.models.thevenin import Thevenin
+from tests.synthetic import Cell, nmc_v, write_campaign
+
+CELL, SLOW = Cell(), {"kind": "slow"}
+OFFSETS_V = (0.03, -0.02, 0.015, -0.03, 0.005, 0.0, 0.02, -0.01)
+
+
+def flown(split="train", **keys):
+    return {"kind": "flight", "split": split, **keys}
+
+
+def splits(count):
+    return ["train"] * (count - 2) + ["validation"] * 2
+
+
+@pytest.fixture(scope="module")
+def drifting(tmp_path_factory):
+    logs = {"slow": (CELL.steady(20), SLOW)}
+    for k, (offset_v, split) in enumerate(zip(OFFSETS_V, splits(len(OFFSETS_V)), strict=True)):
+        true = CELL.flight(k)
+        logs[f"flight{k}"] = (true.assign(voltage_v=true.voltage_v + offset_v), flown(split, aircraft="A"))
+    return ident.fit(write_campaign(tmp_path_factory.mktemp("drift"), logs), store=None, quick=True).sets["cell"]
+
+
+def test_a_drifting_sensor_is_measured_and_does_not_bend_the_set(drifting):
+    assert drifting.sensors["A"].voltage_drift_v == pytest.approx(np.std(OFFSETS_V[:-2]), rel=0.3)
+    true = CELL.flight(99)
+    predicted = ident.simulate(drifting, true[["time_s", "current_a"]], start_soc=1, ambient_c=25)
+    assert np.sqrt(np.mean((predicted.voltage_v - true.voltage_v) ** 2)) < 0.005
+
+
+def test_a_first_reading_above_full_is_a_drifting_sensors_offset(drifting):
+    true = CELL.flight(99)
+    steady = drifting.replace(sensors={"A": drifting.sensors["A"].model_copy(update={"voltage_drift_v": 0.0})})
+    start = {"start_voltage_v": nmc_v(1) + 0.04, "ambient_c": 25, "aircraft": "A"}
+    followed, ignored = (ident.simulate(each, true[["time_s", "current_a"]], **start) for each in (drifting, steady))
+    assert np.mean(followed.voltage_v - true.voltage_v) == pytest.approx(0.04, abs=0.008)
+    assert np.mean(ignored.voltage_v - true.voltage_v) < 0.025
+    assert followed.soc[0] == pytest.approx(1, abs=1e-3)
+    assert "voltage_drift_v" not in steady.sensors["A"].model_dump()
+
+
+@pytest.mark.parametrize(("fade", "latest_ah"), [(0.08, 2.2 * 0.92), (0.0, 2.2)])
+def test_dated_logs_give_the_latest_capacity(tmp_path, fade, latest_ah):
+    logs = {"2026-03-01_slow": (CELL.steady(20), SLOW)}
+    for day in (5, 3, 7, 2, 6, 4, 8):  # Their order is that of their dates, and not that of the list.
+        aged = replace(CELL, capacity_ah=2.2 * (1 - fade * (day - 1) / 7))
+        logs[f"2026-03-0{day}_flight"] = (aged.flight(day, depth=0.97), flown("validation" if day == 4 else "train"))
+    found = ident.fit(write_campaign(tmp_path, logs), store=None).sets["cell"]
+    assert ("ageing" in found.provenance.settings.get("terms", "")) == bool(fade)
+    assert found.capacity_ah == pytest.approx(latest_ah, rel=0.012)
+
+
+def test_a_pack_that_fell_early_gets_the_capacity_that_it_showed():
+    weak = replace(CELL, ocv=lambda soc: nmc_v(soc) - 0.45 * np.exp(-(soc - 0.5) / 0.05))
+    hover_a = np.r_[np.zeros(20), np.random.default_rng(0).uniform(3.9, 4.9, 180).repeat(10)]
+    logs = [
+        {"data": each.run(hover_a[:rows], seed=rows + k), "name": f"{pack}{k}", "pack": pack, **flown()}
+        for pack, each, rows in (("A", CELL, 1800), ("B", CELL, 1790), ("weak", weak, 940))
+        for k in range(2)
+    ]
+    campaign = {"name": "fleet", "battery": {"cells_in_series": 1, "rated_capacity_ah": 2.2}, "logs": logs}
+    sets = ident.fit(campaign | {"defaults": {"ambient_c": 25}}, store=None, quick=True).sets
+    assert "early-fall" in {each.code for each in sets["weak"].findings}
+    assert sets["weak"].capacity_ah / sets["A"].capacity_ah == pytest.approx(0.5, abs=0.07)
+    profile = pd.DataFrame({"time_s": np.arange(1400.0), "current_a": hover_a[:1400]})
+    predicted_v = ident.simulate(sets["weak"], profile, start_soc=1, ambient_c=25).voltage_v
+    true_v = weak.run(hover_a[:1400]).voltage_v
+    assert np.argmax(predicted_v < 3.1) == pytest.approx(np.argmax(true_v < 3.1), abs=90)
+    assert np.abs(predicted_v - true_v)[:550].max() < 0.04
+
+
+@settings(max_examples=20, deadline=None, derandomize=True)
+@given(st.floats(0.01, 0.8))
+def test_an_early_knee_keeps_the_curve_rising_and_the_voltage_at_each_early_charge(lost):
+    model, soc = Thevenin(), np.linspace(0, 1, 101)
+    hints = Hints(soc=tuple(soc), ocv_v=tuple(nmc_v(soc)))
+    values = as_arrays({each.name: each.guess for each in model.parameters(hints)})
+    moved = with_early_knee(model, values, lost)
+    assert (np.diff(moved["OCV"]) > 0).all()
+    assert moved["C_max"] == pytest.approx((1 - lost) * values["C_max"])
+    early = soc[soc > 0.3]
+    assert ocv_curve(model, moved, early) == pytest.approx(nmc_v(lost + (1 - lost) * early), abs=0.003)

@@ -3,9 +3,13 @@
 A flight's cut-off is the lowest that its 30 s median voltage falls up to 30 s before the landing, but at least 3.3 V a
 cell. The truth is when that median first reaches it, so no model has a part in it. There is no flight plan. The range
 is judged 300, 225 and 150 s before the truth, and its width is a share of the true time left.
+
+With `--folds N` in place of a store, the flights that are not the test are cut into N runs in the campaign's order.
+Each run is judged by a fit that has not seen it, in which the last sixth of the other flights validates.
 """
 
 import argparse
+import tempfile
 
 import numpy as np
 import pandas as pd
@@ -31,27 +35,49 @@ def judge(campaign: Campaign, entry: LogEntry, store: str) -> dict[str, float]:
     then = found.table.iloc[[np.abs(found.table.time_s - each).argmin() for each in moments_s]]
     left_s = truth_s - then.time_s
     return {
+        "mv": 1e3 * next(score.rmse_v or 0 for score in fitted.scores if score.log == entry.file),
         "lead_s": -np.inf if found.alarm_s is None else truth_s - found.alarm_s,
         "holds": left_s.between(then.earliest_s, then.latest_s).mean(),
         "width": ((then.latest_s - then.earliest_s) / left_s).median(),
     }
 
 
+def cross_validated(campaign: Campaign, folds: int) -> pd.DataFrame:
+    logs, rows = [each for each in campaign.logs if each.split != "test"], []
+    for run in np.array_split(np.arange(len(logs)), folds):
+        others = [each for k, each in enumerate(logs) if k not in run]
+        splits = ["train" if 6 * k < 5 * len(others) else "validation" for k in range(len(others))]
+        seen = [each.model_copy(update={"split": split}) for each, split in zip(others, splits, strict=True)]
+        unseen = [logs[k].model_copy(update={"split": "test"}) for k in run]
+        with tempfile.TemporaryDirectory() as store:
+            ident.fit(campaign.model_copy(update={"logs": (*seen, *unseen)}), store=store)
+            rows += [judge(campaign, each, store) for each in unseen]
+    return pd.DataFrame(rows)
+
+
+def show(what: str, flights: pd.DataFrame) -> None:
+    print(
+        f"{len(flights)} {what} flights: alarms {flights.lead_s.between(*WINDOW_S).mean():.0%} in the window, "
+        f"{(flights.lead_s < WINDOW_S[0]).mean():.0%} late; the range holds {flights.holds.mean():.0%} and is "
+        f"{flights.width.median():.0%} of the time left; the median open-loop error is {flights.mv.median():.0f} mV",
+        flush=True,
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("campaign")
-    parser.add_argument("--store", required=True)
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument("--store")
+    source.add_argument("--folds", type=int)
     parser.add_argument("--splits", nargs="+", default=["test"])
     arguments = parser.parse_args()
     campaign = ident.load_campaign(arguments.campaign)
+    if arguments.folds:
+        return show("cross-validated", cross_validated(campaign, arguments.folds))
     for split in arguments.splits:
-        flights = pd.DataFrame([judge(campaign, e, arguments.store) for e in campaign.logs if e.split == split])
-        print(
-            f"{len(flights)} {split} flights: alarms {flights.lead_s.between(*WINDOW_S).mean():.0%} in the window, "
-            f"{(flights.lead_s < WINDOW_S[0]).mean():.0%} late; the range holds {flights.holds.mean():.0%} and is "
-            f"{flights.width.median():.0%} of the time left",
-            flush=True,
-        )
+        show(split, pd.DataFrame([judge(campaign, e, arguments.store) for e in campaign.logs if e.split == split]))
+    return None
 
 
 if __name__ == "__main__":

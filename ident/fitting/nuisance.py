@@ -140,8 +140,8 @@ class NuisanceParameters:
         luck = found[1] ** 2 * len(self.packs) / len(packs)
         between = np.sum((means - np.mean(means)) ** 2) / max(len(means) - 1, 1) - luck
         of_sensors = np.array([values["log current_gain"], values["log voltage_offset_v"] / self.cells])
-        seen, usual = np.sqrt(np.sum(of_sensors**2, axis=1) / max(self._sensors_drift.sum(), 1)), USUAL_DRIFT[3:]
-        sensors = np.clip(seen, np.divide(usual, 10), usual)
+        seen = np.sqrt(np.sum(of_sensors**2, axis=1) / max(self._sensors_drift.sum(), 1))
+        sensors = np.clip(seen, np.divide(USUAL_DRIFT[3:], 10), USUAL_DRIFT[3:])
         return Drift(found[0], found[1], float(np.sqrt(max(between, _LEAST_PACK_RESISTANCE**2))), *sensors)
 
     def parameters(self, drift: Drift = USUAL_DRIFT, terms: Collection[str] = ()) -> list[Parameter]:
@@ -222,7 +222,7 @@ class NuisanceParameters:
     def _sensors_drift(self) -> np.ndarray:
         """Which logs are one of several flights of an aircraft. Unlike a bench's, its sensors change by the day."""
         flights = Counter(each.aircraft for each in self.logs if each.kind == "flight" and each.aircraft)
-        return np.array([each.kind == "flight" and flights[each.aircraft] > 1 for each in self.logs])
+        return np.array([each.kind == "flight" and flights[each.aircraft or ""] > 1 for each in self.logs])
 
     def ties(self) -> list[Tie]:
         """Draw packs toward their batch, and pin the scale of SOC."""

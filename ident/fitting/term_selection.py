@@ -76,6 +76,8 @@ def _pays(trial: Candidate, best: Candidate, removing: bool) -> bool:
 def _may_switch(setup: FitSetup, best: Candidate, term: str) -> bool:
     if term in SMOOTHING:
         return bool(setup.validation) and best.terms.isdisjoint(SMOOTHING)
+    if term == "ageing":  # Logs at several temperatures are seldom mixed in time, so the two cannot be told apart.
+        return not setup.hints.spans_temperatures
     if term == "sensors":  # Their drift is around each aircraft's own values.
         return "sensor drift" not in best.terms and any(each.aircraft for each in setup.validation)
     # A term that only ever comes with this one builds on it, as the third RC pair does on the second.

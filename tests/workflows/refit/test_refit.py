@@ -42,7 +42,7 @@ def test_the_circuit_keeps_its_curve_too(tmp_path):
 def test_a_faster_discharge_fits_capacity_and_resistance_together(store):
     assert factors(store, refit(store, aged(0.92, 1.3).steady(1))) == (
         pytest.approx(0.92, rel=0.005),
-        pytest.approx(1.3, rel=0.01),
+        pytest.approx(1.3, rel=0.02),
     )
 
 

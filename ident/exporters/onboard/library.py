@@ -36,7 +36,7 @@ def _sources() -> Traversable:
 
 
 def _read(folder: Traversable) -> dict[str, str]:
-    texts = {}
+    texts: dict[str, str] = {}
     for each in folder.iterdir():
         if each.is_dir():
             texts |= _read(each)

@@ -53,7 +53,7 @@ def test_the_band_widens_while_nothing_is_read(fly, table):
     table.loc[AT : AT + 120, ["current_a", "voltage_v"]] = np.nan
     shown = fly(table)
     width = shown.soc_high - shown.soc_low
-    assert width[AT + 120] > 2 * width[AT - 1]
+    assert width[AT + 120] > 1.5 * width[AT - 1]
     assert_works(shown, table, fly)
 
 

@@ -36,7 +36,7 @@ typedef enum {
     IDENT_FLAG_NO_CURRENT = 1,     /* It is missing or absurd. The last is held, and the band widens. */
     IDENT_FLAG_NO_VOLTAGE = 2,     /* It is missing or absurd. The charge is only counted. */
     IDENT_FLAG_NO_TEMPERATURE = 4, /* It is missing or absurd. The thermal model gives it, or the last is held. */
-    IDENT_FLAG_GAP = 8,            /* Samples were lost. Their current is guessed, and the band widens. */
+    IDENT_FLAG_GAP = 8,            /* Samples were lost. The next current counts, and a long gap widens the band. */
     IDENT_FLAG_CLOCK = 16,         /* The clock stood still, stepped back, leapt ahead or was missing. */
     IDENT_FLAG_RESTARTED = 32,     /* The filter lost track, and began again from the voltage. */
     IDENT_FLAG_OUT_OF_RANGE = 64,  /* The SOC, current or temperature is beyond what the set was fitted on. */

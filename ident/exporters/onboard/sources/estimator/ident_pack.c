@@ -130,13 +130,12 @@ unsigned ident_pack_update(ident_pack *pack, const ident_settings *settings, con
     const bool is_blind = isnan(reading.current_a);
     reading.current_a = is_blind ? pack->current_a : reading.current_a;
     const float load_a = ident_max(fabsf(pack->current_a), fabsf(reading.current_a));
-    if (tick->gap_us > 0) {
-        const ident_reading guessed = {(pack->current_a + reading.current_a) / 2.0f, NAN, NAN};
-        advance(pack, settings, tick->gap_us, guessed, blind_variance(pack, load_a, ident_seconds(tick->gap_us)));
+    float soc_variance = blind_variance(pack, load_a, ident_seconds(is_blind ? tick->step_us : tick->gap_us));
+    if (!is_blind) {
+        /* As in `ident replay`, the current counts across a gap. Only a doubt beyond the band widens it. */
+        soc_variance = ident_max(soc_variance - pack->belief.covariance[0][0], 0.0f);
     }
-    const int64_t step_us = tick->step_us - tick->gap_us;
-    const float soc_variance = is_blind ? blind_variance(pack, load_a, ident_seconds(step_us)) : 0.0f;
-    advance(pack, settings, step_us, reading, tick->leapt ? INFINITY : soc_variance);
+    advance(pack, settings, tick->step_us, reading, tick->leapt ? INFINITY : soc_variance);
     pack->blind_s = is_blind ? pack->blind_s : 0.0f;
     pack->current_a = reading.current_a;
 

@@ -17,7 +17,9 @@ from tests.exporters.packs import TERMS, simulated, thevenin
 FILE = Path("aircraft.yaml")
 PACK = thevenin(*TERMS, format=2, spread=Spread(capacity=0.03, resistance=0.2, voltage_v=0.03))
 SENSORS = {
-    "late": Sensor(current_gain=1.03, current_offset_a=-0.2, current_lag_s=0.7, voltage_offset_v=0.08),
+    "late": Sensor(
+        current_gain=1.03, current_offset_a=-0.2, current_lag_s=0.7, voltage_offset_v=0.08, voltage_drift_v=0.1
+    ),
     "early": Sensor(current_gain=0.98, current_lag_s=-0.8),
 }
 

@@ -5,7 +5,7 @@
 #include "ident_math.h"
 
 /* A state that others determine to within rounding, or that is known exactly, gets no column of its own. */
-#define LEAST_PIVOT_SHARE 2e-6f
+#define LEAST_PIVOT_SHARE 2e-5f
 #define LEAST_PIVOT 1e-20f
 
 /* Write the column of Cholesky's factor for the element `pivot` after the `count` columns so far, from row `first`.

@@ -10,7 +10,8 @@ import numpy as np
 
 from ident.errors import FitError
 from ident.fitting.data import CampaignLog
-from ident.fitting.loss import VoltageProblem, sample
+from ident.fitting.kernel.sampling import sample
+from ident.fitting.loss import VoltageProblem
 from ident.fitting.optimizers.base import Solution
 from ident.fitting.optimizers.problem import Problem
 from ident.fitting.optimizers.registry import Step, chained

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ident.fitting.loss import SampledLog, VoltageProblem
+from ident.fitting.kernel.sampling import SampledLog
+from ident.fitting.loss import VoltageProblem
 from ident.fitting.optimizers.base import Solution
 from ident.fitting.optimizers.levenberg_marquardt import levenberg_marquardt
 from ident.fitting.setup import FitSetup

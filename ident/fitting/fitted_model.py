@@ -8,7 +8,7 @@ import numpy as np
 
 from ident.fitting.candidate import Candidate
 from ident.fitting.data import CampaignLog
-from ident.fitting.loss import SampledLog, sample
+from ident.fitting.kernel.sampling import SampledLog, sample
 from ident.fitting.scoring import InitialState
 from ident.fitting.setup import FitSetup
 from ident.fitting.uncertainty import identifiability, probes

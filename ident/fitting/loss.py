@@ -8,32 +8,26 @@ error, w the log's weight and N is `READINGS_PER_LOG`. rho is e^2 for small erro
 P comes from `priors.py`.
 """
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ident.fitting import sensitivities
-from ident.fitting.data import CampaignLog
+from ident.fitting.kernel.batch import Batch, products, without_overflows
+from ident.fitting.kernel.sampling import Conditions, SampledLog
+from ident.fitting.kernel.sensitivities import Layout, LogInputs
 from ident.fitting.optimizers.arrow import ArrowMatrix
 from ident.fitting.optimizers.problem import Problem
 from ident.fitting.parameter_space import ParameterSpace
 from ident.fitting.priors import Priors
-from ident.fitting.sensitivities import Layout, LogInputs, Row
 from ident.logs.log import Floats
-from ident.logs.resample import REST_SHARE, reading_weights, thin
 from ident.models import simulation
-from ident.threads import Result, in_threads
 
 # How many independent readings a log is worth when it is weighed against the priors.
 READINGS_PER_LOG = 100
 HUBER_THRESHOLD = 3.0  # In typical errors: where the loss turns from square to linear.
-_WORST_V = 1e4  # What an overflow counts as.
 _NUDGE_SOC = -0.002  # The step of a finite difference.
-_START_SHARE, _RESTED_START_SHARE = 0.02, 0.2  # The weight of a log's first reading, against all the others.
-_CHUNKS_FOR_THREADS = 8  # Fewer are done before a second thread has started.
 _RMS_OF_MEDIAN = 2.5  # An RMSE beyond this multiple of the median error comes from spikes.
 
 
@@ -44,32 +38,6 @@ def huber(errors: Floats, threshold: float) -> tuple[Floats, Floats]:
     return errors * shrink, 1 / (root * shrink)
 
 
-class Conditions(NamedTuple):
-    """How one log differs from the batch. The first three are logarithms of factors."""
-
-    capacity: Any
-    resistance: Any
-    current_gain: Any
-    current_offset_a: Any
-    current_lag_s: Any
-    voltage_offset_v: Any
-    start_soc: Any
-    preload: Any  # The share of the first current that had flowed for long before the log began.
-
-
-class Selector(NamedTuple):
-    """A log's conditions are `weights @ nuisance[columns]`, for the values that follow the model's in a space."""
-
-    columns: np.ndarray
-    weights: Floats
-
-    @classmethod
-    def of(cls, entries: Iterable[tuple[str, int, float]]) -> "Selector":
-        """From a condition's name, a column and its weight, for each column."""
-        names, columns, weights = zip(*entries, strict=True)
-        return cls(np.array(columns), np.equal.outer(Conditions._fields, names) * weights)
-
-
 class LogJacobian(NamedTuple):
     """One log's errors in V, and their derivatives by the batch's varied values and by the log's conditions."""
 
@@ -78,45 +46,20 @@ class LogJacobian(NamedTuple):
     by_conditions: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class SampledLog:
-    """A log thinned into blocks, as the kernel takes it. `share` sums to 1, so row count is no weight."""
+class LogTerms(NamedTuple):
+    """One log's part of the normal equations, over the kernel's inputs, and the way from the coordinates to those.
 
-    source: CampaignLog
-    selector: Selector
-    weight: float
-    chunks: list[Any]
-    time_s: Floats
-    voltage_v: Floats
-    share: Floats
+    A step in `coordinates` changes the inputs by `chain @ step`, and e-folds of the log's capacity and resistance
+    change them by the columns of `by_scales`. `jacobians` are the chunks' derivatives by the inputs.
+    """
 
-
-def sample(
-    source: CampaignLog, rows: int, selector: Selector, importance: float = 1.0, temperature_c: Floats | None = None
-) -> SampledLog:
-    """Thin a log to at most this many blocks."""
-    log, blocks = source.log, thin(source.log, rows)
-    # A simulation takes its SOC from the first reading at rest, so the fit must honour that reading.
-    rested = abs(source.first_reading[1]) < REST_SHARE * np.abs(log.current_a).max() and source.split == "train"
-    weight = reading_weights(
-        log, log.voltage_v, source.kind == "pulse", _RESTED_START_SHARE if rested else _START_SHARE
-    )
-    step_s = blocks.step_s
-    # The current at a block's end, between the rows on either side.
-    ends = np.append(blocks.starts[1:], len(log)) - 1
-    end_a = (log.current_a[ends] + log.current_a[np.minimum(ends + 1, len(log) - 1)]) / 2
-    slope = np.divide(np.diff(end_a, prepend=end_a[0]), step_s, out=np.zeros_like(step_s), where=step_s > 0)
-    temperature_c = source.temperature_c if temperature_c is None else temperature_c
-    row = Row(
-        step_s,
-        blocks.mean(log.current_a),
-        blocks.mean(log.current_a, weight),
-        slope,
-        blocks.mean(np.append(temperature_c[0], temperature_c[:-1])),  # A simulation's step begins at the last one.
-        *blocks.reading_times(weight),
-    )
-    measured_v, share = blocks.mean(log.voltage_v, weight), blocks.total(weight)
-    return SampledLog(source, selector, importance, sensitivities.chunked(row), np.cumsum(step_s), measured_v, share)
+    coordinates: np.ndarray
+    chain: Floats
+    by_scales: Floats
+    square: Floats
+    slopes: Floats
+    errors_v: Floats
+    jacobians: list[Floats]
 
 
 class VoltageProblem(Problem):
@@ -150,10 +93,18 @@ class VoltageProblem(Problem):
         self.shared = np.setdiff1d(np.arange(self.size), own)  # The coordinates that are no single log's.
 
     def residuals(self, point: Floats) -> Floats:
-        return np.concatenate([*self._residuals(point[None]), self._prior_residuals(point[None])], axis=1)[0]
+        rows = huber(self._errors_v(self._batch, point[None])[0], HUBER_THRESHOLD * self.noise_v)[0] * self._scale
+        own = (self._batch.of_log(index, rows) for index in range(len(self.logs)))
+        return np.concatenate([*own, self.priors.residuals(point - self.space.centre)])
+
+    def cost(self, point: Floats) -> float:
+        return float(self.costs(point[None])[0])
 
     def costs(self, points: Floats) -> Floats:
-        return np.sum(np.concatenate([*self._residuals(points), self._prior_residuals(points)], axis=1) ** 2, axis=1)
+        threshold_v = HUBER_THRESHOLD * self.noise_v
+        squares = (self._errors_v(self._batch, points).reshape(len(points), -1) / threshold_v) ** 2
+        of_data = squares / (1 + np.sqrt(1 + squares)) @ (2 * (threshold_v * self._scale.ravel()) ** 2)
+        return of_data + np.sum(self.priors.residuals(points - self.space.centre) ** 2, axis=1)
 
     def jacobian(self, point: Floats) -> Floats:
         parts = []
@@ -169,21 +120,34 @@ class VoltageProblem(Problem):
         return curvature.dense(), gradient
 
     def gauss_newton(self, point: Floats) -> tuple[ArrowMatrix, Floats]:
-        """Each log's J'J is taken over the kernel's few inputs, and only then carried to the coordinates."""
-        (columns, weights), varied, count = self._selectors, self._varied, len(self._of_model)
-        inputs, own, factors = self._inputs(self.logs, self._selectors, self.space.decode(point[None]))
-        chains = self._chains(self.logs, inputs[:, 0], own) @ (weights * self._widths[columns][:, None])
+        return self.with_terms_of(point, ())[:2]
 
-        def products(index: int) -> tuple[Floats, Floats, Floats]:
-            log = self.logs[index]
-            errors_v, jacobians = self._linearised(log, inputs[index, 0], own.voltage_offset_v[index, 0])
-            residuals, scale = self._weighted(log, errors_v)
-            (square, slopes), factor = sensitivities.products(jacobians, scale, residuals), factors[index, 0, :varied]
-            return square[:varied, :varied] * factor * factor[:, None], square @ chains[index], slopes
+    def with_terms_of(self, point: Floats, logs: Sequence[SampledLog]) -> tuple[ArrowMatrix, Floats, list[LogTerms]]:
+        """What `gauss_newton` gives, and the parts that these of the problem's logs have in it.
 
-        squares, *others = zip(*self._each_log(products), strict=True)
-        (across, slopes), factors = map(np.array, others), factors[:, 0, :varied]
-        derivative, touched = self.space.derivative(point, self._of_model)[:varied], self._coordinates[columns]
+        Each log's J'J is taken over the kernel's few inputs, and only then carried to the coordinates.
+        """
+        batch, varied, count = self._batch, self._varied, len(self._of_model)
+        (columns, weights), derivative = batch.selectors, self.space.derivative(point, self._of_model)[:varied]
+        inputs, own, factors = self._inputs(batch, point[None])
+        by_conditions, factors = self._chains(batch, inputs[:, 0], own), factors[:, 0, :varied]
+        chains, touched = by_conditions @ (weights * self._widths[columns][:, None]), self._coordinates[columns]
+        terms: dict[SampledLog, LogTerms] = {}
+
+        def of_log(k: int, errors_v: Floats, jacobians: list[Floats]) -> tuple[Floats, Floats, Floats]:
+            robust_v, slope = huber(errors_v, HUBER_THRESHOLD * self.noise_v)
+            scale, log = self._scale[batch.chunks_of(k)], self.logs[k]
+            square, slopes = products(jacobians, slope * scale, robust_v * scale)
+            if log in logs:
+                free, by_model = touched[k] >= 0, np.zeros((len(square), count))
+                by_model[:varied] = factors[k, :, None] * derivative
+                ways = np.append(self._of_model, touched[k, free]), np.hstack([by_model, chains[k][:, free]])
+                read_v = errors_v.ravel()[: len(log.share)]
+                terms[log] = LogTerms(*ways, by_conditions[k, :, :2], square, slopes, read_v, jacobians)
+            return square[:varied, :varied] * np.outer(factors[k], factors[k]), square @ chains[k], slopes
+
+        squares, *others = zip(*batch.linearised(inputs[:, 0], own.voltage_offset_v[:, 0], of_log), strict=True)
+        across, slopes = map(np.array, others)
         leading = derivative.T @ sum(squares) @ derivative
         to_leading = (across[:, :varied] * factors[:, :, None]).mT @ derivative
         data = ArrowMatrix.summed(self.shared, self._blocks, leading, touched, to_leading, chains.mT @ across)
@@ -193,7 +157,7 @@ class VoltageProblem(Problem):
         gradient = np.append(self.priors.gradient(point - self.space.centre), 0)
         gradient[:count] += np.sum(slopes[:, :varied] * factors, axis=0) @ derivative
         np.add.at(gradient, touched, np.einsum("lk,lkc->lc", slopes, chains))
-        return curvature, gradient[:-1]
+        return curvature, gradient[:-1], [terms[log] for log in logs]
 
     def rmse_v(self, point: Floats, logs: Sequence[SampledLog], fit_starts: bool = True) -> Floats:
         """The plain error on each of these logs, which need not be the problem's own.
@@ -201,35 +165,33 @@ class VoltageProblem(Problem):
         A reading under load hardly tells the SOC, and that luck should not choose between models. So unless
         `fit_starts` is off, a held-out log that begins under load gets the starting SOC that suits it.
         """
-        flat = self.space.decode(point[None])
-        capacity_ah = flat[0, self.space.slices["C_max"].start] / 3600
-        inputs, own, _ = self._inputs(logs, _stacked(logs), flat)
+        batch, capacity_ah = Batch(self.layout, logs), self.space.values(point)["C_max"] / 3600
+        inputs, own, _ = self._inputs(batch, point[None])
 
-        def rmse_v(index: int) -> float:
-            log, source = logs[index], logs[index].source
+        def shifted(soc: Any) -> Floats:
+            moved = inputs.copy()
+            moved[:, 0, self._own] += soc
+            return batch.errors_v(moved, own.voltage_offset_v)[0]
 
-            def shifted(soc: float) -> Floats:
-                moved = inputs[index] + soc * (np.arange(inputs.shape[-1]) == self._own)
-                return self._errors(log, moved, own.voltage_offset_v[index])[0]
+        def means(rows: Floats) -> Floats:
+            return np.bincount(batch.of_chunk, np.sum(batch.share * rows, axis=1))
 
-            errors_v, guessed = shifted(0), source.start_soc is None and not source.starts_near_ocv(capacity_ah)
-            if fit_starts and guessed and source.split != "train":
-                slope = (shifted(_NUDGE_SOC) - errors_v) / _NUDGE_SOC
-                shift = -float((log.share * slope) @ errors_v / (log.share @ slope**2 + 1e-12))
-                errors_v = min(errors_v, shifted(shift), key=lambda each: log.share @ each**2)
-            return float(np.sqrt(log.share @ errors_v**2))
-
-        return np.array(in_threads(rmse_v, range(len(logs))))
+        errors_v, sources = shifted(0), [log.source for log in logs]
+        guessed = [e.split != "train" and e.start_soc is None and not e.starts_near_ocv(capacity_ah) for e in sources]
+        if not (fit_starts and any(guessed)):
+            return np.sqrt(means(errors_v**2))
+        slope = (shifted(_NUDGE_SOC) - errors_v) / _NUDGE_SOC
+        shift = -means(slope * errors_v) / (means(slope**2) + 1e-12) * guessed
+        return np.sqrt(np.minimum(means(errors_v**2), means(shifted(shift) ** 2)))
 
     def typical_v(self, point: Floats) -> Floats:
         """The error on each of the problem's logs: its RMSE, unless a few spikes make most of that."""
-
-        def typical_v(log: SampledLog, errors_v: Floats) -> float:
-            size_v = np.abs(errors_v[0])
+        sizes_v, found_v = np.abs(self._errors_v(self._batch, point[None])[0]), []
+        for index, log in enumerate(self.logs):
+            size_v = self._batch.of_log(index, sizes_v)
             median_v = np.quantile(size_v, 0.5, weights=log.share, method="inverted_cdf")
-            return float(min(np.sqrt(log.share @ size_v**2), _RMS_OF_MEDIAN * median_v))
-
-        return np.array(self._from_errors(point[None], typical_v))
+            found_v.append(min(np.sqrt(log.share @ size_v**2), _RMS_OF_MEDIAN * median_v))
+        return np.array(found_v)
 
     def mean_rmse_v(self, point: Floats, logs: Sequence[SampledLog], fit_starts: bool = True) -> float:
         """The mean of `rmse_v`, with each log at its weight."""
@@ -237,11 +199,12 @@ class VoltageProblem(Problem):
 
     def linearised(self, log: SampledLog, point: Floats) -> LogJacobian:
         """One log's errors and their derivatives. It need not be one of the problem's own."""
-        inputs, own, factors = self._inputs([log], _stacked([log]), self.space.decode(point[None]))
-        errors_v, jacobians = self._linearised(log, inputs[0, 0], own.voltage_offset_v[0, 0])
-        jacobian = sensitivities.without_overflows(np.concatenate(jacobians)[: len(errors_v)])
+        batch = Batch(self.layout, [log])
+        inputs, own, factors = self._inputs(batch, point[None])
+        ((errors_v, jacobians),) = batch.linearised(inputs[:, 0], own.voltage_offset_v[:, 0], lambda _, *found: found)
+        jacobian = without_overflows(np.concatenate(jacobians, dtype=float)[: len(log.share)])
         by_values = jacobian[:, : self._varied] * factors[0, 0, : self._varied]
-        return LogJacobian(errors_v, by_values, jacobian @ self._chains([log], inputs[:, 0], own)[0])
+        return LogJacobian(batch.of_log(0, errors_v), by_values, jacobian @ self._chains(batch, inputs[:, 0], own)[0])
 
     def by_coordinates(self, log: SampledLog, point: Floats, found: LogJacobian) -> tuple[np.ndarray, Floats]:
         """The coordinates that move a log, and the Jacobian of its errors by those."""
@@ -260,8 +223,14 @@ class VoltageProblem(Problem):
         return self._weighted(log, errors_v)[1]
 
     @cached_property
-    def _selectors(self) -> Selector:
-        return _stacked(self.logs)
+    def _batch(self) -> Batch:
+        return Batch(self.layout, self.logs)
+
+    @cached_property
+    def _scale(self) -> Floats:
+        """What turns each block's robust error into its residual."""
+        weights = np.array([log.weight for log in self.logs])[self._batch.of_chunk, None]
+        return np.sqrt(self._batch.share * READINGS_PER_LOG * weights) / self.noise_v
 
     @cached_property
     def _prior_curvature(self) -> tuple[Floats, Floats]:
@@ -269,40 +238,25 @@ class VoltageProblem(Problem):
         matrix, own = self.priors.matrix(self.shared), np.append(self.priors.diagonal, 0)[self._blocks]
         return matrix.T @ matrix, own[:, :, None] ** 2 * np.eye(own.shape[1])
 
-    def _prior_residuals(self, points: Floats) -> Floats:
-        return self.priors.residuals(points - self.space.centre)
-
-    def _residuals(self, points: Floats) -> list[Floats]:
-        return self._from_errors(points, lambda log, errors_v: self._weighted(log, errors_v)[0])
-
-    def _from_errors(self, points: Floats, work: Callable[[SampledLog, Floats], Result]) -> list[Result]:
-        """What `work` makes of each log and its errors at these points."""
-        inputs, own, _ = self._inputs(self.logs, self._selectors, self.space.decode(points))
-        return self._each_log(
-            lambda k: work(self.logs[k], self._errors(self.logs[k], inputs[k], own.voltage_offset_v[k])), len(points)
-        )
-
-    def _each_log(self, work: Callable[[int], Result], candidates: int = 1) -> list[Result]:
-        numbers = range(len(self.logs))
-        long_enough = candidates * sum(len(log.chunks) for log in self.logs) >= _CHUNKS_FOR_THREADS
-        return in_threads(work, numbers) if long_enough else [work(number) for number in numbers]
+    def _errors_v(self, batch: Batch, points: Floats) -> Floats:
+        inputs, own, _ = self._inputs(batch, points)
+        return batch.errors_v(inputs, own.voltage_offset_v)
 
     def _weighted(self, log: SampledLog, errors_v: Floats) -> tuple[Floats, Floats]:
         scale = np.sqrt(log.share * (READINGS_PER_LOG * log.weight / self.noise_v**2))
         robust, slope = huber(errors_v, HUBER_THRESHOLD * self.noise_v)
         return robust * scale, slope * scale
 
-    def _inputs(
-        self, logs: Sequence[SampledLog], selectors: Selector, flats: Floats
-    ) -> tuple[Floats, Conditions, Floats]:
+    def _inputs(self, batch: Batch, points: Floats) -> tuple[Floats, Conditions, Floats]:
         """For each log and candidate: what the kernel takes, the conditions, and the factors on the model's values."""
+        flats, selectors = self.space.decode(points), batch.selectors
         conditions = np.einsum("lfc,nlc->fln", selectors.weights, flats[:, self._own :][:, selectors.columns])
         own, factors = Conditions(*conditions), np.exp(np.moveaxis(conditions[:2], 0, -1) @ self.powers.T)
-        gain, first_a = np.exp(own.current_gain), np.array([[log.source.first_reading[1]] for log in logs])
+        gain, first_a = np.exp(own.current_gain), batch.first_a[:, None]
         start = LogInputs(own.start_soc, own.preload * first_a, gain, own.current_offset_a, own.current_lag_s)
         inputs = np.dstack([flats[:, : self._own] * factors, *start])
         true_a = gain * first_a + own.current_offset_a
-        for k, source in enumerate(log.source for log in logs):
+        for k, source in enumerate(log.source for log in batch.logs):
             for n, row in enumerate(inputs[k] if source.split != "train" else ()):
                 # A held-out log starts as a user's simulation would.
                 reading = (source.first_reading[0] - own.voltage_offset_v[k, n], source.temperature_c[0], true_a[k, n])
@@ -313,37 +267,14 @@ class VoltageProblem(Problem):
                 )
         return inputs, own, factors
 
-    def _errors(self, log: SampledLog, inputs: Floats, offsets_v: Floats) -> Floats:
-        volts = sensitivities.voltages(self.layout, inputs, log.chunks)
-        return _finite(volts[:, : len(log.share)] + offsets_v[:, None] - log.voltage_v)
-
-    def _linearised(self, log: SampledLog, inputs: Floats, offset_v: float) -> tuple[Floats, list[Floats]]:
-        """The errors, and the kernel's Jacobian of each chunk."""
-        volts, jacobians = sensitivities.linearised(self.layout, inputs, log.chunks)
-        return _finite(volts[: len(log.share)] + offset_v - log.voltage_v), jacobians
-
-    def _chains(self, logs: Sequence[SampledLog], inputs: Floats, own: Conditions) -> Floats:
+    def _chains(self, batch: Batch, inputs: Floats, own: Conditions) -> Floats:
         """For each log, the derivative of what the kernel's Jacobian has columns for, by the log's conditions."""
         scaled = np.append(np.arange(self._varied), self.space.slices["C_max"].start)
-        factors: dict[str, Any] = {"start_soc": 1, "preload": [log.source.first_reading[1] for log in logs]}
+        factors: dict[str, Any] = {"start_soc": 1, "preload": batch.first_a}
         factors |= {"current_gain": np.exp(own.current_gain[:, 0])}
         factors |= {"current_offset_a": 1, "current_lag_s": 1, "voltage_offset_v": 1}
-        chains = np.zeros((len(logs), len(scaled) + len(factors), len(own)))
+        chains = np.zeros((len(inputs), len(scaled) + len(factors), len(own)))
         chains[:, : len(scaled), :2] = inputs[:, scaled, None] * self.powers[scaled]
         for row, (name, factor) in enumerate(factors.items(), start=len(scaled)):
             chains[:, row, Conditions._fields.index(name)] = factor
         return chains
-
-
-def _stacked(logs: Sequence[SampledLog]) -> Selector:
-    """The logs' selectors as one, padded with column -1 at no weight."""
-    most = max(len(log.selector.columns) for log in logs)
-    columns, weights = np.full((len(logs), most), -1), np.zeros((len(logs), len(Conditions._fields), most))
-    for k, (own_columns, own_weights) in enumerate(log.selector for log in logs):
-        columns[k, : len(own_columns)], weights[k, :, : len(own_columns)] = own_columns, own_weights
-    return Selector(columns, weights)
-
-
-def _finite(errors_v: Floats) -> Floats:
-    """A user's model may overflow somewhere in its ranges. That is a bad candidate, not the end of the fit."""
-    return np.fmax(np.fmin(errors_v, _WORST_V), -_WORST_V)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ident.fitting.data import CampaignLog
-from ident.fitting.loss import Conditions, Selector
+from ident.fitting.kernel.sampling import Conditions, Selector
 from ident.fitting.priors import Tie
 from ident.logs.log import Floats
 from ident.logs.parse.dates import settled

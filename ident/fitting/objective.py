@@ -15,8 +15,9 @@ from jax.typing import ArrayLike
 
 from ident.errors import IdentError, suggest
 from ident.fitting.candidate import Candidate
-from ident.fitting.loss import HUBER_THRESHOLD, Conditions, huber
-from ident.fitting.sensitivities import CHUNK_ROWS, LogInputs, run_chunk
+from ident.fitting.kernel.sampling import Conditions
+from ident.fitting.kernel.sensitivities import CHUNK_ROWS, LogInputs, run_chunk
+from ident.fitting.loss import HUBER_THRESHOLD, huber
 from ident.models.base import Model
 
 
@@ -159,7 +160,7 @@ class Objective:
         chunks: Any = (
             inputs[of_log],
             np.diff(of_log, prepend=-1) > 0,
-            np.array([c for log in logs for c in log.chunks]),
+            np.vstack([log.chunks for log in logs]),
         )
         state = problem.layout.model.start(problem.layout.model_values(inputs[0]), 1.0)
         volts = jax.lax.scan(lambda now, each: run_chunk(problem.layout, each[0], now, *each[1:]), state, chunks)[1]

@@ -41,7 +41,9 @@ def fit_campaign(
     refuse_unknown([*campaign.fix, *campaign.bounds], [*model.units(), *THERMAL_NAMES])
     motors = {motor: motor_logs(motor, logs) for motor in campaign.motors}
     seen = [each for each in logs if each.split != "test"]
-    setup = FitSetup(model, campaign.battery, seen, campaign.fix, campaign.bounds, settings.frozen)
+    setup = FitSetup(
+        model, campaign.battery, seen, campaign.fix, campaign.bounds, settings.frozen, settings.precision_for(model)
+    )
     compile_kernels(setup, settings, progress)
     setup, heating_choices = try_self_heating(setup, settings, campaign.fix, progress)
 

@@ -11,13 +11,14 @@ import numpy as np
 from ident.campaign import Battery
 from ident.fitting.data import CampaignLog
 from ident.fitting.initial_guess.soc_scale import initial_guess
-from ident.fitting.loss import Conditions, SampledLog, VoltageProblem, sample
+from ident.fitting.kernel.sampling import Conditions, SampledLog, sample
+from ident.fitting.kernel.sensitivities import CHUNK_ROWS, Layout
+from ident.fitting.loss import VoltageProblem
 from ident.fitting.nuisance import CAPACITY_LIMITS, USUAL_DRIFT, Drift, NuisanceParameters
 from ident.fitting.optimizers.base import Solution
 from ident.fitting.optimizers.problem import ReducedProblem
 from ident.fitting.parameter_space import ParameterSpace, constrain, held
 from ident.fitting.priors import priors_of
-from ident.fitting.sensitivities import CHUNK_ROWS, Layout
 from ident.logs.log import Floats
 from ident.models.base import TELLING_SPAN_K, Model, Parameter, Values
 
@@ -43,6 +44,7 @@ class FitSetup:
     """Everything that a fit may look at. Test logs never get here.
 
     With `fixed_terms` no term will be tried, so those that start off are left out of the compiled code.
+    `precision` is that in which the model runs.
     """
 
     def __init__(
@@ -53,6 +55,7 @@ class FitSetup:
         fix: Mapping[str, Any],
         bounds: Mapping[str, tuple[float, float]],
         fixed_terms: bool = False,
+        precision: type = np.float64,
     ) -> None:
         self.model, self.battery = model, battery
         self.train = [each for each in logs if each.split == "train"]
@@ -96,7 +99,7 @@ class FitSetup:
             tuple((each.name, np.shape(each.guess)) for each in self.parameters if (each.low is None) == is_constant)
             for is_constant in (False, True)
         )
-        self.layout = Layout(model, varied, constant)
+        self.layout = Layout(model, varied, constant, precision=precision)
         # What a campaign fixes or bounds holds for every pack as stated.
         self.powers = {
             each.name: np.multiply(model.powers(each.name), each.name == "C_max" or each.name not in self.stated)

@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 
 from ident.fitting.candidate import Candidate, refine, weighed_problem
-from ident.fitting.loss import SampledLog, VoltageProblem
+from ident.fitting.kernel.sampling import SampledLog
+from ident.fitting.loss import VoltageProblem
 from ident.fitting.optimizers.base import Optimizer, Solution
 from ident.fitting.optimizers.problem import ReducedProblem
 from ident.fitting.optimizers.registry import DEFAULT, raced, run_steps, steps_of
 from ident.fitting.setup import FitSetup
 from ident.fitting.thermal import lumped
+from ident.models.base import Model
+from ident.models.thevenin import Thevenin
 from ident.progress import Progress, Stage
 from ident.threads import in_threads
 
@@ -44,6 +47,12 @@ class Settings:
     def frozen(self) -> bool:
         """Whether the voltage fit is to stand as its own stages leave it."""
         return self.quick or self.stages.get("joint") == SKIP
+
+    def precision_for(self, model: Model) -> type:
+        """Single precision halves the time. Its few µV of rounding would mislead a search by finite differences."""
+        named = [self.optimizer, *(name for name in self.stages.values() if name != SKIP)]
+        steps = [step for optimizer in named for step in steps_of(optimizer)]
+        return np.float32 if type(model) is Thevenin and all(step.bears_rounding for step in steps) else np.float64
 
     @property
     def motor_optimizer(self) -> str:

@@ -89,7 +89,9 @@ def _kernel(function: Callable[..., Any], static: tuple[Any, ...], arrays: Any, 
     # Code that came from JAX's own cache cannot be stored again, and a name never seen before is not found there.
     traced.__name__ = function.__name__ + (uuid4().hex if entry else "")
     options = _compiler_options(_QUICKER, _NO_LIBRARY_CALLS)
-    compiled = jax.jit(traced, compiler_options=options).lower(_true(), *arrays).compile()
+    # In JAX's 64-bit mode, a model's own constants would turn single precision into double.
+    with jax.enable_x64(all(leaf.dtype != np.float32 for leaf in jax.tree.leaves(arrays))):
+        compiled = jax.jit(traced, compiler_options=options).lower(_true(), *arrays).compile()
     if entry:
         with suppress(Exception):
             kernel_cache.store(entry, serialize(compiled))

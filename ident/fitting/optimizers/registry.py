@@ -33,6 +33,7 @@ class Step(NamedTuple):
     `libraries` are those that it imports on first use. `stored` makes one that keeps its studies in a folder.
     `racing` makes one that gives up the starts which will not get below a given cost.
     A `scheduled` one spends whatever it is allowed, so a user's budget may lower its allowance but does not raise it.
+    One that `bears_rounding` may be given a model that runs in single precision.
     """
 
     optimizer: Optimizer
@@ -42,12 +43,19 @@ class Step(NamedTuple):
     stored: Callable[[Path], Optimizer] | None = None
     racing: Callable[[float], Optimizer] | None = None
     scheduled: bool = False
+    bears_rounding: bool = False
 
 
 OPTIMIZERS = MappingProxyType(
     {
-        "anneal": Step(anneal, 8, scheduled=True),
-        "lm": Step(levenberg_marquardt(_TOLERANCE), 60, takes_gradient=True, racing=partial(race, _TOLERANCE)),
+        "anneal": Step(anneal, 8, scheduled=True, bears_rounding=True),
+        "lm": Step(
+            levenberg_marquardt(_TOLERANCE),
+            60,
+            takes_gradient=True,
+            racing=partial(race, _TOLERANCE),
+            bears_rounding=True,
+        ),
         "lmfit": Step(lmfit_leastsq(_TOLERANCE), 60, takes_gradient=True, libraries=("lmfit",)),
         "nelder-mead": Step(nelder_mead, 60),
         "dual-annealing": Step(dual_annealing, 30, libraries=("scipy.optimize",), scheduled=True),

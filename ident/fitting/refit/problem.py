@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ident.fitting.data import CampaignLog
-from ident.fitting.loss import SampledLog, Selector, VoltageProblem, sample
+from ident.fitting.kernel.sampling import SampledLog, Selector, sample
+from ident.fitting.kernel.sensitivities import CHUNK_ROWS, Layout
+from ident.fitting.loss import VoltageProblem
 from ident.fitting.parameter_space import ParameterSpace
 from ident.fitting.priors import priors_of
 from ident.fitting.scoring import start_soc
-from ident.fitting.sensitivities import CHUNK_ROWS, Layout
 from ident.logs.inspect.segments import end_of_discharge
 from ident.models.base import Model, Parameter, Values, declared
 

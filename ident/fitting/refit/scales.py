@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ident.fitting.data import CampaignLog
-from ident.fitting.loss import Conditions
+from ident.fitting.kernel.sampling import Conditions
 from ident.fitting.optimizers.levenberg_marquardt import levenberg_marquardt
 from ident.fitting.optimizers.nelder_mead import nelder_mead
 from ident.fitting.refit.problem import refit_problem

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from ident.fitting.data import CampaignLog
-from ident.fitting.loss import Selector, VoltageProblem, sample
+from ident.fitting.kernel.sampling import Selector, sample
+from ident.fitting.loss import VoltageProblem
 from ident.fitting.optimizers.levenberg_marquardt import levenberg_marquardt
 from ident.fitting.optimizers.problem import Problem
 from ident.fitting.refit.ageing import Direction, curve_directions, dynamics_directions, scale_direction

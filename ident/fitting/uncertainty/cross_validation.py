@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ident.fitting.loss import SampledLog, VoltageProblem
+from ident.fitting.kernel.batch import without_overflows
+from ident.fitting.kernel.sampling import SampledLog
+from ident.fitting.loss import LogTerms, VoltageProblem
 from ident.fitting.setup import FitSetup
 from ident.fitting.uncertainty.identifiability import AT_BOUND
 from ident.logs.log import Floats
-from ident.threads import in_threads
 
 _MOST_FOLDS = 24  # More would tell little more, and each costs a solve.
 
@@ -57,23 +58,24 @@ def cross_validate(problem: VoltageProblem, point: Floats, left_out: Sequence[Sa
         return []
     shared, space = problem.shared, problem.space
     moves = np.minimum(point, 1 - point)[shared] > AT_BOUND
-    arrow, gradient = problem.gauss_newton(point)
+    arrow, gradient, parts = problem.with_terms_of(point, left_out)
     curvature, slope = arrow.schur_complement()[np.ix_(moves, moves)], arrow.eliminated(gradient)[moves]
     # The way from the point to where no log has a capacity or a resistance of its own.
     undrift = (space.centre - point) * ~np.isin(space.owners, ("start_soc", "preload"))
 
-    def without(log: SampledLog) -> HeldOut:
-        found = problem.linearised(log, point)
-        coordinates, jacobian = problem.by_coordinates(log, point, found)
-        is_shared, weights = np.isin(coordinates, shared), problem.row_weights(log, found.errors_v)
-        by_shared, by_own = np.zeros((len(jacobian), len(shared))), jacobian[:, ~is_shared]
-        by_shared[:, np.searchsorted(shared, coordinates[is_shared])] = jacobian[:, is_shared]
-        rows, own = by_shared[:, moves] * weights[:, None], by_own * weights[:, None]
-        across, own_priors = own.T @ rows, np.diag(problem.priors.diagonal[coordinates[~is_shared]] ** 2)
-        follows = np.linalg.solve(own.T @ own + own_priors, across)
-        its_slope = problem.residuals_of(log, found.errors_v) @ rows - gradient[coordinates[~is_shared]] @ follows
-        move = np.linalg.solve(curvature - (rows.T @ rows - across.T @ follows), its_slope - slope)
-        errors_v = found.errors_v + by_shared[:, moves] @ move + by_own @ undrift[coordinates[~is_shared]]
-        return HeldOut(log, errors_v, found.by_conditions[:, :2])
+    def without(log: SampledLog, part: LogTerms) -> HeldOut:
+        is_shared = np.isin(part.coordinates, shared)
+        own, by_own = part.coordinates[~is_shared], part.chain[:, ~is_shared]
+        by_shared = np.zeros((len(part.chain), len(shared)))
+        by_shared[:, np.searchsorted(shared, part.coordinates[is_shared])] = part.chain[:, is_shared]
+        by_shared = by_shared[:, moves]
+        squared = part.square @ by_shared
+        across = by_own.T @ squared
+        follows = np.linalg.solve(by_own.T @ part.square @ by_own + np.diag(problem.priors.diagonal[own] ** 2), across)
+        its_slope = part.slopes @ by_shared - gradient[own] @ follows
+        move = np.linalg.solve(curvature - (by_shared.T @ squared - across.T @ follows), its_slope - slope)
+        steps = np.column_stack([by_shared @ move + by_own @ undrift[own], part.by_scales])
+        changes = without_overflows(np.vstack([jacobian @ steps for jacobian in part.jacobians])[: len(log.share)])
+        return HeldOut(log, part.errors_v + changes[:, 0], changes[:, 1:])
 
-    return in_threads(without, left_out)
+    return list(map(without, left_out, parts))

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ident.fitting.loss import SampledLog, VoltageProblem
+from ident.fitting.kernel.sampling import SampledLog
+from ident.fitting.loss import VoltageProblem
 from ident.fitting.uncertainty.covariance import Linearisation, covariance
 from ident.logs.log import Floats
 

@@ -1,8 +1,10 @@
-"""The compiled core: a model's voltage over one log, and its Jacobian.
+"""The compiled core: a model's voltage over logs, and its Jacobian.
 
-A log runs in chunks of one length, and data and values are arguments, so a model compiles once for any campaign.
+Logs run in chunks of one length, and data and values are arguments, so a model compiles once for any campaign.
 """
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -17,6 +19,7 @@ from ident.models.base import Model
 from ident.models.compiling import identity, kept
 
 CHUNK_ROWS = 256
+CALL_CHUNKS = 8  # One call takes up to this many, since a call costs as much as a chunk's voltages.
 
 
 class LogInputs(NamedTuple):
@@ -52,6 +55,7 @@ class Layout:
     varied: Shapes
     constant: Shapes
     absent: frozenset[str] = frozenset()  # Values of terms that are off, which need not be computed.
+    precision: type = np.float64
 
     @property
     def identity(self) -> str | None:
@@ -97,13 +101,6 @@ def _state_parameters(layout: Layout) -> tuple[tuple[str, ...], int]:
     return tuple(name for name in layout.columns if name in used or name in LogInputs._fields), traced.out_avals[0].size
 
 
-@cache
-def _no_state(layout: Layout) -> Array:
-    """What a log's first chunk is given in place of a carry."""
-    (of_state, states), shapes = _state_parameters(layout), dict(layout.varied)
-    return jax.device_put(np.zeros((1 + sum(int(np.prod(shapes.get(name, ()))) for name in of_state), states)))
-
-
 def _true_current(values: Any, reading_a: Array, slope_a_per_s: Array) -> Array:
     return values["current_gain"] * (reading_a + values["current_lag_s"] * slope_a_per_s) + values["current_offset_a"]
 
@@ -134,12 +131,21 @@ def run_chunk(layout: Layout, flat: Array, state: Array, first: Array, rows: Arr
     return end, jax.vmap(partial(_reading, layout.model, values), (0, 1))(states, rows)
 
 
-@kept
-def _chunk(layout: Layout, flats: Array, states: Array, first: Array, rows: Array) -> tuple[Array, Array]:
-    return jax.vmap(partial(run_chunk, layout), (0, 0, None, None))(flats, states, first, rows)
+def _each_chunk(run: Callable[..., Any], carry: Array, count: Array, *chunks: Array) -> tuple[Array, Array]:
+    """Like `lax.scan` over the first `count` chunks. `run` takes its carry second."""
+
+    def run_one(index: Any, carry: Array) -> Any:
+        return run(chunks[0][index], carry, *(each[index] for each in chunks[1:]))
+
+    def turn(index: Array, so_far: Any) -> Any:
+        carry, output = run_one(index, so_far[0])
+        return carry, jax.lax.dynamic_update_index_in_dim(so_far[1], output, index, 0)
+
+    run = jax.jit(run)  # So that it is traced only once.
+    one = jax.eval_shape(run_one, 0, carry)[1]
+    return jax.lax.fori_loop(0, count, turn, (carry, jnp.zeros((CALL_CHUNKS, *one.shape), one.dtype)))
 
 
-@kept
 def _chunk_jacobian(layout: Layout, flat: Array, carry: Array, first: Array, rows: Array) -> Any:
     """Forward mode through time for what moves the states, and reverse mode row by row for the tables.
 
@@ -161,58 +167,49 @@ def _chunk_jacobian(layout: Layout, flat: Array, carry: Array, first: Array, row
     present = {name: values[name] for name in layout.columns if name not in layout.absent}
     volts, (direct, by_state) = jax.vmap(read, (None, 0, 1))(present, states, rows)
     direct |= {name: jnp.zeros((CHUNK_ROWS, *shape)) for name, shape in layout.varied if name in layout.absent}
-    through_states = jnp.einsum("mrs,rs->rm", state_jacobian, by_state)
+    through_states: Any = sum(state_jacobian[:, :, k].T * by_state[:, k, None] for k in range(end.size))
     columns = {name: direct[name].reshape(CHUNK_ROWS, -1) for name in layout.columns}
     columns |= {name: columns[name] + through_states[:, span] for name, span in spans.items()}
-    return jnp.vstack([end, end_jacobian]), volts, jnp.hstack([*columns.values(), jnp.ones((CHUNK_ROWS, 1))])
+    return jnp.vstack([end, end_jacobian]), jnp.hstack([*columns.values(), jnp.ones((CHUNK_ROWS, 1)), volts[:, None]])
 
 
-def chunked(rows: Row) -> list[Array]:
-    """A log's blocks as padded chunks, already on the device."""
-    table = np.array(rows)
-    padded = np.pad(table, ((0, 0), (0, -table.shape[1] % CHUNK_ROWS)))
-    return [jax.device_put(chunk) for chunk in np.split(padded, padded.shape[1] // CHUNK_ROWS, axis=1)]
+@kept
+def _voltages(layout: Layout, states: Array, count: Array, *chunks: Array) -> tuple[Array, Array]:
+    return _each_chunk(jax.vmap(partial(run_chunk, layout), (0, 0, None, None)), states, count, *chunks)
 
 
-def voltages(layout: Layout, flats: Floats, chunks: list[Array]) -> Floats:
-    """The voltage of each candidate (a row of `flats`) in each block, padding included."""
-    states, pieces = np.zeros((len(flats), _state_parameters(layout)[1])), []
-    for index, rows in enumerate(chunks):
-        states, volts = _chunk(layout, flats, states, np.bool_(index == 0), rows)
-        pieces.append(volts)
-    return np.concatenate(pieces, axis=1)
+@kept
+def _jacobians(layout: Layout, carry: Array, count: Array, *chunks: Array) -> tuple[Array, Array]:
+    return _each_chunk(partial(_chunk_jacobian, layout), carry, count, *chunks)
 
 
-def linearised(layout: Layout, flat: Floats, chunks: list[Array]) -> tuple[Floats, list[Floats]]:
-    """One candidate's voltages, and each chunk's Jacobian by `layout.columns` and by an offset, padding included."""
-    carry, pieces = _no_state(layout), []
-    for index, rows in enumerate(chunks):
-        carry, *outputs = _chunk_jacobian(layout, flat, carry, np.bool_(index == 0), rows)
-        pieces.append(outputs)
-    return np.concatenate([volts for volts, _ in pieces]), [np.asarray(jacobian) for _, jacobian in pieces]
+class Call(NamedTuple):
+    """Up to `CALL_CHUNKS` chunks, padded to that many: each one's log, whether it begins that log, and its blocks."""
+
+    used: int
+    logs: np.ndarray
+    first: np.ndarray
+    rows: np.ndarray
 
 
-def products(jacobians: list[Floats], weights: Floats, residuals: Floats) -> tuple[Floats, Floats]:
-    """J'J and J'r, where J is the chunks' Jacobians with each row times its weight, and without the padding.
+def voltages(layout: Layout, flats: Floats, calls: list[Call]) -> list[Floats]:
+    """Each call's voltages by chunk, candidate and block. `flats` has a row for each log and candidate."""
+    return _called(_voltages, layout, np.zeros((flats.shape[1], _state_parameters(layout)[1])), flats, calls)
 
-    A chunk crosses few rows of each table, so most of its columns are 0, and those are left out of the product.
+
+def jacobians(layout: Layout, flats: Floats, calls: list[Call]) -> list[Floats]:
+    """Each call's Jacobian by chunk and block. `flats` has a row for each log.
+
+    The columns are `layout.columns` and an offset. One more column holds the voltage itself.
     """
-    size = jacobians[0].shape[1]
-    square, gradient = np.zeros(size * size), np.zeros(size)
-    vectors = np.array([weights, weights * residuals])
-    for first, padded in zip(range(0, len(weights), CHUNK_ROWS), jacobians, strict=True):
-        own = vectors[:, first : first + CHUNK_ROWS]
-        jacobian = padded[: own.shape[1]]
-        if not np.isfinite(sums := own @ jacobian).all():
-            sums = own @ (jacobian := without_overflows(jacobian))
-        used = np.flatnonzero(sums.any(axis=0))
-        weighted = jacobian.take(used, axis=1)
-        weighted *= own[0, :, None]
-        square[(size * used[:, None] + used).ravel()] += (weighted.T @ weighted).ravel()
-        gradient += sums[1]
-    return square.reshape(size, size), gradient
+    (of_state, states), shapes = _state_parameters(layout), dict(layout.varied)
+    carry = np.zeros((1 + sum(math.prod(shapes.get(name, ())) for name in of_state), states))
+    return _called(_jacobians, layout, carry, flats, calls)
 
 
-def without_overflows(jacobian: Floats) -> Floats:
-    """A user's model may overflow somewhere in its ranges, and then has no slope there."""
-    return np.where(np.isfinite(jacobian), jacobian, 0)
+def _called(kernel: Callable[..., Any], layout: Layout, carry: Floats, flats: Floats, calls: list[Call]) -> list[Any]:
+    carry, flats, outputs = carry.astype(layout.precision), flats.astype(layout.precision), []
+    for used, logs, first, rows in calls:
+        carry, output = kernel(layout, carry, np.int32(used), flats[logs], first, rows)
+        outputs.append(np.asarray(output)[:used])
+    return outputs

@@ -1,0 +1,89 @@
+"""A log as the loss takes it: thinned into weighted blocks, with what selects its conditions."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ident.fitting.data import CampaignLog
+from ident.fitting.kernel.sensitivities import CHUNK_ROWS, Row
+from ident.logs.log import Floats
+from ident.logs.resample import REST_SHARE, reading_weights, thin
+
+_START_SHARE, _RESTED_START_SHARE = 0.02, 0.2  # The weight of a log's first reading, against all the others.
+
+
+class Conditions(NamedTuple):
+    """How one log differs from the batch. The first three are logarithms of factors."""
+
+    capacity: Any
+    resistance: Any
+    current_gain: Any
+    current_offset_a: Any
+    current_lag_s: Any
+    voltage_offset_v: Any
+    start_soc: Any
+    preload: Any  # The share of the first current that had flowed for long before the log began.
+
+
+class Selector(NamedTuple):
+    """A log's conditions are `weights @ nuisance[columns]`, for the values that follow the model's in a space."""
+
+    columns: np.ndarray
+    weights: Floats
+
+    @classmethod
+    def of(cls, entries: Iterable[tuple[str, int, float]]) -> "Selector":
+        """From a condition's name, a column and its weight, for each column."""
+        names, columns, weights = zip(*entries, strict=True)
+        return cls(np.array(columns), np.equal.outer(Conditions._fields, names) * weights)
+
+
+@dataclass(frozen=True, eq=False)
+class SampledLog:
+    """A log thinned into blocks, as the kernel takes it. `share` sums to 1, so row count is no weight."""
+
+    source: CampaignLog
+    selector: Selector
+    weight: float
+    chunks: Floats  # By chunk, field of `Row`, and block.
+    time_s: Floats
+    voltage_v: Floats
+    share: Floats
+
+
+def sample(
+    source: CampaignLog, rows: int, selector: Selector, importance: float = 1.0, temperature_c: Floats | None = None
+) -> SampledLog:
+    """Thin a log to at most this many blocks."""
+    log, blocks = source.log, thin(source.log, rows)
+    # A simulation takes its SOC from the first reading at rest, so the fit must honour that reading.
+    rested = abs(source.first_reading[1]) < REST_SHARE * np.abs(log.current_a).max() and source.split == "train"
+    weight = reading_weights(
+        log, log.voltage_v, source.kind == "pulse", _RESTED_START_SHARE if rested else _START_SHARE
+    )
+    step_s = blocks.step_s
+    # The current at a block's end, between the rows on either side.
+    ends = np.append(blocks.starts[1:], len(log)) - 1
+    end_a = (log.current_a[ends] + log.current_a[np.minimum(ends + 1, len(log) - 1)]) / 2
+    slope = np.divide(np.diff(end_a, prepend=end_a[0]), step_s, out=np.zeros_like(step_s), where=step_s > 0)
+    temperature_c = source.temperature_c if temperature_c is None else temperature_c
+    row = Row(
+        step_s,
+        blocks.mean(log.current_a),
+        blocks.mean(log.current_a, weight),
+        slope,
+        blocks.mean(np.append(temperature_c[0], temperature_c[:-1])),  # A simulation's step begins at the last one.
+        *blocks.reading_times(weight),
+    )
+    measured_v, share = blocks.mean(log.voltage_v, weight), blocks.total(weight)
+    chunks = in_chunks(np.array(row)).swapaxes(0, 1)
+    return SampledLog(source, selector, importance, chunks, np.cumsum(step_s), measured_v, share)
+
+
+def in_chunks(columns: Floats) -> Floats:
+    """The last axis padded with zeros, and cut into chunks."""
+    padded = np.zeros((*columns.shape[:-1], -(-columns.shape[-1] // CHUNK_ROWS) * CHUNK_ROWS))
+    padded[..., : columns.shape[-1]] = columns
+    return padded.reshape(*columns.shape[:-1], -1, CHUNK_ROWS)

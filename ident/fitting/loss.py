@@ -122,6 +122,13 @@ class VoltageProblem(Problem):
     def gauss_newton(self, point: Floats) -> tuple[ArrowMatrix, Floats]:
         return self.with_terms_of(point, ())[:2]
 
+    def walls(self, point: Floats) -> tuple[Floats, Floats]:
+        """A first reading weighs much, so each corner of the open-circuit curve is a kink in its log's starting SOC."""
+        return self.space.walls("start_soc", self.space.corners(point), point)
+
+    def moved(self, point: Floats, step: Floats) -> Floats:
+        return self.space.moved(point, step)
+
     def with_terms_of(self, point: Floats, logs: Sequence[SampledLog]) -> tuple[ArrowMatrix, Floats, list[LogTerms]]:
         """What `gauss_newton` gives, and the parts that these of the problem's logs have in it.
 

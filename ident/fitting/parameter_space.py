@@ -12,6 +12,9 @@ from ident.models.base import Parameter, Values
 
 # A rise of an increasing table may reach this multiple of its guess, plus this share of the table's upper bound.
 _MOST_RISE, _LEAST_HEADROOM = 4, 0.1
+_CORNER = 1.5  # Where a table's slope changes by more than this factor, it has a corner.
+_BEYOND = 2e-6  # Just far enough past a corner for single precision to see the other side's slope.
+_MOST_LINEAR_FALL = 0.5  # As a share of a value that must stay above 0.
 
 
 class ParameterSpace:
@@ -60,6 +63,34 @@ class ParameterSpace:
         for rows in self.rising:
             matrix[rows] = np.cumsum(matrix[rows], axis=0)
         return matrix
+
+    def moved(self, point: Floats, step: Floats) -> Floats:
+        """The point after a step that changes each value itself by what it promises, and not its logarithm.
+
+        A voltage is nearly linear in its resistances. In their logarithms, to trade one for another is a curved valley.
+        """
+        shares = np.maximum(step * self.width, -_MOST_LINEAR_FALL)
+        folds = np.log1p(shares) + (step * self.width - shares) / (1 - _MOST_LINEAR_FALL)
+        return point + np.where(self.is_log, folds / self.width, step)
+
+    def corners(self, point: Floats) -> Floats:
+        """The knots at which the slope of an increasing table changes sharply."""
+        flat, found = self.decode(point), [np.zeros(0)]
+        for name, each in self.parameters.items():
+            if each.increasing and each.knots in self.slices:
+                knots = flat[self.slices[each.knots]]
+                slopes = np.maximum(np.diff(flat[self.slices[name]]) / np.diff(knots), 1e-12)
+                found.append(knots[1:-1][np.abs(np.diff(np.log(slopes))) > np.log(_CORNER)])
+        return np.sort(np.concatenate(found))
+
+    def walls(self, name: str, kinks: Floats, point: Floats) -> tuple[Floats, Floats]:
+        """The box, narrowed so that a parameter that is searched linearly just passes the nearest of these values."""
+        low, high, own = np.zeros(self.size), np.ones(self.size), self.owners == name
+        start, width, kinks = self.low[own], self.width[own], np.concatenate([[-np.inf], kinks, [np.inf]])
+        above = np.searchsorted(kinks, start + point[own] * width)
+        low[own] = np.maximum((kinks[above - 1] - _BEYOND - start) / width, 0)
+        high[own] = np.minimum((kinks[above] + _BEYOND - start) / width, 1)
+        return low, high
 
     def values(self, point: Floats) -> dict[str, Any]:
         """The values at a point, by name."""

@@ -10,10 +10,11 @@ from ident.fitting.candidate import Candidate, refine, weighed_problem
 from ident.fitting.kernel.sampling import SampledLog
 from ident.fitting.loss import VoltageProblem
 from ident.fitting.optimizers.base import Optimizer, Solution
-from ident.fitting.optimizers.problem import ReducedProblem
-from ident.fitting.optimizers.registry import DEFAULT, raced, run_steps, steps_of
+from ident.fitting.optimizers.problem import Problem, ReducedProblem
+from ident.fitting.optimizers.registry import DEFAULT, Step, raced, run_steps, steps_of
 from ident.fitting.setup import FitSetup
 from ident.fitting.thermal import lumped
+from ident.logs.log import Floats
 from ident.models.base import Model
 from ident.models.thevenin import Thevenin
 from ident.progress import Progress, Stage
@@ -135,6 +136,8 @@ def joint_search(
     to_beat = (1 - _CLEARLY_LOWER) * solution.cost
     steps = raced(steps_of(settings.stages.get("joint", settings.optimizer)), to_beat)
     starts = reduced.widen(np.random.default_rng(settings.seed).random((STARTS, reduced.size)))
+    if steps[0].scheduled and steps[-1].takes_gradient:
+        steps[0] = _on_two_logs(steps[0], setup, searched, solution.point)
     found = [
         Candidate(setup, terms, searched, each)
         for each in run_steps(steps, reduced, starts, settings.seed, settings.budget)
@@ -176,10 +179,35 @@ def _descended(
     setup: FitSetup, logs: Sequence[SampledLog], values: dict[str, Any], budget: int | None
 ) -> tuple[ReducedProblem, Solution]:
     problem = setup.problem(setup.default_terms, logs, _FIRST_NOISE_V * setup.hints.cells)
-    dynamics = [each.name for each in setup.parameters if each.role == "dynamics"]
-    base = problem.space.point(values)
+    dynamics, base = _dynamics(setup), problem.space.point(values)
     first = run_steps(steps_of("lm"), setup.reduced(problem, base, dynamics), base[None], 0, budget)[0]
     return setup.reduced(problem, first.point, dynamics), first
+
+
+def _on_two_logs(step: Step, setup: FitSetup, problem: VoltageProblem, base: Floats) -> Step:
+    """A global step that only leads to a descent does as well on the coldest and the warmest log under load."""
+    loaded = sorted((log for log in problem.logs if log.source.kind != "slow"), key=_mean_c)
+    if len(loaded) <= 2:
+        return step
+    ends = [replace(log, weight=log.weight * len(loaded) / 2) for log in (loaded[0], loaded[-1])]
+    rough = setup.reduced(setup.problem(setup.default_terms, ends, problem.noise_v), base, _dynamics(setup))
+
+    def optimizer(reduced: Problem, starts: Floats, budget: int, seed: int) -> list[Solution]:
+        found = step.optimizer(rough, starts, budget, seed)
+        costs = reduced.costs(np.array([each.point for each in found]))
+        # The costs on the way were those of other logs, so the history keeps only the end.
+        ends = zip(found, map(float, costs), strict=True)
+        return [replace(each, cost=cost, history=((each.evaluations, cost),)) for each, cost in ends]
+
+    return step._replace(optimizer=optimizer)
+
+
+def _dynamics(setup: FitSetup) -> list[str]:
+    return [each.name for each in setup.parameters if each.role == "dynamics"]
+
+
+def _mean_c(log: SampledLog) -> float:
+    return float(log.source.temperature_c.mean())
 
 
 def _varied_few(logs: Sequence[SampledLog]) -> list[SampledLog]:
@@ -189,7 +217,7 @@ def _varied_few(logs: Sequence[SampledLog]) -> list[SampledLog]:
     for done, alike in enumerate(sorted(kinds, key=len)):
         left = _SEARCH_LOGS - len(few)
         count = min(len(alike), left) if done == len(kinds) - 1 else max(_SEARCH_LOGS * len(alike) // len(logs), 1)
-        alike.sort(key=lambda log: float(log.source.temperature_c.mean()))
+        alike.sort(key=_mean_c)
         chosen = [alike[int(place)] for place in (np.arange(count) + 0.5) * len(alike) / count]
         few += [replace(log, weight=log.weight * len(alike) / count) for log in chosen]
     return few

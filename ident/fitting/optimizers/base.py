@@ -82,6 +82,12 @@ class Tracked(Problem):
         self._spend(self.size)
         return self._problem.gauss_newton(point)
 
+    def walls(self, point: Floats) -> tuple[Floats, Floats]:
+        return self._problem.walls(point)
+
+    def moved(self, point: Floats, step: Floats) -> Floats:
+        return self._problem.moved(point, step)
+
     def charge(self, point: Floats, cost: float) -> None:
         """Pay for a cost that was found elsewhere."""
         self._spend(1)

@@ -2,6 +2,9 @@
 
 Each step solves (J'J + damping I) step = -J'r. The damping falls when the gain agrees with the one that the linear
 model promised, and rises when it does not (Marquardt's gain ratio).
+
+A kink of the cost would make the damping rise without end, and stall every coordinate. So the kinks that a problem
+knows of count as bounds for one step.
 """
 
 from collections.abc import Iterator
@@ -13,6 +16,8 @@ from ident.fitting.optimizers.base import Optimizer, Solution, each_start
 from ident.fitting.optimizers.problem import Problem
 from ident.logs.log import Floats
 from ident.threads import in_threads
+
+_AT_WALL = 1e-5  # As a share of the box.
 
 
 def levenberg_marquardt(tolerance: float = 1e-8) -> Optimizer:
@@ -31,14 +36,15 @@ def levenberg_marquardt(tolerance: float = 1e-8) -> Optimizer:
 def descent(problem: Problem, point: Floats, tolerance: float) -> Iterator[float]:
     """The cost after each step, until a step can lower it by less than this share."""
     cost = problem.cost(point)
-    damping = 10 * cost  # A step across a third of the box must promise the whole cost.
+    damping = cost  # A step across the box must promise the whole cost.
     slow_steps = 0
     while cost > 0:
         curvature, gradient = problem.gauss_newton(point)
+        low, high = problem.walls(point)
         for attempt in range(12):
-            step = _bounded_step(curvature, gradient, damping, point)
+            step = _bounded_step(curvature, gradient, damping, low - point, high - point)
             promised = -float(step @ (2 * gradient + curvature.times(step)))
-            trial = np.clip(point + step, 0, 1)
+            trial = np.clip(problem.moved(point, step), 0, 1)
             gained = cost - problem.cost(trial)
             if gained > 0:
                 break
@@ -52,21 +58,21 @@ def descent(problem: Problem, point: Floats, tolerance: float) -> Iterator[float
         # One small step proves little, if the damping kept it short or the cost has a kink there.
         if slow_steps == 3 or (slow_steps and promised < 2 * tolerance * cost and damping <= 0.1 * cost):
             return
-        damping *= 0.1 if agreement > 0.75 else 0.5 if agreement > 0.4 else 2.0
+        damping *= 0.2 if agreement > 0.75 else 0.5 if agreement > 0.4 else 2.0
         point, cost = trial, cost - gained
         yield cost
 
 
-def _bounded_step(curvature: ArrowMatrix, gradient: Floats, damping: float, point: Floats) -> Floats:
-    """The damped step, solved again with the coordinates that it would carry out of the box stopped at the wall."""
+def _bounded_step(curvature: ArrowMatrix, gradient: Floats, damping: float, least: Floats, most: Floats) -> Floats:
+    """The damped step, solved again with the coordinates that it would carry past a wall stopped there."""
     added = damping + 1e-13 * curvature.diagonal() + 1e-300
-    free = ~(((point <= 0) & (gradient > 0)) | ((point >= 1) & (gradient < 0)))
-    step = np.zeros_like(point)
+    free = ~(((least > -_AT_WALL) & (gradient > 0)) | ((most < _AT_WALL) & (gradient < 0)))
+    step = np.where(gradient > 0, least, most)
     for _ in range(8):
         step[free] = 0
         step -= curvature.solve(gradient + curvature.times(step) if step.any() else gradient, added, free)
-        outside = free & ((point + step < 0) | (point + step > 1))
-        step = np.clip(point + step, 0, 1) - point
+        outside = free & ((step < least) | (step > most))
+        step = np.clip(step, least, most)
         if not outside.any():
             break
         free &= ~outside

@@ -81,6 +81,29 @@ class Problem(ABC):
         curvature, gradient = self.normal_equations(point)
         return ArrowMatrix.of(curvature), gradient
 
+    def walls(self, point: Floats) -> tuple[Floats, Floats]:
+        """Say how far one step may go.
+
+        Args:
+            point: The coordinates, each from 0 to 1.
+
+        Returns:
+            Each coordinate's lowest and highest place: the edge of the box, or else just beyond a kink of the cost.
+        """
+        return np.zeros_like(point), np.ones_like(point)
+
+    def moved(self, point: Floats, step: Floats) -> Floats:
+        """Take a step along the path on which the residuals are most nearly linear.
+
+        Args:
+            point: The coordinates, each from 0 to 1.
+            step: The change of the coordinates that the linear model asks for.
+
+        Returns:
+            The new coordinates, which to first order are the point plus the step.
+        """
+        return point + step
+
 
 class ReducedProblem(Problem):
     """A problem seen through its few decisive coordinates, for searches that take no gradient.

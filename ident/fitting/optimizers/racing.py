@@ -5,6 +5,9 @@ The starts advance in heats of a few steps. After each heat, a start is given up
     cost - horizon * (its gain in that heat)  <  the lowest cost so far, and the cost to beat
 
 Ranking the starts instead, as successive halving does, loses the slow ones, and those often end lowest.
+
+After the first heat the two leaders run on alone. If both meet the minimum that is known already, then the cost has
+shown no other, and the race is over. So a plain problem gets a short search, and a rugged one gets all of it.
 """
 
 import numpy as np
@@ -15,39 +18,50 @@ from ident.fitting.optimizers.problem import Problem
 from ident.logs.log import Floats
 from ident.threads import in_threads
 
-_HEAT_STEPS = 3  # The first step is damped hard, so fewer would say little of where a start is going.
-_HORIZON = 6  # In heats. A descent that crawls along a valley may keep its pace about this long.
+_LEADERS = 2
+_MET = 1.08  # A start that ends within this factor above the cost to beat is taken to have met the known minimum.
+_HEAT_STEPS = 2  # One step may be damped hard, and say little of where a start is going.
+_HORIZON = 8  # In heats. A descent that crawls along a valley may keep its pace about this long.
 
 
 class _Runner:
     def __init__(self, problem: Problem, start: Floats, budget: int, tolerance: float) -> None:
         self.tracked = Tracked(problem, budget)
         self.status: Status = "fell behind"
-        self.outlook = 0.0
+        self.outlook = 0.0  # The lowest cost that it may yet reach.
         self._costs = descent(self.tracked, start, tolerance)
 
-    def run_heat(self) -> bool:
-        """Take the next steps, and say whether there are more."""
+    def run_heat(self) -> None:
+        """Take the next steps."""
         before = self.tracked.best_cost
         try:
             for _ in range(_HEAT_STEPS):
                 next(self._costs)
         except (StopIteration, BudgetSpentError) as end:
             self.status = "converged" if isinstance(end, StopIteration) else "budget spent"
-            return False
+            self.outlook = np.inf
+            return
         self.outlook = self.tracked.best_cost - _HORIZON * (before - self.tracked.best_cost)
-        return True
 
 
 def race(tolerance: float, to_beat: float = np.inf) -> Optimizer:
     """An optimizer that gives up starts which will not get below the others, or below `to_beat`."""
 
     def optimizer(problem: Problem, starts: Floats, budget: int, seed: int) -> list[Solution]:
-        running = runners = [_Runner(problem, start, budget, tolerance) for start in starts]
-        while running:
-            going = in_threads(_Runner.run_heat, running)
-            lead = min(to_beat, *(each.tracked.best_cost for each in runners))
-            running = [each for each, goes in zip(running, going, strict=True) if goes and each.outlook < lead]
+        runners = [_Runner(problem, start, budget, tolerance) for start in starts]
+
+        def run_out(running: list[_Runner]) -> None:
+            while True:
+                lead = min(to_beat, *(each.tracked.best_cost for each in runners))
+                if not (running := [each for each in running if each.outlook < lead]):
+                    return
+                in_threads(_Runner.run_heat, running)
+
+        in_threads(_Runner.run_heat, runners)
+        leaders = sorted(runners, key=lambda each: each.tracked.best_cost)[:_LEADERS]
+        run_out(leaders)
+        if not all(to_beat <= each.tracked.best_cost < _MET * to_beat for each in leaders):
+            run_out(runners)
         return [each.tracked.solution(each.status) for each in runners]
 
     return optimizer

@@ -25,6 +25,7 @@ from ident.logs.table import Cells, Table
 _HEAD_BYTES = 2**20
 _DELIMITERS = "\t;,| "
 _CHUNK_ROWS = 200_000
+_SHORT_BYTES = 5 * 2**20
 _MOST_SPACES = 20_000  # A line with more is no row of a table with spaces between its columns.
 _TAGGED_LINES = 200  # A device's tag is looked for in so many lines.
 _WRAPPED = re.compile(rb'(?m)^"((?:[^"\n]|"")*[,;\t](?:[^"\n]|"")*)"[,;\t]*$')
@@ -87,7 +88,9 @@ def _table(body: bytes, delimiter: str, layout: Layout, options: ReadOptions) ->
     names = layout.names + ("",) * (width - len(layout.names))
 
     def load(wanted: Sequence[int], dropped: list[str]) -> list[Cells]:
-        columns = _parse(body, delimiter, decimal or ".", width, wanted)
+        columns = _plain_numbers(body, delimiter, decimal, wanted) or _parse(
+            body, delimiter, decimal or ".", width, wanted
+        )
         if broken := broken_rows(body, delimiter, width, layout, len(columns[0]), max(wanted)):
             dropped.append(
                 f"{counted(len(broken), 'line')} cut short or with too many cells, "
@@ -165,6 +168,19 @@ def _width(layout: Layout, delimiter: str, options: ReadOptions) -> int:
 
 def _counts_rows(sample: Sequence[Row]) -> bool:
     return len(sample) > 2 and [row[0] for row in sample] == [str(number + 1) for number in range(len(sample))]
+
+
+def _plain_numbers(body: bytes, delimiter: str, decimal: str | None, wanted: Sequence[int]) -> list[Cells] | None:
+    """The columns of a short, flawless table, which numpy reads sooner than pandas is imported."""
+    if decimal == "," or len(body) > _SHORT_BYTES or b'"' in body or not body.strip():
+        return None
+    try:
+        numbers = np.loadtxt(io.BytesIO(body), delimiter=delimiter, usecols=list(wanted), comments=None, ndmin=2)
+    except ValueError:
+        return None
+    # numpy skips empty lines, which would shift the lines' numbers, and it rounds long integers.
+    whole = len(numbers) == body.removesuffix(b"\n").count(b"\n") + 1 and not (np.abs(numbers) > 2**53).any()
+    return list(numbers.T.copy()) if whole else None
 
 
 def _parse(body: bytes, delimiter: str, decimal: str, width: int, wanted: Sequence[int]) -> list[Cells]:

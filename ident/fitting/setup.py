@@ -29,7 +29,7 @@ COARSE_CHUNKS = {"slow": 1, "discharge": 1, "flight": 1, "pulse": 2}
 FINE_CHUNKS = {"slow": 2, "discharge": 2, "flight": 8, "pulse": 8}
 # Choices between models are made on at most this many chunks, or else on one a log: what a few logs show only in
 # fine detail, many show together.
-_MOST_MEDIUM_CHUNKS = 72
+_MOST_MEDIUM_CHUNKS = 32
 _VALIDATION_FACTOR = 4  # Validation logs need no Jacobian, so their rows are cheap.
 SMOOTHING = {"smoother": 4.0, "rougher": 0.3}
 # Logs under load show no fine detail of the curve, and one that saws would trap a log's SOC in its teeth.

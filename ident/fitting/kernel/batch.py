@@ -12,7 +12,7 @@ from ident.logs.log import Floats
 from ident.threads import Result, in_threads
 
 _WORST_V = 1e4  # What an overflow counts as.
-_CHUNKS_FOR_THREADS = 64  # Fewer are done before a second thread has woken.
+_CHUNKS_FOR_THREADS = 32  # Fewer are done before a second thread has woken.
 _JACOBIAN_CHUNKS = 6  # A chunk's Jacobian takes as long as this many chunks' voltages.
 _DENSE = 0.8  # With more than this share of its columns in use, a matrix is multiplied whole.
 

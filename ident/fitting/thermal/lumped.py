@@ -98,6 +98,7 @@ class _ThermalProblem(Problem):
     def __init__(self, space: ParameterSpace, logs: Sequence[_Thinned], noise_k: float) -> None:
         self.space, self.size, self.logs, self.noise_k = space, space.size, logs, noise_k
         self.priors = priors_of(space).matrix()
+        self._latest: tuple[bytes | None, list[Linearisation]] = None, []
 
     def linearisation(self, point: Floats, log: _Thinned) -> Linearisation:
         predicted = _temperatures(self.space.decode(point), log.first_c, log.rows)
@@ -108,14 +109,19 @@ class _ThermalProblem(Problem):
 
     def residuals(self, point: Floats) -> Floats:
         parts = [
-            self._scale(log) * huber(self.linearisation(point, log).errors, HUBER_THRESHOLD * self.noise_k)[0]
-            for log in self.logs
+            self._scale(log) * huber(each.errors, HUBER_THRESHOLD * self.noise_k)[0]
+            for log, each in zip(self.logs, self._linearised(point), strict=True)
         ]
         return np.concatenate([*parts, self.priors @ (point - self.space.centre)])
 
     def jacobian(self, point: Floats) -> Floats:
-        found = [self.linearisation(point, log) for log in self.logs]
-        return np.vstack([*(each.jacobian * each.weights[:, None] for each in found), self.priors])
+        return np.vstack([*(each.jacobian * each.weights[:, None] for each in self._linearised(point)), self.priors])
+
+    def _linearised(self, point: Floats) -> list[Linearisation]:
+        """A descent asks three times about each point that it accepts."""
+        if (latest := self._latest)[0] != point.tobytes():
+            latest = self._latest = point.tobytes(), [self.linearisation(point, log) for log in self.logs]
+        return latest[1]
 
     def rmse_k(self, point: Floats, logs: Sequence[_Thinned]) -> float:
         errors_k = [np.sqrt(log.share @ self.linearisation(point, log).errors ** 2) for log in logs]

@@ -14,7 +14,7 @@ from ident.cli import compare, compile_cache, estimate, export, fit, lifecycle, 
 from ident.cli.output import note, say
 from ident.errors import IdentError
 
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
 
 app = typer.Typer(
     add_completion=False,

@@ -23,7 +23,8 @@ def outcome():
         {"data": weak.flight(3), "pack": "B", "aircraft": "X", "split": "validation"},
     ]
     campaign = {"battery": BATTERY, "defaults": {"split": "train", "ambient_c": 25}, "logs": logs}
-    return unpublished_fit(as_campaign(campaign), quick=True)[1]
+    # A quick fit runs no optimizer but Levenberg-Marquardt. To name another keeps the model in double precision.
+    return unpublished_fit(as_campaign(campaign), optimizer="nelder-mead", quick=True)[1]
 
 
 def test_the_residuals_the_cost_and_the_gradient_are_the_fits_own(outcome):

@@ -176,6 +176,14 @@ def test_a_race_finds_the_lowest_minimum_in_fewer_evaluations():
     assert sum(each.evaluations for each in raced) < sum(each.evaluations for each in plain)
 
 
+def test_a_race_ends_with_its_leaders_only_if_they_meet_the_known_minimum():
+    problem = Known(lambda b: np.array([10 * (b[1] - b[0] ** 2), 1 - b[0], 1]), [(-2, 2)] * 2, [1, 1])
+    starts = np.random.default_rng(0).random((10, 2))
+    met, beaten = (race(1e-8, to_beat)(problem, starts, 1000, 0) for to_beat in (0.98, 1.5))
+    assert min(each.cost for each in beaten) == pytest.approx(1)
+    assert sum(each.evaluations > 12 for each in met) <= 2 < sum(each.evaluations > 12 for each in beaten)
+
+
 def test_the_simplex_asks_for_the_points_that_scipys_does():
     ours, theirs, start = rat42(), rat42(), np.full(3, 0.2)
     simplex_search(ours, start)

@@ -21,6 +21,7 @@ from ident.logs.log import Floats
 # A fit absorbs the slowest part of the errors, so its residuals forget sooner than the errors do.
 _CORRELATION_MARGIN = 2.0
 _GRID = 2048
+_MOST_FOLDS = 200.0  # Of an exponential that must not overflow.
 _LEAST_LEFT = 0.1  # Of the errors' variance, that the residuals are taken to show.
 
 
@@ -86,15 +87,21 @@ def _scatter(log: Linearisation) -> Floats:
     """G' K G, for the rows G of the gradient and the correlation K of unit errors, in time linear in the rows."""
     read = log.share > 0
     gradients = (log.jacobian * log.weights[:, None] ** 2)[read]
-    fades = np.exp(
-        -np.diff(log.time_s[read])
-        / (_CORRELATION_MARGIN * correlation_time_s(log.time_s[read], log.errors[read]) + 1e-9)
-    )
-    remembered = gradients.copy()
-    for row, fade in enumerate(fades, start=1):
-        remembered[row] += fade * remembered[row - 1]
+    memory_s = _CORRELATION_MARGIN * correlation_time_s(log.time_s[read], log.errors[read]) + 1e-9
+    remembered = _faded_sums(log.time_s[read] / memory_s, gradients)
     half = gradients.T @ (remembered - gradients / 2)
     return half + half.T
+
+
+def _faded_sums(folds: Floats, rows: Floats) -> Floats:
+    """For each row a, the sum over b <= a of exp(folds[b] - folds[a]) rows[b]. `folds` never falls."""
+    sums, first = np.empty_like(rows), 0
+    while first < len(rows):
+        own = slice(first, int(np.searchsorted(folds, folds[first] + _MOST_FOLDS, "right")))
+        earlier = sums[first - 1] * np.exp(folds[first - 1] - folds[first]) if first else 0.0
+        growth = np.exp(folds[own] - folds[first])[:, None]
+        sums[own], first = (earlier + np.cumsum(rows[own] * growth, axis=0)) / growth, own.stop
+    return sums
 
 
 def _root(matrix: Floats) -> Floats:

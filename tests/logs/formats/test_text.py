@@ -2,8 +2,11 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from ident.errors import LogError
+from ident.logs.formats.text import _parse, _plain_numbers
 from ident.logs.options import ReadOptions
 from ident.logs.read import read_log, read_profile
 from tests.logs import cell
@@ -133,3 +136,15 @@ def test_a_wall_clock_gives_the_unit_of_a_mislabelled_time(saved):
     log = read_log(saved(FLIGHT.assign(time_s=MILLI.time_s, Timestamp=stamps)))
     assert_same(log, FLIGHT)
     assert said(log, "Read 'time_s' in ms")
+
+
+@given(
+    st.lists(
+        st.lists(st.sampled_from(["1", "-2.5", " 3e2", "", "nan", "x", "#4", "1_0", "9" * 18]), max_size=4), max_size=5
+    )
+)
+def test_the_short_cut_for_plain_numbers_reads_what_pandas_does_or_nothing(rows):
+    body = "\n".join(["1,2,3", *map(",".join, rows), ""]).encode()
+    if (plain := _plain_numbers(body, ",", ".", [1, 0])) is not None:
+        np.testing.assert_array_equal(plain, _parse(body, ",", ".", 3, [1, 0]))
+    assert rows or np.array_equal(plain, [[2], [1]])

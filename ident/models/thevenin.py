@@ -38,10 +38,11 @@ class Thevenin(Model):
         c    = 1/T - 1/T_ref                                        in kelvin
         z'   = -i / C_max
         i_k' = (i - i_k) exp(-E_tau c) / tau_k                      and i_D likewise, with tau_D
-        h'   = gamma |z'| (sign(i) - h)                             with gamma_c, if there is one, on charge
-        s    = z - (sum_k D_k i_k + D i_D) exp(E_D c) / C_max       the SOC at the electrodes' surface
+        h'   = gamma |z'| (sign(i) - h) - k_h h                     with gamma_c, if there is one, on charge
+        s    = z - (sum_k D_k i_k + D i_D) exp(E_D c + D_soc(z)) / C_max       the SOC at the electrodes' surface
         u_k  = R_k(s) exp((E_k + E_soc(s)) c) i_k
-        V    = OCV(s) + dOCV_dT(s) (T - T_ref) - R_0(s) exp(E_0 c) i - sum_k asinh(B_k u_k) / B_k - M(s) h
+        b_k  = B_k exp(B_soc(s))
+        V    = OCV(s) + dOCV_dT(s) (T - T_ref) - R_0(s) exp(E_0 c) i - sum_k asinh(b_k u_k) / b_k - M(s) exp(E_M c) h
 
     The inverse sinh is Butler-Volmer kinetics; without `B_k` a pair's drop is u_k itself.
     """
@@ -127,6 +128,10 @@ class Thevenin(Model):
                 name, unit, 0 * flat, low, high, spread=spread, roughness=spread, terms=(term,), knots="SOC_r"
             )
 
+        def factor(name: str, *terms: str) -> Parameter:
+            """The logarithm of a factor that follows the SOC."""
+            return Parameter(name, "1", 0 * flat, -3, 3, spread=1, roughness=0.5, terms=terms, knots="SOC_r")
+
         fast_s = max(2 * hints.step_s, 1.5) if hints.dynamic else 30.0
         return [
             Parameter("C_max", "C", hints.capacity_c),
@@ -173,6 +178,10 @@ class Thevenin(Model):
             shape("M", "V", 0, 0.2 * cells, 0.03 * cells, "hysteresis"),
             Parameter("gamma", "1", 50.0, 3.0, 2000.0, log=True, spread=1.5, terms=("hysteresis",)),
             Parameter("gamma_c", "1", 50.0, 3.0, 2000.0, log=True, spread=1.5, terms=("hysteresis",)),
+            Parameter("k_h", "1/s", 5e-4, 1e-6, 0.01, log=True, spread=2, terms=("hysteresis",)),
+            Parameter("E_M", "K", 3000.0, 0.0, 12000.0, spread=2500, terms=("hysteresis", "temperature")),
+            factor("B_soc", "kinetics"),
+            factor("D_soc", "diffusion", "temperature"),
         ]
 
     def tidy(self, values: Values) -> Values:
@@ -197,7 +206,10 @@ class Thevenin(Model):
         moved = [state[:1] - fall, relax(state[1 : len(taus) + 1], current_a, dt_s * pace / jnp.array(taus))]
         if "M" in values:
             rate = jnp.where(current_a < 0, values.get("gamma_c", values["gamma"]), values["gamma"])
-            moved.append(relax(state[-1:], jnp.sign(current_a), rate * jnp.abs(fall)))
+            driven, faded = rate * jnp.abs(fall), values.get("k_h", 0.0) * dt_s
+            moved.append(
+                relax(state[-1:], jnp.sign(current_a) * (1 - faded / (driven + faded + 1e-12)), driven + faded)
+            )
         return jnp.concatenate(moved)
 
     def voltage(self, values: Values, state: Array, current_a: Scalar, temperature_c: Scalar) -> Array:
@@ -209,9 +221,10 @@ class Thevenin(Model):
 
         if "tau_D" in values:
             lag_c = jnp.sum(jnp.array([*each_pair("D"), values["D"]]) * state[1 : count + 2])
-            surface -= lag_c * jnp.exp(values["E_D"] * cold) / values["C_max"]
+            slowness = lookup(values["SOC_r"], values["D_soc"], surface) if "D_soc" in values else 0.0
+            surface -= lag_c * jnp.exp(values["E_D"] * cold + slowness) / values["C_max"]
         # All the tables at once: few, wide operations compile and run faster than many narrow ones.
-        optional = [name for name in ("E_soc", "dOCV_dT", "M") if name in values]
+        optional = [name for name in ("E_soc", "dOCV_dT", "M", "B_soc") if name in values]
         found = lookup(
             values["SOC_r"], jnp.array([values["R_0"], *each_pair("R"), *map(values.get, optional)]), surface
         )
@@ -220,13 +233,13 @@ class Thevenin(Model):
         warmth = jnp.exp((jnp.array(each_pair("E")) + at_soc.get("E_soc", 0.0)) * cold)
         drops = found[1 : count + 1] * warmth * state[1 : count + 1]
         if "B_1" in values:
-            saturation = jnp.array(each_pair("B"))
+            saturation = jnp.array(each_pair("B")) * jnp.exp(at_soc.get("B_soc", 0.0))
             drops = jnp.arcsinh(saturation * drops) / saturation
         volts = lookup(values["SOC_ocv"], values["OCV"], surface)
         volts -= found[0] * jnp.exp(values["E_0"] * cold) * current_a + jnp.sum(drops)
         if "dOCV_dT" in values:
             volts += at_soc["dOCV_dT"] * (jnp.clip(temperature_c, *TEMPERATURE_LIMITS_C) - values["T_ref"])
-        return volts - at_soc["M"] * state[-1] if "M" in values else volts
+        return volts - at_soc["M"] * jnp.exp(values.get("E_M", 0.0) * cold) * state[-1] if "M" in values else volts
 
 
 def pairs_in(values: Values) -> list[int]:

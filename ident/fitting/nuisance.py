@@ -158,6 +158,8 @@ class NuisanceParameters:
         idle_a = [min(reading_a, _MOST_IDLE_C_RATE * self.capacity_ah) for reading_a in idle_a]
         loaded = np.array([not each.starts_near_ocv(self.capacity_ah) for each in self.logs], dtype=float)
         each_log = np.ones(len(self.logs))
+        # A slow log's resistance cannot be told from the curve, so one of its own would only hide a wrong curve.
+        under_load = np.array([each.kind != "slow" for each in self.logs])
         starts = np.array([self.start_soc[each] if each.start_soc is None else each.start_soc for each in self.logs])
         leeway = np.array([_START_LEEWAY * (each.start_soc is None and each is not self.anchor) for each in self.logs])
 
@@ -189,7 +191,7 @@ class NuisanceParameters:
             around_zero("age capacity", (not rigid) * _CAPACITY_AGEING.after(cycles_ago)),
             around_zero("age resistance", _RESISTANCE_AGEING.after(cycles_ago)),
             replace(around_zero("log capacity", (not rigid) * 0.03 * drifts), spread=capacity_spreads),
-            replace(around_zero("log resistance", 0.1 * each_log, "drift"), spread=drift.resistance * each_log),
+            replace(around_zero("log resistance", 0.1 * under_load, "drift"), spread=drift.resistance * each_log),
             of_flights("log current_gain", USUAL_DRIFT.current_gain, drift.current_gain),
             of_flights(
                 "log voltage_offset_v", *np.multiply(self.cells, [USUAL_DRIFT.offset_cell_v, drift.offset_cell_v])

@@ -25,6 +25,7 @@ from ident.models.base import TELLING_SPAN_K, Model, Parameter, Values
 # Flights are what a set must predict, so a bench test counts for less where they cover its conditions.
 BENCH_WEIGHT = 0.1
 _COVERED_DEPTH = 0.75  # Of a bench test's charge.
+_HARMLESS_MISCOUNT = 0.004  # As a share of the capacity.
 COARSE_CHUNKS = {"slow": 1, "discharge": 1, "flight": 1, "pulse": 2}
 FINE_CHUNKS = {"slow": 2, "discharge": 2, "flight": 8, "pulse": 8}
 # Choices between models are made on at most this many chunks, or else on one a log: what a few logs show only in
@@ -74,7 +75,10 @@ class FitSetup:
         if "C_max" in bounds:
             limits = (bounds["C_max"][0] / hints.capacity_c, bounds["C_max"][1] / hints.capacity_c)
         supporting = frozenset(each for each in logs if _is_covered_by_flights(each, self.train))
-        self.weights = {each: each.weight * (BENCH_WEIGHT if each in supporting else 1) for each in logs}
+        self.weights = {
+            each: each.weight * (BENCH_WEIGHT if each in supporting else 1) * _counted_well(each, hints.capacity_c)
+            for each in logs
+        }
         self.nuisance = NuisanceParameters(
             self.train,
             self.initial_guess.start_soc,
@@ -216,6 +220,18 @@ class FitSetup:
 def stiffness_for(logs: Sequence[SampledLog]) -> float:
     """How many times a few logs these are, up to a limit."""
     return float(np.clip(sum(log.weight for log in logs) / _FEW_LOGS, 1, _STIFFEST))
+
+
+def _counted_well(log: CampaignLog, capacity_c: float) -> float:
+    """Below 1 if the rows are so far apart that the charge is in doubt, since a step falls anywhere between two.
+
+    A fit that trusted such logs in full would bend its tables to each one's miscount.
+    """
+    step_s = log.log.step_s
+    # A cycler writes rows at each step, which shows as a short interval beside it.
+    doubt_s = np.minimum.reduce([step_s[:-2], step_s[1:-1], step_s[2:]])
+    variance = np.sum((np.diff(log.log.current_a[:-1]) * doubt_s) ** 2) / 12
+    return float(1 / max(variance / (_HARMLESS_MISCOUNT * capacity_c) ** 2, 1))
 
 
 def _is_covered_by_flights(log: CampaignLog, train: Sequence[CampaignLog]) -> bool:

@@ -81,6 +81,7 @@ class Hints:
         dynamic: Whether any log has pulses or a flight's load.
         charges: Whether any log holds some charging.
         lasting_s: How long the longest flight among the coldest logs lasts, in s.
+        load_steps: How often the current swings by a fifth of its peak, in the log where it does so most.
     """
 
     cells: int = 1
@@ -94,6 +95,7 @@ class Hints:
     dynamic: bool = True
     charges: bool = False
     lasting_s: float = 0.0
+    load_steps: int = 0
 
     def ocv_at(self, soc: Any) -> Any:
         """Read the rough open-circuit curve.

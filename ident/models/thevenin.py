@@ -26,6 +26,7 @@ _SLOWEST_S = 600.0
 _LEAST_RISE = 0.4  # Of the rough curve's. On a flat step, the SOC of a resting voltage would be ambiguous.
 _OHMIC_ROUGHNESS = 0.15  # The series resistance hardly follows SOC, and never saturates: it must not explain the knee.
 _KNEE_SOC = 0.25  # Below this the anode shapes the curve, and follows temperature far more than above.
+_TELLING_STEPS = 30  # With fewer, a log shows one load at each SOC, and cannot tell kinetics from resistance there.
 _PAIR_TERMS = {1: (), 2: ("pair_2",), 3: ("pair_2", "pair_3")}
 
 
@@ -53,7 +54,8 @@ class Thevenin(Model):
     def terms(self, hints: Hints) -> dict[str, bool]:
         if not hints.dynamic:
             return {}
-        offered = {"kinetics": True, "diffusion": True} | ({"hysteresis": True} if hints.charges else {})
+        offered = {"kinetics_soc": True} if hints.load_steps >= _TELLING_STEPS else {}
+        offered |= {"kinetics": True, "diffusion": True} | ({"hysteresis": True} if hints.charges else {})
         offered |= {"temperature": True} if hints.spans_temperatures else {}
         return offered | {"pair_3": True, "pair_2": True}
 
@@ -180,7 +182,7 @@ class Thevenin(Model):
             Parameter("gamma_c", "1", 50.0, 3.0, 2000.0, log=True, spread=1.5, terms=("hysteresis",)),
             Parameter("k_h", "1/s", 5e-4, 1e-6, 0.01, log=True, spread=2, terms=("hysteresis",)),
             Parameter("E_M", "K", 3000.0, 0.0, 12000.0, spread=2500, terms=("hysteresis", "temperature")),
-            factor("B_soc", "kinetics"),
+            factor("B_soc", "kinetics", "kinetics_soc"),
             factor("D_soc", "diffusion", "temperature"),
         ]
 

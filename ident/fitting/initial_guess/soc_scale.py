@@ -14,6 +14,7 @@ from ident.fitting.data import CampaignLog
 from ident.fitting.initial_guess.chemistry import IRON_PHOSPHATE, LITHIUM_ION, TYPICAL_SOC, Family, family_of
 from ident.fitting.initial_guess.rough_curves import RoughCurve, reaches_knee, rough_curve, rough_resistance
 from ident.logs.log import Floats
+from ident.logs.resample import Blocks
 from ident.models.base import TELLING_SPAN_K, Hints
 from ident.verdict.sets import ABOVE_RATING
 
@@ -22,6 +23,7 @@ _PAST_KNEE = 1.15  # Once its curve has turned down, a pack holds at most this m
 _VOLTS_NEAR_FULL = 1.2  # A lithium-ion cell's slope, for a unit of SOC.
 _TELLING_DEPTH = 0.3  # The voltage of a discharge over less SOC than this says little about the capacity.
 _GUESSED_START_SHARE = 0.1  # What a start that was read from a typical curve adds to the capacity's margin.
+_STEP_SPAN_S, _STEP_SHARE = 5.0, 0.2
 _TELLING_CHARGE = 0.02  # Of the discharge: enough charging to show hysteresis.
 # Per cell. Starts this close come from one charger's setting, and this far apart from two.
 _SAME_CHARGE_V, _CLEARLY_LOWER_V = 0.02, 0.05
@@ -90,6 +92,7 @@ def initial_guess(logs: Sequence[CampaignLog], battery: Battery) -> InitialGuess
         dynamic=bool(dynamic),
         lasting_s=max((float(each.log.time_s[-1]) for each in coldest if each.kind == "flight"), default=0.0),
         charges=any(_charged_share(each) > _TELLING_CHARGE for each in logs),
+        load_steps=max(map(_load_steps, dynamic), default=0),
     )
     rested = [each for each in logs if each.starts_near_ocv(battery.rated_capacity_ah)]
     anchor = max([reference, *rested], key=lambda each: rough[each].start_v) if start == 1 else reference
@@ -162,6 +165,13 @@ def _smoothed(soc: Floats, cell_v: Floats) -> Floats:
 def _typical_step_s(each: CampaignLog) -> float:
     step_s = each.log.step_s
     return max(float(np.percentile(step_s[step_s > 0], 25)), 0.5)
+
+
+def _load_steps(source: CampaignLog) -> int:
+    """From one span of some seconds to the next, so that noise and ripple do not count."""
+    log = source.log
+    mean_a = Blocks(np.flatnonzero(np.diff(log.time_s // _STEP_SPAN_S, prepend=-1)), log.step_s).mean(log.current_a)
+    return int(np.sum(np.abs(np.diff(mean_a)) > _STEP_SHARE * np.abs(mean_a).max()))
 
 
 def _charged_share(each: CampaignLog) -> float:

@@ -16,7 +16,7 @@ FADE_PER_CYCLE, RESISTANCE_PER_FADE = 0.002, 2.5  # What a hard-worked pack usua
 _LEAST_WEAR = 0.01
 # For a unit of wear: lost lithium shifts parts of the curve along the SOC, and lost material bends it, in V a cell.
 _CURVE_SHIFT, _CURVE_BEND_V = 0.5, 0.3
-_TABLE_CHANGE = 12.0  # In e-folds of each resistance and time constant, for a unit of wear.
+_TABLE_CHANGE = 20.0  # In e-folds of each resistance and time constant, for a unit of wear.
 _CURVE_LENGTH, _TABLE_LENGTH = 0.12, 0.2  # The correlation lengths in SOC.
 _FULL_TAPER = 0.1  # The charger sets the full voltage, so the curve changes less and less this near to it.
 _NEGLIGIBLE = 0.03  # Of a process's largest component.

@@ -30,7 +30,7 @@ def pulled(fitted: ParameterSet, estimator: Filter, vector: Floats) -> list[str]
     return [
         f"The log pulls the {name} of {fitted.label} {'up' if change > 0 else 'down'}, further than the "
         f"filter allows for, so the band is too narrow. Refit the pack, or track the {name}."
-        for name, change, spread in zip(plant.factors, vector[plant.factor_rows], estimator.tuning.spread, strict=True)
+        for name, change, spread in zip(plant.factors, vector[plant.factor_rows], estimator.tuning.spread, strict=False)
         if name not in plant.tracked and abs(change) > MISFIT * spread
     ]
 

@@ -16,7 +16,7 @@ from ident.estimate.plant import CAPACITY, RESISTANCE, SHIFT_SOC, START_SOC_LIMI
 from ident.estimate.ukf import Unscented
 from ident.logs.log import Log
 from ident.models import simulation, thermal
-from ident.models.base import Model, Values, as_arrays, knot_names
+from ident.models.base import PRELOAD_S, ROOM_C, Model, Values, as_arrays, knot_names
 from ident.models.compiling import jit
 from ident.parameters import ParameterSet, Spread
 
@@ -196,6 +196,13 @@ def _open_loop_v(fitted: ParameterSet, settings: FilterSettings) -> float:
     return settings.voltage_noise_v or float(usual_v if stated_v is None else max(stated_v, least_v))
 
 
+def _settled_ohm(fitted: ParameterSet, model: Model) -> float:
+    """The pack's resistance at half charge, once a current of 1 C has settled."""
+    half, current_a = np.array([0.5]), fitted.capacity_ah
+    loaded_v = simulation.step_response(model, fitted.values, half, ROOM_C, current_a, PRELOAD_S)
+    return abs(float((simulation.ocv_curve(model, fitted.values, half) - loaded_v)[0])) / current_a
+
+
 def _cells(fitted: ParameterSet) -> int:
     return fitted.battery.cells_in_series if fitted.battery else 1
 
@@ -204,7 +211,7 @@ def _tuning(fitted: ParameterSet, plant: Plant, settings: FilterSettings) -> Tun
     """Split the set's open-loop error among its causes, so that the filter can take out those that last a flight.
 
     If the slow error σ_v is the share q of the open-loop error, then σ_f = q σ_v, and τ is the set's over q. A bias
-    larger than σ_w is mostly a sensor's offset, so then τ is at least the set's times (σ_v / σ_w)².
+    larger than σ_w is mostly a sensor's offset, so then τ is at least the set's times (σ_v / σ_w)², and σ_f at most σ_w.
     """
     noise, cells, open_loop_v = fitted.noise, _cells(fitted), _open_loop_v(fitted, settings)
     usual_a = _CURRENT_NOISE_C_RATE * fitted.capacity_ah
@@ -222,10 +229,10 @@ def _tuning(fitted: ParameterSet, plant: Plant, settings: FilterSettings) -> Tun
     levels = (
         np.clip(fitted.spread.capacity if fitted.spread else 0.0, SHIFT_SOC, _WIDEST_SHIFT_SOC),
         slow_v,
-        slow_v * share,
+        slow_v * min(share, wanders),
         correlation_s / min(share, wanders**2),
         current_a,
-        *factor_priors(plant, spread),
+        *factor_priors(plant, spread, _settled_ohm(fitted, plant.model)),
         span_v,
     )
     return Tuning(*(np.asarray(level, dtype=float) for level in levels))

@@ -114,7 +114,7 @@ def _time_to_limit(
         since = Sample(time_s, amps, jnp.nan, temperature_c)
         kept = error_decay(tuning, since)
         errors = kept * start.vector[-2:] + jnp.sqrt(1 - kept**2) * start.new_errors * tuning.errors
-        vector = jnp.concatenate([state, start.vector[plant.factor_rows], errors])
+        vector = jnp.concatenate([state, start.vector[plant.lasting_rows], errors])
         return jnp.array([state[0], plant.voltage(fitted, tuning, vector, since) - gust_v]) - floors
 
     def fly(carry: Any) -> Any:

@@ -4,7 +4,7 @@ The pack is simulated forward until a limit. The default method runs sigma point
 median time t_0, and one to each side for every independent cause of error.
 
     the load         both ends of a uniform spread, which are the unscented points for κ = 2, or else of its 95 % range
-    the filter       ±1.96 L_j, for the columns of the covariance's Cholesky factor that belong to the SOC, θ, δ and b
+    the filter       ±1.96 L_j, for the columns of the covariance's Cholesky factor that belong to the SOC, θ, r, δ and b
     what is to come  ±1.96 standard deviations of the new shift, the new bias, and the gust that meets the cut-off
 
 The time is far from linear in these near the knee, so each side is summed by itself. With y = ln(t + 30 s),
@@ -198,7 +198,7 @@ def times_left_s(
 
 
 def _roots(estimator: Filter, covariance: Floats) -> Floats:
-    """The columns of Cholesky's factor for the SOC, θ, δ and b. The model's other states only follow those."""
+    """The columns of Cholesky's factor for the SOC, θ, r, δ and b. The model's other states follow those."""
     causes = np.append(0, np.arange(estimator.plant.factor_rows.start, 0))
     own = covariance[:, causes][:, :, causes] * (1 + 1e-9 * np.eye(len(causes))) + _JITTER * np.eye(len(causes))
     return np.linalg.solve(np.linalg.cholesky(own), covariance[:, causes]).swapaxes(1, 2)

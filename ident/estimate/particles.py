@@ -77,8 +77,8 @@ class Particles:
     count: int = 500
 
     def draws(self, seed: int) -> np.ndarray:
-        """The pool: a column for SOC, one for each factor, one for the shift, and one to spare."""
-        pool = np.random.default_rng(seed).standard_normal((_POOL + self.count, len(self.plant.factors) + 3))
+        """The pool: a column for SOC, one for each factor, one each for r and the shift, and one to spare."""
+        pool = np.random.default_rng(seed).standard_normal((_POOL + self.count, len(self.plant.factors) + 4))
         return pool - pool.mean(axis=0)
 
     def start(self, values: Values, tuning: Tuning, draws: Array, soc: Array, spread: Array, row: Sample) -> Cloud:
@@ -91,7 +91,7 @@ class Particles:
             jnp.append(tuning.spread, tuning.shift) * normal[:, 1:-1]
         )
         weights = jax.nn.softmax(-0.5 * ((socs - soc) / spread) ** 2)
-        sensitivities = jnp.eye(vectors.shape[1])[self.plant.factor_rows][self._tracked]
+        sensitivities = jnp.eye(vectors.shape[1])[self.plant.lasting_rows][self._tracked]
         place = jnp.array(self.count, int)
         return Cloud(vectors, weights, tuning.voltage_v**2, jnp.ones(self.count), sensitivities, place, jnp.zeros(()))
 
@@ -121,7 +121,7 @@ class Particles:
 
     @property
     def _tracked(self) -> np.ndarray:
-        return np.isin(self.plant.factors, self.plant.tracked)
+        return np.append(np.isin(self.plant.factors, self.plant.tracked), False)
 
     def _moved(self, values: Values, tuning: Tuning, cloud: Cloud, row: Sample, normal: Array) -> Cloud:
         plant, rows = self.plant, slice(self.plant.factor_rows.start, -1)

@@ -1,23 +1,25 @@
 """A model as the filters see it: the augmented state, which holds its uncertain parameters and its own error too.
 
-    x = [s, θ, δ, b]
+    x = [s, θ, r, δ, b]
 
 s is the model's state, which begins with the SOC. θ is the logarithm of a factor on each of `Plant.factors`, so the
-parameters are p(θ). δ and b are the model's slow errors: a shift along the SOC, and a bias in V. Over a time dt under
-the current i,
+parameters are p(θ). r is a further resistance at take-off in ohm, from a pack that is colder or warmer than its air.
+δ and b are the model's slow errors: a shift along the SOC, and a bias in V. Over a time dt under the current i,
 
     s ← step(p(θ), s, i, T, dt)    variance added to the SOC:  (σ_i / C_max)² CURRENT_ERROR_S dt
     θ ← θ                          variance added:             walk² |i| dt / C_max
+    r ← r
     δ ← ρ δ                        variance added:             σ_δ² (1 - ρ²)
     b ← ρ b                        variance added:             σ_v² (1 - ρ²)
 
 θ is a random walk in the charge moved. δ and b are first-order Gauss-Markov processes, with ρ = exp(-dt / τ) for the
 correlation time τ. σ_i is the noise level of the current, and σ_f that of the fast error. A reading is
 
-    y = voltage(p(θ), s with SOC + δ, i, T) + b + noise of variance σ_f² / w,    w = min(dt / FAST_ERROR_S, 1)
+    y = voltage(p(θ), s with SOC + δ, i, T) - r i exp(-(1 - SOC) / WARMING_SOC) + b + noise of variance σ_f² / w
+    w = min(dt / FAST_ERROR_S, 1)
 
 Without the bias, ten readings a second would pass for ten independent proofs. Without the shift, so would any reading
-at the knee, where the curve is steep and least certain.
+at the knee, where the curve is steep and least certain. Without r, a pack that warms would pass for a larger one.
 
 A model errs most under a hard load near empty, so the levels follow the current and the sag OCV - V that it causes:
 
@@ -37,6 +39,7 @@ from ident.models.base import SOC_LIMITS, Model, Scalar, Values
 from ident.parameters import Spread
 
 CAPACITY, RESISTANCE = "capacity", "resistance"
+WARMING_SOC = 0.2  # How warm a pack took off matters e times less for each such share of its charge.
 FAST_ERROR_S = 10.0  # How long the rest of the error lasts. Readings closer than this share their weight.
 CURRENT_ERROR_S = 300.0  # How long an error of the current sensor is taken to last.
 SHIFT_SOC = 0.003  # The least standard deviation of the shift.
@@ -52,12 +55,13 @@ _TRUSTED_SOC = (0.0, SOC_LIMITS[1])  # Beyond these the model's voltage is conti
 # A slow discharge does not refit the resistance, so that may be a whole life out of date.
 _UNTRACKED_PRIORS = {CAPACITY: (0.015, 0.005), RESISTANCE: (0.15, 0.05)}
 _TRACKED_PRIORS = {CAPACITY: (0.1, 0.005), RESISTANCE: (0.3, 0.1)}  # Wider, so that the readings can move them.
-_WIDEST_PRIORS = (0.15, 0.4)  # Of the capacity and the resistance. Sigma points further out are no pack at all.
+# Of the capacity and the resistance. A wider spread comes from a batch's failing packs, and sigma points so far out
+# would meet the knee long before the pack does.
+_WIDEST_PRIORS = (0.07, 0.4)
 # The capacity that the plateau shows is not quite that of the knee, so it may drift by its spread, up to this.
 _WIDEST_CAPACITY_WALK = 0.03
-_RESISTANCE_DRIFT = (
-    3.0  # In spreads over a discharge. What sets flights apart is mostly a warmth that changes in flight.
-)
+# What sets flights apart is mostly how warm they began. At take-off that is this many times their mean difference.
+_TAKE_OFF_SPREADS = 3.0
 _OTHER_PRIOR = (0.1, 0.02)  # For any other tracked parameter.
 
 
@@ -69,7 +73,7 @@ class Tuning(NamedTuple):
     fast_v: Any  # σ_f
     correlation_s: Any  # τ
     current_a: Any  # σ_i
-    spread: Any  # The standard deviation of each θ at the start.
+    spread: Any  # The standard deviation of each θ at the start, and last of r.
     walk: Any  # That of its drift over one whole discharge.
     span_v: Any  # From empty to full.
 
@@ -101,7 +105,12 @@ class Plant:
 
     @property
     def factor_rows(self) -> slice:
-        return slice(-2 - len(self.factors), -2)
+        return slice(-3 - len(self.factors), -3)
+
+    @property
+    def lasting_rows(self) -> slice:
+        """θ and r, which no step moves."""
+        return slice(self.factor_rows.start, -2)
 
     def state(self, vector: Array) -> Array:
         """The model's own part of a vector."""
@@ -117,14 +126,14 @@ class Plant:
         """The vector of a pack that has rested (`loaded` 0) or has long carried the sample's current (1)."""
         rested = self.model.start(values, soc)
         settled = self.model.preloaded(values, soc, sample.current_a, sample.temperature_c)
-        return jnp.concatenate([rested + loaded * (settled - rested), jnp.zeros(len(self.factors) + 2)])
+        return jnp.concatenate([rested + loaded * (settled - rested), jnp.zeros(len(self.factors) + 3)])
 
     def step(self, values: Values, tuning: Tuning, vector: Array, sample: Sample) -> Array:
         """The vector after a sample's current."""
         state = self.model.step(
             self.adapted(values, vector), self.state(vector), sample.current_a, sample.temperature_c, sample.dt_s
         )
-        return jnp.concatenate([state, vector[self.factor_rows], vector[-2:] * error_decay(tuning, sample)])
+        return jnp.concatenate([state, vector[self.lasting_rows], vector[-2:] * error_decay(tuning, sample)])
 
     def voltage(self, values: Values, tuning: Tuning, vector: Array, sample: Sample) -> Array:
         """The reading to expect. Past empty and full it goes on sloping, which leads a stray estimate back."""
@@ -132,7 +141,8 @@ class Plant:
         soc = jnp.clip(shifted, *_TRUSTED_SOC)
         state = jnp.concatenate([soc[None], self.state(vector)[1:]])
         inside_v = self.model.voltage(self.adapted(values, vector), state, sample.current_a, sample.temperature_c)
-        return inside_v + tuning.span_v * (shifted - soc) + vector[-1]
+        take_off_v = vector[-3] * sample.current_a * jnp.exp(jnp.minimum(vector[0] - 1, 0) / WARMING_SOC)
+        return inside_v + tuning.span_v * (shifted - soc) - take_off_v + vector[-1]
 
     def under_load(self, values: Values, tuning: Tuning, vector: Array, sample: Sample) -> Tuning:
         """The errors' levels at this state and current."""
@@ -151,7 +161,7 @@ class Plant:
         soc = (tuning.current_a / values["C_max"]) ** 2 * CURRENT_ERROR_S * sample.dt_s
         factors = tuning.walk**2 * jnp.abs(sample.current_a) * sample.dt_s / values["C_max"]
         errors = tuning.errors**2 * (1 - error_decay(tuning, sample) ** 2)
-        return jnp.concatenate([soc[None], jnp.zeros(size - len(self.factors) - 3), factors, errors])
+        return jnp.concatenate([soc[None], jnp.zeros(size - len(self.factors) - 4), factors, errors])
 
 
 def error_decay(tuning: Tuning, sample: Sample) -> Array:
@@ -164,11 +174,11 @@ def reading_weight(sample: Sample) -> Array:
     return jnp.where(sample.voltage_v > 0, jnp.minimum(sample.dt_s / FAST_ERROR_S, 1.0), 0.0)
 
 
-def factor_priors(plant: Plant, seen: Spread) -> tuple[np.ndarray, np.ndarray]:
-    """Each factor's prior: its standard deviation at the start, at least what the fit has seen, and its walk."""
+def factor_priors(plant: Plant, seen: Spread, resistance_ohm: float) -> tuple[np.ndarray, np.ndarray]:
+    """The priors of θ and r: the standard deviation at the start, at least what the fit has seen, and the walk."""
     tracked = {name: _TRACKED_PRIORS.get(name, _OTHER_PRIOR) for name in plant.tracked}
     spread, walk = np.array([(_UNTRACKED_PRIORS | tracked)[name] for name in plant.factors]).T
     spread[:2] = np.maximum(spread[:2], np.minimum([seen.capacity, seen.resistance], _WIDEST_PRIORS))
     walk[0] = np.clip(seen.capacity, walk[0], _WIDEST_CAPACITY_WALK)
-    walk[1] = np.clip(_RESISTANCE_DRIFT * seen.resistance, walk[1], _WIDEST_PRIORS[1])
-    return spread, walk
+    take_off_ohm = _TAKE_OFF_SPREADS * min(seen.resistance, _WIDEST_PRIORS[1]) * resistance_ohm
+    return np.append(spread, take_off_ohm), np.append(walk, 0)

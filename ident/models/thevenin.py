@@ -180,7 +180,7 @@ class Thevenin(Model):
             shape("M", "V", 0, 0.2 * cells, 0.03 * cells, "hysteresis"),
             Parameter("gamma", "1", 50.0, 3.0, 2000.0, log=True, spread=1.5, terms=("hysteresis",)),
             Parameter("gamma_c", "1", 50.0, 3.0, 2000.0, log=True, spread=1.5, terms=("hysteresis",)),
-            Parameter("k_h", "1/s", 5e-4, 1e-6, 0.01, log=True, spread=2, terms=("hysteresis",)),
+            Parameter("k_h", "1/s", 5e-4, 1e-6, 0.01, True, spread=2, terms=("hysteresis",), requires=("M",)),
             Parameter("E_M", "K", 3000.0, 0.0, 12000.0, spread=2500, terms=("hysteresis", "temperature")),
             factor("B_soc", "kinetics", "kinetics_soc"),
             factor("D_soc", "diffusion", "temperature"),

@@ -41,14 +41,16 @@ class Thevenin:
             self.x_d = relax(self.x_d, i, dt * pace / v["tau_D"])
         if "M" in v:
             gamma = v.get("gamma_c", v["gamma"]) if i < 0 else v["gamma"]
-            self.hyst = relax(self.hyst, (i > 0) - (i < 0), gamma * abs(fall))
+            driven = gamma * abs(fall)
+            if both := driven + v.get("k_h", 0) * dt:
+                self.hyst = relax(self.hyst, ((i > 0) - (i < 0)) * driven / both, both)
 
     def voltage(self, i, celsius):
         v, z, cold = self.v, self.soc, self.cold(celsius)
         if "tau_D" in v:
             z -= (
                 (v["D"] * self.x_d + sum(v[f"D_{k}"] * x for k, x in self.x.items()))
-                * exp(v["E_D"] * cold)
+                * exp(v["E_D"] * cold + (lookup(v["SOC_r"], v["D_soc"], z) if "D_soc" in v else 0))
                 / v["C_max"]
             )
 
@@ -58,8 +60,9 @@ class Thevenin:
         volts = lookup(v["SOC_ocv"], v["OCV"], z) + at("dOCV_dT") * (clip(celsius, -40, 80) - v["T_ref"])
         for k, x in self.x.items():
             drop = at(f"R_{k}") * exp((v[f"E_{k}"] + at("E_soc")) * cold) * x
-            volts -= asinh(v[f"B_{k}"] * drop) / v[f"B_{k}"] if f"B_{k}" in v else drop
-        return volts - at("M") * self.hyst - at("R_0") * exp(v["E_0"] * cold) * i
+            b = v.get(f"B_{k}", 0) * exp(at("B_soc"))
+            volts -= asinh(b * drop) / b if b else drop
+        return volts - at("M") * exp(v.get("E_M", 0) * cold) * self.hyst - at("R_0") * exp(v["E_0"] * cold) * i
 
 
 class Circuit:

@@ -6,8 +6,9 @@
 #include "ident_model.h"
 #include "ident_types.h"
 
-/* The filter's vector is the model's states and then these: the logarithms of the factors, and the slow errors. */
-enum { IDENT_CAPACITY, IDENT_RESISTANCE, IDENT_SHIFT, IDENT_BIAS, IDENT_EXTRAS };
+/* The filter's vector is the model's states and then these: the logarithms of the factors, the further resistance at
+ * take-off, and the slow errors. */
+enum { IDENT_CAPACITY, IDENT_RESISTANCE, IDENT_TAKE_OFF, IDENT_SHIFT, IDENT_BIAS, IDENT_EXTRAS };
 enum {
     IDENT_MOST_SIZE = IDENT_MOST_STATES + IDENT_EXTRAS,
     IDENT_FACTORS = 2,
@@ -48,6 +49,7 @@ typedef struct {
     float correlation_s, current_a, open_loop_v;
     float spread[IDENT_FACTORS]; /* Each factor's standard deviation at the start. */
     float walk[IDENT_FACTORS];   /* That of its drift over one whole discharge. */
+    float take_off_ohm;          /* The standard deviation of the further resistance at take-off. */
     float span_v, nominal_v;     /* From empty to full, and at half charge. */
 } ident_plant;
 
@@ -122,7 +124,7 @@ typedef struct {
 /* One sigma point on its way to a limit. */
 typedef struct {
     ident_model model;
-    float x[IDENT_MOST_STATES], shift, bias_v;
+    float x[IDENT_MOST_STATES], take_off_ohm, shift, bias_v;
     float load_side, new_shift, new_bias_v, gust;
     float time_s, temperature_c, current_a;
     int steps, leg;

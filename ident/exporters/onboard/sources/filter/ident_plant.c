@@ -19,6 +19,10 @@ float ident_plant_voltage(const ident_plant *plant, ident_model *model, const fl
     return ident_model_voltage(model, inside, current_a) + (plant->span_v * (shifted - inside[0]) + bias_v);
 }
 
+float ident_plant_take_off_v(float ohm, float soc, float current_a) {
+    return ohm * current_a * ident_exp(ident_min(soc - 1.0f, 0.0f) / IDENT_WARMING_SOC);
+}
+
 ident_errors ident_plant_errors(const ident_plant *plant, ident_model *model, const float *x, float current_a) {
     const float soc = ident_clip(x[0], IDENT_TRUSTED_SOC_LOW, IDENT_TRUSTED_SOC_HIGH);
     const float loaded_v = ident_plant_voltage(plant, model, x, soc - x[0], 0.0f, current_a);
@@ -40,6 +44,7 @@ void ident_plant_process_variance(const ident_plant *plant, ident_errors errors,
     for (int k = 0; k < IDENT_FACTORS; k++) {
         extras[k] = ident_square(plant->walk[k]) * fabsf(current_a) * dt_s / capacity_c;
     }
+    extras[IDENT_TAKE_OFF] = 0.0f;
     extras[IDENT_SHIFT] = ident_square(errors.shift) * renewed;
     extras[IDENT_BIAS] = ident_square(errors.bias_v) * renewed;
 }

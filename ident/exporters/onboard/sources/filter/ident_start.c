@@ -62,7 +62,7 @@ void ident_ukf_start(ident_belief *belief, const ident_plant *plant, float soc, 
         }
     }
     const float own[IDENT_EXTRAS] = {plant->spread[IDENT_CAPACITY], plant->spread[IDENT_RESISTANCE],
-                                     plant->errors.shift, plant->errors.bias_v};
+                                     plant->take_off_ohm, plant->errors.shift, plant->errors.bias_v};
     for (int k = 0; k < IDENT_EXTRAS; k++) {
         belief->covariance[plant->states + k][plant->states + k] = ident_square(own[k]);
     }

@@ -6,6 +6,18 @@ static float or_else(float stated, float usual) {
     return isnan(stated) ? usual : stated;
 }
 
+/* The pack's resistance at half charge, once a current of 1 C has settled. */
+static float settled_ohm(const ident_plant *plant) {
+    const float rested[IDENT_MOST_STATES] = {0.5f}, current_a = plant->values->C_max / IDENT_HOUR_S;
+    float loaded[IDENT_MOST_STATES] = {0.0f};
+    ident_model model;
+    ident_model_init(&model, plant->values, IDENT_ROOM_C);
+    ident_model_set_interval(&model, IDENT_PRELOAD_S);
+    ident_model_change(&model, rested, current_a, loaded);
+    loaded[0] = rested[0];
+    return fabsf(plant->nominal_v - ident_model_voltage(&model, loaded, current_a)) / current_a;
+}
+
 /* Each factor's standard deviation at the start, which is at least what the fit has seen, and its walk. */
 static void set_priors(ident_plant *plant, const ident_settings *settings, float capacity, float resistance) {
     const bool of_capacity = settings->track_capacity, of_resistance = settings->track_resistance;
@@ -18,9 +30,8 @@ static void set_priors(ident_plant *plant, const ident_settings *settings, float
     plant->walk[IDENT_CAPACITY] =
         ident_clip(capacity, of_capacity ? IDENT_TRACKED_CAPACITY_WALK : IDENT_UNTRACKED_CAPACITY_WALK,
                    IDENT_WIDEST_CAPACITY_WALK);
-    plant->walk[IDENT_RESISTANCE] = ident_clip(
-        IDENT_RESISTANCE_DRIFT * resistance,
-        of_resistance ? IDENT_TRACKED_RESISTANCE_WALK : IDENT_UNTRACKED_RESISTANCE_WALK, IDENT_WIDEST_RESISTANCE);
+    plant->walk[IDENT_RESISTANCE] = of_resistance ? IDENT_TRACKED_RESISTANCE_WALK : IDENT_UNTRACKED_RESISTANCE_WALK;
+    plant->take_off_ohm = IDENT_TAKE_OFF_SPREADS * ident_min(resistance, IDENT_WIDEST_RESISTANCE) * settled_ohm(plant);
 }
 
 /* Split the open-loop error among its causes, so that the filter can take out those that last a flight. */
@@ -38,7 +49,7 @@ static void set_errors(ident_plant *plant, const ident_set *set, const ident_set
     const float wanders = isnan(set->spread.voltage_v) ? 1.0f : cells * IDENT_MOST_WANDER_CELL_V / slow_v;
     const float shift = ident_clip(or_else(set->spread.capacity, 0.0f), IDENT_SHIFT_SOC, IDENT_WIDEST_SHIFT_SOC);
     plant->open_loop_v = open_loop_v;
-    plant->errors = (ident_errors){.shift = shift, .bias_v = slow_v, .fast_v = slow_v * share};
+    plant->errors = (ident_errors){.shift = shift, .bias_v = slow_v, .fast_v = slow_v * ident_min(share, wanders)};
     plant->correlation_s =
         ident_max(stated_s > 0.0f ? stated_s : IDENT_USUAL_CORRELATION_S, IDENT_LEAST_CORRELATION_S) /
         ident_min(share, wanders * wanders);

@@ -56,7 +56,7 @@ static void change_of(const ident_plant *plant, ident_model *model, const float 
     const int extras = plant->states;
     ident_plant_adapt(plant, model, vector);
     ident_model_change(model, vector, current_a, change);
-    change[extras + IDENT_CAPACITY] = change[extras + IDENT_RESISTANCE] = 0.0f;
+    change[extras + IDENT_CAPACITY] = change[extras + IDENT_RESISTANCE] = change[extras + IDENT_TAKE_OFF] = 0.0f;
     change[extras + IDENT_SHIFT] = -faded * vector[extras + IDENT_SHIFT];
     change[extras + IDENT_BIAS] = -faded * vector[extras + IDENT_BIAS];
 }
@@ -64,7 +64,8 @@ static void change_of(const ident_plant *plant, ident_model *model, const float 
 static float reading_of(const ident_plant *plant, ident_model *model, const float *vector, float current_a) {
     const float *extras = &vector[plant->states];
     ident_plant_adapt(plant, model, vector);
-    return ident_plant_voltage(plant, model, vector, extras[IDENT_SHIFT], extras[IDENT_BIAS], current_a);
+    const float bias_v = extras[IDENT_BIAS] - ident_plant_take_off_v(extras[IDENT_TAKE_OFF], vector[0], current_a);
+    return ident_plant_voltage(plant, model, vector, extras[IDENT_SHIFT], bias_v, current_a);
 }
 
 /* Add weight v v' to the covariance's lower triangle. */

@@ -35,6 +35,7 @@ void ident_flight_begin(ident_flight *flight, const ident_pack *pack, int cause,
         vector[row] = from->mean[row] + sigmas * away;
     }
     *flight = (ident_flight){
+        .take_off_ohm = vector[plant->states + IDENT_TAKE_OFF],
         .shift = vector[plant->states + IDENT_SHIFT],
         .bias_v = vector[plant->states + IDENT_BIAS],
         .load_side = cause == IDENT_CAUSE_LOAD ? side : 0.0f,
@@ -83,7 +84,8 @@ static float reading_at(ident_flight *flight, const ident_plant *plant, const fl
     const float faded = ident_settled(time_s / plant->correlation_s), grown = sqrtf(faded * (2.0f - faded));
     const float shift = (1.0f - faded) * flight->shift + grown * flight->new_shift;
     const float bias_v = (1.0f - faded) * flight->bias_v + grown * flight->new_bias_v;
-    return ident_plant_voltage(plant, &flight->model, x, shift, bias_v, flight->current_a);
+    const float take_off_v = ident_plant_take_off_v(flight->take_off_ohm, x[0], flight->current_a);
+    return ident_plant_voltage(plant, &flight->model, x, shift, bias_v - take_off_v, flight->current_a);
 }
 
 /* The share of a step that passes before a margin is used up. A NaN leaves none. */

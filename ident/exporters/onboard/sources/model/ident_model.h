@@ -19,7 +19,7 @@ typedef struct {
     float dt_s;
     float settled[IDENT_MOST_STATES]; /* For each state that is a lag, its share of the way to its target in dt_s. */
     /* The temperature's effects, which only the Thevenin model has. */
-    float warmth_k, cold, pace, diffusion, arrhenius[IDENT_MOST_PAIRS + 1];
+    float warmth_k, cold, pace, diffusion, hysteresis, arrhenius[IDENT_MOST_PAIRS + 1];
     int near_ocv, near_r, near_rev; /* The row at which each set of knots was last read. */
 } ident_model;
 

@@ -29,6 +29,7 @@ void ident_thevenin_set_temperature(ident_model *model, float temperature_c) {
     model->cold = -model->warmth_k / ((reference_k + model->warmth_k) * reference_k);
     model->pace = ident_arrhenius(-v->E_tau, model->cold);
     model->diffusion = ident_arrhenius(v->E_D, model->cold);
+    model->hysteresis = ident_arrhenius(v->E_M, model->cold);
     for (int k = 0; k <= IDENT_MOST_PAIRS; k++) {
         model->arrhenius[k] = ident_arrhenius(v->E_k[k], model->cold);
     }
@@ -58,12 +59,13 @@ void ident_thevenin_change(const ident_model *model, const float *x, float curre
     }
     if (v->M.count > 0) {
         const float target = current_a < 0.0f ? -1.0f : 1.0f, rate = current_a < 0.0f ? v->gamma_c : v->gamma;
-        change[last_lag + 1] = (target - x[last_lag + 1]) * ident_settled(rate * fabsf(fall));
+        const float driven = rate * fabsf(fall), both = driven + v->k_h * model->dt_s;
+        change[last_lag + 1] = both > 0.0f ? (target * driven / both - x[last_lag + 1]) * ident_settled(both) : 0.0f;
     }
 }
 
 /* The SOC at the electrodes' surface, which diffusion keeps behind the mean. */
-static float ident_surface_soc(const ident_model *model, const float *x) {
+static float ident_surface_soc(ident_model *model, const float *x) {
     const ident_values *v = model->values;
     if (!(v->tau_D > 0.0f)) {
         return x[0];
@@ -75,7 +77,11 @@ static float ident_surface_soc(const ident_model *model, const float *x) {
             lag_c += v->D_k[k] * x[row++];
         }
     }
-    return x[0] - (lag_c + v->D * x[row]) * model->diffusion / (v->C_max * model->capacity);
+    lag_c = (lag_c + v->D * x[row]) * model->diffusion;
+    if (v->D_soc.count > 0) {
+        lag_c *= ident_exp(ident_read(&v->D_soc, ident_locate(&v->SOC_r, x[0], &model->near_r)));
+    }
+    return x[0] - lag_c / (v->C_max * model->capacity);
 }
 
 /* `place` is that of the SOC among SOC_r. */
@@ -94,17 +100,18 @@ float ident_thevenin_voltage(ident_model *model, const float *x, float current_a
     const float surface = ident_surface_soc(model, x);
     const ident_place place = ident_locate(&v->SOC_r, surface, &model->near_r);
     const float pair_factor = model->resistance * ident_arrhenius(ident_read(&v->E_soc, place), model->cold);
+    const float kinetics = v->B_soc.count > 0 ? ident_exp(ident_read(&v->B_soc, place)) : 1.0f;
     float sag_v = ident_read(&v->R_k[0], place) * model->resistance * model->arrhenius[0] * current_a;
     int row = 1;
     for (int k = 1; k <= IDENT_MOST_PAIRS; k++) {
         if (v->tau_k[k] > 0.0f) {
             const float drop_v = ident_read(&v->R_k[k], place) * pair_factor * model->arrhenius[k] * x[row++];
-            sag_v +=
-                v->B_k[k] > 0.0f ? ident_asinh(v->B_k[k] * drop_v) / v->B_k[k] : drop_v; /* Butler-Volmer kinetics. */
+            const float per_v = v->B_k[k] * kinetics;
+            sag_v += per_v > 0.0f ? ident_asinh(per_v * drop_v) / per_v : drop_v; /* Butler-Volmer kinetics. */
         }
     }
     if (v->M.count > 0) {
-        sag_v += ident_read(&v->M, place) * x[row + (v->tau_D > 0.0f)];
+        sag_v += ident_read(&v->M, place) * model->hysteresis * x[row + (v->tau_D > 0.0f)];
     }
     return ident_resting_v(model, surface, place) - sag_v;
 }

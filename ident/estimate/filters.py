@@ -26,7 +26,7 @@ _LEAST_CORRELATION_S, _USUAL_CORRELATION_S = 1.0, 300.0  # The same for the volt
 _MOST_OWN_CELL_V = 0.012  # Only an open-loop error beyond this is put down to causes that last a flight.
 _MOST_WANDER_CELL_V = 0.006  # σ_w: how far the bias wanders in one correlation time of the set's errors.
 # The knee moves between logs by the set's spread of the capacity, and no averaging within one log removes that.
-_WIDEST_SHIFT_SOC = 0.02
+_WIDEST_SHIFT_SOC = 0.035
 _LEAST_SHARE = 0.25  # Of the open-loop error, however much of that the lasting causes explain.
 _CURRENT_NOISE_C_RATE = 0.01  # Assumed of a set that states no noise for the current.
 RESTING_C_RATE = 0.1  # Under less current than this, the first voltage is a resting one.
@@ -211,7 +211,8 @@ def _tuning(fitted: ParameterSet, plant: Plant, settings: FilterSettings) -> Tun
     """Split the set's open-loop error among its causes, so that the filter can take out those that last a flight.
 
     If the slow error σ_v is the share q of the open-loop error, then σ_f = q σ_v, and τ is the set's over q. A bias
-    larger than σ_w is mostly a sensor's offset, so then τ is at least the set's times (σ_v / σ_w)², and σ_f at most σ_w.
+    larger than σ_w is mostly a sensor's offset, so then τ is at least the set's times (σ_v / σ_w)², and σ_f is
+    at most σ_w.
     """
     noise, cells, open_loop_v = fitted.noise, _cells(fitted), _open_loop_v(fitted, settings)
     usual_a = _CURRENT_NOISE_C_RATE * fitted.capacity_ah

@@ -4,7 +4,7 @@ The pack is simulated forward until a limit. The default method runs sigma point
 median time t_0, and one to each side for every independent cause of error.
 
     the load         both ends of a uniform spread, which are the unscented points for κ = 2, or else of its 95 % range
-    the filter       ±1.96 L_j, for the columns of the covariance's Cholesky factor that belong to the SOC, θ, r, δ and b
+    the filter       ±1.96 L_j, for the columns of the covariance's Cholesky factor for the SOC, θ, r, δ and b
     what is to come  ±1.96 standard deviations of the new shift, the new bias, and the gust that meets the cut-off
 
 The time is far from linear in these near the knee, so each side is summed by itself. With y = ln(t + 30 s),
@@ -43,6 +43,8 @@ ALARM_S = sum(WINDOW_S) / 2
 RISK = 0.25  # Of a late alarm.
 EVERY_S = 5.0  # The time between predictions.
 _LOG_OFFSET_S = 30.0  # This keeps the logarithm of no time left finite.
+# A voltage that falls through gusts first meets its cut-off in one of them, usually of this many standard deviations.
+_FIRST_PASSAGE = 0.4
 _JITTER = 1e-18  # Added to the variances, to admit a state that is known exactly.
 _METHODS = ("unscented", "sampling")
 _BATCH = 57  # Predictions run in batches of one size, so one compilation serves them all.
@@ -185,7 +187,7 @@ def times_left_s(
             estimates.temperature_c[at],
             ambient_c[at],
             sigmas[:, 1:3],
-            sigmas[:, 3] * demand.gust[at],
+            (_FIRST_PASSAGE + sigmas[:, 3]) * demand.gust[at],
             demand.siemens[at],
             demand.ends_s[at],
             factors * demand.power_w[at],

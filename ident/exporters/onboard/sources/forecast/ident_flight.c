@@ -41,7 +41,7 @@ void ident_flight_begin(ident_flight *flight, const ident_pack *pack, int cause,
         .load_side = cause == IDENT_CAUSE_LOAD ? side : 0.0f,
         .new_shift = cause == IDENT_CAUSE_SHIFT ? sigmas * plant->errors.shift : 0.0f,
         .new_bias_v = cause == IDENT_CAUSE_BIAS ? sigmas * plant->errors.bias_v : 0.0f,
-        .gust = cause == IDENT_CAUSE_GUST ? sigmas * from->demand.gust : 0.0f,
+        .gust = (IDENT_FIRST_PASSAGE + (cause == IDENT_CAUSE_GUST ? sigmas : 0.0f)) * from->demand.gust,
         .temperature_c = from->temperature_c,
         .leg_end_s = -from->demand.flown_s,
     };

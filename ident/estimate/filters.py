@@ -26,7 +26,7 @@ _LEAST_CORRELATION_S, _USUAL_CORRELATION_S = 1.0, 300.0  # The same for the volt
 _MOST_OWN_CELL_V = 0.012  # Only an open-loop error beyond this is put down to causes that last a flight.
 _MOST_WANDER_CELL_V = 0.006  # σ_w: how far the bias wanders in one correlation time of the set's errors.
 # The knee moves between logs by the set's spread of the capacity, and no averaging within one log removes that.
-_WIDEST_SHIFT_SOC = 0.035
+_WIDEST_SHIFT_SOC = 0.02
 _LEAST_SHARE = 0.25  # Of the open-loop error, however much of that the lasting causes explain.
 _CURRENT_NOISE_C_RATE = 0.01  # Assumed of a set that states no noise for the current.
 RESTING_C_RATE = 0.1  # Under less current than this, the first voltage is a resting one.

@@ -57,7 +57,7 @@ _UNTRACKED_PRIORS = {CAPACITY: (0.015, 0.005), RESISTANCE: (0.15, 0.05)}
 _TRACKED_PRIORS = {CAPACITY: (0.1, 0.005), RESISTANCE: (0.3, 0.1)}  # Wider, so that the readings can move them.
 # Of the capacity and the resistance. A wider spread comes from a batch's failing packs, and sigma points so far out
 # would meet the knee long before the pack does.
-_WIDEST_PRIORS = (0.07, 0.4)
+_WIDEST_PRIORS = (0.1, 0.4)
 # The capacity that the plateau shows is not quite that of the knee, so it may drift by its spread, up to this.
 _WIDEST_CAPACITY_WALK = 0.03
 # What sets flights apart is mostly how warm they began. At take-off that is this many times their mean difference.

@@ -31,6 +31,7 @@ FINE_CHUNKS = {"slow": 2, "discharge": 2, "flight": 8, "pulse": 8}
 # Choices between models are made on at most this many chunks, or else on one a log: what a few logs show only in
 # fine detail, many show together.
 _MOST_MEDIUM_CHUNKS = 32
+_MOST_QUICK_CHUNKS = 72  # A fit that makes no choices ends on these.
 _VALIDATION_FACTOR = 4  # Validation logs need no Jacobian, so their rows are cheap.
 SMOOTHING = {"smoother": 4.0, "rougher": 0.3}
 # Logs under load show no fine detail of the curve, and one that saws would trap a log's SOC in its teeth.
@@ -59,6 +60,7 @@ class FitSetup:
         precision: type = np.float64,
     ) -> None:
         self.model, self.battery = model, battery
+        self._medium_chunks = _MOST_QUICK_CHUNKS if fixed_terms else _MOST_MEDIUM_CHUNKS
         self.train = [each for each in logs if each.split == "train"]
         self.validation = [each for each in logs if each.split == "validation"]
         self.temperatures: Mapping[CampaignLog, Floats] = {}
@@ -144,7 +146,7 @@ class FitSetup:
     def medium(self) -> dict[CampaignLog, SampledLog]:
         """The training logs, for choices between models. In a small campaign they are the fine ones."""
         counts = {each: _useful_chunks(each, FINE_CHUNKS[each.kind]) for each in self.train}
-        share = _MOST_MEDIUM_CHUNKS / sum(counts.values())
+        share = self._medium_chunks / sum(counts.values())
         if share >= 1:
             return self.fine
         counts = {each: max(round(share * count), COARSE_CHUNKS[each.kind]) for each, count in counts.items()}

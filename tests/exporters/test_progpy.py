@@ -92,15 +92,15 @@ def test_a_faded_pack_with_a_fast_pair_starts_full_and_is_stable_at_its_step():
     assert rms(volts - simulated(source, *flight(source, 5.0)).voltage_v) < 0.02
 
 
-def test_the_circuit_fit_of_a_real_cell_predicts_a_test_log_in_progpy(data):
+def test_the_circuit_fit_of_a_real_cell_predicts_a_validation_log_in_progpy(data):
     fitted = fit(data / "lg-hg2/25c.yaml", model="circuit", quick=True, store=None).sets["hg2"]
     model = BatteryCircuit(**json.loads(export(fitted, format="progpy").text))
-    log = read_log(data / "lg-hg2/25c/us06.mat")
+    log = read_log(data / "lg-hg2/25c/mixed8.mat")
     soc = brentq(lambda z: in_progpy(model, [0], [0], z)[0, 0] - log.voltage_v[0], 0.5, 1.05)
     assert log.step_s.max() < 2
     error_v = rms(in_progpy(model, log.step_s, log.current_a, soc)[0] - log.voltage_v)
-    print(f"us06 in ProgPy: {1e3 * error_v:.1f} mV RMSE")
-    assert error_v < 0.035
+    print(f"mixed8 in ProgPy: {1e3 * error_v:.1f} mV RMSE")
+    assert error_v < 0.022
 
 
 def test_an_import_runs_as_in_progpy_and_exports_unchanged(cli):

@@ -1,5 +1,5 @@
 format: 2
-checksum: "cc5a7fbbe89890b15af0604a46219356f1c01732786b7131d76bd9609c585da6"
+checksum: "f127fe643d188718f1aaf363832e8c1007d12de3e2cd6b00a3d57724ed8ee2ed"
 pack: motors
 version: 1
 parent: null
@@ -9,7 +9,7 @@ battery: null
 validated: true
 warnings: []
 findings: []
-values: {R: 0.045, C_t: 444.1913027, h: 0.9756020018, T_offset: 0.1177177912, T_gain: 1.08307708}
+values: {R: 0.045, C_t: 444.1918155, h: 0.9756044317, T_offset: 0.1177775896, T_gain: 1.083077146}
 units: {R: ohm, C_t: J/K, h: W/K, T_offset: K, T_gain: "1"}
 valid: {soc: null, current_a: [0.007, 77.31], temperature_c: [11.85, 56.65]}
 noise:
@@ -42,7 +42,7 @@ uncertainty:
   intervals:
     C_t: [420.55, 469.16]
     h: [0.8382, 1.1355]
-    T_offset: [-3.2815, 3.5169]
+    T_offset: [-3.2814, 3.5169]
     T_gain: [1.0065, 1.1597]
   undetermined:
     - T_offset

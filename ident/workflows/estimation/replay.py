@@ -182,9 +182,15 @@ def _open_loop_error_v(done: Replayed) -> float:
     return predict(done.filter.plant.model, done.fitted.values, source).score.rmse_v or 0.0
 
 
+def _expected_v(done: Replayed) -> float:
+    """The noise level may rest on one poor validation log, which must not excuse a pack that has changed."""
+    noise_v = done.filter.open_loop_v
+    return done.filter.settings.voltage_noise_v or min(noise_v, done.fitted.usual_error_v or noise_v)
+
+
 def _open_loop_limit_v(done: Replayed) -> float:
     cells = done.fitted.battery.cells_in_series if done.fitted.battery else 1
-    return max(_OPEN_LOOP_MISFIT * done.filter.open_loop_v, voltage(cells).harmless)
+    return max(_OPEN_LOOP_MISFIT * _expected_v(done), voltage(cells).harmless)
 
 
 def _doubts(done: Replayed) -> list[str]:
@@ -197,7 +203,7 @@ def _doubts(done: Replayed) -> list[str]:
     if not found and (open_loop_v := _open_loop_error_v(done)) > _open_loop_limit_v(done):
         found.append(
             f"{fitted.label} does not fit this pack: from the current alone it misses the voltage by "
-            f"{1000 * open_loop_v:.0f} mV RMS, where {1000 * estimator.open_loop_v:.0f} mV is expected. The "
+            f"{1000 * open_loop_v:.0f} mV RMS, where {1000 * _expected_v(done):.0f} mV is expected. The "
             "filter hides that in its SOC, so the band is too narrow. Refit the pack."
         )
     found += doubts.pulled(fitted, estimator, done.estimate.vector[-1])

@@ -48,6 +48,10 @@ static size_t damage(char *text, size_t size) {
     const char *token = PICK(TOKENS), *number = PICK(NUMBERS), byte = (char)below(256);
     char copied[LONGEST];
     memcpy(copied, text + from, length);
+    const char *model = strstr(text, " model: ");
+    if (model != NULL && below(100) == 0) { /* Chance alone would seldom hit so short a word. */
+        return splice(text, size, (size_t)(model - text) + strlen(" model: "), 0, "x", 1);
+    }
     switch (below(10)) {
     case 0: return splice(text, size, at, 1, &byte, 1);
     case 1: return splice(text, size, at, length, "", 0);

@@ -14,8 +14,9 @@ STORE = ("--store", Path(__file__).parents[3] / "fits" / "synthetic-example")
 @pytest.mark.parametrize(("trials", "code"), [("new", 0), ("worn", 3)])
 def test_new_packs_pass_the_trials_and_worn_ones_fail(cli, trials, code):
     ran = cli("verify", FOLDER / f"trials/{trials}.yaml", "--plan", FOLDER / "plan-airspeed.yaml", *STORE, "--json")
-    reserve = json.loads(ran.out)["requirements"][-1]
-    assert ran.code == code and reserve["runs"] == 20 and (reserve["met"] == 20) == (trials == "new")
+    in_time, *_, reserve = json.loads(ran.out)["requirements"]
+    assert ran.code == code and reserve["runs"] == 20 and (in_time["met"] >= 18) == (trials == "new")
+    assert reserve["met"] == 20 or trials == "worn"
 
 
 def test_after_a_lost_motor_the_electrochemical_pack_lasts_the_new_route_and_not_the_first(cli, tmp_path):

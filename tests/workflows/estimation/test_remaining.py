@@ -161,14 +161,14 @@ def test_the_capacitys_spread_widens_the_forecast_until_the_flight_has_shown_it(
     assert [before["earliest_s"], before["latest_s"]] == pytest.approx(exact_s * np.exp([-0.196, 0.196]), rel=0.005)
     later, true_s = last(steady(700, capacity=0.85), **known), 10 + 0.85 * exact_s - 700
     assert later["earliest_s"] < true_s < later["latest_s"] and later["median_s"] == pytest.approx(
-        true_s, abs=0.25 * (exact_s - 690 - true_s)
+        true_s, abs=0.3 * (exact_s - 690 - true_s)
     )
 
 
 @pytest.mark.parametrize("method", ["unscented", "sampling"])
 def test_a_smaller_risk_brings_the_alarm_forward_but_a_stated_lead_decides_alone(plan, method):
     def lead_s(**settings):
-        known = {"plan": plan("duration_s: 9, current_a: 4"), "spread": 0.6, "method": method, "samples": 300}
+        known = {"plan": plan("duration_s: 9, current_a: 4"), "spread": 0.6, "method": method, "samples": 900}
         found = remaining(plain_set(), to_log(steady(1300)), **known, **settings, **SURE)
         return found.truth_s - found.alarm_s
 

@@ -36,7 +36,7 @@ USUAL_DRIFT = Drift(0.02, 0.08, 0.1, 0.04, 0.02)
 _SUPPORT_DRIFT = 0.02  # How far the capacity in a bench test may differ from that in the flights around it.
 PACK_CAPACITY = 0.05  # How far the packs of a batch are expected to differ.
 CAPACITY_LIMITS = (0.4, 2.5)  # As multiples of the initial guess.
-_LEAST_PACK_RESISTANCE = 0.04  # Connectors alone make packs differ by this much.
+_LEAST_PACK_RESISTANCE = 0.02  # Connectors alone make packs differ by this much.
 _EXACT = 2e-5  # The spread of a prior that acts as a constraint.
 # The priors of an aircraft's sensors. A first reading above the idle rate is a load, and no offset.
 _GAIN_SPREAD, _LAG_SPREAD_S, _OFFSET_SPREAD_CELL_V = 0.08, 0.3, 0.03

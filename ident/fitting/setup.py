@@ -33,7 +33,7 @@ FINE_CHUNKS = {"slow": 2, "discharge": 2, "flight": 8, "pulse": 8}
 _MOST_MEDIUM_CHUNKS = 32
 _MOST_QUICK_CHUNKS = 72  # A fit that makes no choices ends on these.
 _VALIDATION_FACTOR = 4  # Validation logs need no Jacobian, so their rows are cheap.
-SMOOTHING = {"smoother": 4.0, "rougher": 0.3}
+SMOOTHING = {"rougher": 0.3, "smoother": 4.0}
 # Logs under load show no fine detail of the curve, and one that saws would trap a log's SOC in its teeth.
 _CURVE_SMOOTHING = 3.0
 # What a model gets wrong recurs in every log, and many logs would pass it off as proof of wild tables. So beyond a

@@ -185,7 +185,7 @@ def _descended(
 
 
 def _on_two_logs(step: Step, setup: FitSetup, problem: VoltageProblem, base: Floats) -> Step:
-    """A global step that only leads to a descent does as well on the coldest and the warmest log under load."""
+    """A global step that only leads to a descent does as well on the coldest and the warmest log, in half the steps."""
     loaded = sorted((log for log in problem.logs if log.source.kind != "slow"), key=_mean_c)
     if len(loaded) <= 2:
         return step
@@ -193,7 +193,7 @@ def _on_two_logs(step: Step, setup: FitSetup, problem: VoltageProblem, base: Flo
     rough = setup.reduced(setup.problem(setup.default_terms, ends, problem.noise_v), base, _dynamics(setup))
 
     def optimizer(reduced: Problem, starts: Floats, budget: int, seed: int) -> list[Solution]:
-        found = step.optimizer(rough, starts, budget, seed)
+        found = step.optimizer(rough, starts, -(-budget // 2), seed)
         costs = reduced.costs(np.array([each.point for each in found]))
         # The costs on the way were those of other logs, so the history keeps only the end.
         ends = zip(found, map(float, costs), strict=True)

@@ -44,7 +44,7 @@ RISK = 0.25  # Of a late alarm.
 EVERY_S = 5.0  # The time between predictions.
 _LOG_OFFSET_S = 30.0  # This keeps the logarithm of no time left finite.
 # A voltage that falls through gusts first meets its cut-off in one of them, usually of this many standard deviations.
-_FIRST_PASSAGE = 0.4
+_FIRST_PASSAGE = 0.2
 _JITTER = 1e-18  # Added to the variances, to admit a state that is known exactly.
 _METHODS = ("unscented", "sampling")
 _BATCH = 57  # Predictions run in batches of one size, so one compilation serves them all.

@@ -58,8 +58,6 @@ _TRACKED_PRIORS = {CAPACITY: (0.1, 0.005), RESISTANCE: (0.3, 0.1)}  # Wider, so 
 # Of the capacity and the resistance. A wider spread comes from a batch's failing packs, and sigma points so far out
 # would meet the knee long before the pack does.
 _WIDEST_PRIORS = (0.1, 0.4)
-# The capacity that the plateau shows is not quite that of the knee, so it may drift by its spread, up to this.
-_WIDEST_CAPACITY_WALK = 0.03
 # What sets flights apart is mostly how warm they began. At take-off that is this many times their mean difference.
 _TAKE_OFF_SPREADS = 3.0
 _OTHER_PRIOR = (0.1, 0.02)  # For any other tracked parameter.
@@ -179,6 +177,7 @@ def factor_priors(plant: Plant, seen: Spread, resistance_ohm: float) -> tuple[np
     tracked = {name: _TRACKED_PRIORS.get(name, _OTHER_PRIOR) for name in plant.tracked}
     spread, walk = np.array([(_UNTRACKED_PRIORS | tracked)[name] for name in plant.factors]).T
     spread[:2] = np.maximum(spread[:2], np.minimum([seen.capacity, seen.resistance], _WIDEST_PRIORS))
-    walk[0] = np.clip(seen.capacity, walk[0], _WIDEST_CAPACITY_WALK)
+    # The capacity that the plateau shows is not quite that of the knee, so it may drift by its spread.
+    walk[0] = np.clip(seen.capacity, walk[0], _WIDEST_PRIORS[0])
     take_off_ohm = _TAKE_OFF_SPREADS * min(seen.resistance, _WIDEST_PRIORS[1]) * resistance_ohm
     return np.append(spread, take_off_ohm), np.append(walk, 0)

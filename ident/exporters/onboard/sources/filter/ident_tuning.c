@@ -27,9 +27,8 @@ static void set_priors(ident_plant *plant, const ident_settings *settings, float
     plant->spread[IDENT_RESISTANCE] =
         ident_max(of_resistance ? IDENT_TRACKED_RESISTANCE_SPREAD : IDENT_UNTRACKED_RESISTANCE_SPREAD,
                   ident_min(resistance, IDENT_WIDEST_RESISTANCE));
-    plant->walk[IDENT_CAPACITY] =
-        ident_clip(capacity, of_capacity ? IDENT_TRACKED_CAPACITY_WALK : IDENT_UNTRACKED_CAPACITY_WALK,
-                   IDENT_WIDEST_CAPACITY_WALK);
+    plant->walk[IDENT_CAPACITY] = ident_clip(
+        capacity, of_capacity ? IDENT_TRACKED_CAPACITY_WALK : IDENT_UNTRACKED_CAPACITY_WALK, IDENT_WIDEST_CAPACITY);
     plant->walk[IDENT_RESISTANCE] = of_resistance ? IDENT_TRACKED_RESISTANCE_WALK : IDENT_UNTRACKED_RESISTANCE_WALK;
     plant->take_off_ohm = IDENT_TAKE_OFF_SPREADS * ident_min(resistance, IDENT_WIDEST_RESISTANCE) * settled_ohm(plant);
 }

@@ -181,7 +181,7 @@ class VoltageProblem(Problem):
             return batch.errors_v(moved, own.voltage_offset_v)[0]
 
         def means(rows: Floats) -> Floats:
-            return np.bincount(batch.of_chunk, np.sum(batch.share * rows, axis=1))
+            return np.bincount(batch.of_chunk, np.sum(batch.share * rows, axis=1)).astype(float)
 
         errors_v, sources = shifted(0), [log.source for log in logs]
         guessed = [e.split != "train" and e.start_soc is None and not e.starts_near_ocv(capacity_ah) for e in sources]

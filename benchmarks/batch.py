@@ -1,6 +1,8 @@
 """The time of one cost evaluation in the annealing batch, and of the same model as a plain C loop (needs `cc`).
 
 python benchmarks/batch.py CAMPAIGN
+
+The loop has the terms of drive cycles with some charging at one temperature, as in `lg-hg2/25c.yaml`.
 """
 
 import ctypes
@@ -32,8 +34,11 @@ def plain_loop_ns(problem: VoltageProblem) -> float:
     """The C loop's time for each block of the first log, once it has been seen to give the kernel's voltages."""
     log, point = problem.logs[0], problem.space.centre
     values, count = problem.space.values(point), len(log.share)
-    names = "C_max T_ref start tau_1 tau_2 tau_3 E_0 E_1 E_2 E_3 SOC_ocv OCV SOC_r R_0 R_1 R_2 R_3"
-    flat = np.hstack([(values | {"start": values["start_soc"][0]})[name] for name in names.split()])
+    names = (
+        "C_max T_ref tau_1 tau_2 tau_3 tau_D D_1 D_2 D_3 D E_D E_0 E_1 E_2 E_3 B_1 B_2 B_3 gamma gamma_c k_h "
+        "SOC_ocv OCV SOC_r R_0 R_1 R_2 R_3 M B_soc"
+    )
+    flat = np.hstack([values["start_soc"][0], *(values[name] for name in names.split())])
     blocks, volts = np.hstack(log.chunks).T.copy(), np.zeros(count)
     with tempfile.TemporaryDirectory() as folder:
         source, built = Path(__file__).with_name("plain_loop.c"), Path(folder, "loop.so")
@@ -48,14 +53,17 @@ def plain_loop_ns(problem: VoltageProblem) -> float:
 def main(path: str) -> None:
     campaign = load_campaign(path)
     flights = [each for each in read_campaign_logs(campaign, 0) if (each.kind, each.split) == ("flight", "train")]
-    for name in ("circuit", "thevenin"):
-        setup = FitSetup(MODELS[name], campaign.battery, flights, {}, {})
+    for name, precision in (("circuit", np.float64), ("thevenin", np.float32), ("thevenin", np.float64)):
+        setup = FitSetup(MODELS[name], campaign.battery, flights, {}, {}, precision=precision)
         problem = setup.problem(setup.default_terms, list(setup.coarse.values()), 0.01)
         points = np.random.default_rng(0).random((STARTS, problem.size))
         seconds = cpu_s(lambda: problem.costs(points))  # noqa: B023
         blocks, logged_s = sum(len(log.share) for log in problem.logs), sum(each.log.time_s[-1] for each in flights)
         each_ns = 1e9 * seconds / STARTS
-        print(f"{name}: {each_ns / blocks:.0f} ns a block and candidate, {each_ns / logged_s:.1f} ns a second of log")
+        print(
+            f"{name}, {precision.__name__}: {each_ns / blocks:.0f} ns a block and candidate, "
+            f"{each_ns / logged_s:.1f} ns a second of log"
+        )
     print(f"thevenin as a plain C loop: {plain_loop_ns(problem):.0f} ns a block")
 
 

@@ -15,7 +15,7 @@ from ident.fitting.kernel.sampling import Conditions, Selector
 from ident.fitting.priors import Tie
 from ident.logs.log import Floats
 from ident.logs.parse.dates import settled
-from ident.models.base import Parameter, Values
+from ident.models.base import TELLING_SPAN_K, Parameter, Values
 
 
 class Drift(NamedTuple):
@@ -56,6 +56,9 @@ class _Ageing(NamedTuple):
 
 
 _TREND_CAPACITY, _TREND_RESISTANCE = 0.03, 0.1  # The priors of the ageing over a campaign's dated logs, in e-folds.
+# Of the dates' variance. Three temperatures that were tested one after another leave a ninth.
+_APART_SHARE = 0.5
+_FLEET_FLIGHTS = 20
 _CAPACITY_AGEING, _RESISTANCE_AGEING = _Ageing(0.01, 0.002, 0.15), _Ageing(0.02, 0.005, 0.3)
 
 
@@ -110,12 +113,30 @@ class NuisanceParameters:
         when = min(log.log.dates, key=lambda moment: abs(moment - middle))
         return sum(each > when for each in self.dates) / len(self.dates)
 
-    def as_trend(self, values: Values) -> dict[str, Floats]:
-        """The steady ageing that comes nearest to the capacities that these values give each log."""
+    @cached_property
+    def _shows_ageing(self) -> bool:
+        """Whether logs of like temperature lie far enough apart in time for their age to be told from the cold."""
         youth = np.array([self.youth(each) for each in self.logs])
-        slope = max(float(np.polyfit(youth, values["log capacity"], 1)[0]), 0.0)
+        usual_c = np.array([np.median(each.temperature_c) for each in self.logs])
+        apart, alike = (youth[:, None] - youth) ** 2, np.abs(usual_c[:, None] - usual_c) <= TELLING_SPAN_K
+        return bool(apart[alike].mean() > _APART_SHARE * apart.mean())
+
+    @property
+    def is_fleet(self) -> bool:
+        """Whether many of the logs are flights whose sensors change by the day."""
+        return bool(self._sensors_drift.sum() >= _FLEET_FLIGHTS)
+
+    def as_trend(self, values: Values) -> dict[str, Floats]:
+        """What these values give each log, with its steady change over time handed to the ageing."""
+        youth = np.array([self.youth(each) for each in self.logs])
         pivot = youth.mean() if self.reference is None else self.youth(self.reference)
-        return {"trend capacity": np.array([slope]), "pack capacity": values["pack capacity"] - slope * pivot}
+        # A smaller pack and a sensor that counts too little look alike.
+        slopes = {name: np.polyfit(youth, values[name], 1)[0] for name in ("log capacity", "log current_gain")}
+        slope = float(slopes["log capacity"] - slopes["log current_gain"])
+        if slope <= 0:
+            return {}
+        moved = {name: values[name] - own * (youth - pivot) for name, own in slopes.items()}
+        return moved | {"trend capacity": np.array([slope]), "pack capacity": values["pack capacity"] - slope * pivot}
 
     def terms(self) -> dict[str, bool]:
         """What validation may switch on or off."""
@@ -125,7 +146,7 @@ class NuisanceParameters:
         sensors = {"sensor drift": bool(self._sensors_drift.any()), "sensors": bool(self.aircraft)}
         return (
             repeats
-            | ({"ageing": False} if self.dates else {})
+            | ({"ageing": False} if self._shows_ageing else {})
             | {term: True for term, offered in sensors.items() if offered}
         )
 
@@ -232,7 +253,9 @@ class NuisanceParameters:
         toward_batch = Tie(("pack capacity",), np.eye(count) - 1 / count, PACK_CAPACITY)
         tested = Tie(("pack capacity",), np.diag([float(pack in self.tested) for pack in self.packs]), _EXACT)
         if self.reference is None:
-            return [toward_batch, Tie(("pack capacity",), np.ones(count) / count, _EXACT)]
+            # At the logs' mean age, so that an ageing leaves the curves where they are.
+            mean = np.append(np.ones(count) / count, np.mean([self.youth(each) for each in self.logs]))
+            return [toward_batch, Tie(("pack capacity", "trend capacity"), mean, _EXACT)]
         # The scale came from the charge that this log's own sensor counted, so its gain must not move the scale.
         (columns, rows), weights = self.selector(self.reference), np.zeros(self._first["start_soc"])
         own = Conditions(*rows)

@@ -100,7 +100,7 @@ class FitSetup:
         self._order = [each.name for each in parameters]
         self.offered = self.nuisance.terms() | self.offered
         if any(each.roughness is not None and each.low is not None for each in self.parameters):
-            self.offered |= dict.fromkeys(SMOOTHING, False)
+            self.offered |= {"rougher": False, "smoother": self.nuisance.is_fleet}
         varied, constant = (
             tuple((each.name, np.shape(each.guess)) for each in self.parameters if (each.low is None) == is_constant)
             for is_constant in (False, True)

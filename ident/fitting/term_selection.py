@@ -47,7 +47,9 @@ def choose_terms(
         if term == "ageing":  # The curves have bent to suit all ages, and no descent leads from there to a trend.
             starts = [problem.space.point(loosest.values | setup.nuisance.as_trend(loosest.values))]
         start = min(starts, key=problem.cost) if starts[1:] else starts[0]
-        trial = descend(setup, terms, problem, start, settings.budget, _TRIAL_TOLERANCE)
+        # In a fleet each flight's own values take up most of a change, so the cost shows little of it.
+        tolerance = _FINAL_TOLERANCE if setup.nuisance.is_fleet else _TRIAL_TOLERANCE
+        trial = descend(setup, terms, problem, start, settings.budget, tolerance)
         kept = _pays(trial, best, removing)
         choices.append(Choice(change, trial.held_out_error_v, kept))
         best, loosest = trial if kept else best, trial if "capacity drift" in terms else loosest
@@ -74,10 +76,12 @@ def _pays(trial: Candidate, best: Candidate, removing: bool) -> bool:
 
 
 def _may_switch(setup: FitSetup, best: Candidate, term: str) -> bool:
+    # A fleet's held-out flights err by their sensors of the day, far more than by any term, and so would choose by
+    # luck. Its many flights can afford every term. Only ageing shows through, since it moves all later flights alike.
+    if setup.nuisance.is_fleet:
+        return term == "ageing"
     if term in SMOOTHING:
         return bool(setup.validation) and best.terms.isdisjoint(SMOOTHING)
-    if term == "ageing":  # Logs at several temperatures are seldom mixed in time, so the two cannot be told apart.
-        return not setup.hints.spans_temperatures
     if term == "sensors":  # Their drift is around each aircraft's own values.
         return "sensor drift" not in best.terms and any(each.aircraft for each in setup.validation)
     # A term that only ever comes with this one builds on it, as the third RC pair does on the second.

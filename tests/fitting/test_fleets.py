@@ -1,6 +1,7 @@
 """What sets a fleet's flights apart: sensors that drift, packs that age, and a pack that falls early. All synthetic."""
 
 from dataclasses import replace
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
@@ -63,6 +64,39 @@ def test_dated_logs_give_the_latest_capacity(tmp_path, fade, latest_ah):
     found = ident.fit(write_campaign(tmp_path, logs), store=None).sets["cell"]
     assert ("ageing" in found.provenance.settings.get("terms", "")) == bool(fade)
     assert found.capacity_ah == pytest.approx(latest_ah, rel=0.012)
+
+
+def fitted_season(folder, fade, air_c):
+    """Three packs on two aircraft, one flight a day. The last eight flights validate."""
+    rng, logs = np.random.default_rng(0), {}
+    for day, ambient_c in enumerate(air_c.round(1).tolist()):
+        cold, pack, other = np.exp(2500 * (1 / (ambient_c + 273.15) - 1 / 293.15)), day % 3, day % 2
+        cell = Cell(2.2 * (1 - 0.03 * pack) * (1 - fade * day / len(air_c)), 0.04 * cold, ((0.02 * cold, 30.0),))
+        true = cell.flight(day, depth=0.9)
+        read = true.assign(
+            voltage_v=true.voltage_v + rng.normal(0.02 * other, 0.01),
+            current_a=true.current_a * rng.normal(1 + 0.08 * other, 0.015),
+        )
+        split = "train" if day < len(air_c) - 8 else "validation"
+        keys = flown(split, pack=f"p{pack}", aircraft="AB"[other], ambient_c=ambient_c)
+        logs[f"{date(2026, 9, 1) + timedelta(day)}_flight"] = (read, keys)
+    result = ident.fit(write_campaign(folder, logs), store=None)
+    return result.sets["p0"], {each.change: each.kept for each in result.choices}
+
+
+@pytest.mark.parametrize("fade", [0.0, 0.1])
+def test_a_fleet_keeps_its_terms_and_shows_its_ageing_through_changing_weather(tmp_path, fade):
+    air_c = np.linspace(22, 10, 36) + np.random.default_rng(1).uniform(-4, 4, 36)
+    found, tried = fitted_season(tmp_path, fade, air_c)
+    assert tried.keys() == {"with self-heating", "with ageing"} and tried["with ageing"] == bool(fade)
+    assert ("ageing-unstated" in {each.code for each in found.findings}) != bool(fade)
+    assert found.sensors["B"].current_gain == pytest.approx(1 / 1.08, rel=0.02)
+    assert found.capacity_ah == pytest.approx(2.2 * (1 - fade * 27 / 36), rel=0.025)
+
+
+def test_no_ageing_is_tried_where_each_temperature_had_its_own_weeks(tmp_path):
+    found, tried = fitted_season(tmp_path, 0.1, np.repeat([35.0, 20.0, 5.0], [9, 9, 18]))
+    assert "with ageing" not in tried and "ageing-unstated" in {each.code for each in found.findings}
 
 
 def test_a_pack_that_fell_early_gets_the_capacity_that_it_showed():

@@ -59,7 +59,7 @@ def _of_the_search(draft: ParameterSet, fitted: FittedModel) -> list[Finding]:
             "and the set holds one between."
         )
         found.append(finding("ageing-unstated", pack, message))
-    elif setup.hints.spans_temperatures and all(each.cycle is None for each in setup.train):
+    elif setup.hints.spans_temperatures and not (setup.nuisance.latest_cycle or "ageing" in fitted.best.terms):
         message = f"The logs span {setup.hints.temperature_span_k:.0f} K, and any ageing is taken for its effect."
         found.append(finding("ageing-unstated", "batch", message))
     if fitted.best.solution.status == "budget spent":

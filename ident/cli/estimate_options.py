@@ -42,7 +42,7 @@ FORECASTING = {
     "average_s": _option(float, "S", "The length of the moving average (120). Without a plan, that is then held."),
     "alarm_s": _option(float, "S", "The median time left at which the alarm comes (150)."),
     "risk": _option(
-        float, "X", "The chance of a late alarm at which it comes sooner (0.25, unless --alarm-s is given)."
+        float, "X", "The share of the alarm's misses that may be late ones (0.25, unless --alarm-s is given)."
     ),
     "motor_current": _option(str, "COLUMN", "The motor's current, which reveals a parasitic load (motor_current_a)."),
     "payload_kg": _option(

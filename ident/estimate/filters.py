@@ -227,13 +227,14 @@ def _tuning(fitted: ParameterSet, plant: Plant, settings: FilterSettings) -> Tun
     share = float(np.clip(slow_v / open_loop_v, _LEAST_SHARE, 1.0))
     measured = fitted.spread is not None and not settings.voltage_noise_v
     wanders = min(cells * _MOST_WANDER_CELL_V / slow_v, 1.0) if measured else 1.0
+    own = min(cells * _MOST_OWN_CELL_V / slow_v, 1.0) ** 2 if measured else 1.0
     levels = (
         np.clip(fitted.spread.capacity if fitted.spread else 0.0, SHIFT_SOC, _WIDEST_SHIFT_SOC),
         slow_v,
         slow_v * min(share, wanders),
         correlation_s / min(share, wanders**2),
         current_a,
-        *factor_priors(plant, spread, _settled_ohm(fitted, plant.model)),
+        *factor_priors(plant, spread, _settled_ohm(fitted, plant.model), own),
         span_v,
     )
     return Tuning(*(np.asarray(level, dtype=float) for level in levels))

@@ -11,17 +11,15 @@ The time is far from linear in these near the knee, so each side is summed by it
 
     y_earliest = y_0 - √Σ min(y_j - y_0, 0)²        y_latest = y_0 + √Σ max(y_j - y_0, 0)²
 
-The chance of completing the plan is interpolated linearly in 1 / t, from 1 at the earliest through 1/2 to 0. The time
-that is missed with the chance `risk` is t_0 + (t_0 - earliest) Φ⁻¹(risk) / 1.96.
+The chance of completing the plan is interpolated linearly in 1 / t, from 1 at the earliest through 1/2 to 0.
 
 The method `sampling` is Monte Carlo over the same causes and ranges. Half of the draws have one load factor for all
 segments, and the others one for each, if that factor is uniform. It gives the least, the median and the greatest time,
-the share of draws that outlast the plan, and their quantile at `risk`.
+and the share of draws that outlast the plan.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import jax
@@ -29,18 +27,16 @@ import numpy as np
 
 from ident.errors import IdentError, suggest
 from ident.estimate.airspeed import MOST_GUST_FACTOR
+from ident.estimate.alarm import ALARM_S, RISK, TAIL, due_in_s
 from ident.estimate.filters import Beliefs, Estimate, Filter, require
 from ident.estimate.flying import HORIZON_S, Mate, PredictionStart, times_to_limit
 from ident.estimate.loads import Demand
 from ident.estimate.plan import Schedule
-from ident.estimate.requirements import WINDOW_S
 from ident.logs.log import Floats
 from ident.models import thermal
 from ident.parameters import Z95, Sensor
 
 THRESHOLD_SOC = 0.3  # The reserve in Hogge's requirements.
-ALARM_S = sum(WINDOW_S) / 2
-RISK = 0.25  # Of a late alarm.
 EVERY_S = 5.0  # The time between predictions.
 _LOG_OFFSET_S = 30.0  # This keeps the logarithm of no time left finite.
 # A voltage that falls through gusts first meets its cut-off in one of them, usually of this many standard deviations.
@@ -66,8 +62,9 @@ class ForecastSettings:
         plan_start_s: When the plan begins, in s from the first sample. By default it begins with the load.
         alarm_s: The median time left at which the alarm comes, in s. The default is the middle of Hogge's window of two
             to three minutes.
-        risk: The alarm comes sooner if there is this chance of its being late, which is of less than four fifths of
-            `alarm_s` being left. At 0.5 the median decides alone, as it does if only `alarm_s` is stated.
+        risk: The share of the alarm's misses that may be late ones. To miss is to be more than a fifth off `alarm_s`.
+            Under 0.5 an uncertain forecast calls sooner. At 0.5 the median decides alone, as it does if only
+            `alarm_s` is stated.
         learn_load: Whether, without a plan, the load is predicted from the flight so far and the aircraft's load.
             Otherwise its moving average is held, as it is if only `spread` or `average_s` is stated.
         payload_kg: The payload in kg, for a plan that gives airspeeds. By default it is the plan's own.
@@ -250,17 +247,6 @@ def summarise(times_s: Floats, settings: ForecastSettings, plan: Schedule | None
 
 def alarm_in_s(times_s: Floats, settings: ForecastSettings) -> Floats:
     """How long after each moment the alarm is due: by the median, or sooner by the risk of being late."""
-    times_s = np.sort(np.minimum(times_s, HORIZON_S), axis=1)
-    median_s, lead_s = times_s[:, (times_s.shape[1] - 1) // 2], settings.alarm_s
-    if settings.method == "sampling":
-        risky_s = np.quantile(times_s, settings.risk, axis=1)
-    else:
-        risky_s = median_s + (median_s - times_s[:, 0]) * NormalDist().inv_cdf(settings.risk) / Z95
-    return np.maximum(np.minimum(median_s - lead_s, risky_s - lead_s * WINDOW_S[0] / ALARM_S), 0)
-
-
-def alarm_time_s(time_s: Floats, due_in_s: Floats) -> float | None:
-    """When the alarm first comes, if the clock counts down from each prediction until the next."""
-    due_s = time_s + due_in_s
-    raised = np.flatnonzero(due_s <= np.append(time_s[1:], time_s[-1]))
-    return float(due_s[raised[0]]) if len(raised) else None
+    times_s = np.minimum(times_s, HORIZON_S)
+    earliest_s, median_s, latest_s = np.quantile(times_s, [TAIL, 0.5, 1 - TAIL], axis=1, method="inverted_cdf")
+    return due_in_s(earliest_s, median_s, latest_s, settings.alarm_s, settings.risk)

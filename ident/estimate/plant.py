@@ -58,8 +58,9 @@ _TRACKED_PRIORS = {CAPACITY: (0.1, 0.005), RESISTANCE: (0.3, 0.1)}  # Wider, so 
 # Of the capacity and the resistance. A wider spread comes from a batch's failing packs, and sigma points so far out
 # would meet the knee long before the pack does.
 _WIDEST_PRIORS = (0.1, 0.4)
-# What sets flights apart is mostly how warm they began. At take-off that is this many times their mean difference.
-_TAKE_OFF_SPREADS = 3.0
+# What sets flights apart is mostly how warm they began. Of their mean difference in resistance, so many times show at
+# take-off, and such a share lasts.
+_TAKE_OFF_SPREADS, _LASTING_SHARE = 3.0, 0.5
 _OTHER_PRIOR = (0.1, 0.02)  # For any other tracked parameter.
 
 
@@ -172,11 +173,18 @@ def reading_weight(sample: Sample) -> Array:
     return jnp.where(sample.voltage_v > 0, jnp.minimum(sample.dt_s / FAST_ERROR_S, 1.0), 0.0)
 
 
-def factor_priors(plant: Plant, seen: Spread, resistance_ohm: float) -> tuple[np.ndarray, np.ndarray]:
-    """The priors of θ and r: the standard deviation at the start, at least what the fit has seen, and the walk."""
+def factor_priors(plant: Plant, seen: Spread, resistance_ohm: float, own: float) -> tuple[np.ndarray, np.ndarray]:
+    """The priors of θ and r: the standard deviation at the start, from what the fit has seen, and the walk.
+
+    `own` is the model's share of the bias's variance, and the rest is a sensor's offset. That takes up an outdated
+    resistance as well, and a wide prior beside it would only take up what is due to the capacity.
+    """
     tracked = {name: _TRACKED_PRIORS.get(name, _OTHER_PRIOR) for name in plant.tracked}
     spread, walk = np.array([(_UNTRACKED_PRIORS | tracked)[name] for name in plant.factors]).T
-    spread[:2] = np.maximum(spread[:2], np.minimum([seen.capacity, seen.resistance], _WIDEST_PRIORS))
+    spread[1] *= 1 if RESISTANCE in tracked else own
+    spread[:2] = np.maximum(
+        spread[:2], np.minimum([seen.capacity, seen.resistance], _WIDEST_PRIORS) * [1, _LASTING_SHARE]
+    )
     # The capacity that the plateau shows is not quite that of the knee, so it may drift by its spread.
     walk[0] = np.clip(seen.capacity, walk[0], _WIDEST_PRIORS[0])
     take_off_ohm = _TAKE_OFF_SPREADS * min(seen.resistance, _WIDEST_PRIORS[1]) * resistance_ohm

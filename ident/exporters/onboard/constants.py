@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ident.campaign import AMBIENT_LIMITS_C
-from ident.estimate import doubts, filters, flying, forecast, gusts, loads, plant, requirements, ukf
+from ident.estimate import alarm, doubts, filters, flying, forecast, gusts, loads, plant, ukf
 from ident.exporters.aircraft.schema import FORMAT
 from ident.exporters.text import c_float, fill
 from ident.models import base, load
@@ -15,7 +15,7 @@ from ident.parameters import Z95
 _BY_MODULE = {
     base: "ROOM_C PRELOAD_S",
     load: "BLOCK_S",
-    plant: "FAST_ERROR_S CURRENT_ERROR_S SHIFT_SOC LAG_S SAG_SHARE _TAKE_OFF_SPREADS WARMING_SOC",
+    plant: "FAST_ERROR_S CURRENT_ERROR_S SHIFT_SOC LAG_S SAG_SHARE _TAKE_OFF_SPREADS _LASTING_SHARE WARMING_SOC",
     filters: "_LEAST_CORRELATION_S _USUAL_CORRELATION_S _MOST_OWN_CELL_V _LEAST_SHARE _CURRENT_NOISE_C_RATE "
     "RESTING_C_RATE _RESTING_SIGMAS _LEAST_RESTING_SPREAD _UNKNOWN_SOC _MOST_WANDER_CELL_V _WIDEST_SHIFT_SOC",
     ukf: "_N_PLUS_KAPPA _SOC_DIFFERENCE",
@@ -23,7 +23,8 @@ _BY_MODULE = {
     loads: "_TAKE_OFF_RATIO _IDLE_C_RATE _SURELY_FLYING _FLYING_LOAD _SMOOTHING_S _PLAN_WEIGHT_S",
     gusts: "_KNOWN_BLOCKS _UNKNOWN_BLOCKS _FAR_STEADIER _MOST_CORRELATION _LEAST_W",
     flying: "HORIZON_S _SOC_STEP _LEAST_V",
-    forecast: "THRESHOLD_SOC ALARM_S RISK EVERY_S _LOG_OFFSET_S _FIRST_PASSAGE",
+    alarm: "ALARM_S RISK _HALF_WINDOW _TAIL_SCALES _LEAST_SCALE_S",
+    forecast: "THRESHOLD_SOC EVERY_S _LOG_OFFSET_S _FIRST_PASSAGE",
 }
 
 
@@ -32,6 +33,7 @@ def header() -> str:
     counts = {
         "NEWEST_FORMAT": FORMAT,
         "OUTLOOK_LEGS": len(gusts.ENDS_S),
+        "HALVINGS": alarm._HALVINGS,
         "MOST_STEPS": flying._MOST_STEPS,
         "CURRENT_ITERATIONS": flying._CURRENT_ITERATIONS,
         "HISTORY_PERIODS": int(np.ceil(max(forecast.ForecastSettings.average_s, load.BLOCK_S) / forecast.EVERY_S)),
@@ -64,7 +66,6 @@ def _numbers() -> dict[str, Any]:
         "START_SPREAD": filters.FilterSettings.start_spread,
         "LOAD_SPREAD": forecast.ForecastSettings.spread,
         "AVERAGE_S": forecast.ForecastSettings.average_s,
-        "LATE_SHARE": requirements.WINDOW_S[0] / forecast.ALARM_S,
         "OUTLOOK_ENDS_S": tuple(gusts.ENDS_S),
         "UNKNOWN_LOADS": gusts.UNKNOWN,
     }

@@ -9,10 +9,11 @@ import pandas as pd
 
 from ident.errors import IdentError
 from ident.estimate.airspeed import NO_AIRSPEEDS
+from ident.estimate.alarm import alarm_time_s
 from ident.estimate.doubts import SOC_MARGIN, overload
 from ident.estimate.estimator import soc_of, watch_for
 from ident.estimate.filters import Beliefs
-from ident.estimate.forecast import ForecastSettings, alarm_in_s, alarm_time_s, summarise, times_left_s
+from ident.estimate.forecast import ForecastSettings, alarm_in_s, summarise, times_left_s
 from ident.estimate.loads import Parasite
 from ident.estimate.plan import Schedule
 from ident.estimate.strings import MOTOR_COLUMN, Wiring

@@ -11,7 +11,6 @@ from ident.estimate.forecast import ForecastSettings
 from ident.estimate.loads import Parasite
 from ident.estimate.plan import Schedule, loaded_span_s
 from ident.estimate.requirements import WINDOW_S, PackResult, Run
-from ident.estimate.reserve import assumed_go_around, go_arounds
 from ident.estimate.strings import Wiring, rows_at
 from ident.estimate.truth import Truth, crossing_s, sustained_v, true_soc
 from ident.logs.log import Log
@@ -21,6 +20,7 @@ from ident.parameters import ParameterSet
 from ident.workflows.estimation.forecasting import forecast
 from ident.workflows.estimation.remaining import prediction_times_s
 from ident.workflows.estimation.replay import Replayed, run_filter
+from ident.workflows.estimation.reserve import assumed_go_around, go_arounds
 
 _STILL_ON_S = 5.0  # A parasitic load that was seen this lately has not ended.
 Flown = list[tuple[LogEntry, Log]]  # One flight: a log for each pack.

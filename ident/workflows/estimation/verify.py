@@ -12,7 +12,6 @@ from ident.errors import CampaignError, IdentError, suggest
 from ident.estimate import requirements as hogge
 from ident.estimate.forecast import ForecastSettings
 from ident.estimate.requirements import Requirement, Run, Status
-from ident.estimate.reserve import CIRCUIT_S, CLIMB_S
 from ident.estimate.strings import MOTOR_COLUMN
 from ident.estimate.truth import MOST_TRUE_SOC, SOURCES, TRUTH_COLUMN
 from ident.fitting.data import check_against_label
@@ -32,6 +31,7 @@ from ident.workflows.estimation.remaining import (
     with_motor,
 )
 from ident.workflows.estimation.replay import SetRef
+from ident.workflows.estimation.reserve import CIRCUIT_S, CLIMB_S
 from ident.workflows.estimation.runs import Flown, judge_run
 from ident.workflows.lifecycle.status import verdict_notices
 from ident.workflows.sets import load_set

@@ -172,8 +172,8 @@ def test_a_smaller_risk_brings_the_alarm_forward_but_a_stated_lead_decides_alone
         found = remaining(plain_set(), to_log(steady(1300)), **known, **settings, **SURE)
         return found.truth_s - found.alarm_s
 
-    # A load of 1.6 times the plan's makes 120 s of 192.
-    assert lead_s(alarm_s=150) == pytest.approx(150, abs=12) and lead_s(risk=0.025) == pytest.approx(192, abs=15)
+    # A load of 1.6 times the plan's makes 120 s of 192, and 150 s of 240.
+    assert lead_s(alarm_s=150) == pytest.approx(150, abs=12) and 192 < lead_s(risk=0.025) < 240
 
 
 def test_the_streaming_estimator_shows_its_alarm_its_doubts_and_what_it_tracks():

@@ -164,7 +164,6 @@ typedef struct {
     ident_forecast forecast;
     int64_t moment_us, next_us; /* When the latest forecast was due, and when the next is. */
     ident_times times;
-    float risk_share;
     int64_t alarm_us;
     bool alarm;
 } ident_estimator;

@@ -108,7 +108,7 @@ typedef struct {
     float threshold_soc;   /* NaN is IDENT_THRESHOLD_SOC, or 0 if there is a cut-off. */
     float cutoff_v;        /* A pack's voltage under load, as the aircraft reads it. 0 is none. */
     float alarm_s;         /* The median time left at which the alarm comes. */
-    float risk;            /* It comes sooner if there is this chance of its being late. At 0.5 the median decides. */
+    float risk;            /* The share of its misses that may be late ones. At 0.5 the median decides. */
     bool learn_load;       /* Without a plan, predict the load from the flight so far. Otherwise hold its mean. */
     float spread;          /* A planned or held load is uniform within this share of its value, either way. */
     const ident_leg *plan; /* NULL for none. It begins with its first load, and its last leg is held. */

@@ -12,14 +12,6 @@
 #define MOST_SAMPLES 2 /* That leave the queue in one call, which bounds the work and yet lets it catch up. */
 #define NEVER_US INT64_MAX
 
-/* The standard normal's quantile, for a chance from 0.001 to 0.5, by formula 26.2.23 of Abramowitz and Stegun. */
-static float normal_quantile(float chance) {
-    const float t = sqrtf(-2.0f * logf(chance));
-    const float above = 2.515517f + t * (0.802853f + t * 0.010328f);
-    const float below = 1.0f + t * (1.432788f + t * (0.189269f + t * 0.001308f));
-    return above / below - t;
-}
-
 ident_status ident_begin(ident_estimator *estimator, ident_pack *packs, int count, const ident_settings *settings) {
     ident_settings chosen = settings != NULL ? *settings : ident_default_settings();
     memset(estimator, 0, sizeof *estimator);
@@ -43,7 +35,6 @@ ident_status ident_begin(ident_estimator *estimator, ident_pack *packs, int coun
     estimator->count = count;
     ident_queue_begin(&estimator->queue, packs, count);
     estimator->next_us = ident_next_period_us(0);
-    estimator->risk_share = -normal_quantile(chosen.risk) / IDENT_Z95;
     return IDENT_OK;
 }
 
@@ -105,12 +96,25 @@ unsigned ident_update(ident_estimator *estimator, int64_t time_us, const ident_r
     return flags;
 }
 
-/* How long after a forecast's sample the alarm is due: by the median, or sooner by the risk of being late. */
+/* How long after a forecast's sample the alarm is due. At most the share `risk` of its misses are then late ones, if
+ * the time left is logistic on each side of its median. */
 static float alarm_in_s(const ident_estimator *estimator) {
     const float median_s = ident_min(estimator->times.median_s, IDENT_HORIZON_S), lead_s = estimator->settings.alarm_s;
     const float earliest_s = ident_min(estimator->times.earliest_s, IDENT_HORIZON_S);
-    const float risky_s = median_s - (median_s - earliest_s) * estimator->risk_share;
-    const float due_s = ident_min(median_s - lead_s, risky_s - lead_s * IDENT_LATE_SHARE);
+    const float latest_s = ident_min(estimator->times.latest_s, IDENT_HORIZON_S);
+    const float below_s = ident_max((median_s - earliest_s) / IDENT_TAIL_SCALES, IDENT_LEAST_SCALE_S);
+    const float above_s = ident_max((latest_s - median_s) / IDENT_TAIL_SCALES, below_s);
+    const float half_s = IDENT_HALF_WINDOW * lead_s, odds = 1.0f / estimator->settings.risk - 1.0f;
+    float sooner_s = 0.0f, step_s = below_s * logf(2.0f * odds);
+    for (int k = 0; k < IDENT_HALVINGS; k++) {
+        step_s /= 2.0f;
+        const float trial_s = sooner_s + step_s;
+        /* If both sides overflow, the forecast is sure, and the comparison rightly fails. */
+        if (1.0f + expf((half_s + trial_s) / below_s) < odds * (1.0f + expf((half_s - trial_s) / above_s))) {
+            sooner_s = trial_s;
+        }
+    }
+    const float due_s = median_s - lead_s - sooner_s;
     return due_s > 0.0f ? due_s : 0.0f;
 }
 

@@ -114,9 +114,13 @@ class NuisanceParameters:
         return sum(each > when for each in self.dates) / len(self.dates)
 
     @cached_property
+    def _youths(self) -> Floats:
+        return np.array([self.youth(each) for each in self.logs])
+
+    @cached_property
     def _shows_ageing(self) -> bool:
         """Whether logs of like temperature lie far enough apart in time for their age to be told from the cold."""
-        youth = np.array([self.youth(each) for each in self.logs])
+        youth = self._youths
         usual_c = np.array([np.median(each.temperature_c) for each in self.logs])
         apart, alike = (youth[:, None] - youth) ** 2, np.abs(usual_c[:, None] - usual_c) <= TELLING_SPAN_K
         return bool(apart[alike].mean() > _APART_SHARE * apart.mean())
@@ -128,7 +132,7 @@ class NuisanceParameters:
 
     def as_trend(self, values: Values) -> dict[str, Floats]:
         """What these values give each log, with its steady change over time handed to the ageing."""
-        youth = np.array([self.youth(each) for each in self.logs])
+        youth = self._youths
         pivot = youth.mean() if self.reference is None else self.youth(self.reference)
         # A smaller pack and a sensor that counts too little look alike.
         slopes = {name: np.polyfit(youth, values[name], 1)[0] for name in ("log capacity", "log current_gain")}
@@ -254,7 +258,7 @@ class NuisanceParameters:
         tested = Tie(("pack capacity",), np.diag([float(pack in self.tested) for pack in self.packs]), _EXACT)
         if self.reference is None:
             # At the logs' mean age, so that an ageing leaves the curves where they are.
-            mean = np.append(np.ones(count) / count, np.mean([self.youth(each) for each in self.logs]))
+            mean = np.append(np.ones(count) / count, self._youths.mean())
             return [toward_batch, Tie(("pack capacity", "trend capacity"), mean, _EXACT)]
         # The scale came from the charge that this log's own sensor counted, so its gain must not move the scale.
         (columns, rows), weights = self.selector(self.reference), np.zeros(self._first["start_soc"])

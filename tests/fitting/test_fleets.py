@@ -1,4 +1,7 @@
-"""What sets a fleet's flights apart: sensors that drift, packs that age, and a pack that falls early. All synthetic."""
+"""What sets a fleet's flights apart: sensors that drift, packs that age, and a pack that falls early.
+
+All but the real season are synthetic.
+"""
 
 from dataclasses import replace
 from datetime import date, timedelta
@@ -10,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ident
+from benchmarks.time_left import judge
 from ident.models.base import Hints, as_arrays
 from ident.models.early_knee import with_early_knee
 from ident.models.simulation import ocv_curve
@@ -97,6 +101,15 @@ def test_a_fleet_keeps_its_terms_and_shows_its_ageing_through_changing_weather(t
 def test_no_ageing_is_tried_where_each_temperature_had_its_own_weeks(tmp_path):
     found, tried = fitted_season(tmp_path, 0.1, np.repeat([35.0, 20.0, 5.0], [9, 9, 18]))
     assert "with ageing" not in tried and "ageing-unstated" in {each.code for each in found.findings}
+
+
+def test_a_real_seasons_sets_forecast_its_validation_flights(data, tmp_path):
+    campaign = ident.load_campaign(data / "amovfly-season/season.yaml")
+    seen = campaign.model_copy(update={"logs": tuple(each for each in campaign.logs if each.split != "test")})
+    assert ident.fit(seen, store=tmp_path).sets["b25"].sensors.keys() == {"G", "R", "Y"}
+    flights = pd.DataFrame([judge(seen, each, tmp_path) for each in seen.logs if each.split == "validation"])
+    assert flights.lead_s.between(120, 180).sum() >= 8 and (flights.lead_s < 120).sum() <= 3  # Of 13.
+    assert flights.holds.mean() > 0.85 and flights.width.median() < 0.7 and flights.mv.median() < 110
 
 
 def test_a_pack_that_fell_early_gets_the_capacity_that_it_showed():

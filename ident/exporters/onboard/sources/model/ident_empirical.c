@@ -17,7 +17,8 @@ void ident_empirical_change(const ident_model *model, const float *x, float curr
 float ident_empirical_ocv(const ident_model *model, float soc) {
     const ident_values *v = model->values;
     const float drawn_c = v->C_max * (1.0f - soc);
-    const float activation_v = v->a2 * copysignf(log1pf(fabsf(v->a3 * drawn_c)), drawn_c);
+    /* log1pf would take half a kilobyte of flash, for digits that the sum below rounds away. */
+    const float activation_v = v->a2 * copysignf(logf(1.0f + fabsf(v->a3 * drawn_c)), drawn_c);
     /* In logarithms, since the exponential alone can overflow a float. */
     const float concentration_v = expf(ident_min(logf(v->a4) + v->a5 * drawn_c, IDENT_LARGEST_EXPONENT));
     return ident_max(v->E0 + v->a1 * drawn_c - activation_v - concentration_v, 0.0f);

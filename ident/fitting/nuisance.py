@@ -37,6 +37,7 @@ _SUPPORT_DRIFT = 0.02  # How far the capacity in a bench test may differ from th
 PACK_CAPACITY = 0.05  # How far the packs of a batch are expected to differ.
 CAPACITY_LIMITS = (0.4, 2.5)  # As multiples of the initial guess.
 _LEAST_PACK_RESISTANCE = 0.02  # Connectors alone make packs differ by this much.
+_FLOWN_CAPACITY = 0.1  # How far a batch's capacity may be from a guess that no full discharge backs.
 _EXACT = 2e-5  # The spread of a prior that acts as a constraint.
 # The priors of an aircraft's sensors. A first reading above the idle rate is a load, and no offset.
 _GAIN_SPREAD, _LAG_SPREAD_S, _OFFSET_SPREAD_CELL_V = 0.08, 0.3, 0.03
@@ -259,7 +260,9 @@ class NuisanceParameters:
         if self.reference is None:
             # At the logs' mean age, so that an ageing leaves the curves where they are.
             mean = np.append(np.ones(count) / count, self._youths.mean())
-            return [toward_batch, Tie(("pack capacity", "trend capacity"), mean, _EXACT)]
+            # One flight's sensor gave the guess. Held to that, the flights' own gains would have to make up its error.
+            spread = _FLOWN_CAPACITY if self._sensors_drift.any() else _EXACT
+            return [toward_batch, Tie(("pack capacity", "trend capacity"), mean, spread)]
         # The scale came from the charge that this log's own sensor counted, so its gain must not move the scale.
         (columns, rows), weights = self.selector(self.reference), np.zeros(self._first["start_soc"])
         own = Conditions(*rows)

@@ -108,8 +108,13 @@ class FittedModel:
             }
         )
 
+    def spread_of(self, pack: str) -> Spread:
+        """The batch's. A pack that fell early does not fall alike each time, so its 95 % also spans what it lost."""
+        regained = -np.log1p(-self._lost_shares.get(pack, 0.0))
+        return self._spread.model_copy(update=plain({"capacity": np.hypot(self._spread.capacity, regained / Z95)}, 3))
+
     @cached_property
-    def spread(self) -> Spread:
+    def _spread(self) -> Spread:
         """From the validation logs and the training logs left out in turn; flights where there are any."""
 
         def as_it_is(log: SampledLog) -> HeldOut:

@@ -105,7 +105,7 @@ def pack_set(
         draft,
         pack_findings(draft, fitted, scores, benches),
         usual_error_v=usual_error(voltage(setup.hints.cells), seen),
-        spread=fitted.spread,
+        spread=fitted.spread_of(pack),
         reference_flight=reference_flight(setup.model, values, [predicted[each] for each in flights], ambient_c),
         slow_test=slow_test({each: predicted[each] for each in benches if each.cycle in (None, bench_cycle)}),
         cells=latest_cells([each for each in own if each.split != "test"]),

@@ -19,7 +19,7 @@ from ident.fitting.setup import FitSetup
 from ident.fitting.uncertainty.identifiability import AT_BOUND
 from ident.logs.log import Floats
 
-_MOST_FOLDS = 24  # More would tell little more, and each costs a solve.
+_MOST_FOLDS = 100  # More would tell little more, and each costs a solve.
 
 
 class HeldOut(NamedTuple):

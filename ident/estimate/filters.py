@@ -26,6 +26,7 @@ _LEAST_CORRELATION_S, _USUAL_CORRELATION_S = 1.0, 300.0  # The same for the volt
 _MOST_OWN_CELL_V = 0.012  # Only an open-loop error beyond this is put down to causes that last a flight.
 _MOST_WANDER_CELL_V = 0.006  # σ_w: how far the bias wanders in one correlation time of the set's errors.
 # The knee moves between logs by the set's spread of the capacity, and no averaging within one log removes that.
+# Any spread beyond this is taken to move the knee alone.
 _WIDEST_SHIFT_SOC = 0.02
 _LEAST_SHARE = 0.25  # Of the open-loop error, however much of that the lasting causes explain.
 _CURRENT_NOISE_C_RATE = 0.01  # Assumed of a set that states no noise for the current.
@@ -228,14 +229,16 @@ def _tuning(fitted: ParameterSet, plant: Plant, settings: FilterSettings) -> Tun
     measured = fitted.spread is not None and not settings.voltage_noise_v
     wanders = min(cells * _MOST_WANDER_CELL_V / slow_v, 1.0) if measured else 1.0
     own = min(cells * _MOST_OWN_CELL_V / slow_v, 1.0) ** 2 if measured else 1.0
+    of_capacity = fitted.spread.capacity if fitted.spread else 0.0
     levels = (
-        np.clip(fitted.spread.capacity if fitted.spread else 0.0, SHIFT_SOC, _WIDEST_SHIFT_SOC),
+        np.clip(of_capacity, SHIFT_SOC, _WIDEST_SHIFT_SOC),
         slow_v,
         slow_v * min(share, wanders),
         correlation_s / min(share, wanders**2),
         current_a,
         *factor_priors(plant, spread, _settled_ohm(fitted, plant.model), own),
         span_v,
+        max(of_capacity - _WIDEST_SHIFT_SOC, 0.0),
     )
     return Tuning(*(np.asarray(level, dtype=float) for level in levels))
 

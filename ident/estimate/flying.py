@@ -6,6 +6,11 @@ The slow errors e = [δ, b] of `ident.estimate.plant` fade from their estimates,
     e(t) = ρ e(0) + n σ √(1 - ρ²),    ρ = exp(-t / τ)
     V    = y - g (OCV - y)            for the plant's expected reading y
 
+The plateau says little of where the knee is, since the weakest cell decides that. So the knee may come k = n σ_k of
+SOC later than the filter expects, with the n of the new shift. The bend of width w before it is stretched or squeezed:
+
+    from s_0 + w + max(-k, 0) down to s_0, the SOC falls (w + max(-k, 0)) / (w + max(k, 0)) times as fast
+
 A pack's mates are the others of its string. They carry its current, and a load is met at the string's mean voltage.
 """
 
@@ -25,6 +30,7 @@ from ident.models.compiling import jit
 
 HORIZON_S = 7 * 86400.0  # A pack that lasts longer is said to last for ever.
 _SOC_STEP = 0.005  # Each step draws about this much, so that a light load takes no more steps than a heavy one.
+_BEND_SOC = (0.1, 0.25)  # s_0 and s_0 + w: where the plateau turns into the knee.
 _MOST_STEPS = 5000  # This ends the loop should a model never reach a limit.
 _CURRENT_ITERATIONS = 3  # Of the fixed point i = P / V(i).
 _LEAST_V = 1e-3  # This keeps the current finite when the voltage collapses.
@@ -88,6 +94,13 @@ def collapse_v(model: Model, values: Values) -> Array:
     return model.ocv(values, 0.5) / 2
 
 
+def _regained(knee: Array, before: Array, after: Array) -> Array:
+    """What a knee that comes this much later gives back of a step between two SOCs."""
+    low, high = _BEND_SOC
+    top = high + jnp.maximum(-knee, 0)
+    return (jnp.clip(before, low, top) - jnp.clip(after, low, top)) * knee / (top - low + knee)
+
+
 @partial(jit, static_argnums=0)
 def times_to_limit(
     plant: Plant, values: Values, tuning: Tuning, limits: Array, starts: PredictionStart, mates: tuple[Mate, ...] = ()
@@ -133,6 +146,7 @@ def _time_to_limit(
         amps = current_for(model, values, state, temperature_c, dt_s, load, rough_a, mates_v)
         moved = tuple((new[0], old[1]) for new, old in zip(mates_after(amps, dt_s), others, strict=True))
         after, trace = simulation.advance(model, values, state, temperature_c, amps, start.ambient_c, dt_s)
+        after = after.at[0].add(_regained(start.new_errors[0] * tuning.knee, state[0], after[0]))
         gust_v = start.gust * trace.loss_w / (amps + 1e-12)
         margin = margins(state, time_s, amps, temperature_c, gust_v)
         left = margins(after, time_s + dt_s, amps, trace.temperature_c, gust_v)

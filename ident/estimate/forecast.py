@@ -5,7 +5,7 @@ median time t_0, and one to each side for every independent cause of error.
 
     the load         both ends of a uniform spread, which are the unscented points for κ = 2, or else of its 95 % range
     the filter       ±1.96 L_j, for the columns of the covariance's Cholesky factor for the SOC, θ, r, δ and b
-    what is to come  ±1.96 standard deviations of the new shift, the new bias, and the gust that meets the cut-off
+    what is to come  ±1.96 standard deviations of the new shift with the knee's move, the new bias, and the last gust
 
 The time is far from linear in these near the knee, so each side is summed by itself. With y = ln(t + 30 s),
 

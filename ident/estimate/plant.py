@@ -75,6 +75,7 @@ class Tuning(NamedTuple):
     spread: Any  # The standard deviation of each θ at the start, and last of r.
     walk: Any  # That of its drift over one whole discharge.
     span_v: Any  # From empty to full.
+    knee: Any  # σ_k of `ident.estimate.flying`.
 
     @property
     def errors(self) -> Array:

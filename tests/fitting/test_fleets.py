@@ -103,13 +103,30 @@ def test_no_ageing_is_tried_where_each_temperature_had_its_own_weeks(tmp_path):
     assert "with ageing" not in tried and "ageing-unstated" in {each.code for each in found.findings}
 
 
-def test_a_real_seasons_sets_forecast_its_validation_flights(data, tmp_path):
-    campaign = ident.load_campaign(data / "amovfly-season/season.yaml")
+@pytest.fixture(scope="module")
+def season(data, tmp_path_factory):
+    """A real season without its test flights, and the store of its fit."""
+    campaign, store = ident.load_campaign(data / "amovfly-season/season.yaml"), tmp_path_factory.mktemp("season")
     seen = campaign.model_copy(update={"logs": tuple(each for each in campaign.logs if each.split != "test")})
-    assert ident.fit(seen, store=tmp_path).sets["b25"].sensors.keys() == {"G", "R", "Y"}
-    flights = pd.DataFrame([judge(seen, each, tmp_path) for each in seen.logs if each.split == "validation"])
+    ident.fit(seen, store=store)
+    return seen, store
+
+
+def test_a_real_seasons_sensors_do_not_hang_on_the_one_flight_that_measured_a_capacity(season):
+    seen, store = season
+    others = tuple(each for each in seen.logs if "2024-11-20_1415_R_b23" not in each.file)
+    measured = ident.load_set("b25", store=store)
+    guessed = ident.fit(seen.model_copy(update={"logs": others}), store=None).sets["b25"]
+    assert ["C_max" in each.uncertainty.undetermined for each in (measured, guessed)] == [False, True]
+    for name in "GRY":
+        assert guessed.sensors[name].current_gain == pytest.approx(measured.sensors[name].current_gain, abs=0.05)
+
+
+def test_a_real_seasons_sets_forecast_its_validation_flights(season):
+    seen, store = season
+    flights = pd.DataFrame([judge(seen, each, store) for each in seen.logs if each.split == "validation"])
     assert flights.lead_s.between(120, 180).sum() >= 8 and (flights.lead_s < 120).sum() <= 3  # Of 13.
-    assert flights.holds.mean() > 0.85 and flights.width.median() < 0.7 and flights.mv.median() < 110
+    assert flights.holds.mean() > 0.92 and flights.width.median() < 0.8 and flights.mv.median() < 110
 
 
 def test_a_pack_that_fell_early_gets_the_capacity_that_it_showed():
@@ -124,6 +141,8 @@ def test_a_pack_that_fell_early_gets_the_capacity_that_it_showed():
     sets = ident.fit(campaign | {"defaults": {"ambient_c": 25}}, store=None, quick=True).sets
     assert "early-fall" in {each.code for each in sets["weak"].findings}
     assert sets["weak"].capacity_ah / sets["A"].capacity_ah == pytest.approx(0.5, abs=0.07)
+    reach_ah = sets["weak"].capacity_ah * np.exp(1.96 * sets["weak"].spread.capacity)
+    assert 0.75 < reach_ah / sets["A"].capacity_ah < 1.05 and sets["A"].spread.capacity < 0.1
     profile = pd.DataFrame({"time_s": np.arange(1400.0), "current_a": hover_a[:1400]})
     predicted_v = ident.simulate(sets["weak"], profile, start_soc=1, ambient_c=25).voltage_v
     true_v = weak.run(hover_a[:1400]).voltage_v

@@ -48,6 +48,7 @@ def _numbers() -> dict[str, Any]:
     numbers = {name.lstrip("_"): getattr(home, name) for home, names in _BY_MODULE.items() for name in names.split()}
     spans = {
         "AMBIENT_C": AMBIENT_LIMITS_C,
+        "BEND_SOC": flying._BEND_SOC,
         "K": load.K_LIMITS,
         "KNEE_SOC": plant.KNEE_SOC,
         "START_SOC": plant.START_SOC_LIMITS,

@@ -33,10 +33,20 @@ def assert_same_forecasts(shown, found):
         (PACK, {"start_soc": 0.8, "start_spread": 0.1, "spread": 0.2, "threshold_soc": 0.2, "alarm_s": 100}),
         (PACK.replace(spread=None, noise=Noise(source="validation", voltage_v=0.07)), {"ambient_c": 5}),
         (PACK.replace(spread=Spread(capacity=0.08, resistance=0.05, voltage_v=0.09)), {}),
+        (PACK.replace(spread=Spread(capacity=0.15, resistance=0.05, voltage_v=0.02)), {"cutoff_v": 10.0}),
         (circuit().replace(noise=Noise(source="assumed")), {"start_soc": 0.6, "cutoff_v": 17.2}),
         (empirical(), {"start_soc": 0.6}),
     ],
-    ids=["from rest", "to a cut-off", "a held load", "no spread", "an offset", "circuit", "empirical"],
+    ids=[
+        "from rest",
+        "to a cut-off",
+        "a held load",
+        "no spread",
+        "an offset",
+        "an unsure knee",
+        "circuit",
+        "empirical",
+    ],
 )
 def test_the_soc_its_band_and_every_forecast(program, source, settings):
     table = flight(source, capacity=0.97, resistance=1.1)

@@ -157,12 +157,25 @@ def spread_set(capacity):
 
 def test_the_capacitys_spread_widens_the_forecast_until_the_flight_has_shown_it(plan):
     known = {"plan": plan("duration_s: 9, current_a: 4"), "spread": 0, "current_noise_a": 0, "fitted": spread_set(0.1)}
-    before, exact_s = last(**known), 0.7 * CAPACITY_C / 4
-    assert [before["earliest_s"], before["latest_s"]] == pytest.approx(exact_s * np.exp([-0.196, 0.196]), rel=0.005)
+    before, exact_s = last(**known, threshold_soc=0.5), 0.7 * CAPACITY_C / 4
+    assert [before["earliest_s"], before["latest_s"]] == pytest.approx(900 * np.exp([-0.196, 0.196]), rel=0.005)
     later, true_s = last(steady(700, capacity=0.85), **known), 10 + 0.85 * exact_s - 700
     assert later["earliest_s"] < true_s < later["latest_s"] and later["median_s"] == pytest.approx(
         true_s, abs=0.3 * (exact_s - 690 - true_s)
     )
+
+
+def test_no_flight_on_the_plateau_shows_where_the_knee_is(plan):
+    known = {"plan": plan("duration_s: 9, current_a: 4"), "spread": 0, "current_noise_a": 0, "threshold_soc": 0.05}
+    found, knee_s = last(fitted=spread_set(0.1), **known), 1.96 * (0.1 - 0.02) * CAPACITY_C / 4
+    exact_s = 0.95 * CAPACITY_C / 4
+    for name, side in (("earliest_s", -1), ("latest_s", 1)):
+        causes_s = np.array([exact_s * np.exp(0.196 * side), exact_s + side * knee_s])
+        offset = side * np.linalg.norm(np.log((causes_s + 30) / (exact_s + 30)))
+        assert found[name] == pytest.approx((exact_s + 30) * np.exp(offset) - 30, rel=0.005)
+    assert found["median_s"] == pytest.approx(exact_s, abs=1)
+    later = last(steady(900), spread_set(0.1), **known)
+    assert later["median_s"] - later["earliest_s"] > knee_s < later["latest_s"] - later["median_s"]
 
 
 @pytest.mark.parametrize("method", ["unscented", "sampling"])

@@ -50,6 +50,7 @@ typedef struct {
     float spread[IDENT_FACTORS]; /* Each factor's standard deviation at the start. */
     float walk[IDENT_FACTORS];   /* That of its drift over one whole discharge. */
     float take_off_ohm;          /* The standard deviation of the further resistance at take-off. */
+    float knee;                  /* That of where the knee comes, in SOC, beyond the shift's. */
     float span_v, nominal_v;     /* From empty to full, and at half charge. */
 } ident_plant;
 
@@ -125,7 +126,7 @@ typedef struct {
 typedef struct {
     ident_model model;
     float x[IDENT_MOST_STATES], take_off_ohm, shift, bias_v;
-    float load_side, new_shift, new_bias_v, gust;
+    float load_side, new_shift, new_bias_v, gust, knee;
     float time_s, temperature_c, current_a;
     int steps, leg;
     float leg_end_s, power_w, steady_a;

@@ -48,7 +48,9 @@ static void set_errors(ident_plant *plant, const ident_set *set, const ident_set
     const float wanders = isnan(set->spread.voltage_v) ? 1.0f : cells * IDENT_MOST_WANDER_CELL_V / slow_v;
     /* The model's share of the bias's variance. The rest is an offset, which takes up an outdated resistance too. */
     const float own = ident_square(ident_min(cells * IDENT_MOST_OWN_CELL_V / slow_v, 1.0f));
-    const float shift = ident_clip(or_else(set->spread.capacity, 0.0f), IDENT_SHIFT_SOC, IDENT_WIDEST_SHIFT_SOC);
+    const float of_capacity = or_else(set->spread.capacity, 0.0f);
+    const float shift = ident_clip(of_capacity, IDENT_SHIFT_SOC, IDENT_WIDEST_SHIFT_SOC);
+    plant->knee = ident_max(of_capacity - IDENT_WIDEST_SHIFT_SOC, 0.0f);
     plant->open_loop_v = open_loop_v;
     plant->errors = (ident_errors){.shift = shift, .bias_v = slow_v, .fast_v = slow_v * ident_min(share, wanders)};
     plant->correlation_s =

@@ -42,6 +42,7 @@ void ident_flight_begin(ident_flight *flight, const ident_pack *pack, int cause,
         .new_shift = cause == IDENT_CAUSE_SHIFT ? sigmas * plant->errors.shift : 0.0f,
         .new_bias_v = cause == IDENT_CAUSE_BIAS ? sigmas * plant->errors.bias_v : 0.0f,
         .gust = (IDENT_FIRST_PASSAGE + (cause == IDENT_CAUSE_GUST ? sigmas : 0.0f)) * from->demand.gust,
+        .knee = cause == IDENT_CAUSE_SHIFT ? sigmas * plant->knee : 0.0f,
         .temperature_c = from->temperature_c,
         .leg_end_s = -from->demand.flown_s,
     };
@@ -88,6 +89,12 @@ static float reading_at(ident_flight *flight, const ident_plant *plant, const fl
     return ident_plant_voltage(plant, &flight->model, x, shift, bias_v - take_off_v, flight->current_a);
 }
 
+/* What a knee that comes this much later gives back of a step between two SOCs, in the bend before it. */
+static float regained(float knee, float before, float after) {
+    const float low = IDENT_BEND_SOC_LOW, top = IDENT_BEND_SOC_HIGH + ident_max(-knee, 0.0f);
+    return (ident_clip(before, low, top) - ident_clip(after, low, top)) * knee / (top - low + knee);
+}
+
 /* The share of a step that passes before a margin is used up. A NaN leaves none. */
 static float share_within(float before, float after) {
     if (before > 0.0f && after > 0.0f) {
@@ -113,6 +120,7 @@ static float fly(ident_flight *flight, const ident_pack *pack, float dt_s) {
         flight->temperature_c += ident_thermal_change(values, began_c, heat_w, from->ambient_c, dt_s);
         ident_model_set_temperature(&flight->model, flight->temperature_c);
     }
+    after[0] += regained(flight->knee, flight->x[0], after[0]);
     const float floor_v = from->floor_v + flight->gust * sag_v * current_a / (current_a + LEAST_A);
     const float left_v = reading_at(flight, &pack->plant, after, flight->time_s + dt_s) - floor_v;
     float share = share_within(flight->x[0] - from->floor_soc, after[0] - from->floor_soc);

@@ -55,7 +55,7 @@ static void set_errors(ident_plant *plant, const ident_set *set, const ident_set
     plant->errors = (ident_errors){.shift = shift, .bias_v = slow_v, .fast_v = slow_v * ident_min(share, wanders)};
     plant->correlation_s =
         ident_max(stated_s > 0.0f ? stated_s : IDENT_USUAL_CORRELATION_S, IDENT_LEAST_CORRELATION_S) /
-        ident_min(share, wanders * wanders);
+        ident_min(share, own * wanders * wanders);
     plant->current_a = or_else(set->noise.current_a, IDENT_CURRENT_NOISE_C_RATE * set->values.C_max / IDENT_HOUR_S);
     set_priors(plant, settings, or_else(set->spread.capacity, rest_v / fabsf(plant->span_v)),
                or_else(set->spread.resistance, 0.0f), own);

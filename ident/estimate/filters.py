@@ -213,7 +213,7 @@ def _tuning(fitted: ParameterSet, plant: Plant, settings: FilterSettings) -> Tun
 
     If the slow error σ_v is the share q of the open-loop error, then σ_f = q σ_v, and τ is the set's over q. A bias
     larger than σ_w is mostly a sensor's offset, so then τ is at least the set's times (σ_v / σ_w)², and σ_f is
-    at most σ_w. An offset does not wander, so that time is also divided by the model's own share of σ_v².
+    at most σ_w. An offset does not wander, so for that time σ_w shrinks with the model's own share of σ_v².
     """
     noise, cells, open_loop_v = fitted.noise, _cells(fitted), _open_loop_v(fitted, settings)
     usual_a = _CURRENT_NOISE_C_RATE * fitted.capacity_ah
@@ -234,7 +234,7 @@ def _tuning(fitted: ParameterSet, plant: Plant, settings: FilterSettings) -> Tun
         np.clip(of_capacity, SHIFT_SOC, _WIDEST_SHIFT_SOC),
         slow_v,
         slow_v * min(share, wanders),
-        correlation_s / min(share, own * wanders**2),
+        correlation_s / min(share, (own * wanders) ** 2),
         current_a,
         *factor_priors(plant, spread, _settled_ohm(fitted, plant.model), own),
         span_v,

@@ -177,16 +177,14 @@ def reading_weight(sample: Sample) -> Array:
 def factor_priors(plant: Plant, seen: Spread, resistance_ohm: float, own: float) -> tuple[np.ndarray, np.ndarray]:
     """The priors of θ and r: the standard deviation at the start, from what the fit has seen, and the walk.
 
-    `own` is the model's share of the bias's variance, and the rest is a sensor's offset. That takes up an outdated
-    resistance as well, and a wide prior beside it would only take up what is due to the capacity.
+    `own` is the model's share of the bias's variance, and the rest is a sensor's offset. Under a steady load that
+    takes up a wrong resistance as well, and wide priors beside it would only take up what is due to the capacity.
     """
     tracked = {name: _TRACKED_PRIORS.get(name, _OTHER_PRIOR) for name in plant.tracked}
     spread, walk = np.array([(_UNTRACKED_PRIORS | tracked)[name] for name in plant.factors]).T
     spread[1] *= 1 if RESISTANCE in tracked else own
-    spread[:2] = np.maximum(
-        spread[:2], np.minimum([seen.capacity, seen.resistance], _WIDEST_PRIORS) * [1, _LASTING_SHARE]
-    )
+    capacity, resistance = np.minimum([seen.capacity, seen.resistance], _WIDEST_PRIORS) * [1, np.sqrt(own)]
+    spread[:2] = np.maximum(spread[:2], [capacity, _LASTING_SHARE * resistance])
     # The capacity that the plateau shows is not quite that of the knee, so it may drift by its spread.
-    walk[0] = np.clip(seen.capacity, walk[0], _WIDEST_PRIORS[0])
-    take_off_ohm = _TAKE_OFF_SPREADS * min(seen.resistance, _WIDEST_PRIORS[1]) * resistance_ohm
-    return np.append(spread, take_off_ohm), np.append(walk, 0)
+    walk[0] = max(capacity, walk[0])
+    return np.append(spread, _TAKE_OFF_SPREADS * resistance * resistance_ohm), np.append(walk, 0)

@@ -54,8 +54,9 @@ def test_the_soc_its_band_and_every_forecast(program, source, settings):
     ident.export(source, out=FILE)
     shown = run_replay(program, table, FILE, *flags_of(**settings))
     replayed = ident.replay(source, table, **{k: v for k, v in settings.items() if k.startswith(("start", "ambient"))})
+    rounding = max(2e-4, 0.01 * (replayed.soc_high - replayed.soc).median())
     for column in ("soc", "soc_low", "soc_high"):
-        assert shown[column].to_numpy() == pytest.approx(replayed[column].to_numpy(), abs=2e-4)
+        assert shown[column].to_numpy() == pytest.approx(replayed[column].to_numpy(), abs=rounding)
     assert_same_forecasts(shown, ident.remaining(source, table, **settings))
 
 

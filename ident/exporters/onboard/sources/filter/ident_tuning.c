@@ -21,16 +21,17 @@ static float settled_ohm(const ident_plant *plant) {
 /* Each factor's standard deviation at the start, from what the fit has seen, and its walk. */
 static void set_priors(ident_plant *plant, const ident_settings *settings, float capacity, float resistance, float own) {
     const bool of_capacity = settings->track_capacity, of_resistance = settings->track_resistance;
+    resistance = ident_min(resistance, IDENT_WIDEST_RESISTANCE) * sqrtf(own);
     plant->spread[IDENT_CAPACITY] =
         ident_max(of_capacity ? IDENT_TRACKED_CAPACITY_SPREAD : IDENT_UNTRACKED_CAPACITY_SPREAD,
                   ident_min(capacity, IDENT_WIDEST_CAPACITY));
     plant->spread[IDENT_RESISTANCE] =
         ident_max(of_resistance ? IDENT_TRACKED_RESISTANCE_SPREAD : IDENT_UNTRACKED_RESISTANCE_SPREAD * own,
-                  IDENT_LASTING_SHARE * ident_min(resistance, IDENT_WIDEST_RESISTANCE));
+                  IDENT_LASTING_SHARE * resistance);
     plant->walk[IDENT_CAPACITY] = ident_clip(
         capacity, of_capacity ? IDENT_TRACKED_CAPACITY_WALK : IDENT_UNTRACKED_CAPACITY_WALK, IDENT_WIDEST_CAPACITY);
     plant->walk[IDENT_RESISTANCE] = of_resistance ? IDENT_TRACKED_RESISTANCE_WALK : IDENT_UNTRACKED_RESISTANCE_WALK;
-    plant->take_off_ohm = IDENT_TAKE_OFF_SPREADS * ident_min(resistance, IDENT_WIDEST_RESISTANCE) * settled_ohm(plant);
+    plant->take_off_ohm = IDENT_TAKE_OFF_SPREADS * resistance * settled_ohm(plant);
 }
 
 /* Split the open-loop error among its causes, so that the filter can take out those that last a flight. */
@@ -46,7 +47,7 @@ static void set_errors(ident_plant *plant, const ident_set *set, const ident_set
     const float stated_s = set->noise.voltage_correlation_s;
     /* A bias beyond what wanders is mostly a sensor's offset, and lasts longer. */
     const float wanders = isnan(set->spread.voltage_v) ? 1.0f : cells * IDENT_MOST_WANDER_CELL_V / slow_v;
-    /* The model's share of the bias's variance. The rest is an offset, which takes up an outdated resistance too. */
+    /* The model's share of the bias's variance. The rest is an offset, which takes up a wrong resistance too. */
     const float own = ident_square(ident_min(cells * IDENT_MOST_OWN_CELL_V / slow_v, 1.0f));
     const float of_capacity = or_else(set->spread.capacity, 0.0f);
     const float shift = ident_clip(of_capacity, IDENT_SHIFT_SOC, IDENT_WIDEST_SHIFT_SOC);
@@ -55,7 +56,7 @@ static void set_errors(ident_plant *plant, const ident_set *set, const ident_set
     plant->errors = (ident_errors){.shift = shift, .bias_v = slow_v, .fast_v = slow_v * ident_min(share, wanders)};
     plant->correlation_s =
         ident_max(stated_s > 0.0f ? stated_s : IDENT_USUAL_CORRELATION_S, IDENT_LEAST_CORRELATION_S) /
-        ident_min(share, own * wanders * wanders);
+        ident_min(share, ident_square(own * wanders));
     plant->current_a = or_else(set->noise.current_a, IDENT_CURRENT_NOISE_C_RATE * set->values.C_max / IDENT_HOUR_S);
     set_priors(plant, settings, or_else(set->spread.capacity, rest_v / fabsf(plant->span_v)),
                or_else(set->spread.resistance, 0.0f), own);

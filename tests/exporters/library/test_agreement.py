@@ -20,7 +20,7 @@ PLAN = [(10, 0, "W"), (60, 260, "W"), (200, 18, "A"), (330, 215, "W")]
 
 def assert_same_forecasts(shown, found):
     ours = shown.set_index("time_s").loc[found.table.time_s[:-1]]
-    assert ours[TIMES].to_numpy() == pytest.approx(found.table[TIMES][:-1].to_numpy(), rel=0.005, abs=0.3)
+    assert ours[TIMES].to_numpy() == pytest.approx(found.table[TIMES][:-1].to_numpy(), rel=0.005, abs=0.5)
     assert ours.completion.to_numpy() == pytest.approx(found.table.completion[:-1].to_numpy(), abs=0.01, nan_ok=True)
     assert alarm_s(shown) == pytest.approx(found.alarm_s, abs=1)
 

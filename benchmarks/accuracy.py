@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 import ident
-from ident.fitting.data import CampaignLog, read_campaign_logs
+from ident.fitting.campaign_logs import read_campaign_logs
+from ident.fitting.data import CampaignLog
 from ident.workflows.fit import FitResult
 
 CAMPAIGNS = (

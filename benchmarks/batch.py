@@ -18,7 +18,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ident.campaign import load_campaign
-from ident.fitting.data import read_campaign_logs
+from ident.fitting.campaign_logs import read_campaign_logs
 from ident.fitting.loss import VoltageProblem
 from ident.fitting.setup import FitSetup
 from ident.fitting.stages import STARTS

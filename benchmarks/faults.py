@@ -16,7 +16,7 @@ from datasets.generate import FOLDER
 from ident.estimate.airspeed import PowerModel
 from ident.estimate.routes.diagnosis import STEP_S, Diagnoser
 from ident.estimate.strings import energy_j
-from ident.fitting.data import read_campaign_logs
+from ident.fitting.campaign_logs import read_campaign_logs
 from ident.fitting.loads.load_sets import load_sets
 from ident.workflows.estimation.replan import expected_power_w
 

@@ -14,7 +14,7 @@ import numpy as np
 
 import ident
 from ident.campaign import Airframe, Campaign
-from ident.fitting.data import read_campaign_logs
+from ident.fitting.campaign_logs import read_campaign_logs
 from ident.fitting.loads.load_sets import load_sets
 from ident.parameters import Score
 

@@ -9,7 +9,7 @@ import argparse
 import numpy as np
 
 from ident.campaign import load_campaign
-from ident.fitting.data import read_campaign_logs
+from ident.fitting.campaign_logs import read_campaign_logs
 from ident.fitting.scoring import start_soc
 from ident.models.registry import get_model
 from ident.parameters import plain

@@ -70,6 +70,11 @@ from ident.workflows.export import Export as Export
 from ident.workflows.export import export as export
 from ident.workflows.fit import FitResult as FitResult
 from ident.workflows.fit import fit as fit
+from ident.workflows.intake.add import add as add
+from ident.workflows.intake.amend import amend as amend
+from ident.workflows.intake.amend import withdraw as withdraw
+from ident.workflows.intake.result import Intake as Intake
+from ident.workflows.intake.result import PackIntake as PackIntake
 from ident.workflows.lifecycle.accept import accept as accept
 from ident.workflows.lifecycle.cycle import cycle as cycle
 from ident.workflows.lifecycle.diff import Change as Change

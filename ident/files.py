@@ -12,6 +12,7 @@ from pathlib import Path
 from ident.errors import IdentError
 
 LEDGER = "ledger.jsonl"  # It marks a folder of published files.
+LOGBOOK = "@logbook"  # No pack's folder can have this name.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -117,7 +118,8 @@ def refuse_overwrite(out: str | Path, *inputs: object) -> None:
         with suppress(OSError, ValueError):
             if name and Path(out).samefile(name):
                 raise IdentError(f"{out}: is an input, and would be lost. Give the output another name.")
-    if os.path.exists(Path(os.path.realpath(out)).parent / LEDGER):  # noqa: PTH110
+    folder = Path(os.path.realpath(out)).parent
+    if LOGBOOK in folder.parts or os.path.exists(folder / LEDGER):  # noqa: PTH110
         raise IdentError(f"{out}: is inside a store, whose files never change. Write it elsewhere.")
 
 

@@ -22,8 +22,8 @@ class Code(NamedTuple):
     remedy: str
 
 
-_MEND_SENSOR = "Mend the sensor or its logging, and fit without this log."
-_BENCH = "Run a full discharge with 'ident refit'."
+_MEND_SENSOR = "Mend the sensor or its logging, and go on without this log."
+_BENCH = "Run a full discharge, and give its log to 'ident add'."
 CODES = MappingProxyType(
     {
         "damaged": Code(
@@ -188,8 +188,8 @@ CODES = MappingProxyType(
         "temperature-mixed": Code(
             "unproven",
             "flights",
-            "Some training logs have a temperature and others none.",
-            "State each log's 'ambient_c'.",
+            "Logs without a temperature leave the resistance in doubt.",
+            "State each log's 'ambient_c', in the campaign or with 'ident amend'.",
         ),
         "budget-spent": Code("unproven", "fit", "The search ended before it converged.", "Raise the budget."),
         "reached-knee": Code(

@@ -43,9 +43,20 @@ def test_the_ledgers_add_up_as_they_did(store):
     assert ident.load_set("edge540-load", store=store).is_load
 
 
+TRUTH_AH = 7.3162  # Of LLF20 at cycle 30, from which the example's log was made.
+
+
 def test_a_pack_takes_a_refit(store):
-    truth_ah = ident.read_log(LIFE / "cycle-030.csv").drawn_ah.max()
     new = ident.refit("LLF20", LIFE / "cycle-030.csv", cycle=30, store=store).parameter_set
     assert (new.version, new.parent, new.provenance.bench_cycle) == (4, 3, 30)
-    assert new.capacity_ah == pytest.approx(truth_ah, rel=0.005)
+    assert new.capacity_ah == pytest.approx(TRUTH_AH, rel=0.005)
     assert ident.status("LLF20", store=store, strict=True).exit_code == 0
+
+
+def test_a_pack_takes_an_add_and_the_other_keeps_its_set(store):
+    ident.cycle("LLF20", count=10, store=store)
+    (done,) = ident.add(LIFE / "cycle-030.csv", pack="LLF20", ambient_c=23, store=store).packs.values()
+    assert (done.version, done.cycle, done.verdict) == (4, 30, "cleared")
+    assert done.capacity_ah == pytest.approx(TRUTH_AH, rel=0.005)
+    assert ident.load_set("ULA20", store=store).version == 2
+    assert ident.add(LIFE / "cycle-020.csv", pack="LLF20", store=store).known == ("cycle-020.csv",)

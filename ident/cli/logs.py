@@ -6,7 +6,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ident.cli.output import CellsOption, JsonOption, PlotOption, SeedOption, note, say, say_json, say_table
+from ident.cli.output import (
+    CellsOption,
+    JsonOption,
+    PatternOption,
+    PlotOption,
+    SeedOption,
+    TableOption,
+    note,
+    say,
+    say_json,
+    say_table,
+)
 from ident.cli.reading import with_read_options
 
 if TYPE_CHECKING:
@@ -67,12 +78,8 @@ def init_command(
     cells_in_series: CellsOption = None,
     rated_capacity_ah: Annotated[float | None, typer.Option(metavar="AH", help="Guessed if not given.")] = None,
     ambient_c: Annotated[float | None, typer.Option(metavar="T", help="Guessed if not given.")] = None,
-    pattern: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="What the names say, as in '{date}_{time}_{aircraft}_{pack}'.")
-    ] = None,
-    table: Annotated[
-        Path | None, typer.Option(metavar="CSV", help="A row for each file, with its pack, aircraft or date.")
-    ] = None,
+    pattern: PatternOption = None,
+    table: TableOption = None,
     split_by: Annotated[str, typer.Option(metavar="HOW", help="random, or time to test on the latest.")] = "random",
     seed: SeedOption = 0,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,

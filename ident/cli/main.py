@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import ident
-from ident.cli import compare, compile_cache, estimate, export, fit, lifecycle, logs, refit
+from ident.cli import add, compare, compile_cache, estimate, export, fit, lifecycle, logs, refit
 from ident.cli.output import note, say
 from ident.errors import IdentError
 
@@ -22,9 +22,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
-    epilog="Start with 'ident demo', or with 'ident init LOG...' on your own logs. Every command has --help.",
+    epilog="Start with 'ident demo', or with 'ident add LOG...' on your own logs. Every command has --help.",
 )
-for commands in (logs, fit, refit, lifecycle, export, estimate, compare):
+for commands in (add, logs, fit, refit, lifecycle, export, estimate, compare):
     app.add_typer(commands.app)
 
 

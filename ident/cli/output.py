@@ -21,6 +21,14 @@ CutoffOption = Annotated[float | None, typer.Option(metavar="V", help="The pack'
 AircraftOption = Annotated[str | None, typer.Option(metavar="NAME", help="The aircraft whose sensors wrote the log.")]
 CellsOption = Annotated[int | None, typer.Option(min=1, metavar="N", help="By default, guessed from the voltage.")]
 PlotOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw it, in a .png, .svg or .pdf.")]
+DryRunOption = Annotated[bool, typer.Option("--dry-run", help="Show the outcome, and publish nothing.")]
+PatternOption = Annotated[
+    str | None, typer.Option(metavar="TEXT", help="What the names say, as in '{date}_{time}_{aircraft}_{pack}'.")
+]
+TableOption = Annotated[
+    Path | None, typer.Option(metavar="CSV", help="A row for each file, with its pack, aircraft or date.")
+]
+
 DEFAULT_STORE = Path("fits")
 
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")

@@ -10,6 +10,7 @@ from ident.cli.output import (
     DEFAULT_STORE,
     AircraftOption,
     AmbientOption,
+    DryRunOption,
     JsonOption,
     StoreOption,
     VerboseOption,
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from ident.logs.options import ReadOptions
 
 app = typer.Typer()
-DryRunOption = Annotated[bool, typer.Option("--dry-run", help="Show the outcome, and publish nothing.")]
 
 
 @app.command()
@@ -48,6 +48,10 @@ def refit(
         str | None, typer.Option(metavar="SET", help="The set of its batch that a new pack starts from.")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Publish past a refusal, as a stopped set.")] = False,
+    optimizer: Annotated[
+        str | None,
+        typer.Option(metavar="O", help="nelder-mead fits the capacity alone to a bench test, as the papers do."),
+    ] = None,
     verbose: VerboseOption = False,
     dry_run: DryRunOption = False,
     store: StoreOption = DEFAULT_STORE,
@@ -63,6 +67,7 @@ def refit(
         "kind": kind,
         "start_soc": start_soc,
         "aircraft": aircraft,
+        "optimizer": optimizer,
     }
     result = refit(pack, logs, store=store, like=like, force=force, dry_run=dry_run, options=options, **stated)
     new = result.parameter_set

@@ -36,7 +36,9 @@ class Candidate:
 
     @cached_property
     def cross_validated(self) -> list[HeldOut]:
-        return cross_validate(self.problem, self.solution.point, folds(self.setup, self.problem.logs))
+        return cross_validate(
+            self.problem, self.solution.point, folds(self.problem.logs, self.setup.nuisance.supporting)
+        )
 
     @cached_property
     def held_out_errors_v(self) -> Floats:

@@ -8,7 +8,10 @@ import numpy as np
 
 from ident.fitting.candidate import Candidate
 from ident.fitting.data import CampaignLog
-from ident.fitting.kernel.sampling import SampledLog, sample
+from ident.fitting.effects import Effect
+from ident.fitting.initial_guess.soc_scale import TELLING_DEPTH
+from ident.fitting.kernel.sampling import SampledLog, sample, scale_rows
+from ident.fitting.nuisance import WEATHER
 from ident.fitting.scoring import InitialState
 from ident.fitting.setup import FitSetup
 from ident.fitting.uncertainty import identifiability, probes
@@ -20,9 +23,10 @@ from ident.logs.log import Floats
 from ident.models.early_knee import lost_share, with_early_knee
 from ident.parameters import Z95, Sensor, Spread, Uncertainty, plain
 from ident.threads import in_threads
+from ident.verdict.errors import IMPLAUSIBLE
 
 _DRIFT = 0.03  # Logs whose capacities differ by more than this are worth a warning.
-_UNSEEN_PACK_SHARE = 0.1  # How far a pack without a training log may be from its batch, at 95 %.
+_UNSEEN_PACK_SHARE = 0.1  # How far a pack without a deep training log may be from its batch, at 95 %.
 _WIDEST_MEASURED = 1.2  # A capacity whose interval spans a larger factor is undetermined.
 TELLING_MARGIN = 0.06  # At 95 %. A pack's own logs must show its capacity this well against its batch's curve.
 _KNEE_V = 3  # Per cell and e-fold of capacity: a voltage this sensitive to the capacity is at the knee.
@@ -51,9 +55,16 @@ class FittedModel:
         lost = self._lost_shares.get(log.pack)
         return with_early_knee(self.setup.model, values, lost) if lost else values
 
+    def weather_of(self, log: CampaignLog) -> float:
+        """The factor on the resistance that a training log without a temperature is allowed, for its day's."""
+        if log not in self.setup.nuisance.blind:
+            return 1.0
+        efolds, most = self._values[Effect.LOG_WEATHER][self.setup.train.index(log)], IMPLAUSIBLE * WEATHER
+        return float(np.exp(np.clip(efolds, -most, most)))
+
     def values_of(self, pack: str) -> dict[str, Any]:
         """A pack's values today. A pack without a training log gets the batch's."""
-        return self.values_for(self._stand_in(pack))
+        return self.values_for(self.setup.today(pack))
 
     @cached_property
     def sensors(self) -> dict[str, Sensor]:
@@ -61,14 +72,14 @@ class FittedModel:
         for aircraft in self.setup.nuisance.aircraft if "sensors" in self.best.terms else ():
             own = self.setup.conditions(self._values, replace(self.setup.train[0], aircraft=aircraft))
             numbers = {name: number for name, number in own._asdict().items() if name in Sensor.model_fields}
-            offsets_v = self._values["log voltage_offset_v"][[each.aircraft == aircraft for each in self.setup.train]]
+            offsets_v = self._values[Effect.LOG_OFFSET][[each.aircraft == aircraft for each in self.setup.train]]
             numbers |= {"current_gain": np.exp(own.current_gain), "voltage_drift_v": np.sqrt(np.mean(offsets_v**2))}
             found[aircraft] = Sensor.model_validate(plain(numbers, 4))
         return found
 
     def start_of(self, log: CampaignLog) -> InitialState | None:
         """How a training log was found to begin, if that was under load."""
-        if log not in self.setup.train or log.starts_near_ocv(self.setup.nuisance.capacity_ah):
+        if log.split != "train" or log.starts_near_ocv(self.setup.nuisance.capacity_ah):
             return None
         own = self.setup.conditions(self._values, log)
         return InitialState(own.start_soc, own.preload * log.first_reading[1])
@@ -84,6 +95,8 @@ class FittedModel:
         found = found.model_copy(
             update={"directions": identifiability.directions(fitted, self._posterior.covariance, probe)}
         )
+        if setup.prior:
+            found = setup.prior.with_its_doubts(found, fitted.values)
         if "C_max" not in fitted.jacobian:
             return found
         # The fit compares packs with each other. How well the scale itself is known comes from the initial guess.
@@ -91,12 +104,14 @@ class FittedModel:
         share = (
             Z95 * float(np.linalg.norm(fitted.jacobian["C_max"] @ self._posterior.covariance.posterior)) / capacity_c
         )
-        share = share if pack in setup.nuisance.packs else _UNSEEN_PACK_SHARE
+        is_seen = self._is_seen_in_depth(pack, capacity_c)
+        share = share if is_seen else max(share, _UNSEEN_PACK_SHARE)
         low, high = (
             float(f"{capacity_c * np.exp(sign * np.hypot(share, np.log(end))):.5g}")
             for sign, end in zip((-1, 1), setup.initial_guess.capacity_range, strict=True)
         )
-        known = setup.initial_guess.capacity_measured and high / low < _WIDEST_MEASURED and share <= TELLING_MARGIN
+        told = is_seen and min(share, self._margin_among_packs(pack)) <= TELLING_MARGIN
+        known = setup.initial_guess.capacity_measured and high / low < _WIDEST_MEASURED and told
         intervals = found.intervals | {"C_max": (low, high)}
         stuck = self._on_capacity_bound(pack)
         others = tuple(name for name in found.undetermined if name != "C_max")
@@ -152,12 +167,34 @@ class FittedModel:
                 shares[log.pack] = max(lost_share(setup.model, values, soc), shares.get(log.pack, 0.0))
         return shares
 
-    def _stand_in(self, pack: str) -> CampaignLog:
-        first = self.setup.train[0]
-        return replace(first, log=replace(first.log, dates=()), pack=pack, cycle=None, aircraft=None)
+    def _is_seen_in_depth(self, pack: str, capacity_c: float) -> bool:
+        """A shallow log reads its capacity from a short piece of the curve, which no pack follows so exactly."""
+        prior, own = self.setup.prior, (each for each in self.setup.train if each.pack == pack)
+        is_known = bool(prior and prior.is_measured and not prior.joining)
+        return is_known or any(3600 * each.log.drawn_ah.max() > TELLING_DEPTH * capacity_c for each in own)
+
+    def _margin_among_packs(self, pack: str) -> float:
+        """Of its capacity against the others', at 95 %. The scale that they all share moves no voltage."""
+        packs = self.setup.nuisance.packs
+        if pack not in packs or len(packs) == 1:
+            return np.inf
+        others = np.mean([row for name, row in self._capacity_rows.items() if name != pack], axis=0)
+        return Z95 * float(np.linalg.norm(self._capacity_rows[pack] - others))
+
+    @cached_property
+    def _capacity_rows(self) -> dict[str, Floats]:
+        """Each pack's capacity in e-folds, by independent changes of one standard deviation."""
+        root = self._posterior.covariance.posterior
+        return {pack: self._by_scales(pack)[0] @ root for pack in self.setup.nuisance.packs}
+
+    def _by_scales(self, pack: str) -> Floats:
+        """The derivatives of a pack's capacity, resistance and shape modes today, by the shared coordinates."""
+        columns, weights = self.setup.nuisance.selector(self.setup.today(pack))
+        first = self._space.slices[Effect.PACK_CAPACITY].start
+        return weights[scale_rows(len(weights))] @ self._posterior.derivative[first + columns]
 
     def _on_capacity_bound(self, pack: str) -> bool:
-        packs, own = self.setup.nuisance.packs, self._point[self._space.owners == "pack capacity"]
+        packs, own = self.setup.nuisance.packs, self._point[self._space.owners == Effect.PACK_CAPACITY]
         return pack in packs and not AT_BOUND < own[packs.index(pack)] < 1 - AT_BOUND
 
     @cached_property
@@ -169,17 +206,14 @@ class FittedModel:
         return {name: self._posterior.effect(name) for name in self._fitted(self.setup.nuisance.packs[0]).jacobian}
 
     def _fitted(self, pack: str) -> Fitted:
-        setup, stand_in = self.setup, self._stand_in(pack)
-        values, (columns, weights) = self.values_for(stand_in), setup.nuisance.selector(stand_in)
-        derivative = self._posterior.derivative
-        scales = np.exp(setup.conditions(self._values, stand_in)[:2])
-        by_scale = weights[:2] @ derivative[self._space.slices["pack capacity"].start + columns]
+        setup, stand_in = self.setup, self.setup.today(pack)
+        values, derivative = self.values_for(stand_in), self._posterior.derivative
+        factors, by_scale = setup.factors(self._values, stand_in), self._by_scales(pack)
         jacobian = {}
         for name, value in values.items():
-            if name in self._space.owners or (name == "C_max" and "pack capacity" in self._space.owners):
-                powers = setup.powers[name]
-                own = derivative[self._space.slices[name]] * np.prod(scales**powers)
-                jacobian[name] = own + np.outer(value, powers @ by_scale)
+            if name in self._space.owners or (name == "C_max" and Effect.PACK_CAPACITY in self._space.owners):
+                own = derivative[self._space.slices[name]] * factors[name][:, None]
+                jacobian[name] = own + np.reshape(value, (-1, 1)) * (setup.powers[name] @ by_scale)
         return Fitted(values, jacobian)
 
     @cached_property

@@ -14,8 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ident.fitting.effects import Effect
 from ident.fitting.kernel.batch import Batch, products, without_overflows
-from ident.fitting.kernel.sampling import Conditions, SampledLog
+from ident.fitting.kernel.sampling import Conditions, SampledLog, scale_rows
 from ident.fitting.kernel.sensitivities import Layout, LogInputs
 from ident.fitting.optimizers.arrow import ArrowMatrix
 from ident.fitting.optimizers.problem import Problem
@@ -66,7 +67,7 @@ class VoltageProblem(Problem):
     """Robust voltage errors in units of `noise_v`, followed by the priors' rows.
 
     The space holds the layout's varied values, then its constant ones, then those that give the logs' conditions.
-    `powers` has a row for each of the model's numbers: how it follows a log's capacity and resistance.
+    `powers` has a row for each of the model's numbers: how it follows a log's capacity, resistance and shape modes.
     Each row of `own_columns` lists values after the model's that move one log only, padded with -1.
     """
 
@@ -124,7 +125,7 @@ class VoltageProblem(Problem):
 
     def walls(self, point: Floats) -> tuple[Floats, Floats]:
         """A first reading weighs much, so each corner of the open-circuit curve is a kink in its log's starting SOC."""
-        return self.space.walls("start_soc", self.space.corners(point), point)
+        return self.space.walls(Effect.START_SOC, self.space.corners(point), point)
 
     def moved(self, point: Floats, step: Floats) -> Floats:
         return self.space.moved(point, step)
@@ -258,7 +259,8 @@ class VoltageProblem(Problem):
         """For each log and candidate: what the kernel takes, the conditions, and the factors on the model's values."""
         flats, selectors = self.space.decode(points), batch.selectors
         conditions = np.einsum("lfc,nlc->fln", selectors.weights, flats[:, self._own :][:, selectors.columns])
-        own, factors = Conditions(*conditions), np.exp(np.moveaxis(conditions[:2], 0, -1) @ self.powers.T)
+        scales = np.moveaxis(conditions[scale_rows(len(conditions))], 0, -1)
+        own, factors = Conditions.of(conditions), np.exp(scales @ self.powers.T)
         gain, first_a = np.exp(own.current_gain), batch.first_a[:, None]
         start = LogInputs(own.start_soc, own.preload * first_a, gain, own.current_offset_a, own.current_lag_s)
         inputs = np.dstack([flats[:, : self._own] * factors, *start])
@@ -280,8 +282,8 @@ class VoltageProblem(Problem):
         factors: dict[str, Any] = {"start_soc": 1, "preload": batch.first_a}
         factors |= {"current_gain": np.exp(own.current_gain[:, 0])}
         factors |= {"current_offset_a": 1, "current_lag_s": 1, "voltage_offset_v": 1}
-        chains = np.zeros((len(inputs), len(scaled) + len(factors), len(own)))
-        chains[:, : len(scaled), :2] = inputs[:, scaled, None] * self.powers[scaled]
+        chains = np.zeros((len(inputs), len(scaled) + len(factors), count := batch.selectors.weights.shape[1]))
+        chains[:, : len(scaled), scale_rows(count)] = inputs[:, scaled, None] * self.powers[scaled]
         for row, (name, factor) in enumerate(factors.items(), start=len(scaled)):
             chains[:, row, Conditions._fields.index(name)] = factor
         return chains

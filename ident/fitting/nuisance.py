@@ -1,21 +1,27 @@
-"""Nuisance parameters: how logs differ from their batch by pack, by age, by aircraft, and in how each began."""
+"""Nuisance parameters: the range and the prior of each effect, and how a log's conditions follow from them."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime
 from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
+from ident.fitting.ageing import RESISTANCE_PER_FADE, WEAR, between, jumps_in, whitening, with_jumps
 from ident.fitting.data import CampaignLog
+from ident.fitting.effects import Effect, Level
+from ident.fitting.initial_guess.capacity_tests import Count
 from ident.fitting.kernel.sampling import Conditions, Selector
+from ident.fitting.lives import Lives
 from ident.fitting.priors import Tie
 from ident.logs.log import Floats
 from ident.logs.parse.dates import settled
-from ident.models.base import TELLING_SPAN_K, Parameter, Values
+from ident.models.base import Parameter, Values
+from ident.parameters import Sensor
+from ident.verdict.errors import IMPLAUSIBLE
 
 
 class Drift(NamedTuple):
@@ -23,6 +29,7 @@ class Drift(NamedTuple):
 
     The logs of one pack differ in capacity and in resistance, and a batch's packs in resistance, in e-folds. The
     flights of one aircraft differ in the gain of its current, in e-folds, and in its voltage's offset, in V a cell.
+    `jumps` has each effect of age and each pack that jumps, with the knot.
     """
 
     capacity: float
@@ -30,6 +37,16 @@ class Drift(NamedTuple):
     pack_resistance: float
     current_gain: float
     offset_cell_v: float
+    jumps: frozenset[tuple[Effect, str, int]] = frozenset()
+
+
+class Known(NamedTuple):
+    """What a set without a logbook says of its pack: its age, the spreads of its scales in e-folds, and its sensors."""
+
+    age: float
+    capacity: float
+    resistance: float
+    sensors: Mapping[str, Sensor]
 
 
 USUAL_DRIFT = Drift(0.02, 0.08, 0.1, 0.04, 0.02)
@@ -38,37 +55,30 @@ PACK_CAPACITY = 0.05  # How far the packs of a batch are expected to differ.
 CAPACITY_LIMITS = (0.4, 2.5)  # As multiples of the initial guess.
 _LEAST_PACK_RESISTANCE = 0.02  # Connectors alone make packs differ by this much.
 _FLOWN_CAPACITY = 0.1  # How far a batch's capacity may be from a guess that no full discharge backs.
-_EXACT = 2e-5  # The spread of a prior that acts as a constraint.
+_EXACT, _COUNTED = 2e-5, 2e-4  # The spreads of priors that act as constraints: a definition, and a counted charge.
+WEATHER = 0.25  # In e-folds of the resistance: about 10 K, for a log whose temperature nobody knows.
+
 # The priors of an aircraft's sensors. A first reading above the idle rate is a load, and no offset.
-_GAIN_SPREAD, _LAG_SPREAD_S, _OFFSET_SPREAD_CELL_V = 0.08, 0.3, 0.03
+GAIN_SPREAD, _LAG_SPREAD_S, _OFFSET_SPREAD_CELL_V = 0.08, 0.3, 0.03
 _OFFSET_SPREAD_C_RATE, _MOST_IDLE_C_RATE = 0.02, 0.3
+_KNOWN_SENSOR = 0.1  # The share of those spreads that is left once a set has calibrated the aircraft.
 _START_SPREAD, _START_LEEWAY = 0.2, 0.6  # The prior and the bounds of a starting SOC that was read from a voltage.
 
-
-class _Ageing(NamedTuple):
-    """The prior's spread, in e-folds, of what a pack was some cycles ago."""
-
-    least: float
-    per_cycle: float
-    most: float
-
-    def after(self, cycles: Floats) -> Floats:
-        return np.minimum(self.least + self.per_cycle * cycles, self.most)
-
-
 _TREND_CAPACITY, _TREND_RESISTANCE = 0.03, 0.1  # The priors of the ageing over a campaign's dated logs, in e-folds.
-# Of the dates' variance. Three temperatures that were tested one after another leave a ninth.
-_APART_SHARE = 0.5
+_MOST_GROWTH = 0.1  # Of the spread of a trend. Packs do not grow, but a descent must be able to leave its start at 0.
 _FLEET_FLIGHTS = 20
-_CAPACITY_AGEING, _RESISTANCE_AGEING = _Ageing(0.01, 0.002, 0.15), _Ageing(0.02, 0.005, 0.3)
+_DEVIATION_OF_MEDIAN = 1.48  # A normal law's standard deviation, over the median of its sizes.
+# For the capacity and the resistance: the effects of a pack's age, of its batch's and of a day, and a unit of fade.
+_AGEING = (
+    (Effect.AGE_CAPACITY, Effect.WEAR_CAPACITY, Effect.LOG_CAPACITY, -1.0),
+    (Effect.AGE_RESISTANCE, Effect.WEAR_RESISTANCE, Effect.LOG_RESISTANCE, RESISTANCE_PER_FADE),
+)
+_DAY_CAPACITY = 0.01  # In e-folds: how far a flight's capacity is from its pack's, without the term "capacity drift".
 
 
 @dataclass(frozen=True, eq=False)
 class NuisanceParameters:
-    """Extra parameters beside the model's, and how each log's conditions follow from them.
-
-    A pack's own scales hold at its latest cycle. Held-out logs get nothing of their own.
-    """
+    """The effects of one batch. A pack's own scales hold at its first age. Held-out logs get nothing of their own."""
 
     logs: Sequence[CampaignLog]  # The training logs.
     start_soc: Mapping[CampaignLog, float]  # Guesses, but for the logs that state theirs and for the anchor.
@@ -78,7 +88,14 @@ class NuisanceParameters:
     capacity_limits: tuple[float, float] = CAPACITY_LIMITS
     reference: CampaignLog | None = None  # Its capacity is the model's. Without one, the batch's mean is.
     supporting: frozenset[CampaignLog] = frozenset()  # Bench tests whose conditions flights cover too.
-    tested: Mapping[str, float] = field(default_factory=dict)  # The capacities that slow tests gave, in e-folds.
+    tested: Mapping[CampaignLog, Count] = field(default_factory=dict)
+    modes: tuple[str, ...] = ()  # The role of each of the model's shape modes.
+    blind: frozenset[CampaignLog] = frozenset()  # Logs without a temperature, beside others that have one.
+    known: Known | None = None
+
+    @cached_property
+    def lives(self) -> Lives:
+        return Lives(self.logs, dict.fromkeys(self.packs, self.known.age) if self.known else {})
 
     @cached_property
     def packs(self) -> list[str]:
@@ -86,45 +103,16 @@ class NuisanceParameters:
 
     @cached_property
     def aircraft(self) -> list[str]:
-        """The one with most logs comes first: gains and voltages are relative to its sensors."""
-        names = [each.aircraft for each in self.logs if each.aircraft is not None]
-        return sorted(dict.fromkeys(names), key=Counter(names).__getitem__, reverse=True)
+        """Gains and voltages are relative to the first, which flew most of the earliest flights. So it stays first."""
+        named = [each for each in self.logs if each.aircraft is not None]
+        order = np.argsort(np.array(settled([each.log.dates for each in named]) or range(len(named))), kind="stable")
+        names = [named[k].aircraft or "" for k in order]
+        return sorted(dict.fromkeys(names), key=Counter(names[:_FLEET_FLIGHTS]).__getitem__, reverse=True)
 
-    @cached_property
-    def latest_cycle(self) -> dict[str, int]:
-        stated = [(each.cycle, each.pack) for each in self.logs if each.cycle is not None]
-        return {pack: cycle for cycle, pack in sorted(stated)}
-
-    @cached_property
-    def ages(self) -> list[tuple[str, int]]:
-        stated = {(each.pack, each.cycle) for each in self.logs if each.cycle is not None}
-        return sorted(age for age in stated if age[1] < self.latest_cycle[age[0]])
-
-    @cached_property
-    def dates(self) -> list[datetime] | None:
-        """When each training log began, if all say so and none states its cycle."""
-        dates = settled([each.log.dates for each in self.logs])
-        return dates if dates and not self.latest_cycle and len(set(dates)) > len(self.packs) + 1 else None
-
-    def youth(self, log: CampaignLog) -> float:
-        """The share of the training logs that came after this one. A log with no date is taken to be today's."""
-        if not self.dates or not log.log.dates:
-            return 0.0
-        middle = sorted(self.dates)[len(self.dates) // 2]
-        when = min(log.log.dates, key=lambda moment: abs(moment - middle))
-        return sum(each > when for each in self.dates) / len(self.dates)
-
-    @cached_property
-    def _youths(self) -> Floats:
-        return np.array([self.youth(each) for each in self.logs])
-
-    @cached_property
-    def _shows_ageing(self) -> bool:
-        """Whether logs of like temperature lie far enough apart in time for their age to be told from the cold."""
-        youth = self._youths
-        usual_c = np.array([np.median(each.temperature_c) for each in self.logs])
-        apart, alike = (youth[:, None] - youth) ** 2, np.abs(usual_c[:, None] - usual_c) <= TELLING_SPAN_K
-        return bool(apart[alike].mean() > _APART_SHARE * apart.mean())
+    @property
+    def shapes(self) -> int:
+        """How many shape modes are in play, which is none until the logs differ in age."""
+        return len(self.modes) * (len(self.lives.shape_knots) > 1)
 
     @property
     def is_fleet(self) -> bool:
@@ -133,187 +121,279 @@ class NuisanceParameters:
 
     def as_trend(self, values: Values) -> dict[str, Floats]:
         """What these values give each log, with its steady change over time handed to the ageing."""
-        youth = self._youths
-        pivot = youth.mean() if self.reference is None else self.youth(self.reference)
+        shares = self.lives.later_shares
+        pivot = shares.mean() if self.reference is None else self.lives.later_share(self.reference)
         # A smaller pack and a sensor that counts too little look alike.
-        slopes = {name: np.polyfit(youth, values[name], 1)[0] for name in ("log capacity", "log current_gain")}
-        slope = float(slopes["log capacity"] - slopes["log current_gain"])
+        slopes = {each: np.polyfit(shares, values[each], 1)[0] for each in (Effect.LOG_CAPACITY, Effect.LOG_GAIN)}
+        slope = float(slopes[Effect.LOG_CAPACITY] - slopes[Effect.LOG_GAIN])
         if slope <= 0:
             return {}
-        moved = {name: values[name] - own * (youth - pivot) for name, own in slopes.items()}
-        return moved | {"trend capacity": np.array([slope]), "pack capacity": values["pack capacity"] - slope * pivot}
+        moved: dict[str, Floats] = {each: values[each] - own * (shares - pivot) for each, own in slopes.items()}
+        moved[Effect.PACK_CAPACITY] = values[Effect.PACK_CAPACITY] - slope * pivot
+        return moved | {Effect.TREND_CAPACITY: np.array([slope])}
 
     def terms(self) -> dict[str, bool]:
         """What validation may switch on or off."""
         # A capacity that each log may choose would hide what load and cold do to the knee, if any log shows that.
-        drifts = {"drift": True, "capacity drift": self.reference is None}
+        drifts = {"drift": True, "capacity drift": self.reference is None and self.known is None}
         repeats = drifts if len(self.logs) > len(self.packs) else {}
         sensors = {"sensor drift": bool(self._sensors_drift.any()), "sensors": bool(self.aircraft)}
         return (
             repeats
-            | ({"ageing": False} if self._shows_ageing else {})
+            | ({"ageing": False} if self.lives.dates_show_ageing else {})
             | {term: True for term, offered in sensors.items() if offered}
         )
 
     def drift(self, values: Values) -> Drift:
         """How far these values show a pack's logs to differ from each other."""
         packs, found = np.array([each.pack for each in self.logs]), []
-        for name, usual in zip(("log capacity", "log resistance"), USUAL_DRIFT[:2], strict=True):
-            squares = sum(np.var(values[name][packs == pack]) * np.sum(packs == pack) for pack in self.packs)
+        for effect, usual in zip((Effect.LOG_CAPACITY, Effect.LOG_RESISTANCE), USUAL_DRIFT[:2], strict=True):
+            squares = sum(np.var(values[effect][packs == pack]) * np.sum(packs == pack) for pack in self.packs)
             found.append(np.clip(np.sqrt(squares / max(len(packs) - len(self.packs), 1)), usual / 10, 4 * usual))
-        means = values["pack resistance"] + [np.mean(values["log resistance"][packs == pack]) for pack in self.packs]
-        # Part of the spread between the packs' means is only the luck of their few logs.
-        luck = found[1] ** 2 * len(self.packs) / len(packs)
-        between = np.sum((means - np.mean(means)) ** 2) / max(len(means) - 1, 1) - luck
-        of_sensors = np.array([values["log current_gain"], values["log voltage_offset_v"] / self.cells])
+        of_logs = [np.mean(values[Effect.LOG_RESISTANCE][packs == pack]) for pack in self.packs]
+        means = values[Effect.PACK_RESISTANCE] + of_logs
+        # Part of the spread between the packs' means is only the sampling error of their few logs.
+        sampling = found[1] ** 2 * len(self.packs) / len(packs)
+        variance = np.sum((means - np.mean(means)) ** 2) / max(len(means) - 1, 1) - sampling
+        of_sensors = np.array([values[Effect.LOG_GAIN], values[Effect.LOG_OFFSET] / self.cells])
         seen = np.sqrt(np.sum(of_sensors**2, axis=1) / max(self._sensors_drift.sum(), 1))
-        sensors = np.clip(seen, np.divide(USUAL_DRIFT[3:], 10), USUAL_DRIFT[3:])
-        return Drift(found[0], found[1], float(np.sqrt(max(between, _LEAST_PACK_RESISTANCE**2))), *sensors)
+        sensors = np.clip(seen, np.divide(USUAL_DRIFT[3:5], 10), USUAL_DRIFT[3:5])
+        of_packs = float(np.sqrt(max(variance, _LEAST_PACK_RESISTANCE**2)))
+        return Drift(found[0], found[1], of_packs, sensors[0], sensors[1], frozenset(self._jumps(values)))
 
     def parameters(self, drift: Drift = USUAL_DRIFT, terms: Collection[str] = ()) -> list[Parameter]:
-        several = float(len(self.packs) > 1)
-        rigid = self.capacity_limits[0] == self.capacity_limits[1]
+        """One for each effect, in their order."""
+        found = [*self._of_packs(drift), *self._of_logs(drift, terms), *self._of_aircraft()]
+        by_name = {each.name: each for each in found}
+        return [by_name[effect] for effect in Effect]
+
+    def ties(self, drift: Drift, stiffness: float) -> list[Tie]:
+        """Draw packs toward their batch and each age toward the last, and pin the scale of SOC."""
+        ties = [*self._through_life(drift, stiffness)]
+        ties += [self._counted(log, count) for log, count in self.tested.items()]
+        count = len(self.packs)
+        if self.known:
+            return [*ties, Tie((Effect.PACK_CAPACITY,), np.eye(count), self.known.capacity)]
+        ties.append(Tie((Effect.PACK_CAPACITY,), np.eye(count) - 1 / count, PACK_CAPACITY))
+        if self.reference is not None:
+            return [*ties, self._on_flat(self._capacity_of(self.reference), _EXACT, 0.0)]
+        # At the logs' mean date, so that an ageing leaves the curves where they are.
+        mean = np.append(np.ones(count) / count, self.lives.later_shares.mean())
+        # One flight's sensor gave the guess. Held to that, the flights' own gains would have to make up its error.
+        spread = _FLOWN_CAPACITY if self._sensors_drift.any() else _EXACT
+        return [*ties, Tie((Effect.PACK_CAPACITY, Effect.TREND_CAPACITY), mean, spread)]
+
+    def selector(self, log: CampaignLog) -> Selector:
+        """What turns these parameters, flattened, into one log's conditions."""
+        lives, packs = self.lives, [self.packs.index(log.pack)] if log.pack in self.packs else range(len(self.packs))
+        rows: dict[Level, Mapping[int, float]] = {
+            Level.PACK: dict.fromkeys(packs, 1 / len(packs)),
+            Level.AGE: lives.weights(log),
+            Level.SHAPE: {},
+            Level.CYCLES: {0: lives.age(log) - lives.first_age},
+            Level.DATES: {0: lives.later_share(log)},
+            Level.AIRCRAFT: {self.aircraft.index(log.aircraft): 1.0} if log.aircraft in self.aircraft else {},
+            Level.LOG: {self._numbers[log]: 1.0} if log in self._numbers else {},
+        }
+        # A slow discharge would explain its curve by wild changes of the dynamics, which it cannot identify.
+        entries = [
+            (Conditions._fields.index(effect.condition), first + row, weight)
+            for effect, first in self._first.items()
+            for row, weight in rows[effect.level].items()
+            if log.kind != "slow" or effect not in (Effect.AGE_RESISTANCE, Effect.WEAR_RESISTANCE)
+        ]
+        first_shape = Conditions._fields.index("shape")
+        felt = [mode for mode, role in enumerate(self.modes) if log.kind != "slow" or role == "ocv"]
+        for knot, weight in between(lives.age(log), lives.shape_knots).items():
+            first = self._first[Effect.WEAR_SHAPE] + knot * self.shapes
+            entries += [(first_shape + mode, first + mode, weight) for mode in felt]
+        return Selector.of(entries, first_shape + self.shapes)
+
+    def flattened(self, values: Values) -> Floats:
+        """These parameters' values as one vector."""
+        return np.concatenate([values[effect] for effect in Effect])
+
+    @cached_property
+    def own_columns(self) -> np.ndarray:
+        """For each training log, the places in that vector of what belongs to it alone."""
+        firsts = [first for effect, first in self._first.items() if effect.level is Level.LOG]
+        return np.arange(len(self.logs))[:, None] + firsts
+
+    def _of_packs(self, drift: Drift) -> list[Parameter]:
+        lives, zeros, fades = self.lives, np.zeros(len(self.packs)), float(not self._is_rigid)
         low, high = np.log(self.capacity_limits)
-        zeros = np.zeros(len(self.packs))
-        cycles_ago = np.array([self.latest_cycle[pack] - cycle for pack, cycle in self.ages], dtype=float)
-        # Logs that name no aircraft count as true. Without any, the first aircraft does.
-        relative = np.arange(len(self.aircraft)) >= all(each.aircraft for each in self.logs)
-        every = np.ones(len(self.aircraft))
-        # An offset shows in what a sensor reads before take-off.
-        idle_a = [min(abs(e.first_reading[1]) for e in self.logs if e.aircraft == name) for name in self.aircraft]
-        idle_a = [min(reading_a, _MOST_IDLE_C_RATE * self.capacity_ah) for reading_a in idle_a]
-        loaded = np.array([not each.starts_near_ocv(self.capacity_ah) for each in self.logs], dtype=float)
+        reach = 1.5 * (len(self.packs) > 1 or self.known is not None)
+        spread = self.known.resistance if self.known else drift.pack_resistance
+        ages, shapes = np.zeros(len(lives.rows)), np.zeros(self.shapes * (len(lives.shape_knots) - 1))
+        trend = np.array([WEAR.batch_trend * any(lives.age(each) != lives.first_age for each in self.logs)])
+        counted = len(self.packs) > 1 and any(each.kind == "slow" for each in self.tested)
+
+        def dated(effect: Effect, usual: float) -> Parameter:
+            low, high = sorted((-_MOST_GROWTH * usual, 10 * usual))
+            return Parameter(effect, "", np.zeros(1), low, high, spread=abs(usual) or 1, terms=("ageing",))
+
+        return [
+            Parameter(Effect.PACK_CAPACITY, "", np.clip(zeros, low, high), low, high),
+            Parameter(Effect.PACK_RESISTANCE, "", zeros, -reach, reach, spread=zeros + spread),
+            Parameter(Effect.AGE_CAPACITY, "", ages, -1.5 * fades, 1.5 * fades),
+            Parameter(Effect.AGE_RESISTANCE, "", ages, -2.5, 2.5),
+            replace(_around(Effect.WEAR_CAPACITY, fades * trend), high=_MOST_GROWTH * fades * trend),
+            _around(Effect.WEAR_RESISTANCE, RESISTANCE_PER_FADE * trend),
+            Parameter(Effect.WEAR_SHAPE, "", shapes, -1.0, 1.0),
+            dated(Effect.TREND_CAPACITY, 0.0 if counted else fades * _TREND_CAPACITY),
+            dated(Effect.TREND_RESISTANCE, -_TREND_RESISTANCE),
+        ]
+
+    def _of_logs(self, drift: Drift, terms: Collection[str]) -> list[Parameter]:
         each_log = np.ones(len(self.logs))
+        loaded = np.array([not each.starts_near_ocv(self.capacity_ah) for each in self.logs], dtype=float)
         # A slow log's resistance cannot be told from the curve, so one of its own would only hide a wrong curve.
         under_load = np.array([each.kind != "slow" for each in self.logs])
         starts = np.array([self.start_soc[each] if each.start_soc is None else each.start_soc for each in self.logs])
         leeway = np.array([_START_LEEWAY * (each.start_soc is None and each is not self.anchor) for each in self.logs])
-
         supports = np.array([each in self.supporting for each in self.logs])
-        drifts = (supports | ("capacity drift" in terms)) & ~self._define_capacity
-        capacity_spreads = np.where(supports, _SUPPORT_DRIFT, drift.capacity)
+        # A flight sees its capacity only through the model, whose errors must not pass for ageing.
+        later = np.array(
+            [e.kind == "flight" and self.lives.age(e) > self.lives.pack_knots[e.pack][0] for e in self.logs]
+        )
+        spreads = np.where(
+            supports, _SUPPORT_DRIFT, drift.capacity if "capacity drift" in terms else self._day_capacity
+        )
+        drifts = (supports | later | ("capacity drift" in terms)) & ~self._define_capacity & (not self._is_rigid)
+        highest = np.minimum(starts + leeway, 1.1)
 
-        def around_zero(name: str, spread: np.ndarray, *terms: str) -> Parameter:
-            """Free within ten spreads, and held where the spread is 0."""
-            return Parameter(
-                name, "", 0 * spread, -10 * spread, 10 * spread, spread=spread + (spread == 0), terms=terms
-            )
-
-        def trend(name: str, usual: float) -> Parameter:
-            """Packs do not grow younger. The little room on that side lets a descent leave its start at 0."""
-            low, high = sorted((-0.1 * usual, 10 * usual))
-            return Parameter(name, "", np.zeros(1), low, high, spread=abs(usual) or 1, terms=("ageing",))
-
-        def of_flights(name: str, usual: float, spread: float) -> Parameter:
-            return replace(around_zero(name, usual * self._sensors_drift, "sensor drift"), spread=spread * each_log)
+        def of_flights(effect: Effect, usual: float, spread: float) -> Parameter:
+            return replace(_around(effect, usual * self._sensors_drift, "sensor drift"), spread=spread * each_log)
 
         return [
-            Parameter(
-                "pack capacity", "", np.clip([self.tested.get(pack, 0) for pack in self.packs], low, high), low, high
-            ),
-            Parameter(
-                "pack resistance", "", zeros, -1.5 * several, 1.5 * several, spread=zeros + drift.pack_resistance
-            ),
-            around_zero("age capacity", (not rigid) * _CAPACITY_AGEING.after(cycles_ago)),
-            around_zero("age resistance", _RESISTANCE_AGEING.after(cycles_ago)),
-            replace(around_zero("log capacity", (not rigid) * 0.03 * drifts), spread=capacity_spreads),
-            replace(around_zero("log resistance", 0.1 * under_load, "drift"), spread=drift.resistance * each_log),
-            of_flights("log current_gain", USUAL_DRIFT.current_gain, drift.current_gain),
-            of_flights(
-                "log voltage_offset_v", *np.multiply(self.cells, [USUAL_DRIFT.offset_cell_v, drift.offset_cell_v])
-            ),
-            trend("trend capacity", 0.0 if rigid or self.tested else _TREND_CAPACITY),
-            trend("trend resistance", -_TREND_RESISTANCE),
-            around_zero("current_gain", _GAIN_SPREAD * relative, "sensors"),
-            around_zero("current_offset_a", _OFFSET_SPREAD_C_RATE * self.capacity_ah + np.array(idle_a), "sensors"),
-            around_zero("current_lag_s", _LAG_SPREAD_S * every, "sensors"),
-            around_zero("voltage_offset_v", _OFFSET_SPREAD_CELL_V * self.cells * relative, "sensors"),
-            Parameter(
-                "start_soc",
-                "",
-                starts,
-                starts - leeway,
-                np.minimum(starts + leeway, 1.1),
-                spread=_START_SPREAD * each_log,
-            ),
-            Parameter("preload", "", 0.05 * loaded, 1e-6 * loaded, 2 * loaded, spread=each_log),
+            replace(_around(Effect.LOG_CAPACITY, 0.03 * drifts), spread=spreads),
+            replace(_around(Effect.LOG_RESISTANCE, 0.1 * under_load, "drift"), spread=drift.resistance * each_log),
+            _around(Effect.LOG_WEATHER, WEATHER * under_load * [each in self.blind for each in self.logs]),
+            of_flights(Effect.LOG_GAIN, USUAL_DRIFT.current_gain, drift.current_gain),
+            of_flights(Effect.LOG_OFFSET, self.cells * USUAL_DRIFT.offset_cell_v, self.cells * drift.offset_cell_v),
+            Parameter(Effect.START_SOC, "", starts, starts - leeway, highest, spread=_START_SPREAD * each_log),
+            Parameter(Effect.PRELOAD, "", 0.05 * loaded, 1e-6 * loaded, 2 * loaded, spread=each_log),
         ]
+
+    def _of_aircraft(self) -> list[Parameter]:
+        # Logs that name no aircraft count as true, as does a set that is the prior. Else the first aircraft does.
+        relative = np.arange(len(self.aircraft)) >= (all(each.aircraft for each in self.logs) and not self.known)
+        # An offset shows in what a sensor reads before take-off.
+        idle_a = [min(abs(e.first_reading[1]) for e in self.logs if e.aircraft == name) for name in self.aircraft]
+        spreads = {
+            Effect.CURRENT_GAIN: GAIN_SPREAD * relative,
+            Effect.CURRENT_OFFSET: np.minimum(idle_a, _MOST_IDLE_C_RATE * self.capacity_ah)
+            + _OFFSET_SPREAD_C_RATE * self.capacity_ah,
+            Effect.CURRENT_LAG: np.full(len(self.aircraft), _LAG_SPREAD_S),
+            Effect.VOLTAGE_OFFSET: _OFFSET_SPREAD_CELL_V * self.cells * relative,
+        }
+        sensors = self.known.sensors if self.known else {}
+        left, found = np.array([_KNOWN_SENSOR if name in sensors else 1 for name in self.aircraft]), []
+        for effect, spread in spreads.items():
+            mean = np.array([getattr(sensors.get(name, Sensor()), effect.condition) for name in self.aircraft])
+            mean = np.log(mean) if effect is Effect.CURRENT_GAIN else mean
+            found.append(_around(effect, left * spread, "sensors", mean=mean))
+        return found
+
+    def _jumps(self, values: Values) -> Iterator[tuple[Effect, str, int]]:
+        """They are looked for in what each log shows in all, whether that was put down to its age or to its day."""
+        lives, packs = self.lives, np.array([each.pack for each in self.logs])
+        cycles = np.array([lives.age(each) - lives.first_age for each in self.logs])
+        least = self._day_capacity, np.full(len(packs), USUAL_DRIFT.resistance / 10)
+        for (of_age, of_wear, of_day, per_fade), least_day in zip(_AGEING, least, strict=True):
+            shown = lives.weight_rows @ values[of_age] + cycles * values[of_wear] + values[of_day]
+            # A jump that was taken for the day's must not widen the spread against which it is judged.
+            sizes = np.abs(values[of_day] - np.median(values[of_day]))
+            usual = sizes[sizes <= IMPLAUSIBLE * _DEVIATION_OF_MEDIAN * np.median(sizes)]
+            day = np.maximum(np.sqrt(np.mean(usual**2)), least_day)
+            for pack, covariance in lives.covariances.items():
+                own = (packs == pack) & [of_age is Effect.AGE_CAPACITY or each.kind != "slow" for each in self.logs]
+                knots = lives.pack_knots[pack]
+                covariance = covariance + WEAR.batch_trend**2 * np.outer(knots[1:] - knots[0], knots[1:] - knots[0])
+                weights = lives.weight_rows[own][:, [name == pack for name, _ in lives.rows]]
+                # A set that is the prior is one more reading, at the first knot.
+                more = (0, int(self.known is not None))
+                readings = np.pad(shown[own] / per_fade, more), np.pad(weights, (more, (0, 0)))
+                if own.any():
+                    spreads = np.pad(day[own] / abs(per_fade), more, constant_values=WEAR.recovery)
+                    yield from ((of_age, pack, knot) for knot in jumps_in(*readings, covariance, spreads))
+
+    def _through_life(self, drift: Drift, stiffness: float) -> list[Tie]:
+        lives, ties = self.lives, []
+        for effect, _, _, per_fade in _AGEING if lives.rows else ():
+            each_pack = (
+                with_jumps(covariance, [knot for *whose, knot in drift.jumps if whose == [effect, pack]])
+                for pack, covariance in lives.covariances.items()
+            )
+            ties.append(Tie((effect,), block_diag(*map(whitening, each_pack)), abs(per_fade)))
+        if self.shapes:
+            cycles = lives.shape_knots[1:] - lives.first_age
+            rows = whitening(WEAR.shape_walk**2 * np.minimum.outer(cycles, cycles))
+            ties.append(Tie((Effect.WEAR_SHAPE,), np.kron(rows, np.eye(self.shapes)), 1 / stiffness))
+        return ties
+
+    def _counted(self, test: CampaignLog, count: Count) -> Tie:
+        """The charge is the capacity times the starting SOC. That is near 1, so its logarithm is SOC - 1."""
+
+        def charge(log: CampaignLog) -> Floats:
+            weights = self._capacity_of(replace(log))  # A copy has no capacity of its own.
+            weights[self._first[Effect.START_SOC] + self._numbers[log]] = 1
+            return weights
+
+        if count.against is None:
+            return self._on_flat(charge(test), _COUNTED, count.efolds + 1)
+        return self._on_flat(charge(test) - charge(count.against), _COUNTED, count.efolds)
+
+    def _capacity_of(self, log: CampaignLog) -> Floats:
+        """The weights that give it as the log's own sensor counts it, so that a gain cannot move it."""
+        (columns, rows), weights = self.selector(log), np.zeros(len(self._guesses))
+        own = Conditions.of(rows)
+        weights[columns] = own.capacity - own.current_gain
+        return weights
+
+    def _on_flat(self, weights: Floats, spread: float, mean: float) -> Tie:
+        return Tie(tuple(Effect), weights, spread, mean - float(self._guesses @ weights))
+
+    @cached_property
+    def _day_capacity(self) -> Floats:
+        return np.hypot(_DAY_CAPACITY, [each.miscount_c / (3600 * self.capacity_ah) for each in self.logs])
+
+    @property
+    def _is_rigid(self) -> bool:
+        return self.capacity_limits[0] == self.capacity_limits[1]
 
     @cached_property
     def _define_capacity(self) -> np.ndarray:
         """Which logs are their pack's deepest slow test at their age. Nothing may trade against what those show."""
         slow = sorted((each for each in self.logs if each.kind == "slow"), key=lambda each: each.log.drawn_ah.max())
-        deepest = set({(each.pack, each.cycle): each for each in slow}.values())
+        deepest = set({(each.pack, self.lives.age(each)): each for each in slow}.values())
         return np.array([each in deepest for each in self.logs])
 
     @cached_property
     def _sensors_drift(self) -> np.ndarray:
         """Which logs are one of several flights of an aircraft. Unlike a bench's, its sensors change by the day."""
         flights = Counter(each.aircraft for each in self.logs if each.kind == "flight" and each.aircraft)
+        flights.update(
+            name for name, each in (self.known.sensors if self.known else {}).items() if each.voltage_drift_v
+        )
         return np.array([each.kind == "flight" and flights[each.aircraft or ""] > 1 for each in self.logs])
 
-    def ties(self) -> list[Tie]:
-        """Draw packs toward their batch, and pin the scale of SOC."""
-        count = len(self.packs)
-        toward_batch = Tie(("pack capacity",), np.eye(count) - 1 / count, PACK_CAPACITY)
-        tested = Tie(("pack capacity",), np.diag([float(pack in self.tested) for pack in self.packs]), _EXACT)
-        if self.reference is None:
-            # At the logs' mean age, so that an ageing leaves the curves where they are.
-            mean = np.append(np.ones(count) / count, self._youths.mean())
-            # One flight's sensor gave the guess. Held to that, the flights' own gains would have to make up its error.
-            spread = _FLOWN_CAPACITY if self._sensors_drift.any() else _EXACT
-            return [toward_batch, Tie(("pack capacity", "trend capacity"), mean, spread)]
-        # The scale came from the charge that this log's own sensor counted, so its gain must not move the scale.
-        (columns, rows), weights = self.selector(self.reference), np.zeros(self._first["start_soc"])
-        own = Conditions(*rows)
-        weights[columns[columns < len(weights)]] = (own.capacity - own.current_gain)[columns < len(weights)]
-        tables = tuple(name for name, first in self._first.items() if first < len(weights))
-        return [toward_batch, tested, Tie(tables, weights, _EXACT)]
-
-    def selector(self, log: CampaignLog) -> Selector:
-        """What turns these parameters, flattened, into one log's conditions."""
-        packs = [self.packs.index(log.pack)] if log.pack in self.packs else range(len(self.packs))
-        pack, age = dict.fromkeys(packs, 1 / len(packs)), self._age_weights(log)
-        aircraft = {self.aircraft.index(log.aircraft): 1.0} if log.aircraft in self.aircraft else {}
-        itself = {self._numbers[log]: 1.0} if log in self._numbers else {}
-        of_table = {"pack": pack, "age": age, "log": itself, "start_soc": itself, "preload": itself}
-        of_table["trend"] = {0: self.youth(log)}
-        return Selector.of(
-            (name.split()[-1], first + row, weight)
-            for name, first in self._first.items()
-            for row, weight in of_table.get(name.split()[0], aircraft).items()
-        )
-
-    def flattened(self, values: Values) -> Floats:
-        """These parameters' values as one vector."""
-        return np.concatenate([values[name] for name in self._first])
+    @cached_property
+    def _guesses(self) -> Floats:
+        return np.concatenate([each.guess for each in self.parameters()])
 
     @cached_property
-    def own_columns(self) -> np.ndarray:
-        """For each training log, the places in that vector of what belongs to it alone, padded with -1."""
-        ages = [(each.pack, each.cycle) for each in self.logs]
-        alone = {age for age, count in Counter(ages).items() if count == 1}
-        numbers: dict[object, int] = {age: number for number, age in enumerate(self.ages) if age in alone}
-        age, itself = np.array([numbers.get(age, -1) for age in ages]), np.arange(len(self.logs))
-        rows = {"age capacity": age, "age resistance": age}
-        rows |= {name: itself for name in self._first if name.split()[0] in ("log", "start_soc", "preload")}
-        return np.column_stack([np.where(row < 0, -1, self._first[name] + row) for name, row in rows.items()])
-
-    @cached_property
-    def _first(self) -> dict[str, int]:
-        """Where each parameter begins in that vector."""
-        sizes = {each.name: len(each.guess) for each in self.parameters()}
-        return dict(zip(sizes, accumulate(sizes.values(), initial=0), strict=False))
+    def _first(self) -> dict[Effect, int]:
+        """Where each effect begins in the vector of them all."""
+        sizes = (len(each.guess) for each in self.parameters())
+        return dict(zip(Effect, accumulate(sizes, initial=0), strict=False))
 
     @cached_property
     def _numbers(self) -> dict[CampaignLog, int]:
         return {each: number for number, each in enumerate(self.logs)}
 
-    def _age_weights(self, log: CampaignLog) -> dict[int, float]:
-        """Between two cycles with training logs, an age is interpolated."""
-        own = [k for k, (pack, _) in enumerate(self.ages) if pack == log.pack]
-        if log.cycle is None or not own:
-            return {}
-        cycles = [*(self.ages[k][1] for k in own), self.latest_cycle[log.pack]]
-        place = np.interp(log.cycle, cycles, np.arange(len(cycles)))
-        return {k: 1 - abs(place - order) for order, k in enumerate(own) if abs(place - order) < 1}
+
+def _around(effect: Effect, spread: np.ndarray, *terms: str, mean: Floats | float = 0.0) -> Parameter:
+    """Free within ten spreads, and held where the spread is 0."""
+    ends = mean + 0 * spread, mean - 10 * spread, mean + 10 * spread
+    return Parameter(effect, "", *ends, spread=spread + (spread == 0), terms=terms)

@@ -4,7 +4,6 @@
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import jax
@@ -15,7 +14,7 @@ from jax.typing import ArrayLike
 
 from ident.errors import IdentError, suggest
 from ident.fitting.candidate import Candidate
-from ident.fitting.kernel.sampling import Conditions
+from ident.fitting.kernel.sampling import Conditions, scale_rows
 from ident.fitting.kernel.sensitivities import CHUNK_ROWS, LogInputs, run_chunk
 from ident.fitting.loss import HUBER_THRESHOLD, huber
 from ident.models.base import Model
@@ -96,9 +95,8 @@ class Objective:
         if pack not in self.packs and (pack is not None or len(self.packs) > 1):
             raise IdentError(f"Name a pack that has a training log. {suggest(pack or '', self.packs)}")
         setup, space, flat = self._fitted.setup, self._problem.space, self._decoded(self._whole(point))
-        first = setup.train[0]
-        today = replace(first, log=replace(first.log, dates=()), pack=pack or self.packs[0], cycle=None, aircraft=None)
-        scaled = self._scaled(flat, self._conditions(flat, setup.nuisance.selector(today)))
+        columns, weights = setup.nuisance.selector(setup.today(pack or self.packs[0]))
+        scaled = self._scaled(flat, weights @ flat[len(self._problem.powers) + columns])
         present = setup.model_values(self._fitted.values, self._fitted.terms)
         return {name: scaled[space.slices[name]].reshape(np.shape(value)) for name, value in present.items()}
 
@@ -136,24 +134,22 @@ class Objective:
             flat = flat.at[rows].set(jnp.cumsum(flat[rows]))
         return flat
 
-    def _conditions(self, flat: Array, selector: Any) -> Conditions:
-        return Conditions(*selector.weights @ flat[len(self._problem.powers) + selector.columns])
-
-    def _scaled(self, flat: Array, own: Conditions) -> Array:
-        """The model's values at these conditions' capacity and resistance, in the last axis."""
+    def _scaled(self, flat: Array, conditions: Any) -> Array:
+        """The model's values, in the last axis, under the conditions in the first."""
         powers = self._problem.powers
-        return flat[: len(powers)] * jnp.exp(jnp.stack([own.capacity, own.resistance], axis=-1) @ powers.T)
+        return flat[: len(powers)] * jnp.exp(conditions[scale_rows(len(conditions))].T @ powers.T)
 
     def _residuals(self, whole: Array) -> Array:
         problem, logs, flat = self._problem, self._problem.logs, self._decoded(whole)
-        selectors = np.zeros((len(Conditions._fields), len(logs), len(flat)))
+        selectors = np.zeros((len(logs[0].selector.weights), len(logs), len(flat)))
         for k, (columns, weights) in enumerate(log.selector for log in logs):
             selectors[:, k, len(problem.powers) + columns] = weights
-        own, first_a = Conditions(*selectors @ flat), np.array([log.source.first_reading[1] for log in logs])
+        conditions = selectors @ flat
+        own, first_a = Conditions.of(conditions), np.array([log.source.first_reading[1] for log in logs])
         begun = LogInputs(
             own.start_soc, own.preload * first_a, jnp.exp(own.current_gain), own.current_offset_a, own.current_lag_s
         )
-        inputs = jnp.column_stack([self._scaled(flat, own), *begun])
+        inputs = jnp.column_stack([self._scaled(flat, conditions), *begun])
 
         # One scan runs the chunks of all the logs, so the time to compile does not grow with their number.
         of_log = np.repeat(np.arange(len(logs)), [len(log.chunks) for log in logs])
@@ -171,4 +167,5 @@ class Objective:
         scale = np.concatenate([problem.row_weights(log, np.zeros_like(log.share)) for log in logs])
         robust_v = huber(errors_v, HUBER_THRESHOLD * problem.noise_v)[0]
         priors, offset = problem.priors, whole - problem.space.centre
-        return jnp.concatenate([robust_v * scale, priors.diagonal * offset, priors.rows @ offset[priors.coupled]])
+        coupled = priors.rows @ offset[priors.coupled] - priors.targets
+        return jnp.concatenate([robust_v * scale, priors.diagonal * offset, coupled])

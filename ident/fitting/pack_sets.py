@@ -13,8 +13,7 @@ from ident.fitting.checks.packs import pack_findings
 from ident.fitting.data import CampaignLog
 from ident.fitting.fitted_model import FittedModel
 from ident.fitting.optimizers.registry import name_of
-from ident.fitting.refit.landing import reference_flight
-from ident.fitting.refit.slow_test import slow_test
+from ident.fitting.prior_set import EMPTY_SOC, FULL_SOC
 from ident.fitting.scoring import Prediction
 from ident.fitting.setup import FitSetup
 from ident.fitting.stages import Settings
@@ -22,11 +21,10 @@ from ident.fitting.thermal.lumped import ThermalFit
 from ident.fitting.uncertainty.advice import advice
 from ident.fitting.uncertainty.identifiability import merged
 from ident.models import thermal
-from ident.parameters import Noise, ParameterSet, Provenance, Span, ValidRange, plain
+from ident.parameters import Noise, ParameterSet, Provenance, Sensor, Span, ValidRange, plain
 from ident.verdict.errors import usual_error, voltage
 from ident.verdict.sets import with_findings
 
-_EMPTY_SOC = 0.1  # A bench test that ends below this has measured the capacity.
 _CURRENT_NOISE_SHARE = 0.01  # Of the load. Residuals cannot tell the current sensor's error from the model's.
 
 
@@ -73,10 +71,14 @@ def pack_set(
     predicted: Mapping[CampaignLog, Prediction],
     limits: tuple[ValidRange, Noise],
     provenance: Provenance,
+    confirmed: bool = False,
 ) -> ParameterSet:
-    """One pack's unpublished set. `predicted` holds every log of the batch."""
+    """One pack's unpublished set. `predicted` holds every log of the batch.
+
+    It is `confirmed` if logs of its pack were predicted well before they were learned.
+    """
     setup, scores = fitted.setup, {each: prediction.score for each, prediction in predicted.items()}
-    own, cycle = [each for each in predicted if each.pack == pack], setup.nuisance.latest_cycle.get(pack, 0)
+    own, cycle = [each for each in predicted if each.pack == pack], setup.nuisance.lives.latest_cycle.get(pack, 0)
     values = plain(fitted.values_of(pack) | thermal_fit.values)
     valid, noise = limits
     uncertainty = merged(fitted.uncertainty_of(pack), thermal_fit.uncertainty)
@@ -88,26 +90,22 @@ def pack_set(
         cycle=cycle,
         model=setup.model.name,
         battery=setup.battery,
-        validated=any(each.split != "train" and each.is_sound for each in own),
+        validated=confirmed or any(each.split != "train" and each.is_sound for each in own),
         values=values,
         units={name: units[name] for name in values},
         valid=valid,
         noise=noise,
-        sensors=fitted.sensors,
+        sensors={each.aircraft: Sensor() for each in predicted if each.aircraft} | fitted.sensors,
         scores=tuple(scores[each] for each in own),
         uncertainty=uncertainty.model_copy(update={"advice": advice(setup, uncertainty, valid)}),
         provenance=provenance.model_copy(update={"bench_cycle": bench_cycle}),
     )
     seen = [score for each, score in scores.items() if each.split != "test"]
-    flights = [each for each in own if each.split == "train" and each.kind == "flight"]
-    ambient_c = float(np.mean([each.ambient_c[0] for each in flights or own]))
     return with_findings(
         draft,
         pack_findings(draft, fitted, scores, benches),
         usual_error_v=usual_error(voltage(setup.hints.cells), seen),
         spread=fitted.spread_of(pack),
-        reference_flight=reference_flight(setup.model, values, [predicted[each] for each in flights], ambient_c),
-        slow_test=slow_test({each: predicted[each] for each in benches if each.cycle in (None, bench_cycle)}),
         cells=latest_cells([each for each in own if each.split != "test"]),
         bench_logs=tuple(dict.fromkeys(each.sha256 for each in benches)),
     )
@@ -115,7 +113,8 @@ def pack_set(
 
 def _is_bench_test(log: CampaignLog, prediction: Prediction) -> bool:
     assert prediction.soc is not None
-    return log.split == "train" and log.kind != "flight" and log.is_sound and float(prediction.soc.min()) < _EMPTY_SOC
+    whole = prediction.soc[0] >= FULL_SOC and prediction.soc.min() < EMPTY_SOC
+    return bool(whole and log.split == "train" and log.kind != "flight" and log.is_sound)
 
 
 def _valid_range(train: Mapping[CampaignLog, Prediction], setup: FitSetup) -> ValidRange:

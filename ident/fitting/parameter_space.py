@@ -31,7 +31,7 @@ class ParameterSpace:
         self.size = len(self.free)
         self.coordinates = np.full(len(self.guess), -1)  # Of each flat value; -1 if it is held.
         self.coordinates[self.free] = np.arange(self.size)
-        self.owners = np.repeat(list(self.parameters), sizes)[self.free]
+        self.owners = np.repeat(list(map(str, self.parameters)), sizes)[self.free]
         self.is_log = np.repeat([each.log for each in parameters], sizes)[self.free]
         self.rising = [self.slices[each.name] for each in parameters if each.increasing and each.low is not None]
         self.low, self._high = self._warp(low[self.free]), self._warp(high[self.free])

@@ -1,9 +1,10 @@
 """A campaign's whole fit, from its logs to one unpublished set for each pack and motor."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from ident.campaign import Campaign
+from ident.campaign import Battery, Campaign, Motor
 from ident.fitting.candidate import Candidate
 from ident.fitting.data import CampaignLog
 from ident.fitting.fitted_model import FittedModel
@@ -17,66 +18,106 @@ from ident.fitting.thermal.lumped import THERMAL_NAMES, ThermalFit
 from ident.fitting.thermal.motors import fit_motor, motor_logs
 from ident.fitting.thermal.packs import fit_pack_thermal, try_self_heating
 from ident.models.base import Model
-from ident.parameters import ParameterSet, plain
+from ident.parameters import ParameterSet, Provenance, plain
 from ident.progress import Progress, Stage
 from ident.threads import in_threads
 
 
+class Statement(NamedTuple):
+    """A batch's problem, apart from its logs."""
+
+    model: Model
+    battery: Battery
+    fix: Mapping[str, Any]
+    bounds: Mapping[str, tuple[float, float]]
+    settings: Settings
+
+    def setup(self, logs: Sequence[CampaignLog]) -> FitSetup:
+        """Over these logs, without those of the test."""
+        refuse_unknown([*self.fix, *self.bounds], [*self.model.units(), *THERMAL_NAMES])
+        seen, precision = [each for each in logs if each.split != "test"], self.settings.precision_for(self.model)
+        return FitSetup(self.model, self.battery, seen, self.fix, self.bounds, self.settings.frozen, precision)
+
+
+class Solved(NamedTuple):
+    """A batch's solution, and after a search also its starts and the terms that it tried."""
+
+    fitted: FittedModel
+    thermal: ThermalFit
+    starts: tuple[Candidate, ...] = ()
+    choices: tuple[Choice, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """Sets and their predictions by pack or motor; the joint search's starts; the terms tried; the winner."""
+    """Sets and their predictions by pack or motor, and the solution that they come from."""
 
     sets: dict[str, ParameterSet]
     predictions: dict[str, list[Prediction]]
-    starts: tuple[Candidate, ...]
-    choices: tuple[Choice, ...]
-    fitted: FittedModel
+    statement: Statement
+    solved: Solved
+    predicted: dict[CampaignLog, Prediction]
 
 
 def fit_campaign(
     campaign: Campaign, logs: Sequence[CampaignLog], model: Model, settings: Settings, progress: Progress
 ) -> Outcome:
     """Fit on the training logs, choose on the validation logs, and only then predict the test logs."""
-    # Data, and the initial guess that gives each parameter its range and its prior.
-    refuse_unknown([*campaign.fix, *campaign.bounds], [*model.units(), *THERMAL_NAMES])
-    motors = {motor: motor_logs(motor, logs) for motor in campaign.motors}
-    seen = [each for each in logs if each.split != "test"]
-    setup = FitSetup(
-        model, campaign.battery, seen, campaign.fix, campaign.bounds, settings.frozen, settings.precision_for(model)
-    )
+    statement = Statement(model, campaign.battery, campaign.fix, campaign.bounds, settings)
+    for motor in campaign.motors:
+        motor_logs(motor, logs)  # A wrong column is refused before the wait.
+    solved = search(statement, logs, progress)
+
+    predicted = predict_all(solved, logs, progress)
+    provenance = provenance_of(campaign, settings, solved.fitted.best)
+    limits = batch_limits(solved.fitted.setup, predicted)
+    sets, predictions = fit_motors(campaign.motors, logs, settings, provenance, progress)
+    packs = dict.fromkeys(each.pack for each in logs)
+    sets = {pack: pack_set(pack, solved.fitted, solved.thermal, predicted, limits, provenance) for pack in packs} | sets
+    predictions |= {pack: [found for each, found in predicted.items() if each.pack == pack] for pack in packs}
+    return Outcome(sets, {name: predictions[name] for name in sets}, statement, solved, predicted)
+
+
+def search(statement: Statement, logs: Sequence[CampaignLog], progress: Progress) -> Solved:
+    """Solve the problem from nothing."""
+    # The initial guess gives each parameter its range and its prior.
+    settings, setup = statement.settings, statement.setup(logs)
     compile_kernels(setup, settings, progress)
-    setup, heating_choices = try_self_heating(setup, settings, campaign.fix, progress)
+    setup, heating_choices = try_self_heating(setup, settings, statement.fix, progress)
 
     # The voltage: slow and pulse stages, annealing and Levenberg-Marquardt from ten starts, then the optional terms.
     staged = bench_stages(setup, settings, progress)
-    setup = setup.with_tested_capacities(staged)
     starts = joint_search(setup, staged, settings, progress)
     best = refine_best(setup, staged, starts, settings, progress)
     best, term_choices = choose_terms(setup, best, settings, progress)
 
-    # The temperature.
-    fitted, thermal_fit = fit_pack_thermal(FittedModel(setup, best), settings, campaign.fix, campaign.bounds, progress)
+    fitted, thermal = fit_pack_thermal(FittedModel(setup, best), settings, statement.fix, statement.bounds, progress)
+    return Solved(fitted, thermal, starts, (*heating_choices, *term_choices))
 
-    # Scoring on whole logs, and each pack's set with its uncertainty.
-    predicted = _predict_all(fitted, thermal_fit, logs, progress)
-    provenance = provenance_of(campaign, settings, fitted.best)
-    limits, sets, predictions = batch_limits(fitted.setup, predicted), {}, {}
-    for pack in dict.fromkeys(each.pack for each in logs):
-        sets[pack] = pack_set(pack, fitted, thermal_fit, predicted, limits, provenance)
-        predictions[pack] = [prediction for each, prediction in predicted.items() if each.pack == pack]
-    for motor, own in motors.items():
+
+def fit_motors(
+    motors: Sequence[Motor], logs: Sequence[CampaignLog], settings: Settings, provenance: Provenance, progress: Progress
+) -> tuple[dict[str, ParameterSet], dict[str, list[Prediction]]]:
+    """Each motor's set and its predictions, by its name."""
+    sets, predictions = {}, {}
+    for motor in motors:
         progress(f"Fitting the temperature of {motor.name}")
+        own = motor_logs(motor, logs)
         sets[motor.name], predictions[motor.name] = fit_motor(motor, own, settings.motor_optimizer, provenance)
-    return Outcome(sets, predictions, starts, (*heating_choices, *term_choices), fitted)
+    return sets, predictions
 
 
-def _predict_all(
-    fitted: FittedModel, thermal_fit: ThermalFit, logs: Sequence[CampaignLog], progress: Progress
-) -> dict[CampaignLog, Prediction]:
+def predict_all(solved: Solved, logs: Sequence[CampaignLog], progress: Progress) -> dict[CampaignLog, Prediction]:
+    """Each log by its pack's values at its age."""
     progress(Stage("Predicting every log from its current and its first reading", DONE["scoring"]))
+    fitted = solved.fitted
 
     def predict_log(log: CampaignLog) -> Prediction:
-        values = plain(fitted.values_for(log) | thermal_fit.values)
+        values = fitted.values_for(log)
+        values = (
+            fitted.setup.model.rescale(values, 1.0, weather) if (weather := fitted.weather_of(log)) != 1 else values
+        )
+        values = plain({**values, **solved.thermal.values})
         return predict(fitted.setup.model, values, log, fitted.sensors.get(log.aircraft or ""), fitted.start_of(log))
 
     return dict(zip(logs, in_threads(predict_log, logs), strict=True))

@@ -21,28 +21,37 @@ _RIDGE = 10.0  # A prior this many ranges wide only keeps a parameter without ef
 
 
 class Tie(NamedTuple):
-    """A prior on weighted sums across tables: each row of `weights` gives one, within `spread` of the guess's."""
+    """A prior on weighted sums across tables: each row of `weights` gives one, within `spread` of the guess's.
+
+    With `shift`, the sums are drawn that far beyond the guess's.
+    """
 
     tables: tuple[str, ...]
     weights: Any
     spread: float
+    shift: float = 0.0
 
 
 class Priors(NamedTuple):
-    """P: a diagonal, above rows that each couple some of the coordinates listed in `coupled`."""
+    """P: a diagonal, above rows that each couple some of the coordinates listed in `coupled`.
+
+    Those rows are drawn to `targets`, which are mostly 0.
+    """
 
     diagonal: Floats
     coupled: np.ndarray
     rows: Floats
+    targets: Floats
 
     def residuals(self, offsets: Floats) -> Floats:
         """P (point - centre), for one such offset or for each of several."""
-        return np.concatenate([offsets * self.diagonal, offsets[..., self.coupled] @ self.rows.T], axis=-1)
+        coupled = offsets[..., self.coupled] @ self.rows.T - self.targets
+        return np.concatenate([offsets * self.diagonal, coupled], axis=-1)
 
     def gradient(self, offset: Floats) -> Floats:
         """P'P (point - centre)."""
         gradient = self.diagonal**2 * offset
-        gradient[self.coupled] += self.rows @ offset[self.coupled] @ self.rows
+        gradient[self.coupled] += (self.rows @ offset[self.coupled] - self.targets) @ self.rows
         return gradient
 
     def matrix(self, coordinates: np.ndarray | None = None) -> Floats:
@@ -84,9 +93,11 @@ def priors_of(
             steps = np.diff(changes, axis=0) / np.reshape(each.roughness, (-1, 1))
             bends = rising_smoothing * np.diff(steps, axis=0)
             parts.append((own, np.vstack([steps, bends]) if each.increasing else smoothing * steps))
+    targets = [0.0] * sum(len(part) for _, part in parts)
     for tie in ties:
         own = np.concatenate([places[space.slices[name]] for name in tie.tables])
         parts.append((own, np.atleast_2d(tie.weights) * widths[own] / tie.spread))
+        targets += [tie.shift / tie.spread] * len(parts[-1][1])
     touched = np.zeros(len(widths), bool)
     for own, part in parts:
         touched[own] |= part.any(axis=0)
@@ -95,4 +106,5 @@ def priors_of(
         rows.append(np.zeros((len(part), touched.sum())))
         rows[-1][:, column[own[touched[own]]]] = part[:, touched[own]]
     stacked = np.vstack(rows)
-    return Priors(np.sqrt(precision[space.free]), space.coordinates[touched], stacked[stacked.any(axis=1)])
+    used = stacked.any(axis=1)
+    return Priors(np.sqrt(precision[space.free]), space.coordinates[touched], stacked[used], np.array(targets)[used])

@@ -9,22 +9,28 @@ from typing import Any
 import numpy as np
 
 from ident.campaign import Battery
+from ident.fitting.ageing import KNOT_CYCLES, shape_modes
 from ident.fitting.data import CampaignLog
 from ident.fitting.initial_guess.soc_scale import initial_guess
-from ident.fitting.kernel.sampling import Conditions, SampledLog, sample
+from ident.fitting.kernel.sampling import Conditions, SampledLog, sample, scale_rows
 from ident.fitting.kernel.sensitivities import CHUNK_ROWS, Layout
+from ident.fitting.lives import Lives
 from ident.fitting.loss import VoltageProblem
 from ident.fitting.nuisance import CAPACITY_LIMITS, USUAL_DRIFT, Drift, NuisanceParameters
 from ident.fitting.optimizers.base import Solution
 from ident.fitting.optimizers.problem import ReducedProblem
 from ident.fitting.parameter_space import ParameterSpace, constrain, held
+from ident.fitting.prior_set import PriorSet
 from ident.fitting.priors import priors_of
 from ident.logs.log import Floats
 from ident.models.base import TELLING_SPAN_K, Model, Parameter, Values
 
 # Flights are what a set must predict, so a bench test counts for less where they cover its conditions.
 BENCH_WEIGHT = 0.1
+# A later capacity test gives its charge through a prior. Its voltages must not outweigh those of the flights around it.
+_LATER_TEST_WEIGHT = 0.03
 _COVERED_DEPTH = 0.75  # Of a bench test's charge.
+_LEAST_RISE = 0.3  # Of each rise of the new curve, that ageing leaves.
 _HARMLESS_MISCOUNT = 0.004  # As a share of the capacity.
 COARSE_CHUNKS = {"slow": 1, "discharge": 1, "flight": 1, "pulse": 2}
 FINE_CHUNKS = {"slow": 2, "discharge": 2, "flight": 8, "pulse": 8}
@@ -46,7 +52,8 @@ class FitSetup:
     """Everything that a fit may look at. Test logs never get here.
 
     With `fixed_terms` no term will be tried, so those that start off are left out of the compiled code.
-    `precision` is that in which the model runs.
+    `precision` is that in which the model runs. With `prior`, a set takes the place of the initial guess and of the
+    model's own priors.
     """
 
     def __init__(
@@ -58,29 +65,43 @@ class FitSetup:
         bounds: Mapping[str, tuple[float, float]],
         fixed_terms: bool = False,
         precision: type = np.float64,
+        prior: PriorSet | None = None,
     ) -> None:
-        self.model, self.battery = model, battery
+        self.model, self.battery, self.prior = model, battery, prior
         self._medium_chunks = _MOST_QUICK_CHUNKS if fixed_terms else _MOST_MEDIUM_CHUNKS
         self.train = [each for each in logs if each.split == "train"]
         self.validation = [each for each in logs if each.split == "validation"]
         self.temperatures: Mapping[CampaignLog, Floats] = {}
         self.descents: dict[Any, tuple[ReducedProblem, Solution]] = {}  # The trial of self-heating makes the first.
-        self.initial_guess = initial_guess(self.train, battery)
+        self.initial_guess = prior.initial_guess(self.train) if prior else initial_guess(self.train, battery)
         hints = self.initial_guess.hints
         if "C_max" in fix and np.ndim(fix["C_max"]) == 0 and fix["C_max"] > 0:
             hints = replace(hints, capacity_c=fix["C_max"])
         self.hints, self.stated = hints, frozenset(fix) | frozenset(bounds)
-        parameters = constrain(model.parameters(hints), fix, bounds)
+
+        parameters = prior.parameters if prior else constrain(model.parameters(hints), fix, bounds)
         # Each pack has its own C_max, as a multiple of the survey's.
         parameters = [held(each, hints.capacity_c) if each.name == "C_max" else each for each in parameters]
         limits = (1.0, 1.0) if "C_max" in fix else CAPACITY_LIMITS
         if "C_max" in bounds:
             limits = (bounds["C_max"][0] / hints.capacity_c, bounds["C_max"][1] / hints.capacity_c)
-        supporting = frozenset(each for each in logs if _is_covered_by_flights(each, self.train))
+        # What a campaign fixes or bounds holds for every pack and age as stated.
+        modes = shape_modes([held(e) if e.name in self.stated else e for e in parameters], hints.cells)
+        lives = Lives(self.train)
+        supporting = frozenset(each for each in logs if _is_covered_by_flights(each, lives))
+        flown = any(each.kind == "flight" for each in self.train)
+        later = {
+            e
+            for e in self.train
+            if flown and e.kind in ("slow", "discharge") and lives.age(e) > lives.pack_knots[e.pack][0]
+        }
         self.weights = {
-            each: each.weight * (BENCH_WEIGHT if each in supporting else 1) * _counted_well(each, hints.capacity_c)
+            each: each.weight
+            * (_LATER_TEST_WEIGHT if each in later else BENCH_WEIGHT if each in supporting else 1)
+            * _counted_well(each, hints.capacity_c)
             for each in logs
         }
+        compared = any(e.knows_temperature for e in self.train if e.kind != "slow") or (prior and prior.is_tempered)
         self.nuisance = NuisanceParameters(
             self.train,
             self.initial_guess.start_soc,
@@ -90,9 +111,14 @@ class FitSetup:
             limits,
             self.initial_guess.reference if self.initial_guess.capacity_measured else None,
             supporting,
+            {} if "C_max" in self.stated else self.initial_guess.capacity_tests,
+            tuple(each.role for mode in modes for each in parameters if each.name in mode),
+            frozenset(e for e in self.train if compared and model.feels_temperature and not e.knows_temperature),
+            prior.known if prior else None,
         )
+
         self.required = {term for each in parameters if each.name in self.stated for term in each.terms}
-        self.offered = model.terms(hints) | dict.fromkeys(sorted(self.required), True)
+        self.offered = ({} if prior else model.terms(hints)) | dict.fromkeys(sorted(self.required), True)
         self.offered = {term: on for term, on in self.offered.items() if on or not fixed_terms}
         self.parameters = sorted(
             (each for each in parameters if self.offered.keys() >= set(each.terms)), key=lambda each: each.low is None
@@ -106,11 +132,11 @@ class FitSetup:
             for is_constant in (False, True)
         )
         self.layout = Layout(model, varied, constant, precision=precision)
-        # What a campaign fixes or bounds holds for every pack as stated.
-        self.powers = {
-            each.name: np.multiply(model.powers(each.name), each.name == "C_max" or each.name not in self.stated)
-            for each in self.parameters
-        }
+        self.powers = {}  # For each row of each value, its e-folds for a unit of each of a log's scales.
+        for each in self.parameters:
+            scales = np.multiply(model.powers(each.name), each.name == "C_max" or each.name not in self.stated)
+            columns = [*scales, *(mode.get(each.name, 0.0) for mode in modes[: self.nuisance.shapes])]
+            self.powers[each.name] = np.column_stack([np.broadcast_to(c, np.size(each.guess)) for c in columns])
 
     @property
     def default_terms(self) -> frozenset[str]:
@@ -122,19 +148,6 @@ class FitSetup:
         other.temperatures, other.descents = temperatures, {}
         for resolution in ("coarse", "medium", "fine", "judges"):
             vars(other).pop(resolution, None)
-        return other
-
-    def with_tested_capacities(self, staged: Values) -> "FitSetup":
-        """The same setup, with each pack's capacity held where its own slow test from full to empty put it."""
-        latest = self.nuisance.latest_cycle
-        tested = {
-            each.pack for each in self.initial_guess.capacity_tests if each.cycle in (None, latest.get(each.pack))
-        }
-        if not tested or len(self.nuisance.packs) == 1:  # A lone pack's test defines the scale of SOC itself.
-            return self
-        other, found = self.with_temperatures(self.temperatures), staged["pack capacity"]
-        held = {pack: float(found[k]) for k, pack in enumerate(self.nuisance.packs) if pack in tested}
-        other.nuisance = replace(self.nuisance, tested=held)
         return other
 
     @cached_property
@@ -186,8 +199,9 @@ class FitSetup:
         smoothing = np.prod([factor for term, factor in SMOOTHING.items() if term in terms])
         space = ParameterSpace([switched(each) for each in self.parameters + self.nuisance.parameters(drift, terms)])
         stiffness = dict.fromkeys(self._order, stiffness_for(logs))
-        priors = priors_of(space, self.nuisance.ties(), float(smoothing), _CURVE_SMOOTHING, stiffness)
-        powers = np.repeat(list(self.powers.values()), [np.size(each.guess) for each in self.parameters], axis=0)
+        ties = self.nuisance.ties(drift, stiffness_for(logs)) + (self.prior.ties if self.prior else [])
+        priors = priors_of(space, ties, float(smoothing), _CURVE_SMOOTHING, stiffness)
+        powers = np.vstack(list(self.powers.values()))
         # Two sets of kernels serve every choice of terms: a quick one for the default terms, and one with all of them.
         extra = [each for each in self.parameters if not self.default_terms.issuperset(each.terms)]
         needed = any(set(terms).issuperset(each.terms) for each in extra)
@@ -206,8 +220,18 @@ class FitSetup:
 
     def conditions(self, values: Values, log: CampaignLog) -> Conditions:
         """How a log, seen in training or not, differs from the batch."""
-        columns, weights = self.nuisance.selector(log)
-        return Conditions(*weights @ self.nuisance.flattened(values)[columns])
+        return Conditions.of(self._conditions(values, log))
+
+    def today(self, pack: str) -> CampaignLog:
+        """A stand-in for a flight of this pack at its latest age, through true sensors."""
+        first = self.train[0]
+        unstated: dict[str, Any] = {"cycle": None, "age": None, "aircraft": None}
+        return replace(first, log=replace(first.log, dates=()), pack=pack, kind="flight", **unstated)
+
+    def factors(self, values: Values, log: CampaignLog) -> dict[str, Floats]:
+        """What each of the batch's values is multiplied by in this log, row by row."""
+        conditions = self._conditions(values, log)
+        return {name: np.exp(powers @ conditions[scale_rows(len(conditions))]) for name, powers in self.powers.items()}
 
     def model_values(self, values: Values, terms: Collection[str], log: CampaignLog | None = None) -> dict[str, Any]:
         """The values of the terms that are on: the batch's, or those of a log's pack at the log's age."""
@@ -215,8 +239,20 @@ class FitSetup:
         own = {name: values[name] for name in self._order if name in present}
         if log is None:
             return own
-        scales = np.array(self.conditions(values, log)[:2])
-        return {name: value * np.exp(self.powers[name] @ scales) for name, value in own.items()}
+        factors = self.factors(values, log)
+        aged = {name: value * factors[name].reshape(np.shape(value)) for name, value in own.items()}
+        rising = (each.name for each in self.parameters if each.increasing and self.nuisance.shapes)
+        return aged | {name: _still_rising(aged[name], own[name]) for name in rising if name in own}
+
+    def _conditions(self, values: Values, log: CampaignLog) -> Floats:
+        columns, weights = self.nuisance.selector(log)
+        return weights @ self.nuisance.flattened(values)[columns]
+
+
+def _still_rising(aged: Floats, new: Floats) -> Floats:
+    """On a flat step the SOC of a resting voltage would be ambiguous. The full end stays."""
+    least = _LEAST_RISE * new
+    return np.minimum.accumulate((aged - least)[::-1])[::-1] + least
 
 
 def stiffness_for(logs: Sequence[SampledLog]) -> float:
@@ -225,24 +261,18 @@ def stiffness_for(logs: Sequence[SampledLog]) -> float:
 
 
 def _counted_well(log: CampaignLog, capacity_c: float) -> float:
-    """Below 1 if the rows are so far apart that the charge is in doubt, since a step falls anywhere between two.
-
-    A fit that trusted such logs in full would bend its tables to each one's miscount.
-    """
-    step_s = log.log.step_s
-    # A cycler writes rows at each step, which shows as a short interval beside it.
-    doubt_s = np.minimum.reduce([step_s[:-2], step_s[1:-1], step_s[2:]])
-    variance = np.sum((np.diff(log.log.current_a[:-1]) * doubt_s) ** 2) / 12
-    return float(1 / max(variance / (_HARMLESS_MISCOUNT * capacity_c) ** 2, 1))
+    """Below 1 if the charge is in doubt. A fit that trusted such logs would bend its tables to each one's miscount."""
+    return 1 / max(log.miscount_c / (_HARMLESS_MISCOUNT * capacity_c), 1) ** 2
 
 
-def _is_covered_by_flights(log: CampaignLog, train: Sequence[CampaignLog]) -> bool:
-    """Whether it is a bench test, and some training flight went about as deep at about its temperature."""
+def _is_covered_by_flights(log: CampaignLog, lives: Lives) -> bool:
+    """Whether it is a bench test, and some training flight went about as deep at about its temperature and age."""
     return log.kind != "flight" and any(
         each.kind == "flight"
         and abs(np.median(each.temperature_c) - np.median(log.temperature_c)) <= TELLING_SPAN_K
         and each.log.drawn_ah.max() >= _COVERED_DEPTH * log.log.drawn_ah.max()
-        for each in train
+        and abs(lives.age(each) - lives.age(log)) < KNOT_CYCLES
+        for each in lives.logs
     )
 
 

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ident.fitting import effects
 from ident.fitting.candidate import Candidate, refine, weighed_problem
+from ident.fitting.effects import Effect
 from ident.fitting.kernel.sampling import SampledLog
 from ident.fitting.loss import VoltageProblem
 from ident.fitting.optimizers.base import Optimizer, Solution
@@ -22,6 +24,7 @@ from ident.threads import in_threads
 
 STARTS = 10
 SKIP = "skip"
+_CAPACITIES = {Effect.PACK_CAPACITY, Effect.AGE_CAPACITY, Effect.WEAR_CAPACITY}
 # A random start must lower the staged start's cost by this share. Any closer, it has found the same minimum, and to
 # prefer it would only make the result depend on the seed.
 _CLEARLY_LOWER = 0.02
@@ -29,7 +32,7 @@ _CHALLENGERS = 2  # The most random starts that are tried on all the data.
 # The share of a fit's time that has usually passed as each stage begins.
 DONE = {"heating": 0.08, "joint": 0.22, "search": 0.25, "refining": 0.42, "terms": 0.5, "finest": 0.75, "scoring": 0.9}
 _SEARCH_LOGS = 6  # Enough to show the dynamics. More would only slow the search.
-_FIRST_NOISE_V = 0.01  # Per cell, until the residuals say better.
+FIRST_NOISE_V = 0.01  # Per cell, until the residuals say better.
 # Levenberg-Marquardt stops when a step gains less than this share of the cost.
 _QUICK_TOLERANCE, _REFINING_TOLERANCE = 0.05, 3e-3
 
@@ -80,7 +83,7 @@ def compile_kernels(setup: FitSetup, settings: Settings, progress: Progress) -> 
 
 def bench_stages(setup: FitSetup, settings: Settings, progress: Progress) -> dict[str, Any]:
     """The slow discharges give capacity and the open-circuit curve; then the pulses give the dynamics."""
-    terms, noise_v = setup.default_terms, _FIRST_NOISE_V * setup.hints.cells
+    terms, noise_v = setup.default_terms, FIRST_NOISE_V * setup.hints.cells
     space = setup.problem(terms, [], noise_v).space
     values = space.values(space.centre)
     for stage, role in (("slow", "ocv"), ("pulse", "dynamics")):
@@ -90,12 +93,12 @@ def bench_stages(setup: FitSetup, settings: Settings, progress: Progress) -> dic
             continue
         progress(f"Fitting the {'open-circuit curve' if role == 'ocv' else 'dynamics'} to the {stage} logs")
         free = {each.name for each in setup.parameters if each.role == role}
-        free |= {"pack capacity", "age capacity"} if stage == "slow" else {"start_soc", "preload"}
+        free |= _CAPACITIES if stage == "slow" else set(effects.STARTS)
         problem = setup.problem(terms, logs, noise_v, hold={name: v for name, v in values.items() if name not in free})
         if not problem.size:
             continue
         start = problem.space.point(values)
-        reduced = setup.reduced(problem, start, [*free - {"start_soc", "preload"}], apart=stage == "slow")
+        reduced = setup.reduced(problem, start, [*free - set(effects.STARTS)], apart=stage == "slow")
         solution = run_steps(steps_of(optimizer), reduced, start[None], settings.seed, settings.budget)[0]
         values = problem.space.values(solution.point)
     return values
@@ -178,7 +181,7 @@ def refine_best(
 def _descended(
     setup: FitSetup, logs: Sequence[SampledLog], values: dict[str, Any], budget: int | None
 ) -> tuple[ReducedProblem, Solution]:
-    problem = setup.problem(setup.default_terms, logs, _FIRST_NOISE_V * setup.hints.cells)
+    problem = setup.problem(setup.default_terms, logs, FIRST_NOISE_V * setup.hints.cells)
     dynamics, base = _dynamics(setup), problem.space.point(values)
     first = run_steps(steps_of("lm"), setup.reduced(problem, base, dynamics), base[None], 0, budget)[0]
     return setup.reduced(problem, first.point, dynamics), first

@@ -24,6 +24,13 @@ def pack_findings(ledger: Ledger) -> list[Finding]:
     return [found for key, (found, _) in standing.items() if key not in cleared]
 
 
+def unaccepted_findings(ledger: Ledger) -> list[Finding]:
+    """Those of the pack's findings that still stop it."""
+    found = pack_findings(ledger)
+    excused = accepted(ledger, ledger.version or 0, found)
+    return [each for each in found if each not in excused]
+
+
 def _clears(test: Publication, found: Finding, cycle: int) -> bool:
     """A bench test that does not look at the cells cannot speak for one."""
     return (test.bench_cycle or 0) >= cycle and (found.code != "weak-cell" or any(test.cell_capacity))

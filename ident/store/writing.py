@@ -59,7 +59,7 @@ def write_publication(folder: Path, pack: str, publication: Publication, text: s
             if content is not None:
                 write_atomic(target, content, StoreError)
                 written.append(target)
-        _flush(folder)
+        flush(folder)
         append(folder, publication)
     except StoreError:  # Never on an interrupt, which may have come after the entry was written.
         with suppress(OSError):
@@ -67,7 +67,7 @@ def write_publication(folder: Path, pack: str, publication: Publication, text: s
                 target.unlink(missing_ok=True)
             folder.rmdir()
         raise
-    _flush(folder)
+    flush(folder)
     with suppress(OSError):
         (folder / PUBLISHING).unlink()
 
@@ -81,7 +81,7 @@ def _clear_leftovers(folder: Path, targets: list[Path]) -> None:
         target.rename(target.with_stem(f"unpublished-{target.stem}-{mark}"))
 
 
-def _flush(folder: Path) -> None:
+def flush(folder: Path) -> None:
     """Make renames outlast a power cut, in their order. Windows cannot open a folder."""
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)

@@ -1,11 +1,16 @@
 """Judging errors by the batch's own standard: a log fits poorly if it does far worse than its batch usually does."""
 
 from collections.abc import Sequence
+from math import copysign
 from statistics import median
 from typing import NamedTuple
 
 from ident.findings import Finding, finding
-from ident.parameters import Score
+from ident.parameters import Score, Sensor
+
+# In standard deviations. Student's t with ten degrees of freedom, whose tails allow for our estimates of the
+# variances, passes this on one side about once in a thousand logs.
+IMPLAUSIBLE = 4.0
 
 _FAR_WORSE = 3.5  # Times the usual error. Sound logs of one batch differ by up to about three.
 _BENCH_ALLOWANCE = 2.0  # A bench test goes on down the knee, where a point of SOC is worth 100 mV.
@@ -51,12 +56,21 @@ def usual_error(quantity: Quantity, batch: Sequence[Score], kind: str = "flight"
     return min(max(median(others or [usual]), usual), _HELD_OUT_ALLOWANCE * usual)
 
 
+def beyond_the_day(score: Score, sensor: Sensor | None) -> Score:
+    """The score without the part of its mean error that is credible as its aircraft's voltage offset on that day."""
+    if sensor is None or score.rmse_v is None or not score.mean_v:
+        return score
+    mean_v = copysign(max(abs(score.mean_v) - IMPLAUSIBLE * sensor.voltage_drift_v, 0), score.mean_v)
+    rmse_v = max(score.rmse_v**2 - score.mean_v**2 + mean_v**2, 0) ** 0.5
+    return score.model_copy(update={"rmse_v": rmse_v, "mean_v": mean_v})
+
+
 def error_findings(quantity: Quantity, own: Sequence[Score], batch: Sequence[Score]) -> list[Finding]:
     """A held-out log that fails condemns the set. A training log does unless most others of its kind pass."""
     own = [each for each in own if getattr(each, quantity.key) is not None]
     failed = {}
     for score in own:
-        peers = [other for other in batch if other is not score]
+        peers = [other for other in batch if (other.log, other.split) != (score.log, score.split)]
         usual = usual_error(quantity, peers, score.kind, score.split != "train")
         if usual and getattr(score, quantity.key) > quantity.limit(usual) * (
             1 if score.kind == "flight" else _BENCH_ALLOWANCE

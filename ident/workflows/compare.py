@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from ident.campaign_dict import CampaignSource, as_campaign
 from ident.errors import IdentError
 from ident.fitting.benchmark import SPLITS, BenchmarkProblem, BenchmarkRun, run_benchmark
-from ident.fitting.data import read_campaign_logs
+from ident.fitting.campaign_logs import read_campaign_logs
 from ident.fitting.optimizers.base import Optimizer
 from ident.fitting.optimizers.registry import Step, name_of, steps_of
 from ident.fitting.parameter_space import refuse_unknown

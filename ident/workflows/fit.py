@@ -12,8 +12,10 @@ from ident.campaign import Campaign
 from ident.campaign_dict import CampaignSource, as_campaign
 from ident.errors import CampaignError, StoreError
 from ident.findings import Finding, finding
+from ident.fitting.campaign_logs import read_campaign_logs
 from ident.fitting.checks.campaign import screen_campaign
-from ident.fitting.data import CampaignLog, read_campaign_logs
+from ident.fitting.checks.falls import judge_falls
+from ident.fitting.data import CampaignLog
 from ident.fitting.loads.airframes import check_airframes
 from ident.fitting.loads.load_sets import load_sets
 from ident.fitting.optimizers.base import Optimizer
@@ -23,12 +25,14 @@ from ident.fitting.scoring import Prediction, predict
 from ident.fitting.stages import SKIP, Settings
 from ident.models import registry
 from ident.models.base import Model
-from ident.parameters import ParameterSet, Sensor
+from ident.parameters import ParameterSet
 from ident.progress import Progress, silent
 from ident.report.verdict_text import verdict_lines
 from ident.store.ledger import Publication
+from ident.store.logbook import Logbook
 from ident.store.store import Store
 from ident.verdict.sets import with_findings
+from ident.workflows.intake.first_fit import enter_fit
 from ident.workflows.lifecycle.status import standing
 from ident.workflows.publishing import publish_with_report
 
@@ -97,7 +101,7 @@ def fit(
     quick: bool = False,
     progress: Progress = silent,
 ) -> FitResult:
-    """Fit a campaign, and publish a set with its report for each pack and motor.
+    """Fit a campaign, and publish a set with its report for each pack and motor. The logbook keeps its logs.
 
     Args:
         campaign: A campaign's file, what `load_campaign` returned, or a dict with a campaign file's keys. In a dict,
@@ -127,13 +131,25 @@ def fit(
     campaign = as_campaign(campaign)
     for name in _set_names(campaign) if store is not None else ():
         Store.check_name(name)
-    logs, outcome = unpublished_fit(campaign, model, optimizer, seed, budget, quick, progress)
-    convergence = tuple(start.solution.history for start in outcome.starts)
+    screened, outcome = unpublished_fit(campaign, model, optimizer, seed, budget, quick, progress)
+    logs = list(outcome.predicted)
+    convergence = tuple(start.solution.history for start in outcome.solved.starts)
     findings = {name: each.findings for name, each in outcome.sets.items()}
-    sets = {name: _knowing_aircraft(each, logs) for name, each in outcome.sets.items()}
-    loads = load_sets(logs, next(iter(sets.values())), campaign.airframes)
-    result = FitResult(sets, outcome.predictions, convergence, outcome.choices, findings=findings, loads=loads)
-    return result if store is None else _publish(result, logs, outcome.fitted.setup.model, Store(store), progress)
+    loads = load_sets(logs, next(iter(outcome.sets.values())), campaign.airframes)
+    result = FitResult(
+        outcome.sets, outcome.predictions, convergence, outcome.solved.choices, findings=findings, loads=loads
+    )
+    if store is None:
+        return result
+    opened, chosen = Store(store), outcome.statement.model
+    with Logbook(opened.folder).held() as logbook:
+        users = opened.users_of_logs()
+        sets = {
+            name: _with_earlier_users(_in_sequence(each, logs, chosen, opened), users)
+            for name, each in result.sets.items()
+        }
+        sets = enter_fit(logbook, campaign, screened, outcome, sets)
+        return _publish(replace(result, sets=sets), chosen, opened, progress)
 
 
 def unpublished_fit(
@@ -145,7 +161,7 @@ def unpublished_fit(
     quick: bool = False,
     progress: Progress = silent,
 ) -> tuple[list[CampaignLog], Outcome]:
-    """The campaign's logs and their fit. The arguments are those of `fit`."""
+    """The campaign's logs, whole, and their fit. The arguments are those of `fit`."""
     chosen = registry.get_model(model or campaign.model or registry.DEFAULT)
     seed = campaign.seed if seed is None else seed
     settings = Settings(optimizer or campaign.optimizer or DEFAULT, campaign.stages, seed, budget, quick)
@@ -153,13 +169,7 @@ def unpublished_fit(
     logs = screen_campaign(read_campaign_logs(campaign, seed, progress), campaign.battery)
     check_airframes(campaign.airframes, logs)
     with threadpool_limits(1):  # The matrices are small, and one thread sums alike on every machine.
-        return logs, fit_campaign(campaign, logs, chosen, settings, progress)
-
-
-def _knowing_aircraft(fitted: ParameterSet, logs: Sequence[CampaignLog]) -> ParameterSet:
-    """A pack's set with every aircraft that the campaign names. Sensors that were not corrected are taken as true."""
-    named = {each.aircraft: Sensor() for each in logs if each.aircraft and fitted.battery}
-    return fitted.replace(sensors=named | fitted.sensors)
+        return logs, fit_campaign(campaign, judge_falls(logs, campaign.battery), chosen, settings, progress)
 
 
 def _check(campaign: Campaign, settings: Settings) -> None:
@@ -178,15 +188,12 @@ def _set_names(campaign: Campaign) -> list[str]:
     return [*dict.fromkeys(map(campaign.pack_of, campaign.logs)), *(motor.name for motor in campaign.motors)]
 
 
-def _publish(
-    result: FitResult, logs: Sequence[CampaignLog], model: Model, store: Store, progress: Progress
-) -> FitResult:
+def _publish(result: FitResult, model: Model, store: Store, progress: Progress) -> FitResult:
     from ident.report.set_page import set_page
 
-    sets, users = {}, store.users_of_logs()
+    sets = {}
     for name, fitted in result.sets.items():
         progress(f"Publishing {name}")
-        own = [each for each in logs if each.pack == name]
         page = partial(
             set_page,
             predictions=result.predictions[name],
@@ -194,7 +201,6 @@ def _publish(
             choices=result.choices,
             model=model,
         )
-        fitted = _with_earlier_users(_in_sequence(fitted, own, model, store), users)
         sets[name] = publish_with_report(store, fitted, page)
     files = {name: store.path_of(each) for name, each in sets.items()}
     findings = {name: standing(each, store=store.folder).findings for name, each in sets.items()}
@@ -230,6 +236,7 @@ def _in_sequence(fitted: ParameterSet, logs: Sequence[CampaignLog], model: Model
     if previous is None:
         return fitted
     changes: dict[str, Any] = {}
+    logs = [each for each in logs if each.pack == fitted.pack]
     if all(each.cycle is None for each in logs):
         # Old logs fitted again are no new bench test: each is as old as the first set that used it.
         published = [entry for entry in store.entries(fitted.pack) if isinstance(entry, Publication)]

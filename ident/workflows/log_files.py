@@ -1,7 +1,8 @@
 """From what a user names to the files of logs."""
 
 import glob
-from collections.abc import Iterable
+import re
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from ident.errors import LogError
@@ -29,6 +30,13 @@ def log_files(given: Iterable[str | Path]) -> list[Path]:
         return list(dict.fromkeys(logs))
     hint = next((f"Name the folders that hold them, such as {each}." for each in files if each.is_dir()), "")
     raise LogError(f"Found no logs in {', '.join(map(str, named[:3]))}. {hint or 'Check the path.'}")
+
+
+def pack_named(path: Path, inner: str, packs: Collection[str]) -> str | None:
+    """The pack with whose name a log's path inside its folder begins, or after which the log's own folder is named."""
+    first = inner.partition("/")[0]
+    beginnings = [first[: found.start()] for found in re.finditer(r"[-_ .]|$", first)]
+    return next((name for name in (*reversed(beginnings), path.absolute().parent.name) if name in packs), None)
 
 
 def in_order(paths: Iterable[Path]) -> list[Path]:

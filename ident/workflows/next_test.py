@@ -159,7 +159,7 @@ def next_test(
         raise IdentError(f"The flight's power is {power_w:g}. Give what it draws from this pack in W, above 0.")
     check_temperature("ambient", ambient_c)
     outcome = unpublished_fit(campaign, model=model, seed=seed, quick=quick, progress=_in_first_half(progress))[1]
-    fitted, setup = outcome.fitted, outcome.fitted.setup
+    fitted, setup = outcome.solved.fitted, outcome.solved.fitted.setup
     pack = pack or setup.train[0].pack
     if pack not in setup.nuisance.packs:
         raise IdentError(f"Pack '{pack}' has no training log. Begin with a slow discharge of it, from full to empty.")

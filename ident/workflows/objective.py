@@ -42,4 +42,4 @@ def objective(
         IdentError: The model is unknown, or `free` names a parameter that the fit does not search.
     """
     outcome = unpublished_fit(as_campaign(campaign), model=model, seed=seed, quick=quick, progress=progress)[1]
-    return Objective(outcome.fitted.best, [free] if isinstance(free, str) else free)
+    return Objective(outcome.solved.fitted.best, [free] if isinstance(free, str) else free)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import ident
 from ident.campaign_dict import as_campaign
-from ident.fitting.data import read_campaign_logs
+from ident.fitting.campaign_logs import read_campaign_logs
 from ident.fitting.kernel.sampling import sample
 from ident.fitting.optimizers.levenberg_marquardt import levenberg_marquardt
 from ident.fitting.optimizers.problem import Problem

@@ -28,17 +28,19 @@ def outcome():
 
 
 def test_the_residuals_the_cost_and_the_gradient_are_the_fits_own(outcome):
-    objective, problem = Objective(outcome.fitted.best), outcome.fitted.best.problem
+    objective, problem = Objective(outcome.solved.fitted.best), outcome.solved.fitted.best.problem
     near = np.clip(objective.fitted + 0.01 * np.random.default_rng(0).normal(size=problem.size), 0, 1)
     points = np.array([objective.fitted, objective.start, near])
     assert np.asarray(objective.residuals(near)) == pytest.approx(problem.residuals(near), rel=1e-7, abs=1e-8)
     costs, gradients = jax.jit(jax.vmap(jax.value_and_grad(objective.cost)))(points)
-    assert costs.tolist() == pytest.approx([outcome.fitted.best.solution.cost, *problem.costs(points[1:])], rel=1e-8)
+    assert costs.tolist() == pytest.approx(
+        [outcome.solved.fitted.best.solution.cost, *problem.costs(points[1:])], rel=1e-8
+    )
     assert np.asarray(gradients[2]) == pytest.approx(2 * problem.gauss_newton(near)[1], rel=1e-5, abs=1e-4)
 
 
 def test_the_fitted_point_holds_each_packs_values(outcome):
-    objective = Objective(outcome.fitted.best, ["R_0", "tau_1"])
+    objective = Objective(outcome.solved.fitted.best, ["R_0", "tau_1"])
     assert objective.names[:2] + objective.names[-1:] == ("R_0[0]", "R_0[1]", "tau_1")
     for pack in objective.packs:
         for name, value in objective.values(objective.fitted, pack).items():
@@ -57,4 +59,4 @@ def test_the_fitted_point_holds_each_packs_values(outcome):
 )
 def test_a_mistake_is_answered_with_its_remedy(outcome, call, message):
     with pytest.raises(ident.IdentError, match=message):
-        call(outcome.fitted.best)
+        call(outcome.solved.fitted.best)

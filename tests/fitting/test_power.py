@@ -9,7 +9,8 @@ from scipy.optimize import brentq
 from benchmarks.power import misses, with_airframe
 from ident.campaign import Airframe, load_campaign
 from ident.errors import CampaignError
-from ident.fitting.data import CampaignLog, read_campaign_logs
+from ident.fitting.campaign_logs import read_campaign_logs
+from ident.fitting.data import CampaignLog
 from ident.fitting.loads.airframes import check_airframes
 from ident.fitting.loads.load_sets import load_sets
 from ident.logs.log import Log

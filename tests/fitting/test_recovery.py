@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import ident
-from ident.fitting.data import read_campaign_logs
+from ident.fitting.campaign_logs import read_campaign_logs
 from ident.fitting.setup import FitSetup
 from ident.models.circuit import QUACH, Circuit
 from ident.models.registry import MODELS

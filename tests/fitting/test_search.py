@@ -10,13 +10,11 @@ import pytest
 from scipy.optimize import minimize
 
 import ident
+from ident.fitting.campaign_logs import read_campaign_logs
 from ident.fitting.candidate import refine
-from ident.fitting.data import read_campaign_logs
 from ident.fitting.optimizers.levenberg_marquardt import levenberg_marquardt
 from ident.fitting.optimizers.nelder_mead import simplex_search
 from ident.fitting.optimizers.racing import race
-from ident.fitting.refit.proposal import _scales
-from ident.fitting.refit.scales import fit_scales
 from ident.fitting.setup import FitSetup
 from ident.fitting.stages import Settings, bench_stages
 from ident.fitting.uncertainty.covariance import Linearisation, covariance
@@ -122,11 +120,11 @@ class Unitless(Unpacking):
 
 def test_a_refit_finds_more_resistance_whatever_it_is_called_or_says_that_there_is_none(fitted, tmp_path):
     worn = Cell(r0=0.075, pairs=((0.03, 30.0),)).flight(0)
-    logs, current = logs_of(write_campaign(tmp_path, {"worn": (worn, {"kind": "flight"})})), fitted.sets["P0"]
-    assert fit_scales(Unpacking(), current.values, logs, False, True).resistance == pytest.approx(1.5, rel=0.02)
-    notes = []
-    assert _scales(Unitless(), current, logs, False, notes).resistance == 1
-    assert "declares no resistance" in notes[0].message
+    like = {"like": fitted.sets["P0"], "ambient_c": 25, "store": tmp_path, "dry_run": True}
+    found = ident.refit("new", worn, model=Unpacking(), **like).parameter_set
+    assert [found.values[name] for name in ("r0", "r1")] == pytest.approx([0.075, 0.03], rel=0.05)
+    mild = ident.refit("new", Cell(r0=0.051).flight(0), model=Unitless(), **like).parameter_set
+    assert any("declares no resistance" in text for text in mild.warnings)
 
 
 def test_another_seed_searches_elsewhere_and_ends_at_the_same_set(fleet, fitted):

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 import ident
 from ident.fitting.benchmark import run_benchmark
-from ident.fitting.data import read_campaign_logs
+from ident.fitting.campaign_logs import read_campaign_logs
 from ident.fitting.optimizers.levenberg_marquardt import levenberg_marquardt
 from ident.fitting.optimizers.minpack import lmfit_leastsq
 from ident.fitting.optimizers.registry import OPTIMIZERS, steps_of

@@ -63,9 +63,9 @@ def test_after_shallow_flights_the_best_test_loads_the_pack_near_empty(found):
 def test_running_a_test_narrows_the_interval_about_as_promised(found, name):
     added = {"data": on_the_bench(found.profiles[name], found.stop_v), "kind": found.tests.kind[name]}
     outcome = unpublished_fit(as_campaign(campaign(*SHALLOW, added)), quick=True)[1]
-    then_s = margin_s(outcome.fitted, "cell", {}, FLIGHT)
+    then_s = margin_s(outcome.solved.fitted, "cell", {}, FLIGHT)
     assert 1 / 1.5 < then_s / found.tests.margin_s[name] < 1.5
-    flown_s = Flying(outcome.fitted.setup.model, outcome.sets["cell"].values, FLIGHT).landing.time_s
+    flown_s = Flying(outcome.solved.fitted.setup.model, outcome.sets["cell"].values, FLIGHT).landing.time_s
     assert abs(flown_s - true_time_s()) < then_s
 
 
@@ -75,7 +75,7 @@ def test_a_circuits_undetermined_values_do_not_blow_up_the_margin():
     loose = as_campaign({"name": "pack", "battery": battery, "logs": logs, "fix": {"C_max": 28000}})
     outcome = unpublished_fit(loose, model="circuit", quick=True)[1]
     assert "R_cp1" in outcome.sets["pack"].uncertainty.undetermined
-    assert 10 < margin_s(outcome.fitted, "pack", {}, Flight(440, 22, 17, 0)) < 200
+    assert 10 < margin_s(outcome.solved.fitted, "pack", {}, Flight(440, 22, 17, 0)) < 200
 
 
 def test_no_profile_draws_more_than_the_logs_did(found):

@@ -5,14 +5,13 @@ from dataclasses import replace
 
 from ident.campaign import Battery
 from ident.findings import finding
-from ident.fitting.checks.falls import judge_falls
 from ident.fitting.checks.logs import screened
 from ident.fitting.data import CampaignLog
 from ident.threads import in_threads
 
 
 def screen_campaign(logs: Sequence[CampaignLog], battery: Battery) -> list[CampaignLog]:
-    """The logs with their findings. One that lies is only scored, if the fit can do without it."""
+    """The logs with what each shows by itself. One that lies is only scored, if the fit can do without it."""
     logs = in_threads(lambda each: screened(each, battery.cells_in_series), logs)
     packs_of: dict[str, dict[str, str]] = {}
     for each in logs:
@@ -20,7 +19,7 @@ def screen_campaign(logs: Sequence[CampaignLog], battery: Battery) -> list[Campa
     logs = [_with_copies(each, packs_of[each.sha256]) for each in logs]
     if any(each.split == "train" and each.is_sound for each in logs):
         logs = [each if each.is_sound else replace(each, split="test") for each in logs]
-    return judge_falls(logs, battery)
+    return logs
 
 
 def _with_copies(log: CampaignLog, packs: dict[str, str]) -> CampaignLog:

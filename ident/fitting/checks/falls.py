@@ -23,8 +23,11 @@ _FOLLOWED = 0.75  # Of the flights. The estimate stops here, since the few longe
 _LEAST_START_SOC = 0.3  # A flight from lower says too little about the charge from full.
 
 
-def judge_falls(logs: Sequence[CampaignLog], battery: Battery) -> list[CampaignLog]:
-    """The logs with a finding for each fall in flight. A collapse is cut from a log that the fit will see."""
+def judge_falls(logs: Sequence[CampaignLog], battery: Battery, known_ah: float = 0.0) -> list[CampaignLog]:
+    """The logs with a finding for each fall in flight. A collapse is cut from a log that the fit will see.
+
+    `known_ah` is a capacity that was measured before these logs.
+    """
     peers = [each for each in logs if each.split != "test" and each.is_sound]
     if not peers or not any(each.fall for each in logs):
         return list(logs)
@@ -41,23 +44,23 @@ def judge_falls(logs: Sequence[CampaignLog], battery: Battery) -> list[CampaignL
     for each in logs:
         if each.fall and each.kind == "flight":
             others = {other: given_ah[other] for other in peers if other is not each and given_ah[other] > 0}
-            if given_ah[each] > 0 and (usual_ah := _usual_ah(each, others)):
-                each = each.having(fall_finding(each, given_ah[each], usual_ah, "its batch gives"))
+            if given_ah[each] > 0 and (usual_ah := _usual_ah(each, others, known_ah)):
+                each = each.having(_fall_finding(each, given_ah[each], usual_ah))
         judged.append(_before_collapse(each))
     return judged
 
 
-def fall_finding(log: CampaignLog, given_ah: float, usual_ah: float, source: str) -> Finding:
-    """Both charges count from full. `source` says where the usual one comes from."""
+def _fall_finding(log: CampaignLog, given_ah: float, usual_ah: float) -> Finding:
+    """Both charges count from full."""
     assert log.fall is not None
     fell = f"In {log.name} the voltage falls to {log.fall.lowest_cell_v:.2f} V a cell in flight"
     if given_ah < EARLY * usual_ah:
-        message = f"{fell}, after only {given_ah:.2f} Ah from full where {source} {usual_ah:.2f} Ah."
+        message = f"{fell}, after only {given_ah:.2f} Ah from full where its batch gives {usual_ah:.2f} Ah."
         return finding("early-fall", log.name, message, evidence=log.sha256)
     return finding("reached-knee", log.name, f"{fell}, which shows a usable capacity of {given_ah:.2f} Ah.")
 
 
-def _usual_ah(log: CampaignLog, given_ah: dict[CampaignLog, float]) -> float:
+def _usual_ah(log: CampaignLog, given_ah: dict[CampaignLog, float], known_ah: float) -> float:
     """At this log's temperature; 0 if nothing says."""
 
     def usable(each: CampaignLog) -> float:
@@ -72,7 +75,7 @@ def _usual_ah(log: CampaignLog, given_ah: dict[CampaignLog, float]) -> float:
         if surviving < 0.5 or done + 1 >= _FOLLOWED * len(flights):
             break
     benches = [charge for each, charge in alike_ah.items() if each.kind in ("slow", "discharge")]
-    return max(flights_ah, _FLIGHT_OF_BENCH * float(np.median(benches or [0])))
+    return max(flights_ah, _FLIGHT_OF_BENCH * float(np.median(benches or [known_ah * usable(log)])))
 
 
 def _before_collapse(log: CampaignLog) -> CampaignLog:

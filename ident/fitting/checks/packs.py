@@ -9,9 +9,12 @@ from ident.fitting.checks.voltage_range import charged_higher
 from ident.fitting.data import CampaignLog
 from ident.fitting.fitted_model import FittedModel
 from ident.fitting.scoring import corrected
+from ident.logs.messages import listed
 from ident.models.base import ROOM_C
 from ident.parameters import ParameterSet, Score
-from ident.verdict.errors import TEMPERATURE, error_findings, voltage
+from ident.verdict.errors import TEMPERATURE, beyond_the_day, error_findings, voltage
+
+_TELLING_WEATHER = 0.1  # As a share of the resistance: more than flights of known temperature differ by.
 
 
 def pack_findings(
@@ -20,17 +23,19 @@ def pack_findings(
     """`scores` holds every log of the batch, and `benches` this pack's full discharges."""
     setup, own = fitted.setup, [each for each in scores if each.pack == draft.pack]
     cells = setup.hints.cells
-    of_log = {each: [*each.findings, *charged_higher(setup.model, draft, each)] for each in own}
+    true = {each: replace(each, log=corrected(each.log, fitted.sensors.get(each.aircraft or ""))) for each in own}
+    of_log = {each: [*each.findings, *charged_higher(setup.model, draft, true[each])] for each in own}
     # A log whose cause is named needs no second finding for its error.
-    unexplained = [scores[each] for each in own if not any(found.severity == "stop" for found in of_log[each])]
-    batch = [score for each, score in scores.items() if each.is_sound]
-    through_true_sensors = [
-        replace(each, log=corrected(each.log, fitted.sensors.get(each.aircraft or ""))) for each in own if each.is_sound
+    unexplained = [
+        beyond_the_day(scores[each], fitted.sensors.get(each.aircraft or ""))
+        for each in own
+        if not any(found.severity == "stop" for found in of_log[each])
     ]
+    batch = [score for each, score in scores.items() if each.is_sound]
     return [
         *(found for each in own for found in of_log[each] if not _tested_since(found, each, benches)),
         *setup.initial_guess.findings,
-        *gain_findings(through_true_sensors),
+        *gain_findings([true[each] for each in own if each.is_sound]),
         *error_findings(voltage(cells), unexplained, batch),
         *(
             finding("temperature-error", s.log, f"The temperature of {s.log} is off by {s.rmse_k:.1f} K RMSE.")
@@ -59,7 +64,7 @@ def _of_the_search(draft: ParameterSet, fitted: FittedModel) -> list[Finding]:
             "and the set holds one between."
         )
         found.append(finding("ageing-unstated", pack, message))
-    elif setup.hints.spans_temperatures and not (setup.nuisance.latest_cycle or "ageing" in fitted.best.terms):
+    elif setup.hints.spans_temperatures and not (setup.nuisance.lives.latest_cycle or "ageing" in fitted.best.terms):
         message = f"The logs span {setup.hints.temperature_span_k:.0f} K, and any ageing is taken for its effect."
         found.append(finding("ageing-unstated", "batch", message))
     if fitted.best.solution.status == "budget spent":
@@ -77,11 +82,17 @@ def _of_temperature(draft: ParameterSet, fitted: FittedModel) -> list[Finding]:
         message = "No flight has the pack's temperature, so the set assumes that it warms like a typical pack."
         found.append(finding("temperature-assumed", "batch", message))
     if blind := [each for each in setup.train if each.pack == draft.pack and not each.knows_temperature]:
-        # Beside logs whose temperature is known, a wrong one would pass for this pack's resistance.
-        decides = setup.model.feels_temperature and any(each in loaded for each in blind)
-        code = "temperature-mixed" if decides else "ambient-assumed"
-        code = code if any(each.knows_temperature for each in loaded) else "temperature-unknown"
-        names = ", ".join(each.name for each in blind)
+        # Beside logs whose temperature is known, these say nothing of the resistance. So the pack needs others.
+        own = [each for each in loaded if each.pack == draft.pack]
+        decides = setup.model.feels_temperature and own and set(own) <= set(blind) and not setup.prior
+        # Cold and wear look alike, so a latest log that shows either leaves the set in doubt.
+        change = fitted.weather_of(max(own[::-1], key=setup.nuisance.lives.age)) - 1 if own else 0.0
+        code = "temperature-mixed" if decides or change > _TELLING_WEATHER else "ambient-assumed"
+        tempered = setup.prior.is_tempered if setup.prior else any(each.knows_temperature for each in loaded)
+        code = code if tempered else "temperature-unknown"
+        names = listed([each.name for each in blind], 3)
         message = f"No temperature is known for {names}, so an ambient of {ROOM_C:g} °C is assumed."
+        if change > _TELLING_WEATHER:
+            message += f" The latest shows {100 * change:.0f} % more resistance, which may be the cold or may be wear."
         found.append(finding(code, draft.pack, message))
     return found

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ident.fitting.ageing import Direction, scale_direction
 from ident.fitting.fitted_model import FittedModel
 from ident.fitting.initial_guess.soc_scale import SENSOR_SHARE, InitialGuess
-from ident.fitting.refit.ageing import Direction, scale_direction
 from ident.models import driving, simulation
 from ident.models.base import Model, Values, as_arrays
 from ident.models.driving import Limit, Load
@@ -92,7 +92,7 @@ def margin_s(fitted: FittedModel, pack: str, thermal_values: Values, flight: Fli
 def _scale_doubt(guess: InitialGuess, landing: Landing) -> float:
     """As a share of the time. The charge down to a voltage is in doubt only as far as no log has shown it."""
     doubt = float(np.log(guess.capacity_range[1] / guess.capacity_range[0])) / 2
-    if landing.limit == "soc":
+    if landing.limit == "soc" or guess.reference is None:
         return doubt
     highest = guess.start_soc[guess.reference]
     lowest = max(highest - 3600 * float(guess.reference.log.drawn_ah.max()) / guess.hints.capacity_c, 0)

@@ -43,10 +43,10 @@ def with_log(
     fitted: FittedModel, added: CampaignLog, fix: Mapping[str, Any], bounds: Mapping[str, tuple[float, float]]
 ) -> FittedModel:
     """The fit with one more training log. It keeps its choice of terms, and gains those that the log makes possible."""
-    old = fitted.setup
-    dates = (max(old.nuisance.dates) + timedelta(days=1),) if old.nuisance.dates else ()  # It will be the latest log.
+    old, lives = fitted.setup, fitted.setup.nuisance.lives
+    dates = (max(lives.dates) + timedelta(days=1),) if lives.dates else ()  # It will be the latest log.
     noisy = replace(added.log, voltage_v=added.log.voltage_v - _typical_errors_v(fitted, added.log), dates=dates)
-    added = replace(added, log=noisy, cycle=old.nuisance.latest_cycle.get(added.pack))
+    added = replace(added, log=noisy, cycle=lives.latest_cycle.get(added.pack))
     setup = FitSetup(old.model, old.battery, [*old.train, added, *old.validation], fix, bounds)
     setup = setup.with_temperatures(old.temperatures)
     terms = (fitted.best.terms & setup.offered.keys()) | (setup.default_terms - old.offered.keys())

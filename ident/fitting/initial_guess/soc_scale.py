@@ -10,7 +10,9 @@ import numpy as np
 
 from ident.campaign import Battery
 from ident.findings import Finding, finding
+from ident.fitting.ageing import KNOT_CYCLES
 from ident.fitting.data import CampaignLog
+from ident.fitting.initial_guess.capacity_tests import Count, capacity_tests
 from ident.fitting.initial_guess.chemistry import IRON_PHOSPHATE, LITHIUM_ION, TYPICAL_SOC, Family, family_of
 from ident.fitting.initial_guess.rough_curves import RoughCurve, reaches_knee, rough_curve, rough_resistance
 from ident.logs.log import Floats
@@ -21,7 +23,7 @@ from ident.verdict.sets import ABOVE_RATING
 SENSOR_SHARE = 0.01  # How well a counted charge is taken to be known, at 95 %.
 _PAST_KNEE = 1.15  # Once its curve has turned down, a pack holds at most this much more than a LiPo would.
 _VOLTS_NEAR_FULL = 1.2  # A lithium-ion cell's slope, for a unit of SOC.
-_TELLING_DEPTH = 0.3  # The voltage of a discharge over less SOC than this says little about the capacity.
+TELLING_DEPTH = 0.3  # The voltage of a discharge over less SOC than this says little about the capacity.
 _GUESSED_START_SHARE = 0.1  # What a start that was read from a typical curve adds to the capacity's margin.
 _STEP_SPAN_S, _STEP_SHARE = 5.0, 0.2
 _TELLING_CHARGE = 0.02  # Of the discharge: enough charging to show hysteresis.
@@ -37,10 +39,10 @@ class InitialGuess:
     """`reference` is the deepest discharge. The `anchor` starts at a known SOC, unless a log states its start."""
 
     hints: Hints
-    reference: CampaignLog
+    reference: CampaignLog | None
     anchor: CampaignLog | None
     start_soc: dict[CampaignLog, float]
-    capacity_tests: tuple[CampaignLog, ...]  # The slow discharges from full to empty.
+    capacity_tests: dict[CampaignLog, Count]
     capacity_measured: bool
     capacity_range: tuple[float, float]  # As multiples of the capacity.
     findings: tuple[Finding, ...]
@@ -49,9 +51,12 @@ class InitialGuess:
 def initial_guess(logs: Sequence[CampaignLog], battery: Battery) -> InitialGuess:
     """Derive the hints from which a model takes its ranges."""
     cells, rated_c = battery.cells_in_series, 3600 * battery.rated_capacity_ah
-    family, ohm = family_of(logs, cells), rough_resistance(logs, battery)
+    # The first logs define the axis, so it stays as the packs age and their resistance grows.
+    youngest = min((each.stated_age or 0 for each in logs), default=0)
+    young = [each for each in logs if (each.stated_age or 0) - youngest < KNOT_CYCLES]
+    family, ohm = family_of(logs, cells), rough_resistance(young, battery)
     rough = {each: rough_curve(each, ohm, cells) for each in logs}
-    reference = _deepest(rough, family)
+    reference = _deepest(rough, family, youngest)
     curve = rough[reference]
     emptied = _emptied(reference, curve, family)
     start = _start_of(reference, rough, family)
@@ -64,8 +69,8 @@ def initial_guess(logs: Sequence[CampaignLog], battery: Battery) -> InitialGuess
         capacity_c = np.sqrt(smallest_c * largest_c)
     else:
         # The voltage of a shallow discharge says little, so there it only corrects an impossible rating.
-        smallest_c = smallest_c if start - ends[1] > _TELLING_DEPTH else curve.drawn_c[-1] / max(0.95 * start, 1e-3)
-        largest_c = largest_c if start - ends[1] > _TELLING_DEPTH else max(smallest_c, 1.1 * rated_c)
+        smallest_c = smallest_c if start - ends[1] > TELLING_DEPTH else curve.drawn_c[-1] / max(0.95 * start, 1e-3)
+        largest_c = largest_c if start - ends[1] > TELLING_DEPTH else max(smallest_c, 1.1 * rated_c)
         largest_c = min(largest_c, _PAST_KNEE * smallest_c) if reaches_knee(curve) else largest_c
         capacity_c = np.clip(rated_c, smallest_c, largest_c)
     if reference.kind == "flight" and family is LITHIUM_ION:
@@ -94,29 +99,38 @@ def initial_guess(logs: Sequence[CampaignLog], battery: Battery) -> InitialGuess
         charges=any(_charged_share(each) > _TELLING_CHARGE for each in logs),
         load_steps=max(map(_load_steps, dynamic), default=0),
     )
-    rested = [each for each in logs if each.starts_near_ocv(battery.rated_capacity_ah)]
+    rested = [each for each in young if each.starts_near_ocv(battery.rated_capacity_ah)]
     anchor = max([reference, *rested], key=lambda each: rough[each].start_v) if start == 1 else reference
     starts = {each: float(np.interp(rough[each].start_v, cell_v, soc)) for each in logs}
+    full = [each for each in logs if _start_of(each, rough, family) == 1]
+    whole = [each for each in full if np.nanmin(each.log.voltage_v) <= cells * family.nearly_empty_v]
     return InitialGuess(
         hints=hints,
         reference=reference,
         anchor=None if any(each.start_soc is not None for each in logs) else anchor,
         start_soc=starts | {reference: start, anchor: start},
-        capacity_tests=tuple(e for e in logs if _emptied(e, rough[e], family) and _start_of(e, rough, family) == 1),
+        capacity_tests=capacity_tests(
+            [e for e in whole if e.kind != "slow" or _emptied(e, rough[e], family)], reference, ohm
+        ),
         capacity_measured=measured,
         capacity_range=(smallest_c / capacity_c * (1 - margin), largest_c / capacity_c * (1 + margin)),
         findings=_findings(reference, curve, family, start, capacity_c / rated_c, cells),
     )
 
 
-def _deepest(rough: dict[CampaignLog, RoughCurve], family: Family) -> CampaignLog:
-    """The log that best defines the SOC axis: slow if it ran to empty, and of those the one that gave most."""
+def _deepest(rough: dict[CampaignLog, RoughCurve], family: Family, youngest: float) -> CampaignLog:
+    """The log that best defines the SOC axis: slow if it ran to empty, and of those the one that gave most.
 
-    def merit(each: CampaignLog) -> tuple[float, float]:
+    A later log that goes as deep does not take over, or each new test would move the axis and the pack's health.
+    """
+
+    def merit(each: CampaignLog) -> tuple[float, ...]:
         curve, start = rough[each], _start_of(each, rough, family)
         emptied, known_start = _emptied(each, curve, family), each.start_soc is not None or start == 1
         span = start + 1 if emptied else start - float(np.interp(curve.end_v, family.middle, TYPICAL_SOC))
-        return round(span + 0.1 * known_start, 6), float(curve.drawn_c[-1]) * emptied
+        measured = emptied or curve.end_v <= family.nearly_empty_v
+        later = ((each.stated_age or 0) - youngest) // KNOT_CYCLES if measured else 0
+        return emptied, measured, -later, round(span + 0.1 * known_start, 6), float(curve.drawn_c[-1]) * emptied
 
     return max(rough, key=merit)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ident.fitting.kernel import sensitivities
-from ident.fitting.kernel.sampling import Conditions, SampledLog, Selector, in_chunks
+from ident.fitting.kernel.sampling import SampledLog, Selector, in_chunks
 from ident.fitting.kernel.sensitivities import CALL_CHUNKS, Call, Layout
 from ident.logs.log import Floats
 from ident.threads import Result, in_threads
@@ -117,7 +117,7 @@ def without_overflows(jacobian: Floats) -> Floats:
 def _stacked(logs: Sequence[SampledLog]) -> Selector:
     """The logs' selectors as one, padded with column -1 at no weight."""
     most = max(len(log.selector.columns) for log in logs)
-    columns, weights = np.full((len(logs), most), -1), np.zeros((len(logs), len(Conditions._fields), most))
+    columns, weights = np.full((len(logs), most), -1), np.zeros((len(logs), len(logs[0].selector.weights), most))
     for k, (own_columns, own_weights) in enumerate(log.selector for log in logs):
         columns[k, : len(own_columns)], weights[k, :, : len(own_columns)] = own_columns, own_weights
     return Selector(columns, weights)

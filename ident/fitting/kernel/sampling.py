@@ -25,6 +25,20 @@ class Conditions(NamedTuple):
     voltage_offset_v: Any
     start_soc: Any
     preload: Any  # The share of the first current that had flowed for long before the log began.
+    shape: Any  # The wear along each shape mode, in the first axis.
+
+    @classmethod
+    def of(cls, rows: Any) -> "Conditions":
+        """From an array whose first axis has the other fields, and then the shape modes."""
+        return cls._make([*rows[:_SHAPE], rows[_SHAPE:]])
+
+
+_SHAPE = Conditions._fields.index("shape")
+
+
+def scale_rows(count: int) -> np.ndarray:
+    """Which of so many rows scale the model's values: the capacity, the resistance and the shape modes."""
+    return np.r_[0, 1, _SHAPE:count]
 
 
 class Selector(NamedTuple):
@@ -34,10 +48,10 @@ class Selector(NamedTuple):
     weights: Floats
 
     @classmethod
-    def of(cls, entries: Iterable[tuple[str, int, float]]) -> "Selector":
-        """From a condition's name, a column and its weight, for each column."""
-        names, columns, weights = zip(*entries, strict=True)
-        return cls(np.array(columns), np.equal.outer(Conditions._fields, names) * weights)
+    def of(cls, entries: Iterable[tuple[int, int, float]], rows: int) -> "Selector":
+        """From a row of the conditions, a column and its weight, for each column."""
+        own, columns, weights = zip(*entries, strict=True)
+        return cls(np.array(columns), np.equal.outer(np.arange(rows), own) * weights)
 
 
 @dataclass(frozen=True, eq=False)

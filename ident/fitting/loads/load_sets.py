@@ -1,6 +1,7 @@
 """A set for the load of each aircraft that a campaign's flights name, with a power model if it has an airframe."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from ident.verdict.sets import with_findings
 AIRFRAME_SETTING = "airframe"  # The provenance keeps it, so that a later log can be read as the campaign's were.
 _FEWEST_FLIGHTS, _FEWEST_BLOCKS = 3, 4  # Fewer cannot show how flights differ, or how long a gust lasts.
 _MISS_SIGMAS = 3.0  # Held-out flights confirm a load if their level is typically within this many deviations.
+_HELD_OUT_EVERY = 6
 _HOPELESS = 0.3  # A power model that errs by more is no better than the papers' guess of ±30 %.
 _DIGITS = 4  # No load is known better.
 
@@ -42,6 +44,26 @@ def load_sets(
     for airframe in (each for each in airframes if each.name in sets):
         sets[airframe.name] = _with_power(sets[airframe.name], airframe, list(flown[airframe.name]), pack)
     return {aircraft: with_findings(draft, draft.findings) for aircraft, draft in sets.items()}
+
+
+def learned_load_sets(
+    logs: Sequence[CampaignLog], pack: ParameterSet, airframes: Sequence[Airframe], new: Sequence[CampaignLog]
+) -> dict[str, ParameterSet]:
+    """For the aircraft of these `new` flights. Each one's latest flights are predicted, and then learned as well."""
+    flights: dict[str | None, list[CampaignLog]] = {aircraft_of(each, airframes): [] for each in new}
+    for each in logs:
+        flights.get(aircraft_of(each, airframes), []).extend([each] * (each.kind == "flight"))
+    latest = {each for own in flights.values() for each in own[-1 - len(own) // _HELD_OUT_EVERY :]}
+    flown = [each for own in flights.values() for each in own]
+    checked = load_sets([replace(e, split="validation") if e in latest else e for e in flown], pack, airframes)
+    return {
+        aircraft: with_findings(
+            each,
+            [found for found in each.findings if found.code != "not-validated"],
+            validated=aircraft in checked and checked[aircraft].validated,
+        )
+        for aircraft, each in load_sets(flown, pack, airframes).items()
+    }
 
 
 def _load_set(name: str, flights: dict[CampaignLog, Blocks], origin: Provenance) -> ParameterSet:

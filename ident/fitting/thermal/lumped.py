@@ -146,8 +146,9 @@ def fit_thermal(
     seed: int = 0,
     fix: Mapping[str, Any] | None = None,
     bounds: Mapping[str, tuple[float, float]] | None = None,
+    reaction_heat: bool = False,
 ) -> ThermalFit:
-    """Fit the training logs. The reaction's heat is added if it lowers the error on the validation logs."""
+    """Fit the training logs. The reaction's heat is added on request, or if it lowers the validation error."""
     training = [each for each in logs if each.source.split == "train"]
     train, validation = (
         [_thinned(each) for each in training],
@@ -162,7 +163,9 @@ def fit_thermal(
         reduced = ReducedProblem(problem, point, list(np.arange(problem.size)[:, None]))
         point = run_steps(steps_of(optimizer), reduced, point[None], seed)[0].point
         problem, point = _polished(simple, problem, point)
-    if validation and training[0].soc is not None:
+    if reaction_heat:
+        problem, point = _polished(parameters, problem, point)
+    elif validation and training[0].soc is not None:
         richer, moved = _polished(parameters, problem, point)
         if richer.rmse_k(moved, validation) < _WORTH_REACTION_HEAT * problem.rmse_k(point, validation):
             problem, point = richer, moved

@@ -35,6 +35,15 @@ def typical_thermal_values(setup: FitSetup, fix: Mapping[str, Any]) -> dict[str,
     return {"C_t": fix.get("C_t", c_t), "h": fix.get("h", c_t / TYPICAL_COOLING_S)}
 
 
+def self_heated(setup: FitSetup, fix: Mapping[str, Any]) -> FitSetup:
+    """The setup in which packs without a sensor warm as typical ones would."""
+    heater = typical_thermal_values(setup, fix) | {"R": SETTLED_RESISTANCE * setup.hints.resistance_ohm}
+    blind = (each for each in setup.train + setup.validation if not each.has_temperature)
+    return setup.with_temperatures(
+        {each: simulation.run_motor(heater, each.log.step_s, each.log.current_a, each.ambient_c) for each in blind}
+    )
+
+
 def try_self_heating(
     setup: FitSetup, settings: Settings, fix: Mapping[str, Any], progress: Progress
 ) -> tuple[FitSetup, list[Choice]]:
@@ -42,11 +51,7 @@ def try_self_heating(
     if _has_sensor(setup) or not _is_blind(setup, settings) or not setup.hints.dynamic or settings.frozen:
         return setup, []
     progress(Stage("Trying the model with self-heating", DONE["heating"]))
-    heater = typical_thermal_values(setup, fix) | {"R": SETTLED_RESISTANCE * setup.hints.resistance_ohm}
-    blind = (each for each in setup.train + setup.validation if not each.has_temperature)
-    warm = setup.with_temperatures(
-        {each: simulation.run_motor(heater, each.log.step_s, each.log.current_a, each.ambient_c) for each in blind}
-    )
+    warm = self_heated(setup, fix)
 
     def first_fit(each: FitSetup) -> Candidate:
         first = joint_problem(each, bench_stages(each, settings, silent), settings.budget)[1]
@@ -63,7 +68,12 @@ def try_self_heating(
 
 
 def fit_pack_thermal(
-    fitted: FittedModel, settings: Settings, fix: Mapping[str, Any], bounds: Mapping[str, Any], progress: Progress
+    fitted: FittedModel,
+    settings: Settings,
+    fix: Mapping[str, Any],
+    bounds: Mapping[str, Any],
+    progress: Progress,
+    reaction_heat: bool = False,
 ) -> tuple[FittedModel, ThermalFit]:
     """The thermal values, and the model fitted again at the temperature that they give logs without a sensor."""
     setup = fitted.setup
@@ -73,7 +83,8 @@ def fit_pack_thermal(
     elif _has_sensor(setup) and settings.stages.get("thermal") != SKIP:
         progress("Fitting the temperature")
         heated = [_heated(fitted, each) for each in setup.train + setup.validation if each.has_temperature]
-        fit = fit_thermal(heated, setup.hints.cells, settings.stages.get("thermal", "lm"), settings.seed, fix, bounds)
+        optimizer = settings.stages.get("thermal", "lm")
+        fit = fit_thermal(heated, setup.hints.cells, optimizer, settings.seed, fix, bounds, reaction_heat)
     else:
         return fitted, ThermalFit({}, Uncertainty())
     if not _is_blind(setup, settings) or settings.frozen:

@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ident.fitting.refit.ageing import FADE_PER_CYCLE, RESISTANCE_PER_FADE, Direction, scale_direction
+from ident.fitting.ageing import RESISTANCE_PER_FADE, WEAR, Direction, scale_direction
 from ident.fitting.uncertainty.spread import LEAST
 from ident.logs.log import Floats
 from ident.models.base import Model, Values, as_arrays
@@ -43,7 +43,7 @@ def deviation_v(
     spread = fitted.spread or LEAST.model_copy(update={"voltage_v": fitted.noise.voltage_v or 0})
     outside_k = np.abs(trace.temperature_c - np.clip(trace.temperature_c, *valid.temperature_c))
     overload = np.maximum(current_a / max(valid.current_a[1], 1e-9) - 1, 0)
-    fade = FADE_PER_CYCLE * max(cycles, 0)
+    fade = WEAR.batch_trend * max(cycles, 0)
     of_resistance = spread.resistance**2 + (RESISTANCE_PER_FADE * fade) ** 2
     of_resistance += (_PER_KELVIN * outside_k * model.feels_temperature) ** 2 + (_PER_DOUBLED_CURRENT * overload) ** 2
     variance = spread.voltage_v**2 + sum(slope_v(each, _DIFFERENCE) ** 2 for each in fitted.uncertainty.directions)

@@ -7,15 +7,16 @@ that the fit has not seen does not get.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ident.fitting.data import CampaignLog
+from ident.fitting.effects import STARTS
 from ident.fitting.kernel.batch import without_overflows
 from ident.fitting.kernel.sampling import SampledLog
 from ident.fitting.loss import LogTerms, VoltageProblem
-from ident.fitting.setup import FitSetup
 from ident.fitting.uncertainty.identifiability import AT_BOUND
 from ident.logs.log import Floats
 
@@ -40,13 +41,13 @@ class HeldOut(NamedTuple):
         return drawn_ah >= (1 - share) * drawn_ah[-1]
 
 
-def folds(setup: FitSetup, logs: Sequence[SampledLog]) -> list[SampledLog]:
+def folds(logs: Sequence[SampledLog], supporting: Collection[CampaignLog]) -> list[SampledLog]:
     """The training logs that can be left out: those that count in full, and that their pack can do without."""
     of_pack = Counter(log.source.pack for log in logs)
     spare = [
         log
         for log in logs
-        if log.source.kind != "slow" and log.source not in setup.nuisance.supporting and of_pack[log.source.pack] > 1
+        if log.source.kind != "slow" and log.source not in supporting and of_pack[log.source.pack] > 1
     ]
     # The only log under load cannot be predicted from slow ones.
     return spare[:: -(-len(spare) // _MOST_FOLDS)] if len(spare) > 1 else []
@@ -61,7 +62,7 @@ def cross_validate(problem: VoltageProblem, point: Floats, left_out: Sequence[Sa
     arrow, gradient, parts = problem.with_terms_of(point, left_out)
     curvature, slope = arrow.schur_complement()[np.ix_(moves, moves)], arrow.eliminated(gradient)[moves]
     # The way from the point to where no log has a capacity or a resistance of its own.
-    undrift = (space.centre - point) * ~np.isin(space.owners, ("start_soc", "preload"))
+    undrift = (space.centre - point) * ~np.isin(space.owners, STARTS)
 
     def without(log: SampledLog, part: LogTerms) -> HeldOut:
         is_shared = np.isin(part.coordinates, shared)

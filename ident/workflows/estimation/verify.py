@@ -14,7 +14,7 @@ from ident.estimate.forecast import ForecastSettings
 from ident.estimate.requirements import Requirement, Run, Status
 from ident.estimate.strings import MOTOR_COLUMN
 from ident.estimate.truth import MOST_TRUE_SOC, SOURCES, TRUTH_COLUMN
-from ident.fitting.data import check_against_label
+from ident.fitting.campaign_logs import check_against_label
 from ident.logs.inspect.kinds import guess_kind
 from ident.logs.inspect.segments import main_discharge
 from ident.logs.read import read_log

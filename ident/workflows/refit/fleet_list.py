@@ -1,6 +1,5 @@
 """Which logs belong to which pack: from a folder, or from a list."""
 
-import re
 from collections.abc import Sequence
 from itertools import groupby
 from pathlib import Path
@@ -10,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from ident.campaign import FORMAT, LogEntry, with_defaults
 from ident.errors import CampaignError
 from ident.store.names import natural_order
-from ident.workflows.log_files import in_order, may_be_log
+from ident.workflows.log_files import in_order, may_be_log, pack_named
 from ident.yamlio import Document
 
 
@@ -45,9 +44,7 @@ def _in_folder(folder: Path, packs: Sequence[str]) -> list[LogEntry]:
     for path in in_order(folder.rglob("*")):
         parts = path.relative_to(folder).parts
         if path.is_file() and may_be_log(path) and not any(part[0] == "." for part in parts):
-            beginnings = [parts[0][: found.start()] for found in re.finditer(r"[-_ .]|$", parts[0])]
-            pack = next((name for name in reversed(beginnings) if name in known), None)
-            entries.append(LogEntry(file=str(path), pack=pack))
+            entries.append(LogEntry(file=str(path), pack=pack_named(path, "/".join(parts), known)))
     if not entries:
         raise CampaignError(
             f"{folder}: holds no logs. Put each in a folder named after its pack, or begin its name so."

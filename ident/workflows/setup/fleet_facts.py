@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -24,27 +24,53 @@ _SHAPES = {"date": _DATE, "time": _TIME, "cycle": r"\d+", "ambient_c": r"-?\d+(?
 _SHAPES |= dict.fromkeys(("payload_kg", "payload_g"), r"\d+(?:\.\d+)?")
 _MOMENT = re.compile(rf"({_DATE})(?:[ T_]+({_TIME})(?:\.\d+)?\s*([AP]M)?Z?)?", re.IGNORECASE)
 _MOST_PARTS = 8  # More open parts would make matching a long name slow.
+# Letters and a number, as in b33 or LLF20. These words number something else, and US06 and LA92 are drive cycles.
+_LABEL = re.compile(r"(?!(flight|run|test|log|cycle|mission|day|week|mixed|us|la|[tvw])\d)[a-z]+\d+", re.IGNORECASE)
 _DELIMITERS = ",;\t|"
 
 
-def facts_of(
-    paths: Sequence[Path], pattern: str | None, table: Path | None, date_order: str | None
-) -> dict[Path, Facts]:
-    """What the pattern and the table say of each log. Where both speak, the table decides."""
-    found: dict[Path, list[tuple[str, dict[str, str]]]] = {path: [] for path in paths}
-    if pattern is not None:
-        expression = _compiled(pattern)
-        for path in paths:
-            found[path].append((str(path), _from_name(path, expression, pattern)))
-    if table is not None:
-        rows = _rows(table)
-        for path in paths:
-            found[path].append(_row_for(path, rows, table))
-    facts: dict[Path, Facts] = {path: {} for path in paths}
-    for path, sources in found.items():
-        for where, texts in sources:
-            facts[path] |= _parsed(texts, where, date_order)
-    return facts
+def facts_reader(pattern: str | None, table: Path | None, date_order: str | None) -> Callable[[Path], Facts]:
+    """What the pattern and the table say of a log. Where both speak, the table decides."""
+    expression, rows = pattern is not None and _compiled(pattern), None if table is None else _rows(table)
+
+    def facts_of(path: Path) -> Facts:
+        facts: Facts = {}
+        if expression:
+            facts |= _parsed(_from_name(path, expression, pattern or ""), str(path), date_order)
+        if table is not None:
+            where, texts = _row_for(path, rows or [], table)
+            facts |= _parsed(texts, where, date_order)
+        return facts
+
+    return facts_of
+
+
+def guess_pattern(paths: Sequence[Path]) -> str | None:
+    """A pattern, if the logs' folders, or one part of all their names, look like the labels of several packs."""
+
+    def are_labels(texts: Sequence[str]) -> bool:
+        return 1 < len(set(texts)) < len(texts) and all(_LABEL.fullmatch(text) for text in texts)
+
+    if are_labels([path.absolute().parent.name for path in paths]):
+        return "{pack}/*"
+    names = [re.split(r"([-_ ])", path.stem) for path in paths]
+    if len({tuple(name[1::2]) for name in names}) > 1:
+        return None
+    parts = list(zip(*names, strict=True))
+    if len(labels := [k for k, texts in enumerate(parts) if are_labels(texts)]) != 1:
+        return None
+    before, after = parts[: labels[0]], parts[labels[0] + 1 :]
+    lead = "".join(texts[0] if k % 2 else "*" for k, texts in enumerate(before))
+    pattern = f"{lead}{{pack}}{after[0][0] + '*' if after else ''}"
+    if len(before) // 2 > _MOST_PARTS - 2:
+        return None
+    read = facts_reader(pattern, None, None)
+    return pattern if [read(path)["pack"] for path in paths] == list(parts[labels[0]]) else None
+
+
+def folder_name(path: Path) -> str:
+    """A name for the pack or the batch of a log that states none."""
+    return re.sub(r"[^A-Za-z0-9]+", "-", path.resolve().parent.name).strip("-")[:40] or "pack"
 
 
 def _compiled(pattern: str) -> re.Pattern[str]:

@@ -1,7 +1,5 @@
 """Write a campaign file for some logs, guessing what can be guessed."""
 
-import random
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +10,8 @@ from pydantic import ValidationError
 from ident.campaign import FORMAT, Battery, Campaign, Split, load_campaign
 from ident.errors import CampaignError, LogError, suggest
 from ident.files import path_from, refuse_overwrite, write_atomic
+from ident.fitting.data import CampaignLog
+from ident.fitting.splits import draw_splits
 from ident.logs.inspect import guesses
 from ident.logs.inspect.kinds import guess_kind
 from ident.logs.log import Kind, Log
@@ -19,7 +19,7 @@ from ident.logs.options import ReadOptions
 from ident.logs.read import read_log
 from ident.progress import Progress, silent
 from ident.workflows.log_files import log_files
-from ident.workflows.setup.fleet_facts import Facts, facts_of
+from ident.workflows.setup.fleet_facts import Facts, facts_reader, folder_name, guess_pattern
 from ident.yamlio import Document, explain, inline
 
 _SPLIT_BY = ("random", "time")
@@ -66,7 +66,8 @@ def init(
         logs: Files, folders or patterns. Copies, logs with no discharge and unreadable files are left out with a
             notice.
         out: The campaign file to write.
-        pack: The name of the pack and of the campaign; by default that of the first log's folder.
+        pack: The name of the pack and of the campaign; by default that of the first log's folder. Without it, names
+            that hold labels such as `b33` give each log its pack.
         cells_in_series: The number of cells; by default from the highest voltage.
         rated_capacity_ah: The rated capacity in Ah; by default from the deepest discharge.
         ambient_c: The air's temperature in °C for every log; by default from each log's own temperatures.
@@ -101,18 +102,39 @@ def init(
         raise CampaignError(f"{out}: exists already. Name another file with --out, or replace it with --overwrite.")
     notices: list[str] = []
     read = _read_all(paths, options, notices, progress)
-    facts = facts_of(list(read), pattern, table, options.date_order)
+    if not (pack or pattern or table) and (pattern := guess_pattern(list(read))):
+        notices.append(f"The packs were guessed from the names, by the pattern '{pattern}'. For one pack, give --pack.")
+    facts_of = facts_reader(pattern, table, options.date_order)
+    facts = {path: facts_of(path) for path in read}
     read = {path: read[path] for path in _in_time(facts, needed=split_by == "time")}
-    battery, comments = _battery(read, cells_in_series, rated_capacity_ah, notices)
+    battery, comments = guessed_battery(list(read.items()), cells_in_series, rated_capacity_ah, notices)
     kinds = [facts[path].get("kind") or guess_kind(log, battery.rated_capacity_ah) for path, log in read.items()]
     ambients_c = [ambient_c] * len(read) if ambient_c is not None else guesses.guess_ambients_c(list(read.values()))
-    name = pack or re.sub(r"[^A-Za-z0-9]+", "-", next(iter(read)).resolve().parent.name).strip("-")[:40] or "pack"
+    name = pack or folder_name(next(iter(read)))
     defaults = {"pack": name} | options.model_dump(exclude_defaults=True, include=set(ReadOptions.model_fields))
     if not (unnamed := [path for path, each in facts.items() if "pack" not in each]):
         del defaults["pack"]
     elif table is not None and (len(unnamed) < len(facts) or pack is None):
         notices.append(f"{table} names no pack for {len(unnamed)} log(s), such as {unnamed[0]}. They go to '{name}'.")
-    entries, splits = [], _splits(kinds, None if split_by == "time" else seed)
+    elif pack is None and len(unnamed) > 1:
+        notices.append(
+            f"All {len(unnamed)} logs are taken as one pack, '{name}'. For several, give --pattern or --table."
+        )
+    stated = [
+        CampaignLog(str(path), log, kind, facts[path].get("pack", name), aircraft=facts[path].get("aircraft"))
+        for (path, log), kind in zip(read.items(), kinds, strict=True)
+    ]
+    if split_by == "time":
+        splits = _by_time(kinds)
+    else:
+        splits = [
+            e.split for e in draw_splits(stated, [facts[path].get("split") for path in read], battery, seed, fewest=2)
+        ]
+    if untrained := {e.pack for e in stated} - {
+        e.pack for e, split in zip(stated, splits, strict=True) if split == "train"
+    }:
+        notices.append(f"{', '.join(sorted(untrained))} would have no training log, and only the batch's mean values.")
+    entries = []
     for (path, log), kind, split, own_c in zip(read.items(), kinds, splits, ambients_c, strict=True):
         entry: dict[str, Any] = {"file": path_from(out.parent, path).as_posix(), "kind": kind, "split": split}
         if own_c is not None and (log.ambient_c is None or ambient_c is not None):
@@ -158,11 +180,12 @@ def _read_all(paths: list[Path], options: ReadOptions, notices: list[str], progr
     return read
 
 
-def _battery(
-    read: dict[Path, Log], cells: int | None, capacity_ah: float | None, notices: list[str]
+def guessed_battery(
+    read: Sequence[tuple[object, Log]], cells: int | None, capacity_ah: float | None, notices: list[str]
 ) -> tuple[Battery, dict[str, str]]:
-    logs = list(read.values())
-    tops_v = {path: guesses.highest_voltage_v(log) for path, log in read.items()}
+    """The label, guessed where it is not given, and a comment on each guess. `read` has each log with its name."""
+    logs = [log for _, log in read]
+    tops_v = {path: guesses.highest_voltage_v(log) for path, log in read}
     low, high = min(tops_v, key=tops_v.__getitem__), max(tops_v, key=tops_v.__getitem__)
     if tops_v[high] > _OTHER_CELL_COUNT_RATIO * tops_v[low]:
         raise CampaignError(
@@ -202,19 +225,12 @@ def _in_time(facts: dict[Path, Facts], needed: bool) -> list[Path]:
     return list(facts)
 
 
-def _splits(kinds: Sequence[Kind], seed: int | None) -> list[Split]:
-    """Slow and pulse logs train. The others are drawn 8:2:2, with validation served before test.
-
-    Without a seed they keep their order: the last are the test, and those before them the validation.
-    """
+def _by_time(kinds: Sequence[Kind]) -> list[Split]:
+    """Slow and pulse logs train. Of the others, the last sixth are the test and those before them the validation."""
     drawn = [index for index, kind in enumerate(kinds) if kind in ("flight", "discharge")]
     share = max(1, round(len(drawn) / 6))
     held: list[Split] = ["validation"] * share * (len(drawn) >= 2) + ["test"] * share * (len(drawn) >= 3)  # type: ignore[assignment]
-    if seed is None:
-        drawn = drawn[len(drawn) - len(held) :]
-    else:
-        random.Random(seed).shuffle(drawn)
-    split_of = dict(zip(drawn, held, strict=False))
+    split_of = dict(zip(drawn[len(drawn) - len(held) :], held, strict=True))
     return [split_of.get(index, "train") for index in range(len(kinds))]
 
 

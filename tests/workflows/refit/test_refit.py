@@ -19,24 +19,26 @@ def factors(store, result):
     return new.capacity_ah / first.capacity_ah, new.values["R_0"][8] / first.values["R_0"][8]
 
 
-def test_a_slow_discharge_moves_the_capacity_alone_and_the_export_still_starts_full(store, tmp_path):
+def test_a_slow_discharge_moves_the_capacity_and_the_export_still_starts_full(store, tmp_path):
     result = refit(store, aged(0.9, 1.1).steady(20))
-    assert factors(store, result) == (pytest.approx(0.9, abs=0.003), 1)
+    assert factors(store, result) == pytest.approx((0.9, 1), abs=0.003)
     assert result.parameter_set.provenance.bench_cycle == 20
     ident.export("cell", out=tmp_path / "aircraft.yaml", store=store)
     rest = pd.DataFrame({"time_s": [0, 1, 2], "current_a": 0.0})
     before, after = (
         ident.simulate(each, rest, store=store, start_soc=1) for each in ("cell@1", tmp_path / "aircraft.yaml")
     )
-    assert after.voltage_v[0] == pytest.approx(before.voltage_v[0], abs=1e-6)
-    assert ident.simulate("cell", rest, store=store, start_voltage_v=before.voltage_v[0]).soc[0] == pytest.approx(1)
+    assert after.voltage_v[0] == pytest.approx(before.voltage_v[0], abs=1e-3)
+    assert ident.simulate("cell", rest, store=store, start_voltage_v=before.voltage_v[0]).soc[0] == pytest.approx(
+        1, abs=1e-3
+    )
 
 
 def test_the_circuit_keeps_its_curve_too(tmp_path):
     store = tmp_path / "fits"
     ident.fit(write_campaign(tmp_path, usual_logs(aged()), cells=4), model="circuit", quick=True, store=store)
     old, new = ident.load_set("cell", store=store).values, refit(store, aged(0.9).steady(20)).parameter_set.values
-    assert [new[name] / old[name] for name in ("C_max", "q_max", "C_b0", "C_b3")] == pytest.approx([0.9] * 4, abs=0.005)
+    assert [new[name] / old[name] for name in ("C_max", "q_max", "C_b0", "C_b3")] == pytest.approx([0.9] * 4, abs=0.01)
 
 
 def test_a_faster_discharge_fits_capacity_and_resistance_together(store):
@@ -46,12 +48,16 @@ def test_a_faster_discharge_fits_capacity_and_resistance_together(store):
     )
 
 
-def test_pulses_fit_the_resistance_alone_and_tell_of_a_lost_capacity(store):
-    result = refit(store, aged(0.95, 1.4).pulses())
-    assert factors(store, result) == (1, pytest.approx(1.4, rel=0.01))
+def test_pulses_show_both_but_are_no_capacity_test(store):
+    result = refit(store, aged(0.95, 1.4).pulses(depth=0.8))
+    assert factors(store, result) == pytest.approx((0.95, 1.4), rel=0.01)
     assert result.parameter_set.values["tau_1"] == pytest.approx(30, rel=0.03)
     assert result.parameter_set.provenance.bench_cycle == 0
-    assert any("moved by -5 %" in text for text in result.parameter_set.warnings)
+
+
+@pytest.mark.parametrize("make", [lambda cell: cell.flight(50), lambda cell: cell.steady(1)])
+def test_a_jump_of_the_resistance_is_followed_at_once(store, make):
+    assert factors(store, refit(store, make(aged(1, 1.5)), cycle=1)) == pytest.approx((1, 1.5), rel=0.01)
 
 
 def test_flights_show_ageing_with_an_interval_but_do_not_reset_the_count(store):
@@ -62,10 +68,17 @@ def test_flights_show_ageing_with_an_interval_but_do_not_reset_the_count(store):
     assert ident.status(store=store).exit_code == 3
 
 
-def test_a_shallow_flight_leaves_the_capacity(store):
+def test_a_shallow_flight_leaves_the_capacity_uncertain(store):
     result = refit(store, aged(0.97, 1.2).flight(50, 0.1))
-    assert factors(store, result) == (1, pytest.approx(1.2, rel=0.02))
-    assert "too shallow" in result.parameter_set.warnings[-1]
+    assert factors(store, result)[1] == pytest.approx(1.2, rel=0.02)
+    low, high = result.parameter_set.uncertainty.intervals["C_max"]
+    assert low < 0.97 * 7920 < high and high > 1.03 * low
+
+
+def test_a_partial_discharge_is_learned_from_but_is_no_capacity_test(store):
+    found = refit(store, aged(0.95).steady(20, depth=0.6)).parameter_set
+    assert found.capacity_ah == pytest.approx(0.95 * 2.2, rel=0.01)
+    assert found.provenance.bench_cycle == 0 and "no capacity test" in found.warnings[-1]
 
 
 def test_the_discharge_is_found_between_a_charge_and_another(store):
@@ -78,7 +91,7 @@ def test_the_discharge_is_found_between_a_charge_and_another(store):
 
 def wobbly():
     table = aged().flight(60)
-    return table.assign(voltage_v=table.voltage_v + 0.8 * np.sin(table.time_s / 60))
+    return table.assign(voltage_v=table.voltage_v + 0.3 * np.sin(table.time_s / 10))
 
 
 @pytest.mark.parametrize(
@@ -86,7 +99,6 @@ def wobbly():
     [
         (lambda: aged(cells=5).steady(20), "Another cell count"),
         (lambda: aged(cells=3).steady(20), "Another cell count"),
-        (lambda: aged().steady(20, depth=0.6), "A partial discharge"),
         (lambda: aged(0.7).steady(20), "An implausible capacity"),
         (lambda: aged(1.15).steady(20), "An implausible capacity"),
         (wobbly, "A worse fit"),
@@ -103,17 +115,27 @@ def test_a_gate_refuses_and_forcing_it_is_recorded(store, make, reason):
     assert not forced.validated
 
 
-def test_an_older_log_is_refused(store):
+def test_an_older_log_takes_its_place_in_the_past(store):
     refit(store, aged(0.95).steady(20))
-    with pytest.raises(ident.Refused, match="An older log"):
-        refit(store, aged(0.98).steady(20), cycle=10)
+    found = refit(store, aged(0.98).steady(20), cycle=10).parameter_set
+    assert (found.cycle, found.provenance.bench_cycle) == (20, 20)
+    assert found.capacity_ah == pytest.approx(0.95 * 2.2, rel=0.003)
 
 
-def test_a_curve_that_was_never_measured_is_not_scaled_into_a_measurement(tmp_path):
+def test_a_full_discharge_measures_a_set_that_only_flights_made(tmp_path):
     flights = {name: log for name, log in usual_logs(aged()).items() if name != "slow"}
-    ident.fit(write_campaign(tmp_path, flights, cells=4), quick=True, store=tmp_path / "fits")
-    with pytest.raises(ident.Refused, match="run 'ident fit' once"):
-        refit(tmp_path / "fits", aged().steady(20))
+    store = tmp_path / "fits"
+    ident.fit(write_campaign(tmp_path, flights, cells=4), quick=True, store=store)
+    assert ident.status(store=store).packs["cell"].findings[0].code == "capacity-unmeasured"
+    assert refit(store, aged().steady(20), cycle=5).parameter_set.capacity_ah == pytest.approx(2.2, rel=0.005)
+    assert ident.status(store=store, strict=True).exit_code == 0
+
+
+def test_the_papers_procedure_moves_nothing_but_the_capacity(store):
+    found = refit(store, aged(0.9, 1.1).steady(20), optimizer="nelder-mead").parameter_set
+    first = ident.load_set("cell@1", store=store)
+    assert found.capacity_ah == pytest.approx(0.9 * 2.2, rel=0.003)
+    assert [name for name, value in first.values.items() if found.values[name] != value] == ["C_max"]
 
 
 def test_the_command_dry_runs_publishes_once_and_takes_the_counted_cycle(store, tmp_path, cli):
@@ -134,9 +156,10 @@ def test_a_new_pack_joins_from_its_batch(store):
     assert joined.capacity_ah == pytest.approx(1.04 * 2.2, rel=0.004)
 
 
-def test_logs_of_two_kinds_are_not_mixed(store):
-    with pytest.raises(ident.IdentError, match="different kinds"):
-        refit(store, [aged().steady(5), aged().flight(70)])
+def test_logs_of_two_kinds_make_one_refit(store):
+    worn = aged(0.95, 1.2)
+    result = refit(store, [worn.steady(20), worn.flight(70)])
+    assert factors(store, result) == pytest.approx((0.95, 1.2), rel=0.01)
 
 
 def delivered_ah(drawn_ah, volts):

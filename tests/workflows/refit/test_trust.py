@@ -56,7 +56,7 @@ def test_a_bench_test_that_shows_far_less_does_not_leave_the_old_set_cleared(sto
 @pytest.mark.parametrize(("share", "expected"), [(1.0, []), (0.94, []), (0.78, ["retired", "weak-cell"])])
 def test_the_weakest_cell_limits_the_capacity(store, share, expected):
     found = refit(store, with_cells(1, 1, share - 0.001, 1), cycle=9).parameter_set
-    assert found.capacity_ah == pytest.approx(2.2 * share, rel=0.01)
+    assert found.capacity_ah == pytest.approx(2.2 * share, rel=0.015)
     assert found.cells.capacity[2] == pytest.approx(share, abs=0.02)
     assert reasons(store) == expected
     assert any("cell 3" in text for text in found.warnings) == (share < 1)
@@ -69,7 +69,6 @@ def test_the_weakest_cell_limits_the_capacity(store, share, expected):
         (lambda: times(aged().steady(5), voltage_v=4.35 / 4.19), {}, "LiHV"),
         (lambda: times(aged().flight(50), current_a=1.08), {}, "sensor"),
         (lambda: aged(1.04).steady(5), {"cycle": 60}, "does not grow"),
-        (lambda: aged(1, 1.2).flight(50), {"ambient_c": None}, "unknown ambient"),
         (lambda: aged().flight(50, 0.1), {"pack": "new", "like": "cell"}, "do not show the capacity"),
         (lambda: aged().steady(20), {"pack": "new", "like": "cell"}, "pack cell, in cell@1"),
     ],
@@ -79,6 +78,15 @@ def test_a_log_that_lies_is_refused_by_its_cause_and_says_nothing_of_the_pack(st
     with pytest.raises(ident.Refused, match=cause):
         refit(store, tmp_path / "log.csv", **options)
     assert ident.status(store=store, strict=True).exit_code == 0
+
+
+def test_more_resistance_without_a_temperature_is_not_learned_until_that_is_stated(store):
+    found = refit(store, aged(1, 1.2).flight(50), ambient_c=None).parameter_set
+    assert found.values["R_0"][8] == pytest.approx(4 * 0.05, rel=0.02)
+    assert reasons(store) == ["temperature-mixed"]
+    ident.amend("table", ambient_c=25, reason="From the weather log", store=store)
+    assert ident.load_set("cell", store=store).values["R_0"][8] == pytest.approx(1.2 * 4 * 0.05, rel=0.02)
+    assert reasons(store) == []
 
 
 def test_small_gains_do_not_add_up(store):

@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 
 import ident
-from ident.fitting.refit.landing import moved_landing
-from ident.fitting.refit.scales import Scales
 from ident.logs.read import read_log
 from ident.models.thevenin import Thevenin
 from ident.parameters import plain
@@ -38,15 +36,6 @@ def test_flights_move_one_resistance_apart_from_the_other(store):
     new = ident.refit("cell", [worn.flight(k) for k in (5, 6)], cycle=40, ambient_c=25, store=store).parameter_set
     assert new.values["R_0"][8] == pytest.approx(old.values["R_0"][8], rel=0.04)
     assert rms(error_v(new, worn.flight(7))) < 0.2 * rms(error_v(old, worn.flight(7)))
-
-
-def test_a_landing_that_moves_more_than_the_capacity_explains_is_refused(store):
-    model, old = Thevenin(), ident.load_set("cell", store=store)
-    scaled = model.rescale(old.values, 0.97, 1.0)
-    assert not moved_landing(model, old, scaled, Scales(capacity=0.97))
-    steep = np.array(scaled["R_0"]) * np.where(np.array(scaled["SOC_r"]) < 0.35, 5, 1)
-    (found,) = moved_landing(model, old, dict(scaled) | {"R_0": steep}, Scales(capacity=0.97))
-    assert (found.code, found.severity) == ("landing-moved", "stop")
 
 
 def test_the_band_widens_with_the_cycles_since_the_set_was_made(store):

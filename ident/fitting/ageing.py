@@ -1,0 +1,129 @@
+"""How packs change with their cycles: the one model of ageing.
+
+`Wear` is a Gaussian process over cycles, in about the share of capacity that is lost:
+
+    cov(t, s) = (batch_trend^2 + pack_trend^2) t s + walk^2 min(t, s) + recovery^2 [t = s]
+
+A pack's capacity follows one such process and its resistance another; only a bench test sees the recovery. Each
+`shape mode`, which is a smooth change of the batch's curves or tables, follows a random walk alone. Each process is
+kept at a few cycles, its knots, and is a straight line between them. Damage is not Gaussian: where a pack's logs show
+a step for the worse that the process makes implausible, it may jump at that knot.
+"""
+
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ident.logs.log import Floats
+from ident.models.base import Model, Parameter, Values
+from ident.verdict.errors import IMPLAUSIBLE
+
+Direction = dict[str, Any]
+
+RESISTANCE_PER_FADE = 2.5  # What a hard-worked pack usually gains, for the capacity that it loses.
+KNOT_CYCLES = 10  # Hogge's interval between capacity tests. Logs that lie closer show one state of a pack.
+
+# For a unit of wear: lost lithium shifts parts of the curve along the SOC, and lost material bends it, in V a cell.
+_CURVE_SHIFT, _CURVE_BEND_V = 0.5, 0.3
+_TABLE_CHANGE = 5.0  # In e-folds of each resistance and time constant, for a unit of wear.
+_CURVE_LENGTH, _TABLE_LENGTH = 0.12, 0.2  # The correlation lengths in SOC.
+# The charger sets the full voltage and the cut-off the empty one, so the curve changes less and less this near them.
+_FULL_TAPER, _EMPTY_TAPER = 0.1, 0.05
+_JUMP = 0.3  # In e-folds: the standard deviation of a step that damage causes.
+_NEGLIGIBLE = 0.1  # Of a process's largest component.
+
+
+class Wear(NamedTuple):
+    """Standard deviations: of the batch's and a pack's fade a cycle, a cycle's step, a rest's gift, a shape's step."""
+
+    batch_trend: float = 0.002
+    pack_trend: float = 0.001
+    walk: float = 0.002
+    recovery: float = 0.01
+    shape_walk: float = 0.0015
+
+    def after(self, cycles: float) -> float:
+        """The standard deviation of what a pack has become, so many cycles after it was last seen."""
+        return float(np.sqrt(self.own(np.array([abs(cycles)]), [True])[0, 0] + (self.batch_trend * cycles) ** 2))
+
+    def own(self, cycles: Floats, rested: Sequence[bool]) -> Floats:
+        """The covariance at these cycles, without the batch's trend. A pack has `rested` before a bench test."""
+        steady = self.pack_trend**2 * np.outer(cycles, cycles)
+        return steady + self.walk**2 * np.minimum.outer(cycles, cycles) + self.recovery**2 * np.diag(rested)
+
+
+WEAR = Wear()
+
+
+def knots_of(ages: Collection[float], tested: Collection[float], most: int) -> Floats:
+    """The first and the last age, those of bench tests, and others that keep the knots `KNOT_CYCLES` apart."""
+    ordered = sorted(set(ages))
+    knots = ordered[:1]
+    for age in ordered[1:]:
+        if age in tested or age == ordered[-1] or age - knots[-1] >= KNOT_CYCLES:
+            knots.append(age)
+    while len(knots) > most:  # The closest go first, and of those the oldest.
+        del knots[1 + int(np.argmin(np.subtract(knots[2:], knots[:-2])))]
+    return np.array(knots, dtype=float)
+
+
+def between(age: float, knots: Floats) -> dict[int, float]:
+    """The weight of each knot after the first, where the process is 0."""
+    place = float(np.interp(age, knots, np.arange(len(knots))))
+    return {k - 1: 1 - abs(place - k) for k in range(1, len(knots)) if abs(place - k) < 1}
+
+
+def with_jumps(covariance: Floats, jumps: Collection[int]) -> Floats:
+    """That of a process at its knots, if it may also jump on its way to these of them."""
+    steps = np.arange(len(covariance))[:, None] >= np.array(list(jumps), dtype=int)
+    return covariance + _JUMP**2 * (steps.astype(float) @ steps.T)
+
+
+def jumps_in(worsening: Floats, weights: Floats, covariance: Floats, of_the_day: Floats) -> list[int]:
+    """The knots at which a pack got worse by more than is plausible, by the score test for a step.
+
+    Each log has its `worsening` in e-folds, its row of `weights` of the knots, and its own standard deviation.
+    """
+    steps, jumps = weights @ np.tri(len(covariance)), list[int]()
+    while True:  # The 1 leaves the pack's own level open.
+        precision = np.linalg.inv(1 + weights @ with_jumps(covariance, jumps) @ weights.T + np.diag(of_the_day**2))
+        scores = worsening @ precision @ steps / np.sqrt(np.abs(np.sum(steps * (precision @ steps), axis=0)) + 1e-9)
+        scores[jumps] = 0
+        if scores.max() < IMPLAUSIBLE:
+            return jumps
+        jumps.append(int(scores.argmax()))
+
+
+def whitening(covariance: Floats) -> Floats:
+    """The rows W of a prior with this covariance, whose cost is |W x|^2."""
+    return np.asarray(np.linalg.inv(np.linalg.cholesky(covariance)), float)
+
+
+def scale_direction(model: Model, values: Values, capacity: float = 0.0, resistance: float = 0.0) -> Direction:
+    """A change of the whole pack by these e-folds."""
+    changes = {name: np.dot(model.powers(name), (capacity, resistance)) for name in values}
+    return {name: change * np.asarray(values[name]) for name, change in changes.items() if change}
+
+
+def shape_modes(parameters: Sequence[Parameter], cells: int) -> list[Direction]:
+    """Independent changes by one unit of wear, in e-folds: of the open-circuit table, and of what pulses measure."""
+    guesses, modes = {each.name: np.asarray(each.guess, dtype=float) for each in parameters}, list[Direction]()
+    for each in (each for each in parameters if each.low is not None):
+        guess, soc = guesses[each.name], guesses.get(each.knots or "")
+        if each.role == "ocv" and each.increasing and soc is not None:
+            taper = np.clip((1 - soc) / _FULL_TAPER, 0, 1) * np.clip(soc / _EMPTY_TAPER, 0, 1)
+            sizes_v = np.hypot(_CURVE_SHIFT * np.gradient(guess, soc), _CURVE_BEND_V * cells)
+            modes += [{each.name: taper * sizes_v / guess * shape} for shape in _smooth_shapes(soc, _CURVE_LENGTH)]
+        elif each.log and each.measured_by == "pulses":
+            shapes = [np.ones_like(guess)] if soc is None else _smooth_shapes(soc, _TABLE_LENGTH)
+            modes += [{each.name: _TABLE_CHANGE * shape} for shape in shapes]
+    return modes
+
+
+def _smooth_shapes(soc: Floats, length: float) -> list[Floats]:
+    """The Karhunen-Loève components of a squared-exponential process of unit variance."""
+    sizes, shapes = np.linalg.eigh(np.exp(-0.5 * ((soc - soc[:, None]) / length) ** 2))
+    return [
+        np.sqrt(size) * shape for size, shape in zip(sizes, shapes.T, strict=True) if size > _NEGLIGIBLE**2 * sizes[-1]
+    ]

@@ -1,1 +1,0 @@
-"""A pack's next set, from its current set and new logs."""

@@ -1,0 +1,136 @@
+"""The one problem, solved again with more logs: from its last solution, or from a set that stands for its old logs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from ident.fitting.candidate import Candidate, descend, refine
+from ident.fitting.data import CampaignLog
+from ident.fitting.effects import Effect, Level
+from ident.fitting.fitted_model import FittedModel
+from ident.fitting.pipeline import Solved, Statement
+from ident.fitting.prior_set import PriorSet
+from ident.fitting.setup import SMOOTHING, FitSetup
+from ident.fitting.stages import FIRST_NOISE_V, Settings
+from ident.fitting.thermal.lumped import ThermalFit
+from ident.fitting.thermal.packs import fit_pack_thermal, self_heated
+from ident.parameters import Uncertainty, Value, plain
+from ident.progress import Progress
+
+_OUTGROWN = 2  # The search runs again once there are this many times the logs that it saw.
+_OTHER_SCALE = 0.02  # In e-folds. Beyond it another log defines the SOC, and the tables would all have to slide.
+_TOLERANCES = 1e-3, 1e-3, 2e-4  # Of the cost, on the coarse, the medium and the fine blocks.
+_SHARED = [each for each in Effect if each.level in (Level.AIRCRAFT, Level.DATES)]
+
+
+class Estimate(BaseModel):
+    """What a logbook keeps of a solution. The values are only a start; the choices stand until the next search."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    searched_logs: int
+    structure: dict[str, bool]  # What the logs offered the search to choose from.
+    switched: tuple[str, ...]  # The terms that it changed from their defaults.
+    self_heating: bool
+    reaction_heat: bool
+    capacity_c: float
+    values: dict[str, Value]
+    aircraft: tuple[str, ...]
+    packs: dict[str, tuple[tuple[float, float, float], ...]]  # Each knot's age, and its capacity and resistance.
+
+    @classmethod
+    def of(cls, solved: Solved, searched_logs: int | None = None) -> Self:
+        setup, best = solved.fitted.setup, solved.fitted.best
+
+        def at(pack: str, age: float) -> tuple[float, ...]:
+            own = setup.conditions(best.values, replace(setup.today(pack), age=age))
+            return age, round(float(own.capacity), 5), round(float(own.resistance), 5)
+
+        free = [each.name for each in setup.parameters if each.name in best.problem.space.owners]
+        found: dict[str, Any] = {
+            "searched_logs": searched_logs or len(setup.train) + len(setup.validation),
+            "structure": _structure(setup),
+            "switched": sorted(best.terms ^ setup.default_terms),
+            "self_heating": "C_t" in solved.thermal.values and not any(e.has_temperature for e in _loaded(setup)),
+            "reaction_heat": "V_rev" in solved.thermal.values,
+            "capacity_c": setup.hints.capacity_c,
+            "values": plain({str(name): best.values[name] for name in (*free, *_SHARED)}, 7),
+            "aircraft": setup.nuisance.aircraft,
+            "packs": {pack: [at(pack, age) for age in ages] for pack, ages in setup.nuisance.lives.pack_knots.items()},
+        }
+        return cls.model_validate(found)
+
+    def suits(self, setup: FitSetup) -> bool:
+        """Whether these logs pose the problem that was searched, only with more data."""
+        same_scale = abs(np.log(setup.hints.capacity_c / self.capacity_c)) < _OTHER_SCALE
+        return same_scale and len(setup.train) < _OUTGROWN * self.searched_logs and _structure(setup) == self.structure
+
+    def start(self, setup: FitSetup) -> dict[str, Any]:
+        """Its values in another setup. What is new there, and each log's own effects, begin at their priors."""
+        nuisance, values = setup.nuisance, {name: np.array(value) for name, value in self.values.items()}
+        for effect in (each for each in _SHARED if each.level is Level.AIRCRAFT):
+            by_name = dict(zip(self.aircraft, values[effect], strict=True))
+            values[effect] = np.array([by_name.get(name, 0.0) for name in nuisance.aircraft])
+        usual = [(0, *np.mean([knots[0][1:] for knots in self.packs.values()], axis=0))]
+        scales = (Effect.PACK_CAPACITY, Effect.AGE_CAPACITY), (Effect.PACK_RESISTANCE, Effect.AGE_RESISTANCE)
+        for column, (of_pack, of_age) in enumerate(scales, start=1):
+            lives = []
+            for pack, ages in nuisance.lives.pack_knots.items():
+                knots = np.array(self.packs.get(pack, usual))
+                lives.append(np.interp(ages, knots[:, 0], knots[:, column]))
+            values[of_pack] = np.array([life[0] for life in lives])
+            values[of_age] = np.concatenate([life[1:] - life[0] for life in lives])
+        values[Effect.PACK_CAPACITY] += np.log(self.capacity_c / setup.hints.capacity_c)
+        return values
+
+
+def solve_again(statement: Statement, setup: FitSetup, last: Estimate, progress: Progress) -> Solved:
+    """Descend from the last solution, with the choices that its search made."""
+    setup = self_heated(setup, statement.fix) if last.self_heating else setup
+    terms = setup.default_terms ^ ((setup.offered.keys() - setup.required) & set(last.switched))
+    best = _descended(setup, frozenset(terms), last.start(setup), statement.settings, progress)
+    fitted = FittedModel(setup, best)
+    return Solved(
+        *fit_pack_thermal(fitted, statement.settings, statement.fix, statement.bounds, progress, last.reaction_heat)
+    )
+
+
+def solve_from(prior: PriorSet, logs: Sequence[CampaignLog], progress: Progress) -> Solved:
+    """The same descent, where a set stands for the logs that came before. Its thermal values stay."""
+    setup = prior_setup(prior, logs)
+    best = _descended(setup, setup.default_terms, {}, Settings(), progress)
+    return Solved(FittedModel(setup, best), ThermalFit(prior.thermal_values, Uncertainty()))
+
+
+def prior_setup(prior: PriorSet, logs: Sequence[CampaignLog]) -> FitSetup:
+    """The problem of these logs, with a set for its prior."""
+    assert prior.subject.battery is not None
+    precision = Settings().precision_for(prior.model)
+    setup = FitSetup(prior.model, prior.subject.battery, logs, {}, {}, True, precision, prior)
+    return setup.with_temperatures(prior.temperatures(logs))
+
+
+def _descended(
+    setup: FitSetup, terms: frozenset[str], start: dict[str, Any], settings: Settings, progress: Progress
+) -> Candidate:
+    """The rounds of a first fit. Each weighs the logs by the last one's errors, so none depends on the start."""
+    progress(f"Solving for {len(setup.train)} log{'s' * (len(setup.train) > 1)}")
+    coarse, medium, fine = _TOLERANCES
+    problem = setup.problem(terms, list(setup.coarse.values()), FIRST_NOISE_V * setup.hints.cells)
+    best = descend(setup, terms, problem, problem.space.point(start), None, coarse)
+    best = refine(setup, terms, best.values, None, medium)
+    return refine(setup, terms, best.values, None, fine, (setup.medium if settings.quick else setup.fine).values())
+
+
+def _structure(setup: FitSetup) -> dict[str, bool]:
+    """The model's terms that the logs can support, and whether any log has measured the capacity."""
+    terms = {term: on for term, on in setup.offered.items() if term not in setup.nuisance.terms() or term in SMOOTHING}
+    sensed = any(each.has_temperature for each in _loaded(setup))
+    return terms | {"measured capacity": bool(setup.initial_guess.capacity_measured), "measured temperature": sensed}
+
+
+def _loaded(setup: FitSetup) -> list[CampaignLog]:
+    return [each for each in setup.train if each.kind != "slow"]

@@ -1,0 +1,99 @@
+"""A log between its two forms: as a fit takes it, and as the logbook keeps it."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ident.findings import Finding
+from ident.fitting.data import CampaignLog
+from ident.fitting.scoring import Prediction
+from ident.logs.log import Log
+from ident.store.log_data import packed, unpacked
+from ident.store.logbook import data_name
+from ident.store.records import Foreseen, Record
+from ident.workflows.intake.counting import Place
+
+_LAST_ROWS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Logged:
+    """A record with its measurements. `data` are their bytes, if those are yet to be written."""
+
+    record: Record
+    log: Log
+    data: bytes | None = None
+
+    @classmethod
+    def of(cls, source: CampaignLog, extra: Collection[str] = (), **stated: Any) -> Self:
+        """From a screened log. It is fitted as it will be kept, so that a later solution sees the same data."""
+        data, read_v = packed(source.log, extra), source.log.voltage_v[np.isfinite(source.log.voltage_v)]
+        fields = {
+            "sha256": source.sha256,
+            "data": data_name(data),
+            "name": source.name,
+            "pack": source.pack,
+            "kind": source.kind,
+            "aircraft": source.aircraft,
+            "flown": source.log.dates,
+            "cycle": source.cycle,
+            "ambient_c": source.stated_ambient_c,
+            "start_soc": source.start_soc,
+            "weight": source.weight,
+            "payload_kg": source.payload_kg,
+            "first_v": round(source.first_reading[0], 3),
+            "last_v": round(float(np.median(read_v[-_LAST_ROWS:])), 3),
+            "notices": source.log.notices,
+            "findings": source.findings,
+            "fall": source.fall and tuple(round(float(number), 4) for number in source.fall),
+            "cells": source.cells,
+        }
+        record = Record.model_validate(fields | stated)
+        return cls(record, replace(unpacked(source.name, data), notices=record.notices, dates=record.flown), data)
+
+    def changed(self, **fields: Any) -> Self:
+        return replace(self, record=self.record.model_copy(update=fields))
+
+    def at(self, place: Place) -> CampaignLog:
+        """As the problem takes it. It trains, unless it is marked as a test or its readings lie."""
+        record = self.record
+        log = CampaignLog(
+            name=record.name,
+            log=self.log,
+            kind=record.kind,
+            pack=record.pack,
+            aircraft=record.aircraft,
+            cycle=place.cycle if record.counted is None else record.cycle,
+            age=place.age,
+            stated_ambient_c=record.ambient_c,
+            start_soc=record.start_soc,
+            weight=record.weight,
+            payload_kg=record.payload_kg,
+            findings=tuple(each for each in record.findings if each not in record.forced),
+            fall=record.fall,
+            cells=record.cells,
+            recorded_sha256=record.sha256,
+        )
+        return log if log.is_sound and record.split != "test" else replace(log, split="test")
+
+
+def as_new_evidence(found: Finding, logs: Mapping[str, Logged]) -> Finding:
+    """An amendment accepts what a log had shown. So what it shows afterwards must count as other evidence."""
+    amendments = logs[found.evidence].record.amendments if found.evidence in logs else ()
+    return replace(found, evidence=f"{found.evidence}:{len(amendments)}") if amendments else found
+
+
+def foreseen(prediction: Prediction, by: str, fair: bool = True, validates: bool = True) -> Foreseen:
+    """What the logbook keeps of a prediction that was made before the log was learned."""
+    score = prediction.score
+    return Foreseen(
+        by=by,
+        rmse_v=score.rmse_v or 0.0,
+        mean_v=score.mean_v or 0.0,
+        correlation_s=float(f"{prediction.correlation_time_s:.3g}"),
+        rmse_k=score.rmse_k,
+        fair=fair,
+        validates=validates,
+    )

@@ -1,0 +1,188 @@
+"""One intake of one batch: predict the new logs, judge them, solve the problem again, and draft the sets."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from threadpoolctl import threadpool_limits
+
+from ident.findings import Finding
+from ident.fitting.checks.falls import judge_falls
+from ident.fitting.data import CampaignLog
+from ident.fitting.optimizers.registry import DEFAULT
+from ident.fitting.pack_sets import libraries
+from ident.fitting.pipeline import Solved, Statement, fit_motors, predict_all, search
+from ident.fitting.prior_set import PriorSet
+from ident.fitting.resolve import Estimate, solve_again, solve_from
+from ident.fitting.scoring import Prediction
+from ident.fitting.splits import draw_splits
+from ident.fitting.stages import Settings
+from ident.parameters import Provenance
+from ident.progress import Progress, silent
+from ident.threads import in_threads
+from ident.workflows.intake import judging
+from ident.workflows.intake.counting import Place, places_of
+from ident.workflows.intake.drafts import Drafter
+from ident.workflows.intake.logged import Logged, as_new_evidence, foreseen
+from ident.workflows.intake.task import Draft, Proposal, Task
+
+
+def propose(task: Task, progress: Progress = silent) -> Proposal:
+    """A refused refit is tried again without its pack's logs, so that they leave no trace in the other packs."""
+    with threadpool_limits(1):  # The matrices are small, and one thread sums alike on every machine.
+        refused: dict[str, tuple[Finding, ...]] = {}
+        while isinstance(outcome := _Intake(task, progress).run(), dict):
+            refused |= outcome
+            task = replace(task, new=tuple(each for each in task.new if each.record.pack not in outcome))
+    return replace(outcome, objections={**outcome.objections, **refused})
+
+
+class _Intake:
+    def __init__(self, task: Task, progress: Progress) -> None:
+        self._task, self._progress, batch = task, progress, task.batch
+        self._new = [each.record.sha256 for each in task.new]
+        self._logged = {each.record.sha256: each for each in (*task.kept, *task.new)}
+        own_prior = batch.prior if batch.prior and any(e.record.pack == batch.prior.pack for e in self._all) else None
+        self._places = places_of([each.record for each in self._all], own_prior.cycle if own_prior else None)
+        self._prior = batch.prior and PriorSet(
+            task.model, batch.prior, own_prior.cycle if own_prior else self._youngest(), not own_prior
+        )
+        self._before: dict[str, Prediction] = {}
+        self._objections: dict[str, list[Finding]] = {}
+        self._motors: dict[str, Draft] = {}
+
+    def run(self) -> Proposal | dict[str, tuple[Finding, ...]]:
+        """The proposal, or else the packs whose refit is refused, with the reasons."""
+        task = self._task
+        self._predict_and_judge()
+        if task.refit and not task.force and self._objections:
+            return self._by_pack()
+        for sha256, found in self._objections.items():
+            self._change(sha256, **{"forced" if task.force else "set_aside": tuple(found)})
+
+        logs, drafts, estimate = self._usable(), {}, None
+        is_news = task.owed or any(each.sha256 in self._new for each in logs)
+        if is_news and any(each.split == "train" for each in logs):
+            solved, estimate = self._solve(logs)
+            predicted = predict_all(solved, logs, self._progress)
+            self._judge_misses(predicted)
+            drafts = Drafter(task, solved, predicted, self._logged, self._places, self._before).drafts(self._progress)
+            if task.refit and task.like and (pack := task.new[0].record.pack) not in task.current:
+                for doubt in judging.borrowed(task.like, drafts[pack].parameter_set):
+                    self._object(self._new[0], doubt)
+                    drafts[pack] = Drafter.stopped(drafts[pack], doubt)
+            if task.refit and not task.force and self._objections:
+                return self._by_pack()
+        cycles = {self._logged[sha].record.pack: place.cycle for sha, place in sorted(self._places.items(), key=_place)}
+        entered = tuple(self._logged[sha256] for sha256 in self._new)
+        return Proposal(
+            entered, self._by_pack(), drafts | self._motors, cycles, estimate.model_dump() if estimate else None
+        )
+
+    def _predict_and_judge(self) -> None:
+        task, judged = self._task, {each.sha256: each for each in self._usable(new_too=True)}
+
+        def judge(sha256: str) -> tuple[Prediction | None, list[Finding]]:
+            log = judged[sha256]
+            if (prior := self._set_before(log)) is None:
+                return None, [] if log.is_sound else [each for each in log.findings if each.severity == "stop"]
+            whole = self._logged[sha256].at(self._places[sha256])
+            found = judging.objections(prior, log, task.histories.get(log.pack, judging.History()))
+            return judging.forecast(prior, whole), [*found, *(judging.collapses([log]) if task.refit else ())]
+
+        if self._new and task.like:
+            self._progress(f"Predicting {len(self._new)} new log{'s' * (len(self._new) > 1)} before learning")
+        for sha256, (prediction, found) in zip(self._new, in_threads(judge, self._new), strict=True):
+            log = judged[sha256]
+            self._objections |= {sha256: list(dict.fromkeys(found))} if found else {}
+            if prediction and (subject := task.current.get(log.pack, task.like)):
+                self._before[sha256], is_own = prediction, subject.pack == log.pack
+                is_blind = not log.knows_temperature and PriorSet(task.model, subject, 0).is_tempered
+                fair = is_own and log.aircraft in (None, *subject.sensors) and not is_blind
+                self._change(
+                    sha256, foreseen=foreseen(prediction, subject.label, fair, is_own and log.kind == "flight")
+                )
+
+    def _set_before(self, log: CampaignLog) -> PriorSet | None:
+        task = self._task
+        if (subject := task.current.get(log.pack, task.like)) is None:
+            return None
+        if subject.pack != log.pack:
+            return PriorSet(task.model, subject, log.stated_age or 0, joining=True)
+        seen = (
+            self._places[e.record.sha256] for e in task.kept if e.record.pack == log.pack and not e.record.set_aside
+        )
+        return PriorSet(task.model, subject, max((place.age for place in seen), default=subject.cycle))
+
+    def _usable(self, new_too: bool = False) -> list[CampaignLog]:
+        """In the order flown, with their falls judged. With `new_too`, also new logs that were set aside before."""
+        logs = [
+            self._logged[sha256].at(place)
+            for sha256, place in self._places.items()
+            if not self._logged[sha256].record.set_aside or (new_too and sha256 in self._new)
+        ]
+        known_ah = self._prior.subject.capacity_ah if self._prior and self._prior.is_measured else 0.0
+        return judge_falls(logs, self._task.batch.battery, known_ah)
+
+    def _solve(self, logs: Sequence[CampaignLog]) -> tuple[Solved, Estimate | None]:
+        task, batch = self._task, self._task.batch
+        if self._prior:
+            return solve_from(self._prior, [each for each in logs if each.split == "train"], self._progress), None
+        settings = Settings(batch.optimizer or DEFAULT, batch.stages, batch.seed, quick=batch.quick)
+        statement = Statement(task.model, batch.battery, batch.fix, batch.bounds, settings)
+        setup, last = statement.setup(logs), task.estimate and Estimate.model_validate(task.estimate)
+        if not (last and last.suits(setup)):
+            last = self._search(statement, logs)
+        solved = solve_again(statement, setup, last, self._progress)
+        return solved, Estimate.of(solved, last.searched_logs)
+
+    def _search(self, statement: Statement, logs: Sequence[CampaignLog]) -> Estimate:
+        """From nothing, with some logs held out. Those that no set has predicted yet are predicted by its result."""
+        stated = [each.split if each.split == "test" else self._logged[each.sha256].record.split for each in logs]
+        drawn = draw_splits(logs, stated, statement.battery, statement.settings.seed)
+        logs = [
+            replace(new, split="validation") if new.split != old.split else old
+            for old, new in zip(logs, drawn, strict=True)
+        ]
+        solved = search(statement, logs, self._progress)
+        unseen = [e for e in logs if e.split != "train" and e.sha256 in self._new and e.sha256 not in self._before]
+        for log, prediction in predict_all(solved, unseen, silent).items():
+            self._change(log.sha256, foreseen=foreseen(prediction, "the first fit"))
+        origin = Provenance(method="fit", campaign=self._task.batch.name, libraries=libraries())
+        sets, predictions = fit_motors(self._task.motors, logs, statement.settings, origin, self._progress)
+        self._motors = {name: Draft(each, tuple(predictions[name])) for name, each in sets.items()}
+        return Estimate.of(solved, sum(self._logged[each.sha256].record.split != "test" for each in logs))
+
+    def _judge_misses(self, predicted: Mapping[CampaignLog, Prediction]) -> None:
+        """`add` keeps a log that stays unexplained, since the loss discounts it. Only a low voltage stops its pack."""
+        task = self._task
+        for log, after in predicted.items():
+            subject, before = task.current.get(log.pack, task.like), self._before.get(log.sha256)
+            if subject and before and not any(each.severity == "stop" for each in log.findings):
+                for found in judging.unexplained(subject, before, after, subject.sensors.get(log.aircraft or "")):
+                    if task.refit or found.code == "voltage-low":
+                        self._object(log.sha256, found)
+
+    def _object(self, sha256: str, found: Finding) -> None:
+        self._objections.setdefault(sha256, []).append(found)
+        self._change(sha256, forced=(*self._logged[sha256].record.forced, found))
+
+    def _change(self, sha256: str, **fields: object) -> None:
+        self._logged[sha256] = self._logged[sha256].changed(**fields)
+
+    def _by_pack(self) -> dict[str, tuple[Finding, ...]]:
+        packs: dict[str, tuple[Finding, ...]] = {}
+        for sha256, found in self._objections.items():
+            pack = self._logged[sha256].record.pack
+            packs[pack] = (*packs.get(pack, ()), *(as_new_evidence(each, self._logged) for each in found))
+        return packs
+
+    @property
+    def _all(self) -> list[Logged]:
+        return list(self._logged.values())
+
+    def _youngest(self) -> float:
+        return min((place.age for place in self._places.values()), default=0.0)
+
+
+def _place(item: tuple[str, Place]) -> Place:
+    return item[1]

@@ -50,6 +50,9 @@ COMMANDS = {
     "history": "LLF20",
     "diff": "LLF20@1 LLF20@2",
     "rollback": "LLF20 1",
+    "add": "example/life/cycle-020.csv example/life/cycle-030.csv --pack LLF20",
+    "amend": "cycle-030.csv --cycle 30 --reason known",
+    "withdraw": "cycle-030.csv --reason known",
 }
 # The keys inside these are the data's own names, or those of a stored format, which its fixtures pin.
 OPEN = {"columns", "evidence", "parasites", "sets[]", "set", "loads[]"}

@@ -11,6 +11,7 @@ a step for the worse that the process makes implausible, it may jump at that kno
 """
 
 from collections.abc import Collection, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,11 +58,14 @@ WEAR = Wear()
 
 
 def knots_of(ages: Collection[float], tested: Collection[float], most: int) -> Floats:
-    """The first and the last age, those of bench tests, and others that keep the knots `KNOT_CYCLES` apart."""
+    """The first and the last age, those of bench tests, and others that keep the knots `KNOT_CYCLES` apart.
+
+    The age before a test is one too. A slow test shows no resistance, so a line would carry that age's on to it.
+    """
     ordered = sorted(set(ages))
     knots = ordered[:1]
-    for age in ordered[1:]:
-        if age in tested or age == ordered[-1] or age - knots[-1] >= KNOT_CYCLES:
+    for age, following in pairwise([*ordered[1:], np.inf]):
+        if following == np.inf or age in tested or following in tested or age - knots[-1] >= KNOT_CYCLES:
             knots.append(age)
     while len(knots) > most:  # The closest go first, and of those the oldest.
         del knots[1 + int(np.argmin(np.subtract(knots[2:], knots[:-2])))]

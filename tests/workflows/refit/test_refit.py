@@ -60,6 +60,11 @@ def test_a_jump_of_the_resistance_is_followed_at_once(store, make):
     assert factors(store, refit(store, make(aged(1, 1.5)), cycle=1)) == pytest.approx((1, 1.5), rel=0.01)
 
 
+def test_a_later_slow_test_does_not_carry_a_jump_further(store):
+    refit(store, aged(1, 1.1).flight(50), cycle=1)
+    assert factors(store, refit(store, aged(0.98, 1.1).steady(20), cycle=10)) == pytest.approx((0.98, 1.1), rel=0.03)
+
+
 def test_flights_show_ageing_with_an_interval_but_do_not_reset_the_count(store):
     result = refit(store, [aged(0.93, 1.2).flight(seed, 0.6) for seed in (50, 51)])
     assert factors(store, result) == pytest.approx((0.93, 1.2), rel=0.01)

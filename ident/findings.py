@@ -210,7 +210,7 @@ CODES = MappingProxyType(
         "log-disagrees": Code(
             "note",
             "set",
-            "One training log fits far worse than the others, and counts for less.",
+            "One log fits far worse than the others. If it trains, it counts for less.",
             "Check that log's pack, sensors and temperature.",
         ),
         "temperature-error": Code(

@@ -28,7 +28,7 @@ from ident.models.base import TELLING_SPAN_K, Model, Parameter, Values
 # Flights are what a set must predict, so a bench test counts for less where they cover its conditions.
 BENCH_WEIGHT = 0.1
 # A later capacity test gives its charge through a prior. Its voltages must not outweigh those of the flights around it.
-_LATER_TEST_WEIGHT = 0.01
+_LATER_TEST_WEIGHT = 0.02
 _COVERED_DEPTH = 0.75  # Of a bench test's charge.
 _LEAST_RISE = 0.3  # Of each rise of the new curve, that ageing leaves.
 _HARMLESS_MISCOUNT = 0.004  # As a share of the capacity.

@@ -66,21 +66,30 @@ def beyond_the_day(score: Score, sensor: Sensor | None) -> Score:
 
 
 def error_findings(quantity: Quantity, own: Sequence[Score], batch: Sequence[Score]) -> list[Finding]:
-    """A held-out log that fails condemns the set. A training log does unless most others of its kind pass."""
+    """A log that fails condemns the set, unless most of the pack's logs of its kind pass.
+
+    For a held-out log most of the batch's held-out logs must pass too, since a fit flatters its training logs.
+    """
     own = [each for each in own if getattr(each, quantity.key) is not None]
-    failed = {}
-    for score in own:
+    batch = [each for each in batch if getattr(each, quantity.key) is not None]
+
+    def usual_for(score: Score) -> float:
         peers = [other for other in batch if (other.log, other.split) != (score.log, score.split)]
-        usual = usual_error(quantity, peers, score.kind, score.split != "train")
-        if usual and getattr(score, quantity.key) > quantity.limit(usual) * (
-            1 if score.kind == "flight" else _BENCH_ALLOWANCE
-        ):
-            failed[score] = usual
+        return usual_error(quantity, peers, score.kind, score.split != "train")
+
+    def fails(score: Score) -> bool:
+        usual, allowance = usual_for(score), 1 if score.kind == "flight" else _BENCH_ALLOWANCE
+        return bool(usual and getattr(score, quantity.key) > allowance * quantity.limit(usual))
+
+    def most_pass(scores: Sequence[Score], kind: str) -> bool:
+        alike = [each for each in scores if each.kind == kind]
+        return 2 * sum(map(fails, alike)) < len(alike)
+
     found = []
-    for score, usual in failed.items():
-        alike = [each for each in own if each.kind == score.kind]
-        outvoted = score.split == "train" and 2 * sum(each in failed for each in alike) < len(alike)
-        found.append(poor_fit(quantity, score, usual, "log-disagrees" if outvoted else "poor-fit"))
+    for score in filter(fails, own):
+        juries = [own] if score.split == "train" else [own, [each for each in batch if each.split != "train"]]
+        outvoted = all(most_pass(each, score.kind) for each in juries)
+        found.append(poor_fit(quantity, score, usual_for(score), "log-disagrees" if outvoted else "poor-fit"))
     if own and not found and (typical := median(getattr(each, quantity.key) for each in own)) > quantity.hopeless:
         message = f"Poor fit: the logs of {own[0].pack} are typically off by {quantity.shown(typical)} RMSE."
         found.append(finding("poor-fit", own[0].pack, message))

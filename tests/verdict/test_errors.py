@@ -28,6 +28,8 @@ def scores(**millivolts):
         ({"train": [90, 100, 110], "validation": [277]}, set()),
         ({"train": [7, 8], "test": [270, 280]}, {("poor-fit", "test0"), ("poor-fit", "test1")}),
         ({"train": [7, 8, 200], "validation": [9]}, {("log-disagrees", "train2")}),
+        ({"train": [7, 8, 9], "validation": [277]}, {("poor-fit", "validation0")}),
+        ({"train": [7, 8], "validation": [9, 10], "test": [277]}, {("log-disagrees", "test0")}),
         ({"train": [7, 200]}, {("poor-fit", "train1")}),
         ({"train": [500, 520], "validation": [510]}, {("poor-fit", "A")}),
     ],

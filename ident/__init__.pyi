@@ -33,6 +33,7 @@ from ident.models.base import Parameter as Parameter
 from ident.models.trajectory import Trajectory as Trajectory
 from ident.models.trajectory import predict as predict
 from ident.parameters import Cells as Cells
+from ident.parameters import Levels as Levels
 from ident.parameters import Noise as Noise
 from ident.parameters import ParameterSet as ParameterSet
 from ident.parameters import Provenance as Provenance

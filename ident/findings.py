@@ -22,7 +22,8 @@ class Code(NamedTuple):
     remedy: str
 
 
-_MEND_SENSOR = "Mend the sensor or its logging, and go on without this log."
+WITHDRAW = "If the log was taken in, take it out with 'ident withdraw'."
+_MEND_SENSOR = f"Mend the sensor or its logging. {WITHDRAW}"
 _BENCH = "Run a full discharge, and give its log to 'ident add'."
 CODES = MappingProxyType(
     {
@@ -70,37 +71,37 @@ CODES = MappingProxyType(
             "stop",
             "fit",
             "The voltage does not follow the current.",
-            "Check that both columns are this pack's, and fit without this log.",
+            f"Check that both columns are this pack's. {WITHDRAW}",
         ),
         "telemetry-frozen": Code(
             "stop",
             "fit",
             "Every reading repeats for a long stretch under load.",
-            "Use the log that was recorded on board, or keep the part before it with --window-s.",
+            f"Use the log that was recorded on board, or keep the part before it with --window-s. {WITHDRAW}",
         ),
         "pack-swapped": Code(
             "stop",
             "fit",
             "The pack was swapped or charged inside the log.",
-            "Read each part on its own with --window-s.",
+            f"Read each part on its own with --window-s. {WITHDRAW}",
         ),
         "other-packs-log": Code(
             "stop",
             "fit",
             "The same measurements are recorded for another pack.",
-            "Check which pack the log belongs to.",
+            "Check which pack the log belongs to. If it was taken in, give it to that pack with 'ident amend'.",
         ),
         "cell-count": Code(
             "stop",
             "fit",
             "The voltages suit another number of cells.",
-            "Correct 'cells_in_series', or check that the log is this pack's.",
+            f"Correct 'cells_in_series', or check that the log is this pack's. {WITHDRAW}",
         ),
         "charge-voltage": Code(
             "stop",
             "flights",
             "The pack was charged higher than its set knows, as LiHV is.",
-            "Charge it to the usual voltage, or fit it anew on logs from this one.",
+            f"Charge it to the usual voltage, or fit it anew on logs from this one. {WITHDRAW}",
         ),
         "above-rating": Code(
             "stop",
@@ -112,13 +113,13 @@ CODES = MappingProxyType(
             "stop",
             "fit",
             "Flights and bench tests count charge differently.",
-            "Calibrate the current sensor, or name the flights' 'aircraft' in the campaign so that its gain is fitted.",
+            f"Calibrate the current sensor, or name the flights' 'aircraft' so that its gain is fitted. {WITHDRAW}",
         ),
         "capacity-grew": Code(
             "stop",
             "fit",
             "The capacity is higher than it was many cycles ago.",
-            "Check the current sensor, and that the log is this pack's.",
+            f"Check the current sensor, and that the log is this pack's. {WITHDRAW}",
         ),
         "ambient-unknown": Code(
             "stop",
@@ -130,7 +131,7 @@ CODES = MappingProxyType(
             "stop",
             "fit",
             "A new pack's logs do not show its capacity, so it would carry another pack's.",
-            "Give it a full discharge.",
+            _BENCH,
         ),
         "partial-discharge": Code(
             "stop",
@@ -155,7 +156,7 @@ CODES = MappingProxyType(
             "stop",
             "flights",
             "The error is far above what this batch normally has.",
-            "Check the log's pack, sensors and temperature. If the pack has changed, refit it on its latest flights.",
+            f"Check the log's pack, sensors and temperature. If the pack has changed, add its next flight. {WITHDRAW}",
         ),
         "forced": Code(
             "stop", "set", "A set of format 1 was published past a refusal.", "Roll it back, or refit the pack."
@@ -177,7 +178,7 @@ CODES = MappingProxyType(
             "unproven",
             "set",
             "No log of this pack has checked the set independently.",
-            "Refit it on a new flight, or fit it with a validation log.",
+            "Give its next flight to 'ident add', or fit it with a validation log.",
         ),
         "capacity-unmeasured": Code(
             "unproven",

@@ -1,5 +1,6 @@
 """The parameter set: immutable values for one pack, with errors, uncertainty and provenance."""
 
+import math
 from collections.abc import Mapping
 from html import escape
 from typing import Any, Literal, Self, get_args
@@ -9,9 +10,10 @@ from pydantic import BaseModel, ConfigDict, Field, model_serializer, model_valid
 from ident.campaign import Battery, Split
 from ident.findings import Finding
 from ident.logs.log import Kind
-from ident.set_kinds import LOAD_MODEL
+from ident.set_kinds import LOAD_MODEL, SET_FORMAT
 
-FORMAT = 2
+FORMAT = SET_FORMAT
+FORMAT_WITHOUT_LEVELS = 2  # A motor's or a load's set is written in this, so that older readers still take it.
 SINCE_FORMAT_2 = frozenset(
     {"findings", "usual_error_v", "cells", "bench_logs", "spread", "slow_test", "reference_flight"}
 )
@@ -139,6 +141,47 @@ class Spread(_Record):
     voltage_v: float
 
 
+class Levels(_Record):
+    """How a pack's next flight may differ from its set, as standard deviations of independent causes.
+
+    Attributes:
+        capacity: Of a factor on the capacity that lasts the flight, in e-folds. A current sensor's gain is part of it.
+        resistance: Of a factor on every resistance that lasts the flight, in e-folds.
+        take_off: Of a further such factor at take-off, which fades as the pack warms.
+        knee: Of where the knee comes, in SOC.
+        offset_v: Of a voltage that lasts the flight, such as a sensor's offset of the day, in V.
+        model_v: Of what all those leave of the voltage's error, in V.
+        correlation_s: The correlation time of that remainder, in s.
+        pack_capacity: Of the set's own capacity, by the posterior, in e-folds.
+        pack_resistance: The same for its resistance.
+        fade: The root mean square of the capacity's change for each further cycle, in e-folds.
+        growth: The same for the resistance.
+        calibration: The factor by which the first six were widened, to hold flights that were predicted before they
+            were learned.
+    """
+
+    capacity: float = Field(ge=0)
+    resistance: float = Field(ge=0)
+    take_off: float = Field(ge=0)
+    knee: float = Field(ge=0)
+    offset_v: float = Field(ge=0)
+    model_v: float = Field(gt=0)
+    correlation_s: float = Field(gt=0)
+    pack_capacity: float = Field(default=0.0, ge=0)
+    pack_resistance: float = Field(default=0.0, ge=0)
+    fade: float = Field(ge=0)
+    growth: float = Field(ge=0)
+    calibration: float = Field(default=1.0, gt=0)
+
+    @property
+    def spread(self) -> Spread:
+        """The same in three causes. The capacity stands for the knee too, and the voltage holds the offset."""
+        capacity, voltage_v = max(self.capacity, self.knee), math.hypot(self.offset_v, self.model_v)
+        return Spread.model_validate(
+            plain({"capacity": capacity, "resistance": self.resistance, "voltage_v": voltage_v}, 3)
+        )
+
+
 class ReferenceFlight(_Record):
     """A flight's load in a few steps.
 
@@ -257,9 +300,10 @@ class ParameterSet(_Record):
         sensors: The corrections of each aircraft's sensors, by the aircraft's name.
         scores: The open-loop errors on each log.
         usual_error_v: The RMSE that its batch usually has on a flight that was not fitted, in V.
-        spread: How whole logs that the fit did not see differ from the set.
-        reference_flight: The load on which a refit is checked, if a flight is known.
-        slow_test: Its pack's last slow test, with which a refit compares the next.
+        levels: How the pack's next flight may differ from the set. A set of format 1 or 2 has none.
+        spread: The same in brief, as three causes.
+        reference_flight: A flight's load, which only sets from before the logbook have.
+        slow_test: A slow test's voltages, which only those sets have.
         cells: Each cell against the others, if the logs had cell voltages.
         bench_logs: The hashes of its own bench tests that ran from full to empty.
         uncertainty: What the data did and did not determine.
@@ -283,6 +327,7 @@ class ParameterSet(_Record):
     sensors: dict[str, Sensor] = {}
     scores: tuple[Score, ...] = ()
     usual_error_v: float | None = None
+    levels: Levels | None = None
     spread: Spread | None = None
     reference_flight: ReferenceFlight | None = None
     slow_test: SlowTest | None = None

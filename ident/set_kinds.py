@@ -1,3 +1,5 @@
-"""The model name that marks a set of an aircraft's load. Quick commands need it without loading the schemas."""
+"""What marks a set's kind, or a set as too new. Quick commands need it without loading the schemas."""
 
 LOAD_MODEL = "load"
+SET_FORMAT = 3  # The newest that this release reads.
+FROM_AIRCRAFT_FILE = "aircraft file"  # The method of a set that was read back from one.

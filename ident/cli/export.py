@@ -20,7 +20,7 @@ def export(
         list[str], typer.Argument(metavar="SET...", help="PACK, PACK@3 or a file. For several, POSITION=SET.")
     ],
     format: Annotated[
-        str, typer.Option(metavar="F", help="aircraft, c, progpy, pybamm, px4 or ardupilot.")
+        str, typer.Option(metavar="F", help="aircraft, aircraft-3, c, progpy, pybamm, px4 or ardupilot.")
     ] = "aircraft",
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Where to write. Without it, stdout.")] = None,
     strict: Annotated[bool, typer.Option("--strict", help="Write nothing unless every set is cleared.")] = False,

@@ -12,24 +12,17 @@ from jax import Array
 
 from ident.errors import IdentError, suggest
 from ident.estimate.particles import Adaptation, Particles
-from ident.estimate.plant import CAPACITY, RESISTANCE, SHIFT_SOC, START_SOC_LIMITS, Plant, Sample, Tuning, factor_priors
+from ident.estimate.plant import CAPACITY, RESISTANCE, START_SOC_LIMITS, Plant, Sample, Tuning, factor_priors
+from ident.estimate.tuning import filter_levels
 from ident.estimate.ukf import Unscented
 from ident.logs.log import Log
 from ident.models import simulation, thermal
-from ident.models.base import PRELOAD_S, ROOM_C, Model, Values, as_arrays, knot_names
+from ident.models.base import Model, Values, as_arrays, knot_names
 from ident.models.compiling import jit
-from ident.parameters import ParameterSet, Spread
+from ident.parameters import ParameterSet
+from ident.predictive import FilterLevels, levels_of
 
 Method = Unscented | Particles
-_CELL_NOISE_V = (0.001, 0.02)  # The least that is believed, and what is assumed of a set that states none.
-_LEAST_CORRELATION_S, _USUAL_CORRELATION_S = 1.0, 300.0  # The same for the voltage error's correlation time.
-_MOST_OWN_CELL_V = 0.012  # Only an open-loop error beyond this is put down to causes that last a flight.
-_MOST_WANDER_CELL_V = 0.006  # σ_w: how far the bias wanders in one correlation time of the set's errors.
-# The knee moves between logs by the set's spread of the capacity, and no averaging within one log removes that.
-# Any spread beyond this is taken to move the knee alone.
-_WIDEST_SHIFT_SOC = 0.02
-_LEAST_SHARE = 0.25  # Of the open-loop error, however much of that the lasting causes explain.
-_CURRENT_NOISE_C_RATE = 0.01  # Assumed of a set that states no noise for the current.
 RESTING_C_RATE = 0.1  # Under less current than this, the first voltage is a resting one.
 # An SOC read from it is taken as this loose, since the pack may not have rested long.
 _RESTING_SIGMAS, _LEAST_RESTING_SPREAD = 3.0, 0.03
@@ -115,8 +108,13 @@ class Filter:
     def __init__(self, fitted: ParameterSet, model: Model, settings: FilterSettings) -> None:
         self.settings, self.values = settings, as_arrays(fitted.values)
         self.plant = Plant(model, _tracked(fitted, model, settings))
-        self.tuning = _tuning(fitted, self.plant, settings)
-        self.open_loop_v = _open_loop_v(fitted, settings)
+        levels = filter_levels(fitted, model)
+        if stated_v := settings.voltage_noise_v:  # Its time is then that of the model's own error.
+            lasting_s = fitted.noise.voltage_correlation_s or levels_of(fitted).correlation_s
+            stated = dict.fromkeys(("open_loop_v", "bias_v", "fast_v"), stated_v) | {"correlation_s": lasting_s}
+            levels = levels.model_copy(update=stated)
+        self.tuning = _tuning(levels, self.plant, self.values, settings.current_noise_a)
+        self.open_loop_v = levels.open_loop_v
         self._method: Method = Unscented(self.plant)
         if settings.filter == "pf":
             self._method = Particles(self.plant, settings.adaptation, settings.particles)  # type: ignore[arg-type]
@@ -191,56 +189,21 @@ def _tracked(fitted: ParameterSet, model: Model, settings: FilterSettings) -> tu
     return tuple(dict.fromkeys(names))
 
 
-def _open_loop_v(fitted: ParameterSet, settings: FilterSettings) -> float:
-    least_v, usual_v = _cells(fitted) * np.array(_CELL_NOISE_V)
-    stated_v = fitted.noise.voltage_v
-    return settings.voltage_noise_v or float(usual_v if stated_v is None else max(stated_v, least_v))
-
-
-def _settled_ohm(fitted: ParameterSet, model: Model) -> float:
-    """The pack's resistance at half charge, once a current of 1 C has settled."""
-    half, current_a = np.array([0.5]), fitted.capacity_ah
-    loaded_v = simulation.step_response(model, fitted.values, half, ROOM_C, current_a, PRELOAD_S)
-    return abs(float((simulation.ocv_curve(model, fitted.values, half) - loaded_v)[0])) / current_a
-
-
-def _cells(fitted: ParameterSet) -> int:
-    return fitted.battery.cells_in_series if fitted.battery else 1
-
-
-def _tuning(fitted: ParameterSet, plant: Plant, settings: FilterSettings) -> Tuning:
-    """Split the set's open-loop error among its causes, so that the filter can take out those that last a flight.
-
-    If the slow error σ_v is the share q of the open-loop error, then σ_f = q σ_v, and τ is the set's over q. A bias
-    larger than σ_w is mostly a sensor's offset, so then τ is at least the set's times (σ_v / σ_w)², and σ_f is
-    at most σ_w. An offset does not wander, so for that time σ_w shrinks with the model's own share of σ_v².
-    """
-    noise, cells, open_loop_v = fitted.noise, _cells(fitted), _open_loop_v(fitted, settings)
-    usual_a = _CURRENT_NOISE_C_RATE * fitted.capacity_ah
-    current_a = next(a for a in (settings.current_noise_a, noise.current_a, usual_a) if a is not None)
-    span_v = np.diff(simulation.ocv_curve(plant.model, fitted.values, np.array([0.0, 1.0])))[0]
-    correlation_s = max(noise.voltage_correlation_s or _USUAL_CORRELATION_S, _LEAST_CORRELATION_S)
-    spread, own_v = fitted.spread, min(open_loop_v, cells * _MOST_OWN_CELL_V)
-    if spread is None:
-        lasting = float(np.sqrt(open_loop_v**2 - own_v**2) / abs(span_v)) if noise.voltage_v else 0.0
-        spread = Spread(capacity=lasting, resistance=0.0, voltage_v=own_v)
-    slow_v = settings.voltage_noise_v or max(spread.voltage_v, own_v)
-    share = float(np.clip(slow_v / open_loop_v, _LEAST_SHARE, 1.0))
-    measured = fitted.spread is not None and not settings.voltage_noise_v
-    wanders = min(cells * _MOST_WANDER_CELL_V / slow_v, 1.0) if measured else 1.0
-    own = min(cells * _MOST_OWN_CELL_V / slow_v, 1.0) ** 2 if measured else 1.0
-    of_capacity = fitted.spread.capacity if fitted.spread else 0.0
-    levels = (
-        np.clip(of_capacity, SHIFT_SOC, _WIDEST_SHIFT_SOC),
-        slow_v,
-        slow_v * min(share, wanders),
-        correlation_s / min(share, (own * wanders) ** 2),
-        current_a,
-        *factor_priors(plant, spread, _settled_ohm(fitted, plant.model), own),
-        span_v,
-        max(of_capacity - _WIDEST_SHIFT_SOC, 0.0),
+def _tuning(levels: FilterLevels, plant: Plant, values: Values, stated_a: float | None) -> Tuning:
+    spread, walk = factor_priors(plant, levels.capacity, levels.resistance)
+    tuning = Tuning(
+        shift=levels.shift,
+        voltage_v=levels.bias_v,
+        fast_v=levels.fast_v,
+        correlation_s=levels.correlation_s,
+        current_a=levels.current_a if stated_a is None else stated_a,
+        spread=np.append(spread, levels.take_off_ohm),
+        walk=np.append(walk, 0),
+        span_v=np.diff(simulation.ocv_curve(plant.model, values, np.array([0.0, 1.0])))[0],
+        knee=levels.knee,
+        knee_soc=levels.knee_soc,
     )
-    return Tuning(*(np.asarray(level, dtype=float) for level in levels))
+    return Tuning(*(np.asarray(level, dtype=float) for level in tuning))
 
 
 @partial(jit, static_argnums=0)

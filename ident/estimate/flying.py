@@ -7,7 +7,8 @@ The slow errors e = [δ, b] of `ident.estimate.plant` fade from their estimates,
     V    = y - g (OCV - y)            for the plant's expected reading y
 
 The plateau says little of where the knee is, since the weakest cell decides that. So the knee may come k = n σ_k of
-SOC later than the filter expects, with the n of the new shift. The bend of width w before it is stretched or squeezed:
+SOC later than the filter expects, with the n of the new shift. The bend of width w above the knee s_0 is
+ stretched or squeezed:
 
     from s_0 + w + max(-k, 0) down to s_0, the SOC falls (w + max(-k, 0)) / (w + max(k, 0)) times as fast
 
@@ -27,10 +28,10 @@ from ident.estimate.plant import Plant, Sample, Tuning, error_decay
 from ident.models import simulation
 from ident.models.base import Model, Scalar, Values
 from ident.models.compiling import jit
+from ident.models.knee import BEND_SOC
 
 HORIZON_S = 7 * 86400.0  # A pack that lasts longer is said to last for ever.
 _SOC_STEP = 0.005  # Each step draws about this much, so that a light load takes no more steps than a heavy one.
-_BEND_SOC = (0.1, 0.25)  # s_0 and s_0 + w: where the plateau turns into the knee.
 _MOST_STEPS = 5000  # This ends the loop should a model never reach a limit.
 _CURRENT_ITERATIONS = 3  # Of the fixed point i = P / V(i).
 _LEAST_V = 1e-3  # This keeps the current finite when the voltage collapses.
@@ -94,10 +95,9 @@ def collapse_v(model: Model, values: Values) -> Array:
     return model.ocv(values, 0.5) / 2
 
 
-def _regained(knee: Array, before: Array, after: Array) -> Array:
+def _regained(knee: Array, low: Array, before: Array, after: Array) -> Array:
     """What a knee that comes this much later gives back of a step between two SOCs."""
-    low, high = _BEND_SOC
-    top = high + jnp.maximum(-knee, 0)
+    top = low + BEND_SOC + jnp.maximum(-knee, 0)
     return (jnp.clip(before, low, top) - jnp.clip(after, low, top)) * knee / (top - low + knee)
 
 
@@ -146,7 +146,7 @@ def _time_to_limit(
         amps = current_for(model, values, state, temperature_c, dt_s, load, rough_a, mates_v)
         moved = tuple((new[0], old[1]) for new, old in zip(mates_after(amps, dt_s), others, strict=True))
         after, trace = simulation.advance(model, values, state, temperature_c, amps, start.ambient_c, dt_s)
-        after = after.at[0].add(_regained(start.new_errors[0] * tuning.knee, state[0], after[0]))
+        after = after.at[0].add(_regained(start.new_errors[0] * tuning.knee, tuning.knee_soc, state[0], after[0]))
         gust_v = start.gust * trace.loss_w / (amps + 1e-12)
         margin = margins(state, time_s, amps, temperature_c, gust_v)
         left = margins(after, time_s + dt_s, amps, trace.temperature_c, gust_v)

@@ -25,7 +25,7 @@ A model errs most under a hard load near empty, so the levels follow the current
 
     σ_δ ≥ n LAG_S |i| / C_max        σ_v ≥ n SAG_SHARE |OCV - V|        σ_f ≥ SAG_SHARE |OCV - V|
 
-where n rises from 0 to 1 as the SOC falls through KNEE_SOC.
+where n rises from 0 to 1 in the bend before the pack's knee, or LEAD_SOC sooner.
 """
 
 from dataclasses import dataclass
@@ -36,31 +36,24 @@ import numpy as np
 from jax import Array
 
 from ident.models.base import SOC_LIMITS, Model, Scalar, Values
-from ident.parameters import Spread
+from ident.models.knee import bend
+from ident.predictive import WARMING_SOC
 
 CAPACITY, RESISTANCE = "capacity", "resistance"
-WARMING_SOC = 0.2  # How warm a pack took off matters e times less for each such share of its charge.
 FAST_ERROR_S = 10.0  # How long the rest of the error lasts. Readings closer than this share their weight.
 CURRENT_ERROR_S = 300.0  # How long an error of the current sensor is taken to last.
-SHIFT_SOC = 0.003  # The least standard deviation of the shift.
 # Under load the knee is unsure by the charge of this long, and the voltage by this share of its sag. With these, both
 # filters' bands hold to the end of a real cell's training and validation drive cycles.
 LAG_S, SAG_SHARE = 15.0, 0.03
-KNEE_SOC = (0.3, 0.45)  # The slow errors grow between these. Higher up they would only hide a wrong capacity.
+LEAD_SOC = 0.2  # Under load the knee shows this much sooner. Higher up, larger errors would only hide a wrong capacity.
 START_SOC_LIMITS = (0.0, 1.05)  # A pack may be charged a little beyond the set's full.
 
 _TRUSTED_SOC = (0.0, SOC_LIMITS[1])  # Beyond these the model's voltage is continued as a straight line.
 # A factor's prior: the standard deviation of its logarithm at the start, and of its walk over one whole discharge.
-# Ten recharges fade a pack by up to 3 %, and a current sensor is seldom better than 1 %.
-# A slow discharge does not refit the resistance, so that may be a whole life out of date.
+# The set's levels widen the first. A current sensor that the fit never saw is seldom better than 1.5 %.
+# A flight soon shows its resistance, so a wide prior costs little, and allows for recharges that nobody counted.
 _UNTRACKED_PRIORS = {CAPACITY: (0.015, 0.005), RESISTANCE: (0.15, 0.05)}
 _TRACKED_PRIORS = {CAPACITY: (0.1, 0.005), RESISTANCE: (0.3, 0.1)}  # Wider, so that the readings can move them.
-# Of the capacity and the resistance. A wider spread comes from a batch's failing packs, and sigma points so far out
-# would meet the knee long before the pack does.
-_WIDEST_PRIORS = (0.1, 0.4)
-# What sets flights apart is mostly how warm they began. Of their mean difference in resistance, so many times show at
-# take-off, and such a share lasts.
-_TAKE_OFF_SPREADS, _LASTING_SHARE = 3.0, 0.5
 _OTHER_PRIOR = (0.1, 0.02)  # For any other tracked parameter.
 
 
@@ -76,6 +69,7 @@ class Tuning(NamedTuple):
     walk: Any  # That of its drift over one whole discharge.
     span_v: Any  # From empty to full.
     knee: Any  # σ_k of `ident.estimate.flying`.
+    knee_soc: Any  # s_0 there.
 
     @property
     def errors(self) -> Array:
@@ -149,7 +143,7 @@ class Plant:
         state = self.state(vector).at[0].set(jnp.clip(vector[0], *_TRUSTED_SOC))
         loaded_v = self.model.voltage(values, state, sample.current_a, sample.temperature_c)
         sag_v = self.model.ocv(values, state[0], sample.temperature_c) - loaded_v
-        near = jnp.clip((KNEE_SOC[1] - state[0]) / (KNEE_SOC[1] - KNEE_SOC[0]), 0, 1)
+        near = bend(state[0], tuning.knee_soc + LEAD_SOC)
         return tuning._replace(
             shift=jnp.maximum(tuning.shift, near * LAG_S * jnp.abs(sample.current_a) / values["C_max"]),
             voltage_v=jnp.maximum(tuning.voltage_v, near * SAG_SHARE * jnp.abs(sag_v)),
@@ -174,17 +168,11 @@ def reading_weight(sample: Sample) -> Array:
     return jnp.where(sample.voltage_v > 0, jnp.minimum(sample.dt_s / FAST_ERROR_S, 1.0), 0.0)
 
 
-def factor_priors(plant: Plant, seen: Spread, resistance_ohm: float, own: float) -> tuple[np.ndarray, np.ndarray]:
-    """The priors of θ and r: the standard deviation at the start, from what the fit has seen, and the walk.
-
-    `own` is the model's share of the bias's variance, and the rest is a sensor's offset. Under a steady load that
-    takes up a wrong resistance as well, and wide priors beside it would only take up what is due to the capacity.
-    """
+def factor_priors(plant: Plant, capacity: float, resistance: float) -> tuple[np.ndarray, np.ndarray]:
+    """The standard deviation of each θ at the start, given the set's own two, and that of its walk."""
     tracked = {name: _TRACKED_PRIORS.get(name, _OTHER_PRIOR) for name in plant.tracked}
     spread, walk = np.array([(_UNTRACKED_PRIORS | tracked)[name] for name in plant.factors]).T
-    spread[1] *= 1 if RESISTANCE in tracked else own
-    capacity, resistance = np.minimum([seen.capacity, seen.resistance], _WIDEST_PRIORS) * [1, np.sqrt(own)]
-    spread[:2] = np.maximum(spread[:2], [capacity, _LASTING_SHARE * resistance])
+    spread[:2] = np.maximum(spread[:2], [capacity, resistance])
     # The capacity that the plateau shows is not quite that of the knee, so it may drift by its spread.
     walk[0] = max(capacity, walk[0])
-    return np.append(spread, _TAKE_OFF_SPREADS * resistance * resistance_ohm), np.append(walk, 0)
+    return spread, walk

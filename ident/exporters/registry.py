@@ -15,11 +15,13 @@ class Format(NamedTuple):
 
     module: str
     settings: tuple[str, ...] = ()
+    function: str = "render"
 
 
 FORMATS = MappingProxyType(
     {
         "aircraft": Format("aircraft.file", ("aircraft",)),
+        "aircraft-3": Format("aircraft.file", ("aircraft",), "render_older"),
         "c": Format("c"),
         "progpy": Format("progpy.file", ("ambient_c", "step_s")),
         "pybamm": Format("pybamm.file", ("ambient_c",)),
@@ -56,4 +58,5 @@ def get_exporter(format: str, settings: Settings) -> Callable[[Sequence[Part]], 
     for setting, (low, high) in _LIMITS.items():
         if (value := getattr(settings, setting)) is not None and not low <= value <= high:
             raise IdentError(f"{setting} is {value:g}. Give a value from {low} to {high}.")
-    return partial(import_module(f"{__package__}.{FORMATS[name].module}").render, settings=settings)
+    module = import_module(f"{__package__}.{FORMATS[name].module}")
+    return partial(getattr(module, FORMATS[name].function), settings=settings)

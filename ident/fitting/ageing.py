@@ -1,6 +1,6 @@
 """How packs change with their cycles: the one model of ageing.
 
-`Wear` is a Gaussian process over cycles, in about the share of capacity that is lost:
+`ident.predictive.Wear` is a Gaussian process over cycles, in about the share of capacity that is lost:
 
     cov(t, s) = (batch_trend^2 + pack_trend^2) t s + walk^2 min(t, s) + recovery^2 [t = s]
 
@@ -12,17 +12,17 @@ a step for the worse that the process makes implausible, it may jump at that kno
 
 from collections.abc import Collection, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ident.logs.log import Floats
 from ident.models.base import Model, Parameter, Values
+from ident.models.knee import bend, knee_soc
 from ident.verdict.errors import IMPLAUSIBLE
 
 Direction = dict[str, Any]
 
-RESISTANCE_PER_FADE = 2.5  # What a hard-worked pack usually gains, for the capacity that it loses.
 KNOT_CYCLES = 10  # Hogge's interval between capacity tests. Logs that lie closer show one state of a pack.
 
 # For a unit of wear: lost lithium shifts parts of the curve along the SOC, and lost material bends it, in V a cell.
@@ -35,37 +35,15 @@ _JUMP = 0.3  # In e-folds: the standard deviation of a step that damage causes.
 _NEGLIGIBLE = 0.1  # Of a process's largest component.
 
 
-class Wear(NamedTuple):
-    """Standard deviations: of the batch's and a pack's fade a cycle, a cycle's step, a rest's gift, a shape's step."""
-
-    batch_trend: float = 0.002
-    pack_trend: float = 0.001
-    walk: float = 0.002
-    recovery: float = 0.01
-    shape_walk: float = 0.0015
-
-    def after(self, cycles: float) -> float:
-        """The standard deviation of what a pack has become, so many cycles after it was last seen."""
-        return float(np.sqrt(self.own(np.array([abs(cycles)]), [True])[0, 0] + (self.batch_trend * cycles) ** 2))
-
-    def own(self, cycles: Floats, rested: Sequence[bool]) -> Floats:
-        """The covariance at these cycles, without the batch's trend. A pack has `rested` before a bench test."""
-        steady = self.pack_trend**2 * np.outer(cycles, cycles)
-        return steady + self.walk**2 * np.minimum.outer(cycles, cycles) + self.recovery**2 * np.diag(rested)
-
-
-WEAR = Wear()
-
-
-def knots_of(ages: Collection[float], tested: Collection[float], most: int) -> Floats:
-    """The first and the last age, those of bench tests, and others that keep the knots `KNOT_CYCLES` apart.
+def knots_of(ages: Collection[float], tested: Collection[float], most: int, apart: float = KNOT_CYCLES) -> Floats:
+    """The first and the last age, those of bench tests, and others that keep the knots so far `apart`.
 
     The age before a test is one too. A slow test shows no resistance, so a line would carry that age's on to it.
     """
     ordered = sorted(set(ages))
     knots = ordered[:1]
     for age, following in pairwise([*ordered[1:], np.inf]):
-        if following == np.inf or age in tested or following in tested or age - knots[-1] >= KNOT_CYCLES:
+        if following == np.inf or age in tested or following in tested or age - knots[-1] >= apart:
             knots.append(age)
     while len(knots) > most:  # The closest go first, and of those the oldest.
         del knots[1 + int(np.argmin(np.subtract(knots[2:], knots[:-2])))]
@@ -84,15 +62,19 @@ def with_jumps(covariance: Floats, jumps: Collection[int]) -> Floats:
     return covariance + _JUMP**2 * (steps.astype(float) @ steps.T)
 
 
-def jumps_in(worsening: Floats, weights: Floats, covariance: Floats, of_the_day: Floats) -> list[int]:
+def jumps_in(
+    worsening: Floats, weights: Floats, covariance: Floats, of_the_day: Floats, either_way: np.ndarray
+) -> list[int]:
     """The knots at which a pack got worse by more than is plausible, by the score test for a step.
 
-    Each log has its `worsening` in e-folds, its row of `weights` of the knots, and its own standard deviation.
+    Each log has its `worsening` in e-folds, its row of `weights` of the knots, and its own standard deviation. At
+    the knots marked `either_way` a bench test has counted the charge, so there a step for the better counts too.
     """
     steps, jumps = weights @ np.tri(len(covariance)), list[int]()
     while True:  # The 1 leaves the pack's own level open.
         precision = np.linalg.inv(1 + weights @ with_jumps(covariance, jumps) @ weights.T + np.diag(of_the_day**2))
         scores = worsening @ precision @ steps / np.sqrt(np.abs(np.sum(steps * (precision @ steps), axis=0)) + 1e-9)
+        scores = np.where(either_way, np.abs(scores), scores)
         scores[jumps] = 0
         if scores.max() < IMPLAUSIBLE:
             return jumps
@@ -123,6 +105,16 @@ def shape_modes(parameters: Sequence[Parameter], cells: int) -> list[Direction]:
             shapes = [np.ones_like(guess)] if soc is None else _smooth_shapes(soc, _TABLE_LENGTH)
             modes += [{each.name: _TABLE_CHANGE * shape} for shape in shapes]
     return modes
+
+
+def knee_modes(model: Model, parameters: Sequence[Parameter]) -> list[Direction]:
+    """The change of the open-circuit table, in e-folds, for a knee that is a unit of SOC sooner; if there is one."""
+    guesses = {each.name: np.asarray(each.guess, dtype=float) for each in parameters}
+    for each in (each for each in parameters if each.role == "ocv" and each.increasing and each.low is not None):
+        if (soc := guesses.get(each.knots or "")) is not None:
+            volts = guesses[each.name]
+            return [{each.name: -bend(soc, knee_soc(model, guesses)) * np.gradient(volts, soc) / volts}]
+    return []
 
 
 def _smooth_shapes(soc: Floats, length: float) -> list[Floats]:

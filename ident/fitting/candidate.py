@@ -76,7 +76,7 @@ def weighed_problem(
     trust = np.minimum(_DISAGREES * usual_v / errors_v, 1) ** 2
     logs = [replace(log, weight=log.weight * share) for log, share in zip(logs, trust, strict=True)]
     typical_v = np.exp(np.average(np.log(errors_v), weights=[log.weight for log in logs]))
-    return setup.problem(terms, logs, float(typical_v), setup.nuisance.drift(values))
+    return setup.problem(terms, logs, float(typical_v), setup.drift(values, terms))
 
 
 def descend(

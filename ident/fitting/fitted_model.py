@@ -12,16 +12,17 @@ from ident.fitting.effects import Effect
 from ident.fitting.initial_guess.soc_scale import TELLING_DEPTH
 from ident.fitting.kernel.sampling import SampledLog, sample, scale_rows
 from ident.fitting.nuisance import WEATHER
-from ident.fitting.scoring import InitialState
+from ident.fitting.scoring import InitialState, start_soc
 from ident.fitting.setup import FitSetup
 from ident.fitting.uncertainty import identifiability, probes
 from ident.fitting.uncertainty.cross_validation import HeldOut
 from ident.fitting.uncertainty.identifiability import AT_BOUND, Fitted
+from ident.fitting.uncertainty.levels import Unseen, estimate_levels, slopes_of
 from ident.fitting.uncertainty.posterior import Posterior
-from ident.fitting.uncertainty.spread import estimate_spread
 from ident.logs.log import Floats
-from ident.models.early_knee import lost_share, with_early_knee
-from ident.parameters import Z95, Sensor, Spread, Uncertainty, plain
+from ident.models.knee import knee_soc, lost_share, with_early_knee
+from ident.parameters import Z95, Levels, Sensor, Uncertainty, plain
+from ident.predictive import RESISTANCE_PER_FADE, WEAR
 from ident.threads import in_threads
 from ident.verdict.errors import IMPLAUSIBLE
 
@@ -123,22 +124,56 @@ class FittedModel:
             }
         )
 
-    def spread_of(self, pack: str) -> Spread:
+    def levels_of(self, pack: str) -> Levels:
         """The batch's. A pack that fell early does not fall alike each time, so its 95 % also spans what it lost."""
-        regained = -np.log1p(-self._lost_shares.get(pack, 0.0))
-        return self._spread.model_copy(update=plain({"capacity": np.hypot(self._spread.capacity, regained / Z95)}, 3))
+        lost = -np.log1p(-self._lost_shares.get(pack, 0.0)) / Z95
+        widened = {name: np.hypot(getattr(self._levels, name), lost) for name in ("capacity", "knee")}
+        own = np.linalg.norm(self._by_scales(pack)[:2] @ self._posterior.covariance.posterior, axis=1)
+        own_capacity = min(own[0], self._margin_among_packs(pack) / Z95)
+        posterior = {"pack_capacity": own_capacity, "pack_resistance": own[1]}
+        return self._levels.model_copy(update=plain(widened | posterior, 3))
 
     @cached_property
-    def _spread(self) -> Spread:
+    def _levels(self) -> Levels:
         """From the validation logs and the training logs left out in turn; flights where there are any."""
+        setup = self.setup
 
         def as_it_is(log: SampledLog) -> HeldOut:
             found = self._problem.linearised(log, self._point)
             return HeldOut(log, found.errors_v, found.by_conditions[:, :2])
 
-        logs = [*in_threads(as_it_is, self.setup.judges if self.setup.validation else ()), *self.best.cross_validated]
+        def unseen(each: HeldOut) -> Unseen:
+            log, source = each.log, each.log.source
+            own, values = setup.conditions(self._values, source), self._batch_values
+            start = own.start_soc or start_soc(setup.model, values, source)  # A held-out log has none that is fitted.
+            drawn_c = 3600 * np.interp(log.time_s, source.log.time_s, source.log.drawn_ah)
+            soc = start - drawn_c / values["C_max"] * np.exp(own.current_gain - own.capacity)
+            slopes = slopes_of(each.by_scales[:, 0], each.by_scales[:, 1], soc, self._batch_knee)
+            return Unseen(log.time_s, log.share, each.errors_v, slopes, soc)
+
+        logs = [*in_threads(as_it_is, setup.judges if setup.validation else ()), *self.best.cross_validated]
         logs = [each for each in logs if each.log.source.kind == "flight"] or logs
-        return estimate_spread(logs or list(map(as_it_is, self._problem.logs)), self.setup.hints.cells)
+        logs = logs or list(map(as_it_is, self._problem.logs))
+        sensed = not any(e.log.source.aircraft and not e.log.source.has_temperature for e in logs)
+        levels = estimate_levels(list(map(unseen, logs)), setup.hints.cells, sensed)
+        trends = {"fade": (Effect.WEAR_CAPACITY, 1.0), "growth": (Effect.WEAR_RESISTANCE, RESISTANCE_PER_FADE)}
+        return levels.model_copy(update=plain({name: self._trend(*each) for name, each in trends.items()}, 3))
+
+    def _trend(self, effect: Effect, per_fade: float) -> float:
+        """The root mean square of a pack's change for each further cycle, by the posterior."""
+        deviation = per_fade * WEAR.batch_trend
+        if effect in self._space.owners:
+            slopes = self._posterior.derivative[self._space.slices[effect]]
+            deviation = float(np.linalg.norm(slopes @ self._posterior.covariance.posterior))
+        return float(np.linalg.norm([self._values[effect][0], deviation, per_fade * WEAR.pack_trend]))
+
+    @cached_property
+    def _batch_values(self) -> dict[str, Any]:
+        return self.setup.model_values(self._values, self.best.terms)
+
+    @cached_property
+    def _batch_knee(self) -> float:
+        return knee_soc(self.setup.model, self._batch_values)
 
     def capacity_drift(self, pack: str) -> CapacityDrift | None:
         """How a pack's logs differ, if each taken alone wants a clearly different capacity."""

@@ -7,13 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ident.fitting.ageing import KNOT_CYCLES, WEAR, between, knots_of
+from ident.fitting.ageing import KNOT_CYCLES, between, knots_of
 from ident.fitting.data import CampaignLog
 from ident.logs.log import Floats
 from ident.logs.parse.dates import settled
 from ident.models.base import TELLING_SPAN_K
+from ident.predictive import WEAR
 
 _MOST_PACK_KNOTS, _MOST_SHAPE_KNOTS = 60, 8  # They keep the cost flat over a long life.
+_FEW_AGES = 30  # Up to so many in a batch, each is a knot.
 # Of the dates' variance. Three temperatures that were tested one after another leave a ninth.
 _APART_SHARE = 0.5
 
@@ -44,7 +46,8 @@ class Lives:
         ages: dict[str, set[float]] = {each.pack: set() for each in self.logs}
         for pack, age in (*self._stated, *((each.pack, self.age(each)) for each in self.logs)):
             ages[pack].add(age)
-        return {pack: knots_of(own, self._tested.get(pack, ()), _MOST_PACK_KNOTS) for pack, own in ages.items()}
+        apart = KNOT_CYCLES * (sum(map(len, ages.values())) > _FEW_AGES)
+        return {pack: knots_of(own, self._tested.get(pack, ()), _MOST_PACK_KNOTS, apart) for pack, own in ages.items()}
 
     @cached_property
     def shape_knots(self) -> Floats:
@@ -74,11 +77,15 @@ class Lives:
             row[list(weights)] = list(weights.values())
         return rows
 
+    def tested_knots(self, pack: str) -> np.ndarray:
+        """Which of a pack's knots after the first have a bench test."""
+        return np.isin(self.pack_knots[pack][1:], list(self._tested.get(pack, ())))
+
     @cached_property
     def covariances(self) -> dict[str, Floats]:
         """Of each pack's own fade at its knots after the first, if it has any."""
         return {
-            pack: WEAR.own(knots[1:] - knots[0], [age in self._tested.get(pack, ()) for age in knots[1:]])
+            pack: WEAR.own(knots[1:] - knots[0], self.tested_knots(pack).tolist())
             for pack, knots in self.pack_knots.items()
             if len(knots) > 1
         }

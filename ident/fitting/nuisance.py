@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from ident.fitting.ageing import RESISTANCE_PER_FADE, WEAR, between, jumps_in, whitening, with_jumps
+from ident.fitting.ageing import between, jumps_in, whitening, with_jumps
 from ident.fitting.data import CampaignLog
 from ident.fitting.effects import Effect, Level
 from ident.fitting.initial_guess.capacity_tests import Count
@@ -21,6 +21,7 @@ from ident.logs.log import Floats
 from ident.logs.parse.dates import settled
 from ident.models.base import Parameter, Values
 from ident.parameters import Sensor
+from ident.predictive import RESISTANCE_PER_FADE, WEAR
 from ident.verdict.errors import IMPLAUSIBLE
 
 
@@ -29,7 +30,8 @@ class Drift(NamedTuple):
 
     The logs of one pack differ in capacity and in resistance, and a batch's packs in resistance, in e-folds. The
     flights of one aircraft differ in the gain of its current, in e-folds, and in its voltage's offset, in V a cell.
-    `jumps` has each effect of age and each pack that jumps, with the knot.
+    `jumps` has each effect of age and each pack that jumps, with the knot. `starts` has the SOC at which
+    capacity tests began, by their first readings.
     """
 
     capacity: float
@@ -38,6 +40,7 @@ class Drift(NamedTuple):
     current_gain: float
     offset_cell_v: float
     jumps: frozenset[tuple[Effect, str, int]] = frozenset()
+    starts: tuple[tuple[CampaignLog, float], ...] = ()
 
 
 class Known(NamedTuple):
@@ -52,6 +55,7 @@ class Known(NamedTuple):
 USUAL_DRIFT = Drift(0.02, 0.08, 0.1, 0.04, 0.02)
 _SUPPORT_DRIFT = 0.02  # How far the capacity in a bench test may differ from that in the flights around it.
 PACK_CAPACITY = 0.05  # How far the packs of a batch are expected to differ.
+_PACK_KNEE = 0.03  # How far their knees are expected to differ, in SOC.
 CAPACITY_LIMITS = (0.4, 2.5)  # As multiples of the initial guess.
 _LEAST_PACK_RESISTANCE = 0.02  # Connectors alone make packs differ by this much.
 _FLOWN_CAPACITY = 0.1  # How far a batch's capacity may be from a guess that no full discharge backs.
@@ -63,6 +67,8 @@ GAIN_SPREAD, _LAG_SPREAD_S, _OFFSET_SPREAD_CELL_V = 0.08, 0.3, 0.03
 _OFFSET_SPREAD_C_RATE, _MOST_IDLE_C_RATE = 0.02, 0.3
 _KNOWN_SENSOR = 0.1  # The share of those spreads that is left once a set has calibrated the aircraft.
 _START_SPREAD, _START_LEEWAY = 0.2, 0.6  # The prior and the bounds of a starting SOC that was read from a voltage.
+# The same for a capacity test. It starts full, and its start must not stand in for its charge.
+_TESTED_SPREAD, _TESTED_LEEWAY = 0.003, 0.03
 
 _TREND_CAPACITY, _TREND_RESISTANCE = 0.03, 0.1  # The priors of the ageing over a campaign's dated logs, in e-folds.
 _MOST_GROWTH = 0.1  # Of the spread of a trend. Packs do not grow, but a descent must be able to leave its start at 0.
@@ -92,6 +98,7 @@ class NuisanceParameters:
     modes: tuple[str, ...] = ()  # The role of each of the model's shape modes.
     blind: frozenset[CampaignLog] = frozenset()  # Logs without a temperature, beside others that have one.
     known: Known | None = None
+    own_knees: bool = False  # Whether each pack has its own knee. That is then a shape mode before the others.
 
     @cached_property
     def lives(self) -> Lives:
@@ -171,6 +178,7 @@ class NuisanceParameters:
         """Draw packs toward their batch and each age toward the last, and pin the scale of SOC."""
         ties = [*self._through_life(drift, stiffness)]
         ties += [self._counted(log, count) for log, count in self.tested.items()]
+        ties += [self._on_flat(self._start_of(log), _TESTED_SPREAD, soc) for log, soc in drift.starts]
         count = len(self.packs)
         if self.known:
             return [*ties, Tie((Effect.PACK_CAPACITY,), np.eye(count), self.known.capacity)]
@@ -201,8 +209,9 @@ class NuisanceParameters:
             for effect, first in self._first.items()
             for row, weight in rows[effect.level].items()
             if log.kind != "slow" or effect not in (Effect.AGE_RESISTANCE, Effect.WEAR_RESISTANCE)
+            if self.own_knees or effect is not Effect.PACK_KNEE
         ]
-        first_shape = Conditions._fields.index("shape")
+        first_shape = Conditions._fields.index("shape") + self.own_knees
         felt = [mode for mode, role in enumerate(self.modes) if log.kind != "slow" or role == "ocv"]
         for knot, weight in between(lives.age(log), lives.shape_knots).items():
             first = self._first[Effect.WEAR_SHAPE] + knot * self.shapes
@@ -235,6 +244,7 @@ class NuisanceParameters:
         return [
             Parameter(Effect.PACK_CAPACITY, "", np.clip(zeros, low, high), low, high),
             Parameter(Effect.PACK_RESISTANCE, "", zeros, -reach, reach, spread=zeros + spread),
+            _around(Effect.PACK_KNEE, zeros + _PACK_KNEE * self.own_knees),
             Parameter(Effect.AGE_CAPACITY, "", ages, -1.5 * fades, 1.5 * fades),
             Parameter(Effect.AGE_RESISTANCE, "", ages, -2.5, 2.5),
             replace(_around(Effect.WEAR_CAPACITY, fades * trend), high=_MOST_GROWTH * fades * trend),
@@ -251,6 +261,7 @@ class NuisanceParameters:
         under_load = np.array([each.kind != "slow" for each in self.logs])
         starts = np.array([self.start_soc[each] if each.start_soc is None else each.start_soc for each in self.logs])
         leeway = np.array([_START_LEEWAY * (each.start_soc is None and each is not self.anchor) for each in self.logs])
+        leeway = np.minimum(leeway, [_TESTED_LEEWAY if each in self.tested else 1 for each in self.logs])
         supports = np.array([each in self.supporting for each in self.logs])
         # A flight sees its capacity only through the model, whose errors must not pass for ageing.
         later = np.array(
@@ -271,7 +282,14 @@ class NuisanceParameters:
             _around(Effect.LOG_WEATHER, WEATHER * under_load * [each in self.blind for each in self.logs]),
             of_flights(Effect.LOG_GAIN, USUAL_DRIFT.current_gain, drift.current_gain),
             of_flights(Effect.LOG_OFFSET, self.cells * USUAL_DRIFT.offset_cell_v, self.cells * drift.offset_cell_v),
-            Parameter(Effect.START_SOC, "", starts, starts - leeway, highest, spread=_START_SPREAD * each_log),
+            Parameter(
+                Effect.START_SOC,
+                "",
+                starts,
+                starts - leeway,
+                highest,
+                spread=_START_SPREAD * each_log,
+            ),
             Parameter(Effect.PRELOAD, "", 0.05 * loaded, 1e-6 * loaded, 2 * loaded, spread=each_log),
         ]
 
@@ -316,7 +334,8 @@ class NuisanceParameters:
                 readings = np.pad(shown[own] / per_fade, more), np.pad(weights, (more, (0, 0)))
                 if own.any():
                     spreads = np.pad(day[own] / abs(per_fade), more, constant_values=WEAR.recovery)
-                    yield from ((of_age, pack, knot) for knot in jumps_in(*readings, covariance, spreads))
+                    either_way = lives.tested_knots(pack) & (of_age is Effect.AGE_CAPACITY)
+                    yield from ((of_age, pack, knot) for knot in jumps_in(*readings, covariance, spreads, either_way))
 
     def _through_life(self, drift: Drift, stiffness: float) -> list[Tie]:
         lives, ties = self.lives, []
@@ -336,13 +355,14 @@ class NuisanceParameters:
         """The charge is the capacity times the starting SOC. That is near 1, so its logarithm is SOC - 1."""
 
         def charge(log: CampaignLog) -> Floats:
-            weights = self._capacity_of(replace(log))  # A copy has no capacity of its own.
-            weights[self._first[Effect.START_SOC] + self._numbers[log]] = 1
-            return weights
+            return self._capacity_of(replace(log)) + self._start_of(log)  # A copy has no capacity of its own.
 
         if count.against is None:
             return self._on_flat(charge(test), _COUNTED, count.efolds + 1)
         return self._on_flat(charge(test) - charge(count.against), _COUNTED, count.efolds)
+
+    def _start_of(self, log: CampaignLog) -> Floats:
+        return 1.0 * (np.arange(len(self._guesses)) == self._first[Effect.START_SOC] + self._numbers[log])
 
     def _capacity_of(self, log: CampaignLog) -> Floats:
         """The weights that give it as the log's own sensor counts it, so that a gain cannot move it."""

@@ -105,7 +105,8 @@ def pack_set(
         draft,
         pack_findings(draft, fitted, scores, benches),
         usual_error_v=usual_error(voltage(setup.hints.cells), seen),
-        spread=fitted.spread_of(pack),
+        levels=(levels := fitted.levels_of(pack)),
+        spread=levels.spread,
         cells=latest_cells([each for each in own if each.split != "test"]),
         bench_logs=tuple(dict.fromkeys(each.sha256 for each in benches)),
     )

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ident.fitting.ageing import RESISTANCE_PER_FADE, WEAR, Direction, scale_direction, shape_modes, whitening
+from ident.fitting.ageing import Direction, scale_direction, shape_modes, whitening
 from ident.fitting.data import CampaignLog
 from ident.fitting.initial_guess.capacity_tests import Count, deepest_tests
 from ident.fitting.initial_guess.chemistry import family_of
@@ -17,11 +17,12 @@ from ident.fitting.initial_guess.soc_scale import SENSOR_SHARE, InitialGuess
 from ident.fitting.nuisance import PACK_CAPACITY, USUAL_DRIFT, Known
 from ident.fitting.priors import Tie
 from ident.fitting.scoring import corrected, start_soc
-from ident.fitting.uncertainty.spread import LEAST
+from ident.fitting.uncertainty.levels import CAUSES
 from ident.logs.log import Floats
 from ident.models import simulation, thermal
 from ident.models.base import Hints, Model, Parameter, Values, as_arrays, declared
-from ident.parameters import Z95, ParameterSet, Spread, Uncertainty, plain
+from ident.parameters import Z95, ParameterSet, Uncertainty, plain
+from ident.predictive import RESISTANCE_PER_FADE, WEAR, levels_of
 from ident.verdict.sets import usual_error_v
 
 FULL_SOC, EMPTY_SOC = 0.9, 0.12  # A bench test runs from above the one to below the other.
@@ -171,15 +172,19 @@ class PriorSet:
             sensors[name] = sensors[name].model_copy(update={"voltage_drift_v": drift_v})
         flights = sum(each.kind == "flight" for each in draft.scores)
         # A few fitted logs would flatter it, and a bench test's errors say nothing of a flight's.
-        spread = old.spread or LEAST.model_copy(update={"voltage_v": old.noise.voltage_v or LEAST.voltage_v})
-        if draft.spread and flights:
-            spread = Spread.model_validate({name: max(size, getattr(draft.spread, name)) for name, size in spread})
+        levels = levels_of(old)
+        if draft.levels and flights:
+            sizes = (*CAUSES, "model_v")
+            levels = levels.model_copy(update={n: max(getattr(levels, n), getattr(draft.levels, n)) for n in sizes})
+        if draft.levels:
+            levels = levels.model_copy(update=draft.levels.model_dump(include={"pack_capacity", "pack_resistance"}))
         noise = draft.noise if flights >= _ENOUGH_FLIGHTS else old.noise
         usual_v = draft.usual_error_v if flights >= _ENOUGH_FLIGHTS else usual_error_v(old)
         return draft.replace(
             valid=valid,
             sensors=sensors,
-            spread=spread,
+            levels=levels,
+            spread=levels.spread,
             noise=noise,
             usual_error_v=usual_v,
             cells=draft.cells or old.cells,

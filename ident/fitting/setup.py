@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ident.campaign import Battery
-from ident.fitting.ageing import KNOT_CYCLES, shape_modes
+from ident.fitting.ageing import KNOT_CYCLES, knee_modes, shape_modes
 from ident.fitting.data import CampaignLog
 from ident.fitting.initial_guess.soc_scale import initial_guess
 from ident.fitting.kernel.sampling import Conditions, SampledLog, sample, scale_rows
@@ -23,6 +23,7 @@ from ident.fitting.parameter_space import ParameterSpace, constrain, held
 from ident.fitting.prior_set import PriorSet
 from ident.fitting.priors import priors_of
 from ident.logs.log import Floats
+from ident.models import simulation
 from ident.models.base import TELLING_SPAN_K, Model, Parameter, Values
 
 # Flights are what a set must predict, so a bench test counts for less where they cover its conditions.
@@ -86,21 +87,16 @@ class FitSetup:
         if "C_max" in bounds:
             limits = (bounds["C_max"][0] / hints.capacity_c, bounds["C_max"][1] / hints.capacity_c)
         # What a campaign fixes or bounds holds for every pack and age as stated.
-        modes = shape_modes([held(e) if e.name in self.stated else e for e in parameters], hints.cells)
+        unstated = [held(each) if each.name in self.stated else each for each in parameters]
+        modes = shape_modes(unstated, hints.cells)
+        knees = knee_modes(model, unstated) if len({each.pack for each in self.train}) > 1 else []
         lives = Lives(self.train)
         supporting = frozenset(each for each in logs if _is_covered_by_flights(each, lives))
         flown = any(each.kind == "flight" for each in self.train)
-        later = {
-            e
-            for e in self.train
-            if flown and e.kind in ("slow", "discharge") and lives.age(e) > lives.pack_knots[e.pack][0]
-        }
-        self.weights = {
-            each: each.weight
-            * (_LATER_TEST_WEIGHT if each in later else BENCH_WEIGHT if each in supporting else 1)
-            * _counted_well(each, hints.capacity_c)
-            for each in logs
-        }
+        tests = (each for each in self.train if flown and each.kind in ("slow", "discharge"))
+        later = {each for each in tests if lives.age(each) > lives.pack_knots[each.pack][0]}
+        shares = dict.fromkeys(supporting, BENCH_WEIGHT) | dict.fromkeys(later, _LATER_TEST_WEIGHT)
+        self.weights = {e: e.weight * shares.get(e, 1) * _counted_well(e, hints.capacity_c) for e in logs}
         compared = any(e.knows_temperature for e in self.train if e.kind != "slow") or (prior and prior.is_tempered)
         self.nuisance = NuisanceParameters(
             self.train,
@@ -115,6 +111,7 @@ class FitSetup:
             tuple(each.role for mode in modes for each in parameters if each.name in mode),
             frozenset(e for e in self.train if compared and model.feels_temperature and not e.knows_temperature),
             prior.known if prior else None,
+            bool(knees),
         )
 
         self.required = {term for each in parameters if each.name in self.stated for term in each.terms}
@@ -135,7 +132,7 @@ class FitSetup:
         self.powers = {}  # For each row of each value, its e-folds for a unit of each of a log's scales.
         for each in self.parameters:
             scales = np.multiply(model.powers(each.name), each.name == "C_max" or each.name not in self.stated)
-            columns = [*scales, *(mode.get(each.name, 0.0) for mode in modes[: self.nuisance.shapes])]
+            columns = [*scales, *(mode.get(each.name, 0.0) for mode in (*knees, *modes[: self.nuisance.shapes]))]
             self.powers[each.name] = np.column_stack([np.broadcast_to(c, np.size(each.guess)) for c in columns])
 
     @property
@@ -208,6 +205,15 @@ class FitSetup:
         layout = replace(self.layout, absent=frozenset() if needed else frozenset(each.name for each in extra))
         return VoltageProblem(layout, space, powers, logs, noise_v, priors, self.nuisance.own_columns)
 
+    def drift(self, values: Values, terms: Collection[str]) -> Drift:
+        """The spreads that these values show, and where they put the first reading of each later capacity test."""
+        lives, starts = self.nuisance.lives, []
+        for each in self.nuisance.tested:
+            if lives.age(each) > lives.pack_knots[each.pack][0] and each.starts_near_ocv(self.nuisance.capacity_ah):
+                reading = each.first_reading[0], each.temperature_c[0], each.first_reading[1]
+                starts.append((each, simulation.soc_at(self.model, self.model_values(values, terms, each), *reading)))
+        return self.nuisance.drift(values)._replace(starts=tuple(starts))
+
     def reduced(
         self, problem: VoltageProblem, base: Floats, names: Collection[str], apart: bool = False
     ) -> ReducedProblem:
@@ -241,7 +247,8 @@ class FitSetup:
             return own
         factors = self.factors(values, log)
         aged = {name: value * factors[name].reshape(np.shape(value)) for name, value in own.items()}
-        rising = (each.name for each in self.parameters if each.increasing and self.nuisance.shapes)
+        is_shaped = self.nuisance.shapes or self.nuisance.own_knees
+        rising = (each.name for each in self.parameters if each.increasing and is_shaped)
         return aged | {name: _still_rising(aged[name], own[name]) for name in rising if name in own}
 
     def _conditions(self, values: Values, log: CampaignLog) -> Floats:

@@ -42,7 +42,8 @@ class Foreseen(_Kept):
     """A log's error in V, when the set `by` predicted it before it was learned.
 
     It is `fair` if that was its own pack's set, and knew its aircraft and its temperature.
-    It `validates` unless it is a bench test.
+    It `validates` unless it is a bench test. `reach` has quantiles of its errors' sizes, in deviations of
+    the uncalibrated band.
     """
 
     by: str
@@ -50,6 +51,7 @@ class Foreseen(_Kept):
     mean_v: float
     correlation_s: float
     rmse_k: float | None = None
+    reach: tuple[float, ...] = ()
     fair: bool = True
     validates: bool = True
 

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from ident.errors import StoreError
 from ident.files import read_text
+from ident.set_kinds import SET_FORMAT
 from ident.store.ledger import Publication
-from ident.store.ledger_file import FORMAT, MAX_BYTES, RESTORE
+from ident.store.ledger_file import MAX_BYTES, RESTORE
 
 
 def text_sha256(text: str) -> str:
@@ -26,7 +27,7 @@ def read_published(path: Path, publication: Publication) -> str:
     if not path.is_file():
         raise StoreError(f"{path}: is missing. {remedy}")
     text = read_text(path, MAX_BYTES, StoreError)
-    refuse_newer(path, text, FORMAT)
+    refuse_newer(path, text, SET_FORMAT)
     if text_sha256(text) != publication.sha256:
         raise StoreError(f"{path}: was edited or cut short after it was published. {remedy}")
     return text

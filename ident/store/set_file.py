@@ -16,7 +16,8 @@ _CHECKSUM = re.compile(r"^checksum:.*?([0-9a-f]{64})?\W*?$\n?", re.MULTILINE)
 
 def dump_set(parameter_set: ParameterSet) -> str:
     """The text of a set's file. The checksum is near the top, so that a file cut short still has it."""
-    body = dump_yaml(parameter_set.model_dump(exclude=set(SINCE_FORMAT_2) if parameter_set.format == 1 else None))
+    later = {1: {"levels", *SINCE_FORMAT_2}, 2: {"levels"}}.get(parameter_set.format)
+    body = dump_yaml(parameter_set.model_dump(exclude=later))
     first, rest = body.split("\n", 1)
     return f'{first}\nchecksum: "{text_sha256(body)}"\n{rest}'
 

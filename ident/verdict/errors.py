@@ -13,7 +13,7 @@ from ident.parameters import Score, Sensor
 IMPLAUSIBLE = 4.0
 
 _FAR_WORSE = 3.5  # Times the usual error. Sound logs of one batch differ by up to about three.
-_BENCH_ALLOWANCE = 2.0  # A bench test goes on down the knee, where a point of SOC is worth 100 mV.
+BENCH_ALLOWANCE = 2.0  # A bench test goes on down the knee, where a point of SOC is worth 100 mV.
 _HELD_OUT_ALLOWANCE = 2.0  # However the other held-out logs do, more than this many training errors is not usual.
 
 
@@ -78,7 +78,7 @@ def error_findings(quantity: Quantity, own: Sequence[Score], batch: Sequence[Sco
         return usual_error(quantity, peers, score.kind, score.split != "train")
 
     def fails(score: Score) -> bool:
-        usual, allowance = usual_for(score), 1 if score.kind == "flight" else _BENCH_ALLOWANCE
+        usual, allowance = usual_for(score), 1 if score.kind == "flight" else BENCH_ALLOWANCE
         return bool(usual and getattr(score, quantity.key) > allowance * quantity.limit(usual))
 
     def most_pass(scores: Sequence[Score], kind: str) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ident.findings import Finding, finding, ranked, verdict
-from ident.parameters import FORMAT, ParameterSet
+from ident.parameters import FORMAT, FORMAT_WITHOUT_LEVELS, ParameterSet
 from ident.verdict.errors import TEMPERATURE, error_findings, poor_fit, usual_error, voltage
 
 # Of the label. Makers seldom understate a capacity by more, and a pack that holds less may be worn.
@@ -20,7 +20,8 @@ def findings_of(subject: ParameterSet) -> tuple[Finding, ...]:
 
 def with_findings(subject: ParameterSet, found: Iterable[Finding], **changes: Any) -> ParameterSet:
     """The set in today's format with these findings, and with `validated` and `warnings` true to them."""
-    draft = subject.replace(**changes, format=FORMAT, findings=tuple(found))
+    has_levels = changes.get("levels", subject.levels) is not None
+    draft = subject.replace(**changes, format=FORMAT if has_levels else FORMAT_WITHOUT_LEVELS, findings=tuple(found))
     # A stop that the set had before is what made it unvalidated, and not the lack of a check.
     unchecked = not draft.validated and ("validated" in changes or verdict(subject.findings) != "stop")
     whole = ranked([*findings_of(draft), *(_unchecked(draft, draft.findings) if unchecked else [])])

@@ -19,7 +19,7 @@ from ident.models.registry import get_model
 from ident.parameters import ParameterSet
 from ident.report.verdict_text import verdict_sentence
 from ident.store.store import Store
-from ident.workflows.lifecycle.status import standing
+from ident.workflows.lifecycle.status import as_of_today, standing
 from ident.workflows.sets import load_set, refuse_load
 
 SetRef = ParameterSet | str | Path
@@ -74,7 +74,8 @@ def export(
     Args:
         sets: A set or anything that `load_set` takes, or several, as `{"left": "LLF20"}` or `["left=LLF20"]`. Among
             several, a set without a position takes its pack's name.
-        format: `aircraft`, `c`, `progpy`, `pybamm`, `px4` or `ardupilot`.
+        format: `aircraft`, `c`, `progpy`, `pybamm`, `px4` or `ardupilot`. `aircraft-3` is the aircraft file for
+            firmware that reads only up to format 3.
         out: The file to write. Without it nothing is written, and the result holds the text.
         store: The folder in which packs and their cycle counts are looked up.
         strict: Whether any warning is an error, such as a verdict of `stop` or `unproven`.
@@ -108,6 +109,7 @@ def export(
         warnings += state.warnings
         notes += state.notes
         due_cycle = _due_cycle(source, state.due_cycle)
+        source = as_of_today(source, store)
         parts.append(Part(source, _model_of(source, model), position, due_cycle, state.findings, state.accepted))
     packs = Counter(part.parameter_set.pack for part in parts if part.model)
     of_file = [f"{pack} is in {n} positions. Give each pack its own set." for pack, n in packs.items() if n > 1]

@@ -208,7 +208,7 @@ def next_test(
         **vars(flight),
         time_s=flying.landing.time_s,
         margin_s=now_s,
-        scatter_s=flying.scatter_s(fitted.spread_of(pack)),
+        scatter_s=flying.scatter_s(fitted.levels_of(pack).spread),
         tests=ranked,
         profiles=profiles,
         stop_v=stop_v,

@@ -20,7 +20,7 @@ from ident.models.driving import Driven, Limit, Load
 from ident.models.registry import get_model
 from ident.models.simulation import TEMPERATURE_LIMITS_C
 from ident.parameters import Z95, ParameterSet
-from ident.workflows.lifecycle.status import standing, verdict_notices
+from ident.workflows.lifecycle.status import as_of_today, verdict_notices
 from ident.workflows.sets import load_set, refuse_load
 
 _OPENING_SHARE = 0.01  # Of the capacity; a voltage that is first read after more is no longer the start's.
@@ -134,9 +134,9 @@ def simulate(
     if thermal.is_fitted(fitted.values) and not merely_assumed:
         outputs["temperature_c"] = trace.temperature_c
     if band:
-        cycles = (standing(fitted, store=store).cycle or 0) - fitted.cycle
+        aged = as_of_today(fitted, store)
         half_v = Z95 * deviation_v(
-            chosen, fitted, lambda values: driven_by(load, values).trace, trace, current_a, cycles, notices
+            chosen, aged, lambda values: driven_by(load, values).trace, trace, current_a, notices
         )
         outputs |= {"voltage_low_v": outputs["voltage_v"] - half_v, "voltage_high_v": outputs["voltage_v"] + half_v}
 

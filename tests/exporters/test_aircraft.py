@@ -91,7 +91,7 @@ def test_any_changed_number_and_any_cut_is_caught():
 
 
 def test_a_newer_format_asks_for_an_upgrade():
-    FILE.write_text(export(circuit()).text.replace("aircraft_format: 2", "aircraft_format: 99"))
+    FILE.write_text(export(circuit()).text.replace("aircraft_format: 4", "aircraft_format: 99"))
     with pytest.raises(IdentError, match="Upgrade"):
         load_set(FILE)
 

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import ident
 from benchmarks.time_left import judge
 from ident.models.base import Hints, as_arrays
-from ident.models.early_knee import with_early_knee
+from ident.models.knee import with_early_knee
 from ident.models.simulation import ocv_curve
 from ident.models.thevenin import Thevenin
 from tests.synthetic import Cell, nmc_v, write_campaign

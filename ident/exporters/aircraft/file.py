@@ -3,34 +3,48 @@
 import hashlib
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from ident.errors import StoreError, suggest
-from ident.exporters.aircraft.schema import FORMAT, FORMAT_WITHOUT_AIRCRAFT, ByPosition, Entry, OnePart
+from ident.exporters.aircraft.schema import (
+    FORMAT,
+    OLDER_FORMAT,
+    OLDER_FORMAT_WITHOUT_AIRCRAFT,
+    ByPosition,
+    Entry,
+    OnePart,
+)
 from ident.exporters.base import Part, Rendered, Settings
 from ident.files import read_text
 from ident.findings import lasts
-from ident.parameters import FORMAT as SET_FORMAT
-from ident.parameters import ParameterSet
+from ident.parameters import FORMAT_WITHOUT_LEVELS, ParameterSet, plain
+from ident.set_kinds import FROM_AIRCRAFT_FILE, SET_FORMAT
 from ident.yamlio import MAX_BYTES, Document, dump_yaml
 
 DUE_KEY = "refit_due_cycle"  # Among the settings of a set that was read back.
 _FORMAT_KEY = "aircraft_format"
+_TUNING_DIGITS = 7  # All that single precision holds.
 _HEADING = "# Written by ident. Do not edit: the last line is the SHA-256 of all that comes before it.\n"
 _LAST_LINE = re.compile(r"^checksum: *[\"']?(sha256:[0-9a-f]{64})[\"']?\s*\Z", re.MULTILINE)
 
 
-def render(parts: Sequence[Part], settings: Settings) -> Rendered:
-    """One part at the top level, or every part under its position."""
+def render(parts: Sequence[Part], settings: Settings, older: bool = False) -> Rendered:
+    """One part at the top level, or every part under its position. An `older` file leaves the tuning to its reader."""
     if parts[0].position is None:
-        content = _entry(parts[0])
+        content = _entry(parts[0], older)
     else:
-        content = {"positions": {part.position: _entry(part) for part in sorted(parts, key=lambda p: p.position or "")}}
-    envelope: dict[str, Any] = {_FORMAT_KEY: FORMAT_WITHOUT_AIRCRAFT}
+        ordered = sorted(parts, key=lambda part: part.position or "")
+        content = {"positions": {part.position: _entry(part, older) for part in ordered}}
+    older_format = OLDER_FORMAT if settings.aircraft else OLDER_FORMAT_WITHOUT_AIRCRAFT
+    envelope: dict[str, Any] = {_FORMAT_KEY: older_format if older else FORMAT}
     if settings.aircraft:
-        envelope = {_FORMAT_KEY: FORMAT, "aircraft": settings.aircraft.model_dump(exclude_none=True)}
+        envelope["aircraft"] = settings.aircraft.model_dump(exclude_none=True)
     body = _HEADING + dump_yaml(envelope | content)
     return Rendered(body + dump_yaml({"checksum": _checksum(body)}))
+
+
+render_older = partial(render, older=True)
 
 
 def is_aircraft(document: Document) -> bool:
@@ -83,10 +97,14 @@ def _choose(entries: dict[str, Entry], position: str | None, document: Document)
     return named[0]
 
 
-def _entry(part: Part) -> dict[str, Any]:
-    from ident.exporters.check_case import check_case  # Brings JAX, which reading a file must not.
+def _entry(part: Part, older: bool) -> dict[str, Any]:
+    # These bring JAX, which reading a file must not.
+    from ident.estimate.tuning import filter_levels
+    from ident.exporters.check_case import check_case
 
-    source = part.parameter_set
+    source, tuning = part.parameter_set, None
+    if part.model and not older:
+        tuning = plain(dict(filter_levels(source, part.model)), _TUNING_DIGITS)
     entry = Entry.model_validate(
         {name: getattr(source, name) for name in Entry.model_fields.keys() & ParameterSet.model_fields.keys()}
         | dict(source.battery or {})
@@ -103,6 +121,8 @@ def _entry(part: Part) -> dict[str, Any]:
             "refit_due_cycle": part.refit_due_cycle,
             "undetermined": source.uncertainty.undetermined,
             "capacity_interval_c": source.uncertainty.intervals.get("C_max"),
+            "levels": source.levels if tuning else None,
+            "tuning": tuning,
             "check": check_case(part),
         }
     )
@@ -115,11 +135,12 @@ def _as_set(entry: Entry) -> dict[str, Any]:
     due = {} if entry.refit_due_cycle is None else {DUE_KEY: str(entry.refit_due_cycle)}
     # What a ledger said is asked of the ledger again, and only the ledger knows what was accepted.
     found = tuple(each for each in (*entry.findings, *entry.accepted) if lasts(each) != "ledger")
+    is_later = found or entry.spread or entry.usual_error_v is not None
     return {name: value for name, value in entry if name in ParameterSet.model_fields} | {
-        "format": SET_FORMAT if found or entry.spread or entry.usual_error_v is not None else 1,
+        "format": SET_FORMAT if entry.levels else FORMAT_WITHOUT_LEVELS if is_later else 1,
         "warnings": entry.warnings if entry.verdict is None else tuple(map(str, found)),
         "findings": found,
         "battery": label if entry.cells_in_series else None,
         "uncertainty": {"undetermined": entry.undetermined, "intervals": intervals},
-        "provenance": {"method": "aircraft file", "bench_cycle": entry.bench_cycle, "settings": due},
+        "provenance": {"method": FROM_AIRCRAFT_FILE, "bench_cycle": entry.bench_cycle, "settings": due},
     }

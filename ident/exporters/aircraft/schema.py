@@ -6,10 +6,12 @@ from pydantic import BaseModel, ConfigDict, Field
 from pydantic.json_schema import models_json_schema
 
 from ident.findings import Finding, Verdict
-from ident.parameters import Noise, Sensor, Span, Spread, ValidRange, Value
+from ident.parameters import Levels, Noise, Sensor, Span, Spread, ValidRange, Value
+from ident.predictive import FilterLevels
 
-FORMAT = 3
-FORMAT_WITHOUT_AIRCRAFT = 2  # A file that names no aircraft is written in this, so that older readers still take it.
+FORMAT = 4
+# Without `levels` and `tuning`, for firmware that was built with an earlier library: with an aircraft, and without.
+OLDER_FORMAT, OLDER_FORMAT_WITHOUT_AIRCRAFT = 3, 2
 Column = tuple[float, ...]
 
 
@@ -70,6 +72,10 @@ class Entry(_Section):
     """The RMSE that the batch usually has on a flight that was not fitted."""
     spread: Spread | None = None
     """How whole logs that were not fitted differ from the set, as standard deviations."""
+    levels: Levels | None = None
+    """From format 4: how the next flight may differ from the set, at the pack's cycle when it was exported."""
+    tuning: FilterLevels | None = None
+    """From format 4: the filter's noise levels and priors that follow from those."""
     sensors: dict[str, Sensor] = {}
     check: Check
 

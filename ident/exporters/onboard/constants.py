@@ -4,20 +4,23 @@ from typing import Any
 
 import numpy as np
 
+from ident import predictive
 from ident.campaign import AMBIENT_LIMITS_C
-from ident.estimate import alarm, doubts, filters, flying, forecast, gusts, loads, plant, ukf
+from ident.estimate import alarm, doubts, filters, flying, forecast, gusts, loads, plant, tuning, ukf
 from ident.exporters.aircraft.schema import FORMAT
 from ident.exporters.text import c_float, fill
-from ident.models import base, load
+from ident.models import base, knee, load
 from ident.parameters import Z95
 
 # These keep their names, but for a leading underscore.
 _BY_MODULE = {
     base: "ROOM_C PRELOAD_S",
     load: "BLOCK_S",
-    plant: "FAST_ERROR_S CURRENT_ERROR_S SHIFT_SOC LAG_S SAG_SHARE _TAKE_OFF_SPREADS _LASTING_SHARE WARMING_SOC",
-    filters: "_LEAST_CORRELATION_S _USUAL_CORRELATION_S _MOST_OWN_CELL_V _LEAST_SHARE _CURRENT_NOISE_C_RATE "
-    "RESTING_C_RATE _RESTING_SIGMAS _LEAST_RESTING_SPREAD _UNKNOWN_SOC _MOST_WANDER_CELL_V _WIDEST_SHIFT_SOC",
+    knee: "BEND_SOC _KNEE_SLOPE _USUAL_KNEE_SOC",
+    predictive: "WARMING_SOC LEAST_OLDER_KNEE USUAL_CELL_V MOST_MODEL_CELL_V USUAL_CORRELATION_S",
+    plant: "FAST_ERROR_S CURRENT_ERROR_S LAG_S SAG_SHARE LEAD_SOC",
+    tuning: "CURRENT_NOISE_C_RATE WIDEST_CAPACITY WIDEST_RESISTANCE WIDEST_SHIFT_SOC OFFSET_S",
+    filters: "RESTING_C_RATE _RESTING_SIGMAS _LEAST_RESTING_SPREAD _UNKNOWN_SOC",
     ukf: "_N_PLUS_KAPPA _SOC_DIFFERENCE",
     doubts: "MISFIT SETTLE_S SOC_MARGIN _CURRENT_MARGIN _TEMPERATURE_MARGIN_K",
     loads: "_TAKE_OFF_RATIO _IDLE_C_RATE _SURELY_FLYING _FLYING_LOAD _SMOOTHING_S _PLAN_WEIGHT_S",
@@ -48,9 +51,7 @@ def _numbers() -> dict[str, Any]:
     numbers = {name.lstrip("_"): getattr(home, name) for home, names in _BY_MODULE.items() for name in names.split()}
     spans = {
         "AMBIENT_C": AMBIENT_LIMITS_C,
-        "BEND_SOC": flying._BEND_SOC,
         "K": load.K_LIMITS,
-        "KNEE_SOC": plant.KNEE_SOC,
         "START_SOC": plant.START_SOC_LIMITS,
         "TRUSTED_SOC": plant._TRUSTED_SOC,
     }
@@ -59,8 +60,8 @@ def _numbers() -> dict[str, Any]:
     for kind, priors in (("UNTRACKED", plant._UNTRACKED_PRIORS), ("TRACKED", plant._TRACKED_PRIORS)):
         for factor, (spread, walk) in priors.items():
             numbers |= {f"{kind}_{factor.upper()}_SPREAD": spread, f"{kind}_{factor.upper()}_WALK": walk}
-    numbers["WIDEST_CAPACITY"], numbers["WIDEST_RESISTANCE"] = plant._WIDEST_PRIORS
-    numbers["LEAST_CELL_NOISE_V"], numbers["USUAL_CELL_NOISE_V"] = filters._CELL_NOISE_V
+    least = ("capacity", "resistance", "model_v", "correlation_s")
+    numbers |= {f"LEAST_{name.upper()}": getattr(predictive.LEAST, name) for name in least}
     return numbers | {
         "Z95": Z95,
         "HOUR_S": 3600,

@@ -6,6 +6,7 @@ from dataclasses import replace
 from ident.campaign import Battery
 from ident.findings import finding
 from ident.fitting.checks.logs import screened
+from ident.fitting.checks.wiring import without_wiring
 from ident.fitting.data import CampaignLog
 from ident.threads import in_threads
 
@@ -19,7 +20,7 @@ def screen_campaign(logs: Sequence[CampaignLog], battery: Battery) -> list[Campa
     logs = [_with_copies(each, packs_of[each.sha256]) for each in logs]
     if any(each.split == "train" and each.is_sound for each in logs):
         logs = [each if each.is_sound else replace(each, split="test") for each in logs]
-    return logs
+    return without_wiring(logs, battery.cells_in_series)
 
 
 def _with_copies(log: CampaignLog, packs: dict[str, str]) -> CampaignLog:

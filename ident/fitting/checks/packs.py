@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from ident.findings import Finding, finding, lasts
 from ident.fitting.checks.gain import gain_findings
 from ident.fitting.checks.voltage_range import charged_higher
@@ -10,7 +12,7 @@ from ident.fitting.data import CampaignLog
 from ident.fitting.fitted_model import FittedModel
 from ident.fitting.scoring import corrected
 from ident.logs.messages import listed
-from ident.models.base import ROOM_C
+from ident.models.base import ROOM_C, TELLING_SPAN_K
 from ident.parameters import ParameterSet, Score
 from ident.verdict.errors import TEMPERATURE, beyond_the_day, error_findings, voltage
 
@@ -32,11 +34,17 @@ def pack_findings(
         if not any(found.severity == "stop" for found in of_log[each])
     ]
     batch = [score for each, score in scores.items() if each.is_sound]
+    is_spare = any(each.split == "train" and each.is_sound for each in own)
     return [
-        *(found for each in own for found in of_log[each] if not _tested_since(found, each, benches)),
+        *(
+            _set_aside(found) if is_spare and found in each.findings and not each.is_sound else found
+            for each in own
+            for found in of_log[each]
+            if not _tested_since(found, each, benches)
+        ),
         *setup.initial_guess.findings,
-        *gain_findings([true[each] for each in own if each.is_sound]),
-        *error_findings(voltage(cells), unexplained, batch),
+        *gain_findings([true[each] for each in own if each.is_sound and setup.hints.dynamic]),
+        *(_with_its_cause(found, own, draft, fitted) for found in error_findings(voltage(cells), unexplained, batch)),
         *(
             finding("temperature-error", s.log, f"The temperature of {s.log} is off by {s.rmse_k:.1f} K RMSE.")
             for s in draft.scores
@@ -45,6 +53,27 @@ def pack_findings(
         *_of_the_search(draft, fitted),
         *_of_temperature(draft, fitted),
     ]
+
+
+def _set_aside(found: Finding) -> Finding:
+    """A log that lies is no bad pack. The set comes from the pack's other logs."""
+    return replace(found, severity="note", message=f"{found.message} The log was set aside.")
+
+
+def _with_its_cause(found: Finding, own: Sequence[CampaignLog], draft: ParameterSet, fitted: FittedModel) -> Finding:
+    """A held-out log that is unlike all the training logs shows what those lack, and no fault of pack or sensor."""
+    log = next((each for each in own if each.name == found.subject and each.split != "train"), None)
+    if log is None or found.code != "poor-fit":
+        return found
+    (coldest_c, warmest_c), usual_c = draft.valid.temperature_c, float(np.median(log.temperature_c))
+    if log.kind in ("flight", "pulse") and not fitted.setup.hints.dynamic:
+        lacking = "a changing load"
+    elif not coldest_c - TELLING_SPAN_K <= usual_c <= warmest_c + TELLING_SPAN_K:
+        lacking = f"a temperature near {usual_c:.0f} °C"
+    else:
+        return found
+    remedy = "Give such a log to 'ident add', or train on one."
+    return replace(found, message=f"{found.message} No training log had {lacking}.", remedy=remedy)
 
 
 def _tested_since(found: Finding, log: CampaignLog, benches: Sequence[CampaignLog]) -> bool:

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ident.findings import Finding, finding
-from ident.fitting.ageing import WEAR
 from ident.fitting.data import CampaignLog
 from ident.fitting.effects import Effect
 from ident.fitting.initial_guess.soc_scale import SENSOR_SHARE
@@ -24,6 +23,7 @@ from ident.fitting.resolve import prior_setup
 from ident.fitting.uncertainty.posterior import Posterior
 from ident.models.base import Values
 from ident.parameters import Z95
+from ident.predictive import WEAR, levels_of
 from ident.verdict.errors import IMPLAUSIBLE
 
 # In standard deviations. To believe a false gain risks the aircraft, and to doubt a true one only sets a log aside.
@@ -75,11 +75,16 @@ def departure(prior: PriorSet, log: CampaignLog, alone: Optimizer | None = None)
     return found
 
 
-def surprises(prior: PriorSet, log: CampaignLog, shown: Departure, benches: Sequence[Measurement]) -> list[Finding]:
-    """For a log that shows far less capacity than the set, or more than a pack can regain."""
+def surprises(
+    prior: PriorSet, log: CampaignLog, shown: Departure, benches: Sequence[Measurement], grounded: bool
+) -> list[Finding]:
+    """For a log that shows far less capacity than the set, or more than a pack can regain.
+
+    A `grounded` pack's set holds what its failure showed, so its bench test is compared only with earlier ones.
+    """
     current, in_flight = prior.subject, log.kind == "flight"
     cycles = 0.0 if prior.joining or log.stated_age is None else log.stated_age - prior.age
-    of_the_day = current.spread.capacity if current.spread and in_flight else 0.0
+    of_the_day = levels_of(current).spread.capacity * in_flight
     # Until a bench has tested a pack, its capacity is only as true as one aircraft's sensor.
     unchecked = GAIN_SPREAD * bool(current.sensors and not log.aircraft and current.provenance.bench_cycle is None)
     # The set holds what a rest gave to its last bench test, and a new one has its own.
@@ -96,7 +101,7 @@ def surprises(prior: PriorSet, log: CampaignLog, shown: Departure, benches: Sequ
             "Either the pack is failing or the current sensor reads low."
         )
         return [finding("capacity-lost", log.name, message, evidence=log.sha256)]
-    against, gain = current.label, shown.capacity if shown.capacity > most_gain else 0.0
+    against, gain = current.label, shown.capacity * (shown.capacity > most_gain and (in_flight or not grounded))
     # A rest gives back only what was lost, so small gains must not add up.
     best = max(benches, key=lambda each: each.capacity_ah, default=None)
     for bench in (benches[0], best) if best and not in_flight and cycles >= 0 else ():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ident.findings import Finding, finding
+from ident.findings import WITHDRAW, Finding, finding
 from ident.fitting.data import CampaignLog
 from ident.fitting.scoring import start_soc
 from ident.models import simulation
@@ -30,7 +30,7 @@ def cell_count(model: Model, current: ParameterSet, log: CampaignLog) -> list[Fi
             f"Another cell count: {log.name} reaches {highest_v:.2f} V, like {implied} cells, but {current.pack} has "
             f"{cells} and is full at {full_v:.2f} V."
         )
-        return [finding("cell-count", log.name, message, "Check that the log is this pack's.")]
+        return [finding("cell-count", log.name, message, f"Check that the log is this pack's. {WITHDRAW}")]
     return []
 
 

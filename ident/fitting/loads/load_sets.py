@@ -14,7 +14,16 @@ from ident.fitting.loads.moments import Blocks, blocks_of, fit_load
 from ident.fitting.loads.power_fit import Flight, fit_power
 from ident.fitting.scoring import corrected
 from ident.models import load, power
-from ident.parameters import FORMAT, Noise, ParameterSet, Provenance, Score, Uncertainty, ValidRange, plain
+from ident.parameters import (
+    FORMAT_WITHOUT_LEVELS,
+    Noise,
+    ParameterSet,
+    Provenance,
+    Score,
+    Uncertainty,
+    ValidRange,
+    plain,
+)
 from ident.set_kinds import LOAD_MODEL
 from ident.verdict.sets import with_findings
 
@@ -77,7 +86,7 @@ def _load_set(name: str, flights: dict[CampaignLog, Blocks], origin: Provenance)
     current_a = np.concatenate([flights[each].power_w / flights[each].voltage_v for each in train])
     ambient_c = np.concatenate([each.ambient_c for each in train])
     return ParameterSet(
-        format=FORMAT,
+        format=FORMAT_WITHOUT_LEVELS,
         pack=name,
         model=LOAD_MODEL,
         validated=bool(misses and np.median(misses) <= _MISS_SIGMAS),

@@ -1,22 +1,23 @@
 """The standard deviation of a simulated voltage, by the delta method.
 
-    variance = voltage_v^2 + (capacity dV/dlnC)^2 + (resistance dV/dlnR)^2 + sum over k of (dV/dd_k)^2
+    variance = model_v^2 + sum over causes of (level dV/dcause)^2 + sum over k of (dV/dd_k)^2
 
-The first three are the set's `Spread`, and the d_k are the directions that hold its values' covariance. The capacity's
-and the resistance's parts grow with the cycles since the set was made, and the resistance's also with the distance
-from the temperatures and currents that it was fitted on.
+The causes are those of the set's `Levels`, moved on to the pack's present cycle, and the d_k are the directions that
+hold its values' covariance. The resistance's part grows outside the temperatures and currents that were fitted.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from ident.fitting.ageing import RESISTANCE_PER_FADE, WEAR, Direction, scale_direction
-from ident.fitting.uncertainty.spread import LEAST
+from ident.fitting.ageing import Direction, scale_direction
+from ident.fitting.uncertainty.levels import CAUSES, slopes_of
 from ident.logs.log import Floats
 from ident.models.base import Model, Values, as_arrays
+from ident.models.knee import knee_soc
 from ident.models.simulation import Trace
 from ident.parameters import ParameterSet
+from ident.predictive import levels_of
 
 _DIFFERENCE = 0.05  # Of a direction: the step of a finite difference.
 _SCALE_STEP = 0.01  # In e-folds. About the spread itself, so that the band sees a knee that is about to come.
@@ -30,25 +31,25 @@ def deviation_v(
     trace_of: Callable[[Values], Trace],
     trace: Trace,
     current_a: Floats,
-    cycles: int,
     notices: list[str],
 ) -> Floats:
-    """At each row of `trace`, which is `trace_of` the set's own values. `cycles` have passed since it was made."""
+    """At each row of `trace`, which is `trace_of` the set's own values."""
     values, valid = as_arrays(fitted.values), fitted.valid
 
     def slope_v(direction: Direction, step: float) -> Floats:
         moved = values | {name: values[name] + step * np.asarray(change) for name, change in direction.items()}
         return (trace_of(moved).voltage_v - trace.voltage_v) / step
 
-    spread = fitted.spread or LEAST.model_copy(update={"voltage_v": fitted.noise.voltage_v or 0})
+    levels = levels_of(fitted)
+    by_capacity = slope_v(scale_direction(model, values, capacity=-1), _SCALE_STEP)
+    by_resistance = slope_v(scale_direction(model, values, resistance=1), _SCALE_STEP)
+    slopes = slopes_of(by_capacity, by_resistance, trace.soc, knee_soc(model, values))
     outside_k = np.abs(trace.temperature_c - np.clip(trace.temperature_c, *valid.temperature_c))
     overload = np.maximum(current_a / max(valid.current_a[1], 1e-9) - 1, 0)
-    fade = WEAR.batch_trend * max(cycles, 0)
-    of_resistance = spread.resistance**2 + (RESISTANCE_PER_FADE * fade) ** 2
-    of_resistance += (_PER_KELVIN * outside_k * model.feels_temperature) ** 2 + (_PER_DOUBLED_CURRENT * overload) ** 2
-    variance = spread.voltage_v**2 + sum(slope_v(each, _DIFFERENCE) ** 2 for each in fitted.uncertainty.directions)
-    variance += (spread.capacity**2 + fade**2) * slope_v(scale_direction(model, values, capacity=-1), _SCALE_STEP) ** 2
-    variance += of_resistance * slope_v(scale_direction(model, values, resistance=1), _SCALE_STEP) ** 2
+    beyond = np.hypot(_PER_KELVIN * outside_k * model.feels_temperature, _PER_DOUBLED_CURRENT * overload)
+    variance = levels.model_v**2 + slopes**2 @ [getattr(levels, name) ** 2 for name in CAUSES]
+    variance += (beyond * by_resistance) ** 2
+    variance += sum(slope_v(each, _DIFFERENCE) ** 2 for each in fitted.uncertainty.directions)
     if not fitted.uncertainty.directions:
         notices.append("This set does not carry its values' uncertainty, so the band holds its noise level alone.")
     if fitted.noise.source != "validation":

@@ -74,7 +74,9 @@ def covariance(logs: Iterable[Linearisation], priors: Floats) -> Covariance:
         across = unit_scatter[:, :count] + unit_scatter[:, count:] @ follows
         own_absorbed = np.sum(own_inverse * unit_scatter[count:, count:])
         reduced = across[:count] + follows.T @ across[count:]
-        scatters.append((places, reduced, own_absorbed, np.sum(log.weights**2), log.share @ log.errors**2))
+        # Errors that the loss discounts, as at the end of a discharge, are not those of the rows that decide.
+        weight = np.sum(log.weights**2)
+        scatters.append((places, reduced, own_absorbed, weight, log.weights**2 @ log.errors**2 / weight))
     inverse = np.linalg.inv(curvature)
     for places, unit_scatter, own_absorbed, weight, variance in scatters:
         # The share of its errors' variance that the fit has absorbed, and the residuals no longer show.

@@ -34,12 +34,6 @@ class HeldOut(NamedTuple):
     def rmse_v(self) -> float:
         return float(np.sqrt(self.log.share @ self.errors_v**2))
 
-    def at_end(self, share: float) -> np.ndarray:
-        """Which blocks come after all but this share of the log's charge is drawn."""
-        source = self.log.source.log
-        drawn_ah = np.maximum.accumulate(np.interp(self.log.time_s, source.time_s, source.drawn_ah))
-        return drawn_ah >= (1 - share) * drawn_ah[-1]
-
 
 def folds(logs: Sequence[SampledLog], supporting: Collection[CampaignLog]) -> list[SampledLog]:
     """The training logs that can be left out: those that count in full, and that their pack can do without."""

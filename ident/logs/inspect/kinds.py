@@ -14,6 +14,7 @@ _LEAST_DISCHARGE_AS_PER_AH = 36  # 1 % of the capacity; a log that draws less is
 _REST_C_RATE = 0.05  # A lower current is a rest, unless the load itself is that low.
 _REST_LOAD_SHARE = 0.25  # Of the usual load; a rest carries less.
 _SLOW_MARGIN = 1.05  # A test at C/3 may run this much above it.
+_SHORTEST_SLOW_S = 600  # A gentle load that ends sooner is an aircraft idling, and no test.
 _BRIEF_SHARE = 0.1  # Of the capacity; a log that draws less, and mostly rests, is a pulse test.
 _ONE_LOAD_SHARE = 0.9  # Of the charge; a load that draws more is the whole test.
 _PAUSE_SHARE = 0.15  # Of the time under load; a gentle test that rests less in between only paused.
@@ -53,7 +54,9 @@ def guess_kind(log: Log, capacity_ah: float) -> Kind:
     only_pauses = is_gentle and log.time_s[stops[-1] - 1] - log.time_s[starts[0]] < (1 + _PAUSE_SHARE) * loaded_s
     if is_brief or (rests >= 1 and partial >= max(2, len(starts) / 2) and not (is_one_load or only_pauses)):
         return "pulse"
-    return "slow" if is_gentle else "discharge"
+    if is_gentle:
+        return "slow" if loaded_s >= _SHORTEST_SLOW_S else "flight"
+    return "discharge"
 
 
 def _weighted_quantile(values: Floats, weights: Floats, share: float = 0.5) -> float:

@@ -21,7 +21,7 @@ from ident.models.base import Model
 from ident.workflows.estimation.aircraft import finder, usual_load, with_sensors
 from ident.workflows.estimation.forecasting import Forecast, forecast, plan_notices
 from ident.workflows.estimation.replay import SetRef, filter_for, run_filter, sensor_of, usual_ambient_c
-from ident.workflows.lifecycle.status import verdict_notices
+from ident.workflows.lifecycle.status import as_of_today, verdict_notices
 from ident.workflows.sets import load_set
 
 _MOST_PREDICTIONS = {"unscented": 5000, "sampling": 60}  # A longer log gets them less often, which bounds the work.
@@ -99,7 +99,7 @@ def remaining(
     time_s = prediction_times_s(flown, forecasting, at_s)
     packs = [
         run_filter(fitted, read, filtering, model, ambient_c, with_sensors(aircraft, fitted, store), time_s)
-        for fitted, read in zip((load_set(ref, store=store) for ref in sets), flown, strict=True)
+        for fitted, read in zip((as_of_today(load_set(ref, store=store), store) for ref in sets), flown, strict=True)
     ]
     usual, of_load = usual_load(None if schedule else aircraft, store)
     found = forecast(packs, forecasting, schedule, usual, time_s, strings)
@@ -147,7 +147,7 @@ def estimator(
     fitted = load_set(parameter_set, store=store)
     schedule = schedule_for(plan, None if loads_from is None else read_log(loads_from), forecasting, aircraft, store)
     air_c, (usual, of_load) = usual_ambient_c(fitted, ambient_c), usual_load(None if schedule else aircraft, store)
-    onboard = filter_for(fitted, filtering, model)
+    onboard = filter_for(as_of_today(fitted, store), filtering, model)
     notices = (*verdict_notices(fitted, store), *of_load, *plan_notices(schedule, forecasting))
     sensor = sensor_of(fitted, with_sensors(aircraft, fitted, store))
     return Estimator(fitted, onboard, forecasting, schedule, air_c, notices=notices, usual=usual, sensor=sensor)

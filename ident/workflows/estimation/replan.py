@@ -31,6 +31,7 @@ from ident.workflows.estimation.aircraft import with_sensors
 from ident.workflows.estimation.remaining import with_motor
 from ident.workflows.estimation.replay import Replayed, SetRef, run_filter
 from ident.workflows.estimation.route import Planner, RouteChoice
+from ident.workflows.lifecycle.status import as_of_today
 from ident.workflows.sets import load_set
 
 _LEAST_EXPECTED = 0.3  # Of the leg's planned power. In a glide, a ratio to the expected power says nothing.
@@ -145,7 +146,8 @@ def replan(
     require("start of the route", start_s, 0, read.time_s[-1], "Give it in s from the log's first row.")
     named = planned.aircraft if planned.aircraft in fitted.sensors else None
     ambient_c = planned.ambient_c if "ambient_c" in planned.model_fields_set else None
-    pack = run_filter(fitted, read, filtering, model, ambient_c, with_sensors(aircraft, fitted, store) or named)
+    sensors = with_sensors(aircraft, fitted, store) or named
+    pack = run_filter(as_of_today(fitted, store), read, filtering, model, ambient_c, sensors)
 
     simulator = planner.simulator(planned)
     first = planner.best(simulator) if flown is None else planner.flown(simulator, _order(planned, flown, mission))

@@ -23,7 +23,7 @@ from ident.models.base import ROOM_C, Model
 from ident.models.registry import get_model
 from ident.parameters import ParameterSet, Sensor
 from ident.verdict.errors import voltage
-from ident.workflows.lifecycle.status import verdict_notices
+from ident.workflows.lifecycle.status import as_of_today, verdict_notices
 from ident.workflows.sets import load_set, refuse_load
 
 SetRef = ParameterSet | str | Path
@@ -87,7 +87,7 @@ def replay(
     """
     chosen = FilterSettings(**settings)
     fitted = load_set(parameter_set, store=store)
-    done = run_filter(fitted, read_log(log, options), chosen, model, ambient_c, aircraft)
+    done = run_filter(as_of_today(fitted, store), read_log(log, options), chosen, model, ambient_c, aircraft)
     seen = done.log
     columns = {"time_s": seen.start_s + seen.time_s, **soc_of(done.estimate)._asdict()}
     columns |= {"current_a": seen.current_a, "voltage_v": seen.voltage_v, "model_voltage_v": done.model_v}

@@ -17,9 +17,12 @@ from ident.fitting.pack_sets import batch_limits, libraries, pack_set
 from ident.fitting.pipeline import Solved
 from ident.fitting.prior_set import PriorSet
 from ident.fitting.scoring import Prediction
+from ident.fitting.uncertainty.levels import calibrated
 from ident.parameters import Noise, ParameterSet, Provenance, ValidRange, plain
+from ident.predictive import levels_of
 from ident.progress import Progress
-from ident.store.records import BATCH_SETTING, Record
+from ident.store.records import BATCH_SETTING, Foreseen, Record
+from ident.verdict.errors import IMPLAUSIBLE
 from ident.verdict.sets import findings_of, with_findings
 from ident.workflows.intake.changes import changes_of, has_moved
 from ident.workflows.intake.counting import Place
@@ -28,7 +31,7 @@ from ident.workflows.intake.logged import Logged, as_new_evidence
 from ident.workflows.intake.task import Draft, Task
 
 _CONFIRMING_LOGS = 3  # A set is validated if one of its pack's last so many flights was predicted well.
-_NOISE_LOGS = 30  # The latest errors, which give the noise that a filter should expect.
+_NOISE_LOGS = 30  # The latest errors, which give the noise and calibrate the levels.
 _OF_THE_SET = ("not-validated", "capacity-unmeasured", "above-rating", "below-rating")  # Each set works these out anew.
 
 
@@ -76,12 +79,17 @@ class Drafter:
         current, origin = task.current.get(pack), Provenance(method="")
         whole = pack_set(pack, fitted, self.solved.thermal, self.predicted, self._limits, origin, confirmed=True)
         found = [each for each in whole.findings if each.code not in _OF_THE_SET] + self._carried(pack, new)
+        if "C_max" not in whole.uncertainty.undetermined:
+            found = [each for each in found if each.code != "borrowed-capacity"]
         found += self._left_as_it_was(whole, new) if task.like else []
         whole = prior.beside(whole) if prior else whole
+        levels = calibrated(levels_of(whole), self._reaches)
         shown = [self._with_previous(each) for each in new or own[-1:]]
         cycles = [self.places[each.sha256].cycle for each in own] + [each.cycle for each in self._own_prior(pack)]
         changes: dict[str, Any] = {
             "cycle": max(cycles, default=current.cycle if current else 0),
+            "levels": levels,
+            "spread": levels.spread,
             "scores": tuple(each.score for each in shown),
             "bench_logs": tuple(each.sha256 for each in new if each.sha256 in whole.bench_logs),
             "validated": self._is_confirmed(whole, own),
@@ -179,9 +187,7 @@ class Drafter:
     def _limits(self) -> tuple[ValidRange, Noise]:
         """The noise is that of the latest flights before they were learned, where there are any."""
         valid, noise = batch_limits(self.solved.fitted.setup, self.predicted)
-        failing = {each.pack for each in self.predicted if any(found.severity == "stop" for found in each.findings)}
-        records = [self._record(each) for each in self.predicted if each.pack not in failing and each.split != "test"]
-        errors = [e.foreseen for e in records if e.foreseen and e.foreseen.fair and e.foreseen.validates][-_NOISE_LOGS:]
+        errors = self._latest_errors
         if not errors:
             return valid, noise
         columns = {"voltage_v": [e.rmse_v for e in errors], "voltage_correlation_s": [e.correlation_s for e in errors]}
@@ -189,6 +195,18 @@ class Drafter:
             columns["temperature_k"] = kelvins
         levels = plain({name: np.sqrt(np.mean(np.square(column))) for name, column in columns.items()}, 3)
         return valid, noise.model_copy(update={"source": "validation", **levels})
+
+    @cached_property
+    def _latest_errors(self) -> list[Foreseen]:
+        """Of the sound packs' latest flights, before they were learned."""
+        failing = {each.pack for each in self.predicted if any(found.severity == "stop" for found in each.findings)}
+        records = [self._record(each) for each in self.predicted if each.pack not in failing and each.split != "test"]
+        return [e.foreseen for e in records if e.foreseen and e.foreseen.fair and e.foreseen.validates][-_NOISE_LOGS:]
+
+    @cached_property
+    def _reaches(self) -> list[tuple[float, ...]]:
+        """A flight that lay mostly far outside its band shows a change of its pack, and not the band's width."""
+        return [each.reach for each in self._latest_errors if each.reach and np.median(each.reach) < IMPLAUSIBLE]
 
     def _with_previous(self, log: CampaignLog) -> Prediction:
         prediction, before = self.predicted[log], self._record(log).foreseen

@@ -243,4 +243,5 @@ def _history(ledger: Ledger) -> History:
     losses = frozenset(
         each.evidence.partition(":")[0] for each in unaccepted_findings(ledger) if each.code == "capacity-lost"
     )
-    return History(tuple(benches), losses)
+    grounded = any(each.severity == "stop" and lasts(each) == "bench" for each in unaccepted_findings(ledger))
+    return History(tuple(benches), losses, grounded)

@@ -1,6 +1,5 @@
 """Predict, then learn: what the current sets make of new logs, and the reasons not to learn from one."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,10 +10,14 @@ from ident.fitting.checks.surprise import Measurement, departure, surprises
 from ident.fitting.checks.voltage_range import cell_count, charged_higher
 from ident.fitting.data import CampaignLog
 from ident.fitting.prior_set import PriorSet
-from ident.fitting.scoring import Prediction, predict
-from ident.models.base import ROOM_C
+from ident.fitting.scoring import InitialState, Prediction, predict
+from ident.fitting.uncertainty.band import deviation_v
+from ident.fitting.uncertainty.levels import reach_of
+from ident.models.base import ROOM_C, Values
+from ident.models.simulation import Trace
 from ident.parameters import ParameterSet, Sensor
-from ident.verdict.errors import beyond_the_day, voltage
+from ident.predictive import levels_of, moved_on
+from ident.verdict.errors import BENCH_ALLOWANCE, beyond_the_day, voltage
 from ident.verdict.sets import usual_error_v
 
 _EXPLAINED = 0.7  # A set that has learned a log, and leaves more than this share of its error, has not explained it.
@@ -22,10 +25,14 @@ _LOADED_SHARE = 0.2  # Of the largest current.
 
 
 class History(NamedTuple):
-    """What a pack's ledger says of its capacity: its bench tests, and the logs that showed an implausible loss."""
+    """What a pack's ledger says of its capacity: its bench tests, and the logs that showed an implausible loss.
+
+    A pack that is `grounded` has a stop that awaits a bench test.
+    """
 
     benches: tuple[Measurement, ...] = ()
     losses: frozenset[str] = frozenset()
+    grounded: bool = False
 
 
 def forecast(prior: PriorSet, log: CampaignLog) -> Prediction:
@@ -33,21 +40,36 @@ def forecast(prior: PriorSet, log: CampaignLog) -> Prediction:
     return predict(prior.model, prior.subject.values, log, prior.subject.sensors.get(log.aircraft or ""))
 
 
-def objections(prior: PriorSet, log: CampaignLog, history: History) -> list[Finding]:
-    """Why a log cannot be believed. One whose sensors lie says nothing of its pack."""
+def reach(prior: PriorSet, log: CampaignLog, predicted: Prediction) -> tuple[float, ...]:
+    """How far that prediction's errors reach into the band that the set gave it, before any calibration."""
+    assert predicted.soc is not None and predicted.predicted_v is not None and predicted.measured_v is not None
+    subject = moved_on(prior.subject, (log.stated_age or 0) - prior.age)
+    sensor, start = subject.sensors.get(log.aircraft or ""), InitialState(float(predicted.soc[0]), 0.0)
+    usual_c = np.full(len(predicted.soc), np.median(log.temperature_c))
+
+    def trace_of(values: Values) -> Trace:
+        found = predict(prior.model, values, log, sensor, start)
+        return Trace(voltage_v=found.predicted_v, soc=found.soc, temperature_c=usual_c, loss_w=None)
+
+    deviations_v = deviation_v(prior.model, subject, trace_of, trace_of(subject.values), predicted.current_a, [])
+    return reach_of(predicted.predicted_v - predicted.measured_v, deviations_v / levels_of(subject).calibration)
+
+
+def objections(prior: PriorSet, log: CampaignLog, history: History, refuses_collapse: bool) -> list[Finding]:
+    """Every reason not to learn from a log. One whose readings lie, or are another pack's, says nothing of this one."""
     if not log.knows_temperature:
         log = replace(log, stated_ambient_c=float(np.clip(ROOM_C, *prior.subject.valid.temperature_c)))
-    true = prior.through_its_sensors(log)
-    found = cell_count(prior.model, prior.subject, true) or charged_higher(prior.model, prior.subject, true)
-    if found or not log.is_sound:
-        return [*(each for each in log.findings if each.severity == "stop"), *found]
-    if any(each.severity == "stop" for each in log.findings):
-        return []  # A fall or a weak cell is why it shows less capacity, and that stops the pack anyway.
-    # A bench test that shows the loss again is its remedy.
+    true, own = prior.through_its_sensors(log), [each for each in log.findings if each.severity == "stop"]
+    if (miscounted := cell_count(prior.model, prior.subject, true)) or not log.is_sound:
+        return [*own, *miscounted]
+    found = charged_higher(prior.model, prior.subject, true)
+    found += [each for each in own if refuses_collapse and each.code in ("early-fall", "cell-step")]
+    # A loss is learned where a fall or a weak cell shows its cause, and where a bench test confirms an earlier one.
+    explained = (own or any(each.code == "reached-knee" for each in log.findings)) and not found
     confirms = log.kind != "flight" and bool(history.losses - {log.sha256})
-    measures = any(each.code == "reached-knee" for each in log.findings)  # The falls' own check has passed it.
-    found = surprises(prior, log, departure(prior, log), history.benches)
-    return [each for each in found if not ((confirms or measures) and each.code == "capacity-lost")]
+    shown = surprises(prior, log, departure(prior, log), history.benches, history.grounded)
+    found += [each for each in shown if not ((explained or confirms) if each.code == "capacity-lost" else own)]
+    return [*own, *found] if found else []
 
 
 def error_limit_v(current: ParameterSet) -> float:
@@ -62,13 +84,14 @@ def unexplained(current: ParameterSet, before: Prediction, after: Prediction, se
     assert current.battery is not None
     before_v, after_v, limit_v = _error_v(before, sensor), _error_v(after, sensor), error_limit_v(current)
     score = beyond_the_day(after.score, sensor)
+    limit_v *= 1 if score.kind == "flight" else BENCH_ALLOWANCE
     if after_v <= min(max(limit_v, _EXPLAINED * before_v), voltage(current.battery.cells_in_series).hopeless):
         return []
     message = (
         f"A worse fit: {score.log} is off by {1e3 * after_v:.0f} mV RMSE, where {1e3 * usual_error_v(current):.0f} mV "
         "is usual for this batch."
     )
-    found = [finding("poor-fit", score.log, message, "Check the log's pack, temperature and sensors.")]
+    found = [finding("poor-fit", score.log, message)]
     if (score.mean_v or 0) > limit_v:
         message = f"In {score.log} the voltage is {1e3 * (score.mean_v or 0):.0f} mV below what its pack should give."
         found.append(finding("voltage-low", score.log, message, evidence=score.sha256))
@@ -81,11 +104,6 @@ def borrowed(like: ParameterSet, joined: ParameterSet) -> list[Finding]:
         return []
     message = f"These logs do not show the capacity of {joined.pack}, which would carry that of {like.label}."
     return [finding("borrowed-capacity", joined.pack, message)]
-
-
-def collapses(logs: Sequence[CampaignLog]) -> list[Finding]:
-    """What these logs show of a pack that failed in the air."""
-    return [found for each in logs for found in each.findings if found.code in ("early-fall", "cell-step")]
 
 
 def _error_v(prediction: Prediction, sensor: Sensor | None) -> float:

@@ -85,7 +85,9 @@ def as_new_evidence(found: Finding, logs: Mapping[str, Logged]) -> Finding:
     return replace(found, evidence=f"{found.evidence}:{len(amendments)}") if amendments else found
 
 
-def foreseen(prediction: Prediction, by: str, fair: bool = True, validates: bool = True) -> Foreseen:
+def foreseen(
+    prediction: Prediction, by: str, fair: bool = True, validates: bool = True, reach: tuple[float, ...] = ()
+) -> Foreseen:
     """What the logbook keeps of a prediction that was made before the log was learned."""
     score = prediction.score
     return Foreseen(
@@ -94,6 +96,7 @@ def foreseen(prediction: Prediction, by: str, fair: bool = True, validates: bool
         mean_v=score.mean_v or 0.0,
         correlation_s=float(f"{prediction.correlation_time_s:.3g}"),
         rmse_k=score.rmse_k,
+        reach=reach,
         fair=fair,
         validates=validates,
     )

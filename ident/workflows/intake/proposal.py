@@ -7,6 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from ident.findings import Finding
 from ident.fitting.checks.falls import judge_falls
+from ident.fitting.checks.wiring import without_wiring
 from ident.fitting.data import CampaignLog
 from ident.fitting.optimizers.registry import DEFAULT
 from ident.fitting.pack_sets import libraries
@@ -18,6 +19,7 @@ from ident.fitting.splits import draw_splits
 from ident.fitting.stages import Settings
 from ident.parameters import Provenance
 from ident.progress import Progress, silent
+from ident.store.records import Foreseen
 from ident.threads import in_threads
 from ident.workflows.intake import judging
 from ident.workflows.intake.counting import Place, places_of
@@ -81,26 +83,25 @@ class _Intake:
     def _predict_and_judge(self) -> None:
         task, judged = self._task, {each.sha256: each for each in self._usable(new_too=True)}
 
-        def judge(sha256: str) -> tuple[Prediction | None, list[Finding]]:
+        def judge(sha256: str) -> tuple[Prediction | None, Foreseen | None, list[Finding]]:
             log = judged[sha256]
             if (prior := self._set_before(log)) is None:
-                return None, [] if log.is_sound else [each for each in log.findings if each.severity == "stop"]
-            whole = self._logged[sha256].at(self._places[sha256])
-            found = judging.objections(prior, log, task.histories.get(log.pack, judging.History()))
-            return judging.forecast(prior, whole), [*found, *(judging.collapses([log]) if task.refit else ())]
+                return None, None, [] if log.is_sound else [each for each in log.findings if each.severity == "stop"]
+            whole, subject = self._logged[sha256].at(self._places[sha256]), prior.subject
+            found = judging.objections(prior, log, task.histories.get(log.pack, judging.History()), task.refit)
+            prediction, is_flight = judging.forecast(prior, whole), not prior.joining and log.kind == "flight"
+            is_known = log.aircraft in (None, *subject.sensors) and (log.knows_temperature or not prior.is_tempered)
+            fair = is_known and not prior.joining
+            reach = judging.reach(prior, whole, prediction) if fair and is_flight and not found else ()
+            return prediction, foreseen(prediction, subject.label, fair, is_flight, reach), found
 
         if self._new and task.like:
             self._progress(f"Predicting {len(self._new)} new log{'s' * (len(self._new) > 1)} before learning")
-        for sha256, (prediction, found) in zip(self._new, in_threads(judge, self._new), strict=True):
-            log = judged[sha256]
+        for sha256, (prediction, error, found) in zip(self._new, in_threads(judge, self._new), strict=True):
             self._objections |= {sha256: list(dict.fromkeys(found))} if found else {}
-            if prediction and (subject := task.current.get(log.pack, task.like)):
-                self._before[sha256], is_own = prediction, subject.pack == log.pack
-                is_blind = not log.knows_temperature and PriorSet(task.model, subject, 0).is_tempered
-                fair = is_own and log.aircraft in (None, *subject.sensors) and not is_blind
-                self._change(
-                    sha256, foreseen=foreseen(prediction, subject.label, fair, is_own and log.kind == "flight")
-                )
+            if prediction:
+                self._before[sha256] = prediction
+                self._change(sha256, foreseen=error)
 
     def _set_before(self, log: CampaignLog) -> PriorSet | None:
         task = self._task
@@ -121,7 +122,8 @@ class _Intake:
             if not self._logged[sha256].record.set_aside or (new_too and sha256 in self._new)
         ]
         known_ah = self._prior.subject.capacity_ah if self._prior and self._prior.is_measured else 0.0
-        return judge_falls(logs, self._task.batch.battery, known_ah)
+        battery = self._task.batch.battery
+        return judge_falls(without_wiring(logs, battery.cells_in_series), battery, known_ah)
 
     def _solve(self, logs: Sequence[CampaignLog]) -> tuple[Solved, Estimate | None]:
         task, batch = self._task, self._task.batch

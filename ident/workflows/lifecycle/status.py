@@ -11,6 +11,7 @@ from ident.errors import IdentError, StoreError
 from ident.files import refuse_overwrite, write_atomic
 from ident.findings import finding
 from ident.report.verdict_text import verdict_lines, verdict_sentence
+from ident.set_kinds import FROM_AIRCRAFT_FILE
 from ident.store.ledger import Ledger
 from ident.store.standing import REFIT_EVERY, RETIRE_BELOW, Limits, Standing, assess, figure, judged, percent
 from ident.store.store import Store, UnknownPack, describe
@@ -126,6 +127,15 @@ def standing(
     except StoreError as error:
         damage = finding("damaged", pack, f"{pack} has an UNKNOWN CYCLE COUNT. {error}", "")
         return assess(subject, [damage, *own], Ledger(pack), limits)
+
+
+def as_of_today(parameter_set: ParameterSet, store: str | Path) -> ParameterSet:
+    """The set with its levels moved on to its pack's present cycle. An aircraft file's were when it was exported."""
+    from ident.predictive import moved_on
+
+    if parameter_set.battery is None or parameter_set.provenance.method == FROM_AIRCRAFT_FILE:
+        return parameter_set
+    return moved_on(parameter_set, (standing(parameter_set, store=store).cycle or 0) - parameter_set.cycle)
 
 
 def verdict_notices(parameter_set: ParameterSet, store: str | Path) -> list[str]:

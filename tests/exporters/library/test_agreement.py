@@ -48,10 +48,11 @@ def assert_same_forecasts(shown, found):
         "empirical",
     ],
 )
-def test_the_soc_its_band_and_every_forecast(program, source, settings):
+@pytest.mark.parametrize("format", ["aircraft", "aircraft-3"])
+def test_the_soc_its_band_and_every_forecast(program, source, settings, format):
     table = flight(source, capacity=0.97, resistance=1.1)
     table = table.drop(columns="temperature_c") if "ambient_c" in settings else table
-    ident.export(source, out=FILE)
+    ident.export(source, format=format, out=FILE)
     shown = run_replay(program, table, FILE, *flags_of(**settings))
     replayed = ident.replay(source, table, **{k: v for k, v in settings.items() if k.startswith(("start", "ambient"))})
     rounding = max(2e-4, 0.01 * (replayed.soc_high - replayed.soc).median())

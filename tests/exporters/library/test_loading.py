@@ -62,8 +62,8 @@ def test_the_verdict_decides(program):
 @pytest.mark.parametrize(
     ("pattern", "replacement", "code"),
     [
-        ("aircraft_format: 2", "format: 2", 1),
-        ("aircraft_format: 2", "aircraft_format: 4", 2),
+        ("aircraft_format: 4", "format: 4", 1),
+        ("aircraft_format: 4", "aircraft_format: 5", 2),
         (r"noise: .*\n", "", 4),
         (r"(  soc: .*), [0-9.]+\]", r"\1]", 4),
         (r"  tolerance_v: .*\n", "", 4),
@@ -134,13 +134,13 @@ def test_any_name_finds_its_pack(program, name):
     assert code_for(program, text, name + "2", "--strict") == 11
 
 
-def test_a_file_for_an_aircraft_is_of_format_3_and_refused_on_another(program, cli):
+def test_a_file_for_an_aircraft_names_it_and_is_refused_on_another(program, cli):
     source = PACK.replace(sensors=SENSORS)
     publish_load("late")
     text = export(source, aircraft="late", strict=True).text
     content = yaml.safe_load(text)
     jsonschema.validate(content, json_schema())
-    assert (content["aircraft_format"], content["aircraft"]["load"]["values"]["P_0"]) == (3, 230)
+    assert (content["aircraft_format"], content["aircraft"]["load"]["values"]["P_0"]) == (4, 230)
     assert [code_for(program, text, "--aircraft", name) for name in ("late", "early")] == [0, 13]
     assert load_set(FILE).values == source.values
     plain = export(source).text

@@ -1,7 +1,5 @@
 """Cross-validation, the spread and the band, on synthetic cells."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
@@ -11,9 +9,10 @@ from ident.campaign import Battery
 from ident.fitting.candidate import descend, refine
 from ident.fitting.data import CampaignLog
 from ident.fitting.setup import FitSetup
-from ident.fitting.uncertainty.spread import estimate_spread
+from ident.fitting.uncertainty.levels import CAUSES, Unseen, calibrated, estimate_levels, reach_of, slopes_of
 from ident.logs.log import Log
 from ident.models.thevenin import Thevenin
+from ident.predictive import LEAST
 from tests.synthetic import Cell, usual_logs, write_campaign
 
 
@@ -40,21 +39,23 @@ def test_one_step_without_a_log_gives_the_error_of_a_whole_fit_without_it(tolera
 
 
 @pytest.mark.parametrize("collapse_v", [0, 3.0])
-def test_the_spread_finds_the_sizes_that_made_the_errors_although_one_pack_collapses(collapse_v):
-    rng, depth, logs = np.random.default_rng(0), np.linspace(0, 1, 200), []
+def test_the_levels_find_the_sizes_that_made_the_errors_although_one_pack_collapses(collapse_v):
+    rng, soc, logs, sizes = np.random.default_rng(0), np.linspace(1, 0, 200), [], [0.03, 0.08, 0.1, 0.02, 0.03]
     for _ in range(300):
-        slopes = np.column_stack([2 * depth**6, rng.choice([0, 0.3], 200)])
-        logs.append(
-            SimpleNamespace(
-                log=SimpleNamespace(share=np.full(200, 1 / 200)),
-                errors_v=slopes @ rng.normal(0, [0.03, 0.08]) + rng.normal(0, 0.005, 200),
-                by_scales=slopes,
-                at_end=lambda share: depth > 1 - share,
-            )
-        )
+        slopes = slopes_of((1 - soc) * (0.8 + 4 * (1 - soc) ** 6), rng.choice([0, 0.3], 200), soc, 0.15)
+        errors_v = slopes @ rng.normal(0, sizes) + rng.normal(0, 0.005, 200)
+        logs.append(Unseen(np.arange(200.0), np.full(200, 1 / 200), errors_v, slopes, soc))
     logs[0].errors_v[20:60] += collapse_v
-    found = estimate_spread(logs, cells=1)
-    assert (found.capacity, found.resistance, found.voltage_v) == pytest.approx((0.03, 0.08, 0.005), rel=0.15)
+    found = estimate_levels(logs, cells=1)
+    assert [getattr(found, name) for name in CAUSES] == pytest.approx(sizes, rel=0.2)
+    assert 0.004 < found.model_v < 0.008  # It allows for errors that last, and these do not.
+
+
+@pytest.mark.parametrize(("size", "flights", "factor"), [(0.5, 30, 1), (1, 30, 1), (2, 1, 1.1), (2, 300, 2)])
+def test_flights_that_the_band_missed_widen_it_as_they_add_up(size, flights, factor):
+    errors_v = np.random.default_rng(0).normal(0, size, (flights, 2000))
+    widened = calibrated(LEAST, [reach_of(each, np.ones(2000)) for each in errors_v])
+    assert widened.capacity / LEAST.capacity == pytest.approx(factor, rel=0.1)
 
 
 @pytest.fixture(scope="module")

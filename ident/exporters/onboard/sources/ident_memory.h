@@ -50,7 +50,7 @@ typedef struct {
     float spread[IDENT_FACTORS]; /* Each factor's standard deviation at the start. */
     float walk[IDENT_FACTORS];   /* That of its drift over one whole discharge. */
     float take_off_ohm;          /* The standard deviation of the further resistance at take-off. */
-    float knee;                  /* That of where the knee comes, in SOC, beyond the shift's. */
+    float knee, knee_soc;        /* That of where the knee comes, and where it is expected. */
     float span_v, nominal_v;     /* From empty to full, and at half charge. */
 } ident_plant;
 

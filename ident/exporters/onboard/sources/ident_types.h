@@ -70,6 +70,12 @@ typedef struct {
     float low, high;
 } ident_span;
 
+/* The filter's noise levels and priors. The aircraft file's schema describes each. */
+typedef struct {
+    float open_loop_v, shift, bias_v, fast_v, correlation_s, current_a;
+    float capacity, resistance, take_off_ohm, knee, knee_soc;
+} ident_tuning;
+
 /* One pack's or motor's parameter set. All of it may be read. A number that the file lacks is NaN, or a count -1. */
 typedef struct ident_set {
     char position[IDENT_NAME_BYTES], pack[IDENT_NAME_BYTES]; /* In UTF-8. A lone part's position is its pack. */
@@ -89,6 +95,7 @@ typedef struct ident_set {
         float current_gain, current_offset_a, current_lag_s, voltage_offset_v;
     } sensor;
     ident_usual_load load;
+    ident_tuning tuning;            /* A motor has none. */
     float rows[IDENT_TABLE_ROWS];   /* Those of all the tables in `values`. */
     const struct ident_set *loaded; /* Its own address, once it has passed every check. */
 } ident_set;

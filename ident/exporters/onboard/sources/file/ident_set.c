@@ -84,6 +84,27 @@ static bool read_spread(ident_set *set, ident_yaml spread) {
                                   number(spread, "voltage_v", &set->spread.voltage_v));
 }
 
+static bool size(ident_yaml mapping, const char *key, float *found) {
+    return number(mapping, key, found) && *found >= 0.0f;
+}
+
+static bool read_tuning(ident_set *set, ident_yaml stated, int format) {
+    ident_tuning *tuning = &set->tuning;
+    if (set->values.model == IDENT_THERMAL) {
+        return true;
+    }
+    if (format < 4) {
+        ident_tune_older(set);
+        return true;
+    }
+    return positive(stated, "open_loop_v", &tuning->open_loop_v) && positive(stated, "shift", &tuning->shift) &&
+           positive(stated, "bias_v", &tuning->bias_v) && positive(stated, "fast_v", &tuning->fast_v) &&
+           positive(stated, "correlation_s", &tuning->correlation_s) && size(stated, "current_a", &tuning->current_a) &&
+           size(stated, "capacity", &tuning->capacity) && size(stated, "resistance", &tuning->resistance) &&
+           size(stated, "take_off_ohm", &tuning->take_off_ohm) && size(stated, "knee", &tuning->knee) &&
+           size(stated, "knee_soc", &tuning->knee_soc);
+}
+
 static bool read_sensor(ident_set *set, ident_yaml sensor) {
     set->sensor.current_gain = 1.0f;
     return is_missing(sensor) || (number(sensor, "current_gain", &set->sensor.current_gain) &&
@@ -134,7 +155,8 @@ static ident_status read_part(ident_set *set, const ident_file *file, ident_yaml
     }
     if (!read_valid(set, ident_yaml_get(part, "valid")) || !read_noise(set, ident_yaml_get(part, "noise")) ||
         !read_spread(set, ident_yaml_get(part, "spread")) || !read_load(&set->load, load) ||
-        (set->values.model != IDENT_THERMAL && set->cells_in_series < 1)) {
+        (set->values.model != IDENT_THERMAL && set->cells_in_series < 1) ||
+        !read_tuning(set, ident_yaml_get(part, "tuning"), file->format)) {
         return IDENT_MALFORMED;
     }
     status = choose_sensor(set, ident_yaml_get(part, "sensors"), ident_yaml_get(aircraft, "name"), options.aircraft);

@@ -27,7 +27,7 @@ ident_errors ident_plant_errors(const ident_plant *plant, ident_model *model, co
     const float soc = ident_clip(x[0], IDENT_TRUSTED_SOC_LOW, IDENT_TRUSTED_SOC_HIGH);
     const float loaded_v = ident_plant_voltage(plant, model, x, soc - x[0], 0.0f, current_a);
     const float of_sag_v = IDENT_SAG_SHARE * fabsf(ident_model_ocv(model, soc) - loaded_v);
-    const float near = ident_clip((IDENT_KNEE_SOC_HIGH - soc) / (IDENT_KNEE_SOC_HIGH - IDENT_KNEE_SOC_LOW), 0.0f, 1.0f);
+    const float near = ident_clip(1.0f + (plant->knee_soc + IDENT_LEAD_SOC - soc) / IDENT_BEND_SOC, 0.0f, 1.0f);
     return (ident_errors){
         .shift = ident_max(plant->errors.shift, near * IDENT_LAG_S * fabsf(current_a) / plant->values->C_max),
         .bias_v = ident_max(plant->errors.bias_v, near * of_sag_v),

@@ -90,8 +90,8 @@ static float reading_at(ident_flight *flight, const ident_plant *plant, const fl
 }
 
 /* What a knee that comes this much later gives back of a step between two SOCs, in the bend before it. */
-static float regained(float knee, float before, float after) {
-    const float low = IDENT_BEND_SOC_LOW, top = IDENT_BEND_SOC_HIGH + ident_max(-knee, 0.0f);
+static float regained(float knee, float low, float before, float after) {
+    const float top = low + IDENT_BEND_SOC + ident_max(-knee, 0.0f);
     return (ident_clip(before, low, top) - ident_clip(after, low, top)) * knee / (top - low + knee);
 }
 
@@ -120,7 +120,7 @@ static float fly(ident_flight *flight, const ident_pack *pack, float dt_s) {
         flight->temperature_c += ident_thermal_change(values, began_c, heat_w, from->ambient_c, dt_s);
         ident_model_set_temperature(&flight->model, flight->temperature_c);
     }
-    after[0] += regained(flight->knee, flight->x[0], after[0]);
+    after[0] += regained(flight->knee, pack->plant.knee_soc, flight->x[0], after[0]);
     const float floor_v = from->floor_v + flight->gust * sag_v * current_a / (current_a + LEAST_A);
     const float left_v = reading_at(flight, &pack->plant, after, flight->time_s + dt_s) - floor_v;
     float share = share_within(flight->x[0] - from->floor_soc, after[0] - from->floor_soc);

@@ -1,0 +1,136 @@
+"""How far a pack's next flight may differ from its set. The band, the filters and every check of a new log read this.
+
+A set stores its `Levels` as they were at its own cycle. After n more cycles the variance of the capacity has grown by
+
+    (fade n)^2 + walk^2 n
+
+and that of the resistance likewise, with `growth`. The set's values stay as they are, so the expected fade counts too.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, NonNegativeFloat, PositiveFloat
+
+from ident.parameters import Levels, ParameterSet, plain
+
+RESISTANCE_PER_FADE = 2.5  # What a hard-worked pack usually gains, for the capacity that it loses.
+WARMING_SOC = 0.2  # How warm a pack took off matters e times less for each such share of its charge.
+
+
+class Wear(NamedTuple):
+    """Standard deviations: of the batch's and a pack's fade a cycle, a cycle's step, a rest's gift, a shape's step."""
+
+    batch_trend: float = 0.002
+    pack_trend: float = 0.001
+    walk: float = 0.002
+    recovery: float = 0.01
+    shape_walk: float = 0.0015
+
+    def after(self, cycles: float) -> float:
+        """The standard deviation of what a pack has become, so many cycles after it was last seen."""
+        return float(np.sqrt(self.own(np.array([abs(cycles)]), [True])[0, 0] + (self.batch_trend * cycles) ** 2))
+
+    def own(self, cycles: Any, rested: Sequence[bool]) -> Any:
+        """The covariance at these cycles, without the batch's trend. A pack has `rested` before a bench test."""
+        steady = self.pack_trend**2 * np.outer(cycles, cycles)
+        return steady + self.walk**2 * np.minimum.outer(cycles, cycles) + self.recovery**2 * np.diag(rested)
+
+
+class FilterLevels(BaseModel):
+    """A filter's noise levels and priors, as standard deviations. `docs/equations.md` has their places."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+    open_loop_v: PositiveFloat
+    """The RMSE of a flight that is predicted from its current alone."""
+    shift: PositiveFloat
+    """Of the slow error along the SOC."""
+    bias_v: PositiveFloat
+    """Of the slow error of the voltage."""
+    fast_v: PositiveFloat
+    """Of the rest of the voltage's error."""
+    correlation_s: PositiveFloat
+    """The correlation time of the two slow errors."""
+    current_a: NonNegativeFloat
+    """Of the current sensor's error."""
+    capacity: NonNegativeFloat
+    """Of the factor on the capacity, in e-folds."""
+    resistance: NonNegativeFloat
+    """Of the factor on the resistances, in e-folds."""
+    take_off_ohm: NonNegativeFloat
+    """Of the further resistance at take-off."""
+    knee: NonNegativeFloat
+    """Of where the knee comes, in SOC, beyond the shift."""
+    knee_soc: NonNegativeFloat
+    """The SOC of the pack's knee."""
+
+
+WEAR = Wear()
+# Logs of one bench and one week agree better than the next ones will: a rest moves the capacity or the knee by 1 %, a
+# connector or a kelvin moves the resistance by 2 %, and a voltmeter resolves a millivolt. The volts are for one cell.
+LEAST = Levels(
+    capacity=0.01,
+    resistance=0.02,
+    take_off=0.0,
+    knee=0.01,
+    offset_v=0.0,
+    model_v=0.001,
+    correlation_s=1.0,
+    fade=WEAR.batch_trend,
+    growth=RESISTANCE_PER_FADE * WEAR.batch_trend,
+)
+# For a set without levels: its error if it states none, the most of it that is the model's, and how long it lasts.
+USUAL_CELL_V, MOST_MODEL_CELL_V, USUAL_CORRELATION_S = 0.02, 0.008, 300.0
+LEAST_OLDER_KNEE = 0.003  # The least level of its knee.
+
+
+def levels_of(subject: ParameterSet, cycles: float = 0.0) -> Levels:
+    """A set's levels, so many cycles after it was made."""
+    stored, cycles = subject.levels, max(cycles, 0)
+    levels = stored if stored and stored.spread == subject.spread else _from_spread(subject)  # A user may set `spread`.
+    walk = WEAR.walk * math.sqrt(cycles)
+    return levels.model_copy(
+        update={
+            "capacity": math.hypot(levels.capacity, levels.fade * cycles, walk),
+            "resistance": math.hypot(levels.resistance, levels.growth * cycles, RESISTANCE_PER_FADE * walk),
+        }
+    )
+
+
+def moved_on(subject: ParameterSet, cycles: float) -> ParameterSet:
+    """The set with the levels that it has so many cycles later."""
+    levels = Levels.model_validate(plain(dict(levels_of(subject, cycles)), 4))
+    return subject.model_copy(update={"levels": levels, "spread": levels.spread}) if cycles > 0 else subject
+
+
+def open_loop_v(subject: ParameterSet) -> float:
+    """The RMSE in V to expect of a flight that is predicted from its current alone."""
+    stated_v, cells = subject.noise.voltage_v, _cells(subject)
+    return cells * USUAL_CELL_V if stated_v is None else max(stated_v, cells * LEAST.model_v)
+
+
+def _from_spread(subject: ParameterSet) -> Levels:
+    """Presets, imports and older sets do not say how their error divides. `ident_older.c` does the same."""
+    spread, whole_v = subject.spread, open_loop_v(subject)
+    model_v = min(whole_v, _cells(subject) * MOST_MODEL_CELL_V)
+    capacity = max(spread.capacity if spread else 0.0, LEAST.capacity)
+    resistance = max(spread.resistance if spread else 0.0, LEAST.resistance)
+    lasting_v = max(spread.voltage_v if spread else whole_v, model_v)
+    return LEAST.model_copy(
+        update={
+            "capacity": capacity,
+            "resistance": resistance,
+            "take_off": spread.resistance if spread else 0.0,
+            "knee": max(spread.capacity if spread else 0.0, LEAST_OLDER_KNEE),
+            "offset_v": math.sqrt(lasting_v**2 - model_v**2),
+            "model_v": model_v,
+            "correlation_s": max(subject.noise.voltage_correlation_s or USUAL_CORRELATION_S, LEAST.correlation_s),
+        }
+    )
+
+
+def _cells(subject: ParameterSet) -> int:
+    return subject.battery.cells_in_series if subject.battery else 1

@@ -4,8 +4,8 @@ A flight's cut-off is the lowest that its 30 s median voltage falls up to 30 s b
 cell. The truth is when that median first reaches it, so no model has a part in it. There is no flight plan. The range
 is judged 300, 225 and 150 s before the truth, and its width is a share of the true time left.
 
-With `--folds N` in place of a store, the flights that are not the test are cut into N runs in the campaign's order.
-Each run is judged by a fit that has not seen it, in which the last sixth of the other flights validates.
+With `--folds N` in place of a store, the flights that are not the test are cut into N + 2 runs in the campaign's
+order. Each of the last N is judged by a fit to the flights before it, of which the last sixth validates.
 """
 
 import argparse
@@ -42,13 +42,17 @@ def judge(campaign: Campaign, entry: LogEntry, store: str) -> dict[str, float]:
     }
 
 
-def cross_validated(campaign: Campaign, folds: int) -> pd.DataFrame:
+def forward_validated(campaign: Campaign, folds: int) -> pd.DataFrame:
     logs, rows = [each for each in campaign.logs if each.split != "test"], []
-    for run in np.array_split(np.arange(len(logs)), folds):
-        others = [each for k, each in enumerate(logs) if k not in run]
-        splits = ["train" if 6 * k < 5 * len(others) else "validation" for k in range(len(others))]
-        seen = [each.model_copy(update={"split": split}) for each, split in zip(others, splits, strict=True)]
-        unseen = [logs[k].model_copy(update={"split": "test"}) for k in run]
+    for run in np.array_split(np.arange(len(logs)), folds + 2)[2:]:
+        trained, later = logs[: 5 * run[0] // 6], logs[5 * run[0] // 6 : run[0]]
+        known = {name for each in trained for name in (each.pack, each.aircraft)}
+        seen = [each.model_copy(update={"split": "train"}) for each in trained]
+        for each in later:  # A new pack or aircraft needs a log that trains.
+            seen.append(
+                each.model_copy(update={"split": "validation" if {each.pack, each.aircraft} <= known else "train"})
+            )
+        unseen = [logs[k].model_copy(update={"split": "test"}) for k in run if logs[k].pack in {e.pack for e in seen}]
         with tempfile.TemporaryDirectory() as store:
             ident.fit(campaign.model_copy(update={"logs": (*seen, *unseen)}), store=store)
             rows += [judge(campaign, each, store) for each in unseen]
@@ -74,7 +78,7 @@ def main() -> None:
     arguments = parser.parse_args()
     campaign = ident.load_campaign(arguments.campaign)
     if arguments.folds:
-        return show("cross-validated", cross_validated(campaign, arguments.folds))
+        return show("forward-validated", forward_validated(campaign, arguments.folds))
     for split in arguments.splits:
         show(split, pd.DataFrame([judge(campaign, e, arguments.store) for e in campaign.logs if e.split == split]))
     return None

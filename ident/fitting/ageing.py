@@ -18,7 +18,6 @@ import numpy as np
 
 from ident.logs.log import Floats
 from ident.models.base import Model, Parameter, Values
-from ident.models.knee import bend, knee_soc
 from ident.verdict.errors import IMPLAUSIBLE
 
 Direction = dict[str, Any]
@@ -105,16 +104,6 @@ def shape_modes(parameters: Sequence[Parameter], cells: int) -> list[Direction]:
             shapes = [np.ones_like(guess)] if soc is None else _smooth_shapes(soc, _TABLE_LENGTH)
             modes += [{each.name: _TABLE_CHANGE * shape} for shape in shapes]
     return modes
-
-
-def knee_modes(model: Model, parameters: Sequence[Parameter]) -> list[Direction]:
-    """The change of the open-circuit table, in e-folds, for a knee that is a unit of SOC sooner; if there is one."""
-    guesses = {each.name: np.asarray(each.guess, dtype=float) for each in parameters}
-    for each in (each for each in parameters if each.role == "ocv" and each.increasing and each.low is not None):
-        if (soc := guesses.get(each.knots or "")) is not None:
-            volts = guesses[each.name]
-            return [{each.name: -bend(soc, knee_soc(model, guesses)) * np.gradient(volts, soc) / volts}]
-    return []
 
 
 def _smooth_shapes(soc: Floats, length: float) -> list[Floats]:

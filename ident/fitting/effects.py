@@ -29,7 +29,6 @@ class Effect(StrEnum):
 
     PACK_CAPACITY = "pack capacity", Level.PACK, "capacity"
     PACK_RESISTANCE = "pack resistance", Level.PACK, "resistance"
-    PACK_KNEE = "pack knee", Level.PACK, "shape"
     AGE_CAPACITY = "age capacity", Level.AGE, "capacity"
     AGE_RESISTANCE = "age resistance", Level.AGE, "resistance"
     WEAR_CAPACITY = "wear capacity", Level.CYCLES, "capacity"

@@ -55,7 +55,6 @@ class Known(NamedTuple):
 USUAL_DRIFT = Drift(0.02, 0.08, 0.1, 0.04, 0.02)
 _SUPPORT_DRIFT = 0.02  # How far the capacity in a bench test may differ from that in the flights around it.
 PACK_CAPACITY = 0.05  # How far the packs of a batch are expected to differ.
-_PACK_KNEE = 0.03  # How far their knees are expected to differ, in SOC.
 CAPACITY_LIMITS = (0.4, 2.5)  # As multiples of the initial guess.
 _LEAST_PACK_RESISTANCE = 0.02  # Connectors alone make packs differ by this much.
 _FLOWN_CAPACITY = 0.1  # How far a batch's capacity may be from a guess that no full discharge backs.
@@ -98,7 +97,6 @@ class NuisanceParameters:
     modes: tuple[str, ...] = ()  # The role of each of the model's shape modes.
     blind: frozenset[CampaignLog] = frozenset()  # Logs without a temperature, beside others that have one.
     known: Known | None = None
-    own_knees: bool = False  # Whether each pack has its own knee. That is then a shape mode before the others.
 
     @cached_property
     def lives(self) -> Lives:
@@ -209,9 +207,8 @@ class NuisanceParameters:
             for effect, first in self._first.items()
             for row, weight in rows[effect.level].items()
             if log.kind != "slow" or effect not in (Effect.AGE_RESISTANCE, Effect.WEAR_RESISTANCE)
-            if self.own_knees or effect is not Effect.PACK_KNEE
         ]
-        first_shape = Conditions._fields.index("shape") + self.own_knees
+        first_shape = Conditions._fields.index("shape")
         felt = [mode for mode, role in enumerate(self.modes) if log.kind != "slow" or role == "ocv"]
         for knot, weight in between(lives.age(log), lives.shape_knots).items():
             first = self._first[Effect.WEAR_SHAPE] + knot * self.shapes
@@ -244,7 +241,6 @@ class NuisanceParameters:
         return [
             Parameter(Effect.PACK_CAPACITY, "", np.clip(zeros, low, high), low, high),
             Parameter(Effect.PACK_RESISTANCE, "", zeros, -reach, reach, spread=zeros + spread),
-            _around(Effect.PACK_KNEE, zeros + _PACK_KNEE * self.own_knees),
             Parameter(Effect.AGE_CAPACITY, "", ages, -1.5 * fades, 1.5 * fades),
             Parameter(Effect.AGE_RESISTANCE, "", ages, -2.5, 2.5),
             replace(_around(Effect.WEAR_CAPACITY, fades * trend), high=_MOST_GROWTH * fades * trend),

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ident.campaign import Battery
-from ident.fitting.ageing import KNOT_CYCLES, knee_modes, shape_modes
+from ident.fitting.ageing import KNOT_CYCLES, shape_modes
 from ident.fitting.data import CampaignLog
 from ident.fitting.initial_guess.soc_scale import initial_guess
 from ident.fitting.kernel.sampling import Conditions, SampledLog, sample, scale_rows
@@ -87,9 +87,7 @@ class FitSetup:
         if "C_max" in bounds:
             limits = (bounds["C_max"][0] / hints.capacity_c, bounds["C_max"][1] / hints.capacity_c)
         # What a campaign fixes or bounds holds for every pack and age as stated.
-        unstated = [held(each) if each.name in self.stated else each for each in parameters]
-        modes = shape_modes(unstated, hints.cells)
-        knees = knee_modes(model, unstated) if len({each.pack for each in self.train}) > 1 else []
+        modes = shape_modes([held(e) if e.name in self.stated else e for e in parameters], hints.cells)
         lives = Lives(self.train)
         supporting = frozenset(each for each in logs if _is_covered_by_flights(each, lives))
         flown = any(each.kind == "flight" for each in self.train)
@@ -111,7 +109,6 @@ class FitSetup:
             tuple(each.role for mode in modes for each in parameters if each.name in mode),
             frozenset(e for e in self.train if compared and model.feels_temperature and not e.knows_temperature),
             prior.known if prior else None,
-            bool(knees),
         )
 
         self.required = {term for each in parameters if each.name in self.stated for term in each.terms}
@@ -132,7 +129,7 @@ class FitSetup:
         self.powers = {}  # For each row of each value, its e-folds for a unit of each of a log's scales.
         for each in self.parameters:
             scales = np.multiply(model.powers(each.name), each.name == "C_max" or each.name not in self.stated)
-            columns = [*scales, *(mode.get(each.name, 0.0) for mode in (*knees, *modes[: self.nuisance.shapes]))]
+            columns = [*scales, *(mode.get(each.name, 0.0) for mode in modes[: self.nuisance.shapes])]
             self.powers[each.name] = np.column_stack([np.broadcast_to(c, np.size(each.guess)) for c in columns])
 
     @property
@@ -247,8 +244,7 @@ class FitSetup:
             return own
         factors = self.factors(values, log)
         aged = {name: value * factors[name].reshape(np.shape(value)) for name, value in own.items()}
-        is_shaped = self.nuisance.shapes or self.nuisance.own_knees
-        rising = (each.name for each in self.parameters if each.increasing and is_shaped)
+        rising = (each.name for each in self.parameters if each.increasing and self.nuisance.shapes)
         return aged | {name: _still_rising(aged[name], own[name]) for name in rising if name in own}
 
     def _conditions(self, values: Values, log: CampaignLog) -> Floats:

@@ -1,0 +1,83 @@
+"""Sets as a hangar makes them, each judged on the logs that came next.
+
+IDENT_DATA=FOLDER python benchmarks/hangar.py [season] [life]
+
+`season` takes in 125 quadcopter flights by calendar week, beginning with two weeks. `life` follows two cells through
+their bench tests, and gives each the missions that follow a test one at a time.
+"""
+
+import os
+import sys
+import tempfile
+import time
+import warnings
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import ident
+
+
+def foretold(pack: str, path: Path, store: str, ambient_c: float | None, aircraft: str | None = None) -> list[float]:
+    """A log's RMSE in mV, the percent of its readings in the band, and the band's median half-width in mV."""
+    log, subject = ident.read_log(path), ident.load_set(pack, store=store)
+    known = {"ambient_c": ambient_c, "aircraft": aircraft if aircraft in subject.sensors else None}
+    first_c = None if log.temperature_c is None else log.temperature_c[0]
+    band = ident.simulate(pack, log, start_temperature_c=first_c, band=True, store=store, **known)
+    errors_v, half_v = band.voltage_v - log.voltage_v, band.voltage_high_v - band.voltage_v
+    return [1e3 * np.sqrt(np.mean(errors_v**2)), 100 * np.mean(errors_v.abs() <= half_v), 1e3 * half_v.median()]
+
+
+def season(data: Path) -> None:
+    campaign = ident.load_campaign(data / "amovfly-season/season.yaml")
+    logs = [entry.model_copy(update={"split": None}) for entry in campaign.logs]
+    weeks = [list(own) for _, own in groupby(logs, lambda entry: pd.Timestamp(entry.file[:10]).week)]
+    with tempfile.TemporaryDirectory() as store, tempfile.TemporaryDirectory() as once:
+        ident.add(campaign.model_copy(update={"logs": (*weeks[0], *weeks[1])}), store=store)
+        rows, seconds = [], []
+        for week in weeks[2:]:
+            known = [entry for entry in week if entry.pack in ident.status(store=store).packs]
+            rows += [foretold(e.pack or "", campaign.path_of(e), store, e.ambient_c, e.aircraft) for e in known]
+            began = time.perf_counter()
+            ident.add(campaign.model_copy(update={"logs": tuple(week)}), store=store)
+            seconds.append(round(time.perf_counter() - began))
+        ident.add(campaign.model_copy(update={"logs": tuple(logs)}), store=once)
+        packs, whole = ident.status(store=store).packs, ident.status(store=once).packs
+    stopped = [name for name, each in packs.items() if each.clearance == "stop"]
+    apart = [abs((packs[p].capacity_ah or 0) / (whole[p].capacity_ah or 1) - 1) for p in packs if p not in stopped]
+    error_mv, inside, band_mv = np.transpose(rows)
+    print(
+        f"{len(rows)} flights: median {np.median(error_mv):.0f} mV; the band holds {inside.mean():.0f} % at "
+        f"±{np.median(band_mv):.0f} mV; {sum(each.clearance == 'cleared' for each in packs.values())} packs cleared, "
+        f"{stopped} stopped; capacities within {100 * max(apart):.1f} % of those at once; each week took {seconds} s"
+    )
+
+
+def life(data: Path) -> None:
+    for name, test in (("evtol", "slow"), ("nasa-random", "bench")):
+        campaign, rows = ident.load_campaign(data / name / "new.yaml"), {"a bench test": [], "a flight": []}
+        pack, ambient_c = campaign.logs[0].pack or "", campaign.logs[0].ambient_c
+        with tempfile.TemporaryDirectory() as store:
+            ident.fit(campaign, store=store)
+            for bench in sorted((data / name).glob(f"{test}-*.csv"))[1:]:
+                cycle = int(bench.stem[-3:])
+                ident.refit(pack, bench, cycle=cycle, ambient_c=ambient_c, store=store)
+                missions = [
+                    path for k in (2, 3, 4) if (path := bench.with_name(f"mission-{cycle + k:03d}.csv")).exists()
+                ]
+                for number, path in enumerate(missions):
+                    rows["a flight" if number else "a bench test"].append(foretold(pack, path, store, ambient_c))
+                    ident.add(path, pack=pack, ambient_c=ambient_c, store=store)
+        for after, found in rows.items():
+            error_mv, inside, band_mv = np.transpose(found)
+            figures = f"{len(found)} | {error_mv.mean():.0f} | {inside.mean():.0f} | {np.median(band_mv):.0f}"
+            print(f"| {name} | {after} | {figures} | {band_mv.max():.0f} |", flush=True)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    for part in (season, life):
+        if part.__name__ in (sys.argv[1:] or [part.__name__]):
+            part(Path(os.environ["IDENT_DATA"]))

@@ -51,8 +51,7 @@ START_SOC_LIMITS = (0.0, 1.05)  # A pack may be charged a little beyond the set'
 _TRUSTED_SOC = (0.0, SOC_LIMITS[1])  # Beyond these the model's voltage is continued as a straight line.
 # A factor's prior: the standard deviation of its logarithm at the start, and of its walk over one whole discharge.
 # The set's levels widen the first. A current sensor that the fit never saw is seldom better than 1.5 %.
-# A flight soon shows its resistance, so a wide prior costs little, and allows for recharges that nobody counted.
-_UNTRACKED_PRIORS = {CAPACITY: (0.015, 0.005), RESISTANCE: (0.15, 0.05)}
+_UNTRACKED_PRIORS = {CAPACITY: (0.015, 0.005), RESISTANCE: (0.02, 0.05)}
 _TRACKED_PRIORS = {CAPACITY: (0.1, 0.005), RESISTANCE: (0.3, 0.1)}  # Wider, so that the readings can move them.
 _OTHER_PRIOR = (0.1, 0.02)  # For any other tracked parameter.
 

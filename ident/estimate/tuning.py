@@ -14,13 +14,20 @@ CURRENT_NOISE_C_RATE = 0.01  # Assumed of a set that states no noise for the cur
 # Wider levels come from failing packs, and sigma points so far out would meet the knee long before the pack does.
 WIDEST_CAPACITY, WIDEST_RESISTANCE = 0.1, 0.4
 WIDEST_SHIFT_SOC = 0.02  # The same for the shift. The rest of the level moves the knee alone, in the forecast.
+UNCOUNTED_RESISTANCE = 0.15  # The least prior, which allows for recharges that nobody counted.
 OFFSET_S = 6 * 3600.0  # The correlation time of an offset, which is that of its day.
 
 
 def filter_levels(fitted: ParameterSet, model: Model) -> FilterLevels:
-    """The offset and the model's error share one bias, whose correlation time is that of their sum."""
+    """The offset and the model's error share one bias, whose correlation time is that of their sum.
+
+    Under a steady load an offset takes up a wrong resistance as well. A wide prior beside it would only take up what is
+    due to the capacity, and make the alarm late. So the resistance's shrinks by the model's share of the bias.
+    """
     levels, current_a = levels_of(fitted), fitted.noise.current_a
     bias_v = math.hypot(levels.offset_v, levels.model_v)
+    resistance = math.hypot(levels.resistance, levels.pack_resistance)
+    resistance = min(max(resistance, UNCOUNTED_RESISTANCE), WIDEST_RESISTANCE)
     return FilterLevels(
         open_loop_v=open_loop_v(fitted),
         shift=min(levels.knee, WIDEST_SHIFT_SOC),
@@ -29,7 +36,7 @@ def filter_levels(fitted: ParameterSet, model: Model) -> FilterLevels:
         correlation_s=(levels.offset_v**2 * OFFSET_S + levels.model_v**2 * levels.correlation_s) / bias_v**2,
         current_a=CURRENT_NOISE_C_RATE * fitted.capacity_ah if current_a is None else current_a,
         capacity=min(math.hypot(levels.capacity, levels.pack_capacity), WIDEST_CAPACITY),
-        resistance=min(math.hypot(levels.resistance, levels.pack_resistance), WIDEST_RESISTANCE),
+        resistance=resistance * levels.model_v / bias_v,
         take_off_ohm=min(levels.take_off, WIDEST_RESISTANCE) * _settled_ohm(fitted, model),
         knee=max(levels.knee - WIDEST_SHIFT_SOC, 0.0),
         knee_soc=knee_soc(model, fitted.values),

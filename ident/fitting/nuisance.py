@@ -66,7 +66,7 @@ GAIN_SPREAD, _LAG_SPREAD_S, _OFFSET_SPREAD_CELL_V = 0.08, 0.3, 0.03
 _OFFSET_SPREAD_C_RATE, _MOST_IDLE_C_RATE = 0.02, 0.3
 _KNOWN_SENSOR = 0.1  # The share of those spreads that is left once a set has calibrated the aircraft.
 _START_SPREAD, _START_LEEWAY = 0.2, 0.6  # The prior and the bounds of a starting SOC that was read from a voltage.
-# The same for a capacity test. It starts full, and its start must not stand in for its charge.
+# The same for a later capacity test. It starts full, and its start must not stand in for its charge.
 _TESTED_SPREAD, _TESTED_LEEWAY = 0.003, 0.03
 
 _TREND_CAPACITY, _TREND_RESISTANCE = 0.03, 0.1  # The priors of the ageing over a campaign's dated logs, in e-folds.
@@ -113,6 +113,11 @@ class NuisanceParameters:
         order = np.argsort(np.array(settled([each.log.dates for each in named]) or range(len(named))), kind="stable")
         names = [named[k].aircraft or "" for k in order]
         return sorted(dict.fromkeys(names), key=Counter(names[:_FLEET_FLIGHTS]).__getitem__, reverse=True)
+
+    @cached_property
+    def later_tests(self) -> list[CampaignLog]:
+        """The capacity tests that came after their pack's first age."""
+        return [each for each in self.tested if self.lives.age(each) > self.lives.pack_knots[each.pack][0]]
 
     @property
     def shapes(self) -> int:
@@ -257,7 +262,7 @@ class NuisanceParameters:
         under_load = np.array([each.kind != "slow" for each in self.logs])
         starts = np.array([self.start_soc[each] if each.start_soc is None else each.start_soc for each in self.logs])
         leeway = np.array([_START_LEEWAY * (each.start_soc is None and each is not self.anchor) for each in self.logs])
-        leeway = np.minimum(leeway, [_TESTED_LEEWAY if each in self.tested else 1 for each in self.logs])
+        leeway = np.minimum(leeway, [_TESTED_LEEWAY if each in self.later_tests else 1 for each in self.logs])
         supports = np.array([each in self.supporting for each in self.logs])
         # A flight sees its capacity only through the model, whose errors must not pass for ageing.
         later = np.array(

@@ -29,7 +29,7 @@ from ident.models.base import TELLING_SPAN_K, Model, Parameter, Values
 # Flights are what a set must predict, so a bench test counts for less where they cover its conditions.
 BENCH_WEIGHT = 0.1
 # A later capacity test gives its charge through a prior. Its voltages must not outweigh those of the flights around it.
-_LATER_TEST_WEIGHT = 0.02
+_LATER_TEST_WEIGHT = 0.03
 _COVERED_DEPTH = 0.75  # Of a bench test's charge.
 _LEAST_RISE = 0.3  # Of each rise of the new curve, that ageing leaves.
 _HARMLESS_MISCOUNT = 0.004  # As a share of the capacity.
@@ -204,9 +204,9 @@ class FitSetup:
 
     def drift(self, values: Values, terms: Collection[str]) -> Drift:
         """The spreads that these values show, and where they put the first reading of each later capacity test."""
-        lives, starts = self.nuisance.lives, []
-        for each in self.nuisance.tested:
-            if lives.age(each) > lives.pack_knots[each.pack][0] and each.starts_near_ocv(self.nuisance.capacity_ah):
+        starts = []
+        for each in self.nuisance.later_tests:
+            if each.starts_near_ocv(self.nuisance.capacity_ah):
                 reading = each.first_reading[0], each.temperature_c[0], each.first_reading[1]
                 starts.append((each, simulation.soc_at(self.model, self.model_values(values, terms, each), *reading)))
         return self.nuisance.drift(values)._replace(starts=tuple(starts))

@@ -19,7 +19,7 @@ _BY_MODULE = {
     knee: "BEND_SOC _KNEE_SLOPE _USUAL_KNEE_SOC",
     predictive: "WARMING_SOC LEAST_OLDER_KNEE USUAL_CELL_V MOST_MODEL_CELL_V USUAL_CORRELATION_S",
     plant: "FAST_ERROR_S CURRENT_ERROR_S LAG_S SAG_SHARE LEAD_SOC",
-    tuning: "CURRENT_NOISE_C_RATE WIDEST_CAPACITY WIDEST_RESISTANCE WIDEST_SHIFT_SOC OFFSET_S",
+    tuning: "CURRENT_NOISE_C_RATE WIDEST_CAPACITY WIDEST_RESISTANCE WIDEST_SHIFT_SOC OFFSET_S UNCOUNTED_RESISTANCE",
     filters: "RESTING_C_RATE _RESTING_SIGMAS _LEAST_RESTING_SPREAD _UNKNOWN_SOC",
     ukf: "_N_PLUS_KAPPA _SOC_DIFFERENCE",
     doubts: "MISFIT SETTLE_S SOC_MARGIN _CURRENT_MARGIN _TEMPERATURE_MARGIN_K",
@@ -60,7 +60,7 @@ def _numbers() -> dict[str, Any]:
     for kind, priors in (("UNTRACKED", plant._UNTRACKED_PRIORS), ("TRACKED", plant._TRACKED_PRIORS)):
         for factor, (spread, walk) in priors.items():
             numbers |= {f"{kind}_{factor.upper()}_SPREAD": spread, f"{kind}_{factor.upper()}_WALK": walk}
-    least = ("capacity", "resistance", "model_v", "correlation_s")
+    least = ("capacity", "model_v", "correlation_s")
     numbers |= {f"LEAST_{name.upper()}": getattr(predictive.LEAST, name) for name in least}
     return numbers | {
         "Z95": Z95,

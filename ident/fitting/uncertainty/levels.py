@@ -21,7 +21,7 @@ from ident.predictive import LEAST, WARMING_SOC
 CAUSES = ("capacity", "resistance", "take_off", "knee", "offset_v")
 _CAPACITY, _TAKE_OFF, _KNEE = map(CAUSES.index, ("capacity", "take_off", "knee"))
 _UNSENSED_TAKE_OFF = 0.1  # A pack without a sensor may take off 5 K from its air, on days that the fit has not seen.
-_KNEE_OF_CAPACITY = 0.45  # At least. The few logs that reach the knee cannot tell its move from the capacity's.
+_KNEE_OF_CAPACITY = 0.7  # At least. The few logs that reach the knee cannot tell its move from the capacity's.
 _COVERED = 0.95
 _END_SHARE = 0.1
 _READINGS = 10  # The model's own error is worth so many independent readings in a log.

@@ -14,6 +14,7 @@ from ident.fitting.scoring import InitialState, Prediction, predict
 from ident.fitting.uncertainty.band import deviation_v
 from ident.fitting.uncertainty.levels import reach_of
 from ident.models.base import ROOM_C, Values
+from ident.models.knee import bend, knee_soc
 from ident.models.simulation import Trace
 from ident.parameters import ParameterSet, Sensor
 from ident.predictive import levels_of, moved_on
@@ -53,6 +54,17 @@ def reach(prior: PriorSet, log: CampaignLog, predicted: Prediction) -> tuple[flo
 
     deviations_v = deviation_v(prior.model, subject, trace_of, trace_of(subject.values), predicted.current_a, [])
     return reach_of(predicted.predicted_v - predicted.measured_v, deviations_v / levels_of(subject).calibration)
+
+
+def is_the_loads_dip(prior: PriorSet, log: CampaignLog) -> bool:
+    """Whether the set predicts a log's fall on its plateau. A slow sag after a step of the load can look like one."""
+    assert log.fall is not None and prior.subject.battery is not None
+    found = forecast(prior, log)
+    assert found.soc is not None and found.predicted_v is not None and found.measured_v is not None
+    onset = min(int(np.searchsorted(found.time_s, log.fall.onset_s)), len(found.time_s) - 1)
+    on_plateau = not bend(found.soc[onset], knee_soc(prior.model, prior.subject.values))
+    short_v = np.nanmax((found.predicted_v - found.measured_v)[onset:], initial=0)
+    return bool(on_plateau and short_v < voltage(prior.subject.battery.cells_in_series).hopeless)
 
 
 def objections(prior: PriorSet, log: CampaignLog, history: History, refuses_collapse: bool) -> list[Finding]:

@@ -81,6 +81,9 @@ class _Intake:
         )
 
     def _predict_and_judge(self) -> None:
+        for log in (self._logged[sha256].at(self._places[sha256]) for sha256 in self._new):
+            if log.fall and (before := self._set_before(log)) and judging.is_the_loads_dip(before, log):
+                self._change(log.sha256, fall=None)
         task, judged = self._task, {each.sha256: each for each in self._usable(new_too=True)}
 
         def judge(sha256: str) -> tuple[Prediction | None, Foreseen | None, list[Finding]]:

@@ -71,7 +71,7 @@ def test_a_log_whose_current_clips_is_named_and_not_fitted(tmp_path):
     found = fit(tmp_path, logs | {"flight1": (table.assign(current_a=table.current_a.clip(upper=4)), keys)}).sets[
         "cell"
     ]
-    assert [each.code for each in found.findings if each.severity != "note"] == ["current-clips"]
+    assert [(each.code, each.severity) for each in found.findings] == [("current-clips", "note")]
     assert next(score.rmse_v for score in found.scores if score.log == "flight2.csv") < 0.003
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import ident
+from ident.logs.inspect.falls import find_fall
 from ident.logs.inspect.kinds import guess_kind
 from tests.synthetic import Cell, usual_logs, write_campaign
 from tests.workflows.refit.conftest import aged
@@ -96,8 +97,8 @@ def test_a_set_from_steady_discharges_says_that_it_never_saw_a_changing_load(tmp
     (found,) = [e for e in ident.status(store=tmp_path / "fits").packs["cell"].findings if e.severity != "note"]
     assert "No training log had a changing load" in found.message
     assert not any(word in str(found) for word in ("sensor", "pack"))
-    ident.add(cell.flight(2, 0.6), pack="cell", ambient_c=25, store=tmp_path / "fits")
     ident.add(cell.flight(3, 0.6), pack="cell", ambient_c=25, store=tmp_path / "fits")
+    ident.add(cell.flight(4, 0.6), pack="cell", ambient_c=25, store=tmp_path / "fits")
     assert codes(tmp_path / "fits") == []
 
 
@@ -118,6 +119,16 @@ def test_a_fit_sets_a_lying_log_aside_and_clears_its_pack(tmp_path):
     assert [each.severity for each in found.findings if each.code == "current-clips"] == ["note"]
     assert codes(tmp_path / "fits") == []
     assert found.capacity_ah == pytest.approx(2.2, rel=0.005)
+
+
+def test_a_slow_sag_that_the_set_predicts_is_no_fall(tmp_path):
+    cell = Cell(r0=0.02, pairs=((0.05, 60.0),))
+    logs = {name: log for name, log in usual_logs(cell).items() if name not in ("flight0", "flight1")}
+    logs["flight2"][1]["split"], logs["flight3"][1]["split"] = "train", "validation"
+    ident.fit(write_campaign(tmp_path, logs), quick=True, store=tmp_path / "fits")
+    assert find_fall(ident.read_log(cell.flight(1, 0.6)), 1)
+    ident.add(cell.flight(1, 0.6), pack="cell", ambient_c=25, store=tmp_path / "fits")
+    assert codes(tmp_path / "fits") == []
 
 
 def test_a_dive_stays_on_the_packs_record(store):

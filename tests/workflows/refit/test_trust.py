@@ -36,7 +36,7 @@ def test_a_collapse_is_refused_and_grounds_the_pack_until_a_bench_test(store):
             refit(store, collapse)
     assert [each.event for each in ident.history("cell", store=store).events] == ["publish", "observation"]
     refit(store, aged().flight(51))
-    assert reasons(store) == ["early-fall"]
+    assert reasons(store) == ["early-fall", "capacity-lost"]
     refit(store, aged(0.99).steady(5))
     assert reasons(store) == []
 

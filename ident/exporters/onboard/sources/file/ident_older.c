@@ -60,7 +60,7 @@ void ident_tune_older(ident_set *set) {
         .correlation_s = (1.0f - own) * IDENT_OFFSET_S + own * model_s,
         .current_a = or_else(set->noise.current_a, IDENT_CURRENT_NOISE_C_RATE * hour_a),
         .capacity = ident_min(capacity, IDENT_WIDEST_CAPACITY),
-        .resistance = ident_max(resistance, IDENT_LEAST_RESISTANCE),
+        .resistance = ident_max(resistance, IDENT_UNCOUNTED_RESISTANCE) * model_v / bias_v,
         .knee = ident_max(knee - IDENT_WIDEST_SHIFT_SOC, 0.0f),
     };
     set->tuning.knee_soc = knee_soc(&model);

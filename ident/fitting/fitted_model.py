@@ -154,8 +154,9 @@ class FittedModel:
         logs = [*in_threads(as_it_is, setup.judges if setup.validation else ()), *self.best.cross_validated]
         logs = [each for each in logs if each.log.source.kind == "flight"] or logs
         logs = logs or list(map(as_it_is, self._problem.logs))
-        sensed = not any(e.log.source.aircraft and not e.log.source.has_temperature for e in logs)
-        levels = estimate_levels(list(map(unseen, logs)), setup.hints.cells, sensed)
+        sources = [each.log.source for each in logs]
+        sensed = all(each.has_temperature or each.kind != "flight" for each in sources)
+        levels = estimate_levels(list(map(unseen, logs)), setup.hints.cells, sensed, any(e.aircraft for e in sources))
         trends = {"fade": (Effect.WEAR_CAPACITY, 1.0), "growth": (Effect.WEAR_RESISTANCE, RESISTANCE_PER_FADE)}
         return levels.model_copy(update=plain({name: self._trend(*each) for name, each in trends.items()}, 3))
 

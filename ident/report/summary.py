@@ -45,6 +45,10 @@ def fit_rows(sets: Iterable[ParameterSet]) -> tuple[list[str], list[list[str]]]:
 def headline(parameter_set: ParameterSet) -> str:
     """Whether a set is validated, and its error on the most independent logs that it has."""
     state = "Validated" if parameter_set.validated else "NOT validated"
+    foretold = [score for score in parameter_set.scores if score.kind == "flight" and score.previous_rmse_v is not None]
+    if (volts := pooled(foretold, "previous_rmse_v")) is not None:
+        flights = f"{len(foretold)} new flight{'s' * (len(foretold) > 1)}"
+        return f"{state}: {1e3 * volts:.1f} mV RMSE on {flights}, as the previous set predicted."
     for split in reversed(SPLITS):
         if scores := [score for score in parameter_set.scores if score.split == split]:
             volts, kelvin = pooled(scores, "rmse_v"), pooled(scores, "rmse_k")

@@ -19,8 +19,10 @@ from ident.parameters import Z95, Levels, plain
 from ident.predictive import LEAST, WARMING_SOC
 
 CAUSES = ("capacity", "resistance", "take_off", "knee", "offset_v")
-_CAPACITY, _TAKE_OFF, _KNEE = map(CAUSES.index, ("capacity", "take_off", "knee"))
+_CAPACITY, _, _TAKE_OFF, _KNEE, _OFFSET = range(len(CAUSES))
 _UNSENSED_TAKE_OFF = 0.1  # A pack without a sensor may take off 5 K from its air, on days that the fit has not seen.
+# Times the model's error beyond a voltmeter's noise, as over a season. A few flights would often make the offset 0.
+_UNSENSED_OFFSET, _NOISE_CELL_V = 2.5, 0.002
 _KNEE_OF_CAPACITY = 0.7  # At least. The few logs that reach the knee cannot tell its move from the capacity's.
 _COVERED = 0.95
 _END_SHARE = 0.1
@@ -49,12 +51,15 @@ def slopes_of(by_capacity: Floats, by_resistance: Floats, soc: Floats, knee_soc:
     return np.column_stack([by_capacity, by_resistance, by_take_off, by_soc * bend(soc, knee_soc), np.ones(len(soc))])
 
 
-def estimate_levels(logs: Sequence[Unseen], cells: int, sensed: bool = True) -> Levels:
-    """From whole logs, each of which counts alike. They are not `sensed` if an aircraft's lack a temperature."""
+def estimate_levels(logs: Sequence[Unseen], cells: int, sensed: bool = True, on_aircraft: bool = False) -> Levels:
+    """From whole logs, each of which counts alike. They are not `sensed` if they lack a temperature."""
     least = np.array([*(getattr(LEAST, name) for name in CAUSES), cells * LEAST.model_v]) ** 2
-    least[_TAKE_OFF] = least[_TAKE_OFF] if sensed else _UNSENSED_TAKE_OFF**2
+    least[_TAKE_OFF] = _UNSENSED_TAKE_OFF**2 if on_aircraft and not sensed else least[_TAKE_OFF]
     variances, effects = _components(logs, least)
     variances[_KNEE] = max(variances[_KNEE], _KNEE_OF_CAPACITY**2 * variances[_CAPACITY])
+    if not sensed and cells > 1:  # A lone cell is on a bench, whose voltmeter holds its offset.
+        beyond_noise = variances[-1] - (_NOISE_CELL_V * cells) ** 2
+        variances[_OFFSET] = max(variances[_OFFSET], _UNSENSED_OFFSET**2 * beyond_noise)
     left_v = (log.errors_v - log.slopes @ own for log, own in zip(logs, effects, strict=True))
     lasting_s = [correlation_time_s(e.time_s[e.share > 0], v[e.share > 0]) for e, v in zip(logs, left_v, strict=True)]
 

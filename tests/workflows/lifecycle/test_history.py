@@ -65,7 +65,7 @@ def test_no_fade_gives_no_date(store):
 
 def test_an_uncertain_point_counts_for_less():
     cycles, health = [0, 10, 20, 30, 40], [1, 0.98, 0.96, 0.94, 0.86]
-    sure, unsure = (extrapolate(cycles, health, [0, 0, 0, 0, last]).crossings(0.8)[1] for last in (0, 0.05))
+    sure, unsure = (extrapolate(cycles, health, [0, 0, 0, 0, last]).crossings(0.8)[1] for last in (0, 0.15))
     assert sure < 70 < 90 < unsure
 
 

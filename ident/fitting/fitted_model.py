@@ -30,7 +30,6 @@ _DRIFT = 0.03  # Logs whose capacities differ by more than this are worth a warn
 _UNSEEN_PACK_SHARE = 0.1  # How far a pack without a deep training log may be from its batch, at 95 %.
 _WIDEST_MEASURED = 1.2  # A capacity whose interval spans a larger factor is undetermined.
 TELLING_MARGIN = 0.06  # At 95 %. A pack's own logs must show its capacity this well against its batch's curve.
-_KNEE_V = 3  # Per cell and e-fold of capacity: a voltage this sensitive to the capacity is at the knee.
 
 
 class CapacityDrift(NamedTuple):
@@ -143,12 +142,8 @@ class FittedModel:
             return HeldOut(log, found.errors_v, found.by_conditions[:, :2])
 
         def unseen(each: HeldOut) -> Unseen:
-            log, source = each.log, each.log.source
-            own, values = setup.conditions(self._values, source), self._batch_values
-            start = own.start_soc or start_soc(setup.model, values, source)  # A held-out log has none that is fitted.
-            drawn_c = 3600 * np.interp(log.time_s, source.log.time_s, source.log.drawn_ah)
-            soc = start - drawn_c / values["C_max"] * np.exp(own.current_gain - own.capacity)
-            slopes = slopes_of(each.by_scales[:, 0], each.by_scales[:, 1], soc, self._batch_knee)
+            log, soc = each.log, self._soc(each.log)
+            slopes = slopes_of(each.by_scales[:, 0], each.by_scales[:, 1], soc, self.batch_knee)
             return Unseen(log.time_s, log.share, each.errors_v, slopes, soc)
 
         logs = [*in_threads(as_it_is, setup.judges if setup.validation else ()), *self.best.cross_validated]
@@ -159,6 +154,13 @@ class FittedModel:
         levels = estimate_levels(list(map(unseen, logs)), setup.hints.cells, sensed, any(e.aircraft for e in sources))
         trends = {"fade": (Effect.WEAR_CAPACITY, 1.0), "growth": (Effect.WEAR_RESISTANCE, RESISTANCE_PER_FADE)}
         return levels.model_copy(update=plain({name: self._trend(*each) for name, each in trends.items()}, 3))
+
+    def _soc(self, log: SampledLog) -> Floats:
+        source, values = log.source, self._batch_values
+        own = self.setup.conditions(self._values, source)
+        start = own.start_soc or start_soc(self.setup.model, values, source)  # A held-out log has none that is fitted.
+        drawn_c = 3600 * np.interp(log.time_s, source.log.time_s, source.log.drawn_ah)
+        return start - drawn_c / values["C_max"] * np.exp(own.current_gain - own.capacity)
 
     def _trend(self, effect: Effect, per_fade: float) -> float:
         """The root mean square of a pack's change for each further cycle, by the posterior."""
@@ -173,7 +175,7 @@ class FittedModel:
         return self.setup.model_values(self._values, self.best.terms)
 
     @cached_property
-    def _batch_knee(self) -> float:
+    def batch_knee(self) -> float:
         return knee_soc(self.setup.model, self._batch_values)
 
     def capacity_drift(self, pack: str) -> CapacityDrift | None:
@@ -181,7 +183,7 @@ class FittedModel:
         wanted = {}
         for log, (errors_v, by_capacity) in zip(self._problem.logs, self._posterior.capacity_effects, strict=True):
             # Only a log that reaches the knee of the curve shows its capacity apart from its resistance.
-            if log.source.pack == pack and np.abs(by_capacity).max() > _KNEE_V * self.setup.hints.cells:
+            if log.source.pack == pack and self._soc(log).min() < self.batch_knee:
                 own = self.setup.conditions(self._values, log.source).capacity
                 own -= self.setup.conditions(self._values, replace(log.source)).capacity
                 wanted[log.source.name] = own - (log.share * by_capacity) @ errors_v / (log.share @ by_capacity**2)

@@ -1,7 +1,7 @@
 """Nuisance parameters: the range and the prior of each effect, and how a log's conditions follow from them."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from ident.fitting.ageing import between, jumps_in, whitening, with_jumps
+from ident.fitting.ageing import between, whitening, with_jumps
 from ident.fitting.data import CampaignLog
 from ident.fitting.effects import Effect, Level
 from ident.fitting.initial_guess.capacity_tests import Count
@@ -22,7 +22,6 @@ from ident.logs.parse.dates import settled
 from ident.models.base import Parameter, Values
 from ident.parameters import Sensor
 from ident.predictive import RESISTANCE_PER_FADE, WEAR
-from ident.verdict.errors import IMPLAUSIBLE
 
 
 class Drift(NamedTuple):
@@ -56,7 +55,6 @@ USUAL_DRIFT = Drift(0.02, 0.08, 0.1, 0.04, 0.02)
 _SUPPORT_DRIFT = 0.02  # How far the capacity in a bench test may differ from that in the flights around it.
 PACK_CAPACITY = 0.05  # How far the packs of a batch are expected to differ.
 CAPACITY_LIMITS = (0.4, 2.5)  # As multiples of the initial guess.
-_LEAST_PACK_RESISTANCE = 0.02  # Connectors alone make packs differ by this much.
 _FLOWN_CAPACITY = 0.1  # How far a batch's capacity may be from a guess that no full discharge backs.
 _EXACT, _COUNTED = 2e-5, 2e-4  # The spreads of priors that act as constraints: a definition, and a counted charge.
 WEATHER = 0.25  # In e-folds of the resistance: about 10 K, for a log whose temperature nobody knows.
@@ -72,9 +70,8 @@ _TESTED_SPREAD, _TESTED_LEEWAY = 0.003, 0.03
 _TREND_CAPACITY, _TREND_RESISTANCE = 0.03, 0.1  # The priors of the ageing over a campaign's dated logs, in e-folds.
 _MOST_GROWTH = 0.1  # Of the spread of a trend. Packs do not grow, but a descent must be able to leave its start at 0.
 _FLEET_FLIGHTS = 20
-_DEVIATION_OF_MEDIAN = 1.48  # A normal law's standard deviation, over the median of its sizes.
 # For the capacity and the resistance: the effects of a pack's age, of its batch's and of a day, and a unit of fade.
-_AGEING = (
+AGEING = (
     (Effect.AGE_CAPACITY, Effect.WEAR_CAPACITY, Effect.LOG_CAPACITY, -1.0),
     (Effect.AGE_RESISTANCE, Effect.WEAR_RESISTANCE, Effect.LOG_RESISTANCE, RESISTANCE_PER_FADE),
 )
@@ -127,49 +124,19 @@ class NuisanceParameters:
     @property
     def is_fleet(self) -> bool:
         """Whether many of the logs are flights whose sensors change by the day."""
-        return bool(self._sensors_drift.sum() >= _FLEET_FLIGHTS)
-
-    def as_trend(self, values: Values) -> dict[str, Floats]:
-        """What these values give each log, with its steady change over time handed to the ageing."""
-        shares = self.lives.later_shares
-        pivot = shares.mean() if self.reference is None else self.lives.later_share(self.reference)
-        # A smaller pack and a sensor that counts too little look alike.
-        slopes = {each: np.polyfit(shares, values[each], 1)[0] for each in (Effect.LOG_CAPACITY, Effect.LOG_GAIN)}
-        slope = float(slopes[Effect.LOG_CAPACITY] - slopes[Effect.LOG_GAIN])
-        if slope <= 0:
-            return {}
-        moved: dict[str, Floats] = {each: values[each] - own * (shares - pivot) for each, own in slopes.items()}
-        moved[Effect.PACK_CAPACITY] = values[Effect.PACK_CAPACITY] - slope * pivot
-        return moved | {Effect.TREND_CAPACITY: np.array([slope])}
+        return bool(self.sensors_drift.sum() >= _FLEET_FLIGHTS)
 
     def terms(self) -> dict[str, bool]:
         """What validation may switch on or off."""
         # A capacity that each log may choose would hide what load and cold do to the knee, if any log shows that.
         drifts = {"drift": True, "capacity drift": self.reference is None and self.known is None}
         repeats = drifts if len(self.logs) > len(self.packs) else {}
-        sensors = {"sensor drift": bool(self._sensors_drift.any()), "sensors": bool(self.aircraft)}
+        sensors = {"sensor drift": bool(self.sensors_drift.any()), "sensors": bool(self.aircraft)}
         return (
             repeats
             | ({"ageing": False} if self.lives.dates_show_ageing else {})
             | {term: True for term, offered in sensors.items() if offered}
         )
-
-    def drift(self, values: Values) -> Drift:
-        """How far these values show a pack's logs to differ from each other."""
-        packs, found = np.array([each.pack for each in self.logs]), []
-        for effect, usual in zip((Effect.LOG_CAPACITY, Effect.LOG_RESISTANCE), USUAL_DRIFT[:2], strict=True):
-            squares = sum(np.var(values[effect][packs == pack]) * np.sum(packs == pack) for pack in self.packs)
-            found.append(np.clip(np.sqrt(squares / max(len(packs) - len(self.packs), 1)), usual / 10, 4 * usual))
-        of_logs = [np.mean(values[Effect.LOG_RESISTANCE][packs == pack]) for pack in self.packs]
-        means = values[Effect.PACK_RESISTANCE] + of_logs
-        # Part of the spread between the packs' means is only the sampling error of their few logs.
-        sampling = found[1] ** 2 * len(self.packs) / len(packs)
-        variance = np.sum((means - np.mean(means)) ** 2) / max(len(means) - 1, 1) - sampling
-        of_sensors = np.array([values[Effect.LOG_GAIN], values[Effect.LOG_OFFSET] / self.cells])
-        seen = np.sqrt(np.sum(of_sensors**2, axis=1) / max(self._sensors_drift.sum(), 1))
-        sensors = np.clip(seen, np.divide(USUAL_DRIFT[3:5], 10), USUAL_DRIFT[3:5])
-        of_packs = float(np.sqrt(max(variance, _LEAST_PACK_RESISTANCE**2)))
-        return Drift(found[0], found[1], of_packs, sensors[0], sensors[1], frozenset(self._jumps(values)))
 
     def parameters(self, drift: Drift = USUAL_DRIFT, terms: Collection[str] = ()) -> list[Parameter]:
         """One for each effect, in their order."""
@@ -191,7 +158,7 @@ class NuisanceParameters:
         # At the logs' mean date, so that an ageing leaves the curves where they are.
         mean = np.append(np.ones(count) / count, self.lives.later_shares.mean())
         # One flight's sensor gave the guess. Held to that, the flights' own gains would have to make up its error.
-        spread = _FLOWN_CAPACITY if self._sensors_drift.any() else _EXACT
+        spread = _FLOWN_CAPACITY if self.sensors_drift.any() else _EXACT
         return [*ties, Tie((Effect.PACK_CAPACITY, Effect.TREND_CAPACITY), mean, spread)]
 
     def selector(self, log: CampaignLog) -> Selector:
@@ -268,14 +235,12 @@ class NuisanceParameters:
         later = np.array(
             [e.kind == "flight" and self.lives.age(e) > self.lives.pack_knots[e.pack][0] for e in self.logs]
         )
-        spreads = np.where(
-            supports, _SUPPORT_DRIFT, drift.capacity if "capacity drift" in terms else self._day_capacity
-        )
+        spreads = np.where(supports, _SUPPORT_DRIFT, drift.capacity if "capacity drift" in terms else self.day_capacity)
         drifts = (supports | later | ("capacity drift" in terms)) & ~self._define_capacity & (not self._is_rigid)
         highest = np.minimum(starts + leeway, 1.1)
 
         def of_flights(effect: Effect, usual: float, spread: float) -> Parameter:
-            return replace(_around(effect, usual * self._sensors_drift, "sensor drift"), spread=spread * each_log)
+            return replace(_around(effect, usual * self.sensors_drift, "sensor drift"), spread=spread * each_log)
 
         return [
             replace(_around(Effect.LOG_CAPACITY, 0.03 * drifts), spread=spreads),
@@ -314,33 +279,9 @@ class NuisanceParameters:
             found.append(_around(effect, left * spread, "sensors", mean=mean))
         return found
 
-    def _jumps(self, values: Values) -> Iterator[tuple[Effect, str, int]]:
-        """They are looked for in what each log shows in all, whether that was put down to its age or to its day."""
-        lives, packs = self.lives, np.array([each.pack for each in self.logs])
-        cycles = np.array([lives.age(each) - lives.first_age for each in self.logs])
-        least = self._day_capacity, np.full(len(packs), USUAL_DRIFT.resistance / 10)
-        for (of_age, of_wear, of_day, per_fade), least_day in zip(_AGEING, least, strict=True):
-            shown = lives.weight_rows @ values[of_age] + cycles * values[of_wear] + values[of_day]
-            # A jump that was taken for the day's must not widen the spread against which it is judged.
-            sizes = np.abs(values[of_day] - np.median(values[of_day]))
-            usual = sizes[sizes <= IMPLAUSIBLE * _DEVIATION_OF_MEDIAN * np.median(sizes)]
-            day = np.maximum(np.sqrt(np.mean(usual**2)), least_day)
-            for pack, covariance in lives.covariances.items():
-                own = (packs == pack) & [of_age is Effect.AGE_CAPACITY or each.kind != "slow" for each in self.logs]
-                knots = lives.pack_knots[pack]
-                covariance = covariance + WEAR.batch_trend**2 * np.outer(knots[1:] - knots[0], knots[1:] - knots[0])
-                weights = lives.weight_rows[own][:, [name == pack for name, _ in lives.rows]]
-                # A set that is the prior is one more reading, at the first knot.
-                more = (0, int(self.known is not None))
-                readings = np.pad(shown[own] / per_fade, more), np.pad(weights, (more, (0, 0)))
-                if own.any():
-                    spreads = np.pad(day[own] / abs(per_fade), more, constant_values=WEAR.recovery)
-                    either_way = lives.tested_knots(pack) & (of_age is Effect.AGE_CAPACITY)
-                    yield from ((of_age, pack, knot) for knot in jumps_in(*readings, covariance, spreads, either_way))
-
     def _through_life(self, drift: Drift, stiffness: float) -> list[Tie]:
         lives, ties = self.lives, []
-        for effect, _, _, per_fade in _AGEING if lives.rows else ():
+        for effect, _, _, per_fade in AGEING if lives.rows else ():
             each_pack = (
                 with_jumps(covariance, [knot for *whose, knot in drift.jumps if whose == [effect, pack]])
                 for pack, covariance in lives.covariances.items()
@@ -376,7 +317,7 @@ class NuisanceParameters:
         return Tie(tuple(Effect), weights, spread, mean - float(self._guesses @ weights))
 
     @cached_property
-    def _day_capacity(self) -> Floats:
+    def day_capacity(self) -> Floats:
         return np.hypot(_DAY_CAPACITY, [each.miscount_c / (3600 * self.capacity_ah) for each in self.logs])
 
     @property
@@ -391,7 +332,7 @@ class NuisanceParameters:
         return np.array([each in deepest for each in self.logs])
 
     @cached_property
-    def _sensors_drift(self) -> np.ndarray:
+    def sensors_drift(self) -> np.ndarray:
         """Which logs are one of several flights of an aircraft. Unlike a bench's, its sensors change by the day."""
         flights = Counter(each.aircraft for each in self.logs if each.kind == "flight" and each.aircraft)
         flights.update(

@@ -97,7 +97,7 @@ def pack_set(
         noise=noise,
         sensors={each.aircraft: Sensor() for each in predicted if each.aircraft} | fitted.sensors,
         scores=tuple(scores[each] for each in own),
-        uncertainty=uncertainty.model_copy(update={"advice": advice(setup, uncertainty, valid)}),
+        uncertainty=uncertainty.model_copy(update={"advice": advice(setup, uncertainty, valid, fitted.batch_knee)}),
         provenance=provenance.model_copy(update={"bench_cycle": bench_cycle}),
     )
     seen = [score for each, score in scores.items() if each.split != "test"]

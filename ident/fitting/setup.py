@@ -11,6 +11,7 @@ import numpy as np
 from ident.campaign import Battery
 from ident.fitting.ageing import KNOT_CYCLES, shape_modes
 from ident.fitting.data import CampaignLog
+from ident.fitting.drift import drift_in
 from ident.fitting.initial_guess.soc_scale import initial_guess
 from ident.fitting.kernel.sampling import Conditions, SampledLog, sample, scale_rows
 from ident.fitting.kernel.sensitivities import CHUNK_ROWS, Layout
@@ -209,7 +210,7 @@ class FitSetup:
             if each.starts_near_ocv(self.nuisance.capacity_ah):
                 reading = each.first_reading[0], each.temperature_c[0], each.first_reading[1]
                 starts.append((each, simulation.soc_at(self.model, self.model_values(values, terms, each), *reading)))
-        return self.nuisance.drift(values)._replace(starts=tuple(starts))
+        return drift_in(self.nuisance, values)._replace(starts=tuple(starts))
 
     def reduced(
         self, problem: VoltageProblem, base: Floats, names: Collection[str], apart: bool = False

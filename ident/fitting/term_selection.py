@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ident.fitting.candidate import Candidate, descend, refine
+from ident.fitting.drift import as_trend, drift_in
 from ident.fitting.nuisance import USUAL_DRIFT
 from ident.fitting.setup import SMOOTHING, FitSetup, stiffness_for
 from ident.fitting.stages import DONE, Settings
@@ -38,14 +39,14 @@ def choose_terms(
         change = f"{'without' if removing else 'with'} {term}"
         progress(Stage(f"Trying the model {change}", done))
         terms = best.terms ^ {term}
-        drift = setup.nuisance.drift(best.values)
+        drift = drift_in(setup.nuisance, best.values)
         drift = drift._replace(capacity=USUAL_DRIFT.capacity) if term == "capacity drift" else drift
         problem = setup.problem(terms, best.problem.logs, best.problem.noise_v, drift)
         carried = {name: value for name, value in best.values.items() if name in best.problem.space.owners}
         variants = setup.model.without(setup.model_values(best.values, best.terms), term) if removing else [{}]
         starts = [problem.space.point(carried | dict(each)) for each in variants]
         if term == "ageing":  # The curves have bent to suit all ages, and no descent leads from there to a trend.
-            starts = [problem.space.point(loosest.values | setup.nuisance.as_trend(loosest.values))]
+            starts = [problem.space.point(loosest.values | as_trend(setup.nuisance, loosest.values))]
         start = min(starts, key=problem.cost) if starts[1:] else starts[0]
         # In a fleet each flight's own values take up most of a change, so the cost shows little of it.
         tolerance = _FINAL_TOLERANCE if setup.nuisance.is_fleet else _TRIAL_TOLERANCE

@@ -13,7 +13,7 @@ _MOST_BATTERIES, _MOST_CELLS = 4, 48  # The script's limits.
 _RANGES = ((100, 2, 0.01, 5), (200, 5, 0.5, 100))  # Of C1 to C4, as the script declares them.
 _EXTRAPOLATED_WEIGHT = 0.1  # Of a residual at an SOC that no log covered.
 _TOP_WEIGHT = 3.0  # Of that at the highest covered SOC, since the script is used most on a charged pack.
-_KNEE_SOC, _KNEE_LIMITS_V = 0.2, (2.1, 4.9)  # The initial guess of C2 is the voltage here, kept inside its range.
+_KNEE_LIMITS_V = (2.1, 4.9)  # The initial guess of C2 is the knee's voltage, kept inside its range.
 _NEEDS_C4 = "# Use a BattEstimate script that has C4. Early ones hold it at 80 and would read another SOC."
 
 
@@ -46,7 +46,7 @@ def _fit(curve: Curve) -> np.ndarray:
     """Against the set's own SOC, so a log that began at 85 % is not taken to have begun full."""
     weight = np.where(curve.covered, 1.0, _EXTRAPOLATED_WEIGHT)
     weight[np.flatnonzero(curve.covered)[-1]] = _TOP_WEIGHT
-    knee_v = np.clip(np.interp(_KNEE_SOC, curve.soc, curve.cell_v), *_KNEE_LIMITS_V)
+    knee_v = np.clip(np.interp(curve.knee_soc, curve.soc, curve.cell_v), *_KNEE_LIMITS_V)
 
     def error(coefficients: Sequence[float]) -> np.ndarray:
         return weight * (_percent(coefficients, curve.cell_v) - 100 * curve.soc)

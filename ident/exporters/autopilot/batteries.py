@@ -10,6 +10,7 @@ from ident.errors import IdentError
 from ident.exporters import probe
 from ident.exporters.base import Part, Rendered, Settings
 from ident.models import simulation
+from ident.models.knee import knee_soc
 
 _POOR_MAP_POINTS = 20  # A map that misreads the SOC by more than this earns a warning.
 _NEARLY_FULL_SOC = 0.9  # If the logs stay below it, a full pack's reading is extrapolated.
@@ -17,11 +18,12 @@ _FLAT_V = 0.002  # Per cell and point of SOC. Iron phosphate lies below it, and 
 
 
 class Curve(NamedTuple):
-    """A pack's resting voltage per cell over all SOC, and the rows that its logs covered."""
+    """A pack's resting voltage per cell over all SOC, the rows that its logs covered, and its knee."""
 
     soc: np.ndarray
     cell_v: np.ndarray
     covered: np.ndarray
+    knee_soc: float
 
 
 class Block(NamedTuple):
@@ -95,4 +97,4 @@ def _curve(part: Part, rest_c: float) -> Curve:
     source, soc = part.parameter_set, np.linspace(0, 1, 201)
     low, high = probe.soc_range(source)
     cell_v = simulation.ocv_curve(model, source.values, soc, rest_c) / battery.cells_in_series
-    return Curve(soc, cell_v, (soc >= low - 1e-9) & (soc <= high + 1e-9))
+    return Curve(soc, cell_v, (soc >= low - 1e-9) & (soc <= high + 1e-9), knee_soc(model, source.values))

@@ -16,7 +16,6 @@ _PULSE_S = 10.0  # The resistance is read this long into a pulse.
 _LEAST_COVARIANCE = 1e-9  # Of voltage and SOC. Below it no rising line fits the curve.
 _OVERVOLTAGE = 1.05  # Times V_CHARGED; PX4 reports a higher voltage as a fault.
 _SENSOR_MARGIN = 1.02  # A full pack may read so much too high without that.
-_KNEE_SOC = 0.1  # Below it the voltage dives, which would tilt the line for the rest of the flight.
 
 
 def render(parts: Sequence[Part], settings: Settings) -> Rendered:
@@ -33,7 +32,8 @@ def _block(number: int, part: Part, curve: Curve, rest_c: float) -> Block:
             f"{source.label} has {cells} cells and {capacity_mah} mAh, and PX4 takes at most "
             f"{_MOST_CELLS} and {_MOST_MAH}. Use the aircraft or c format."
         )
-    rows = curve.covered & (curve.soc >= min(_KNEE_SOC, curve.soc[curve.covered][-1] / 2))
+    # Below the knee the voltage dives, which would tilt the line for the rest of the flight.
+    rows = curve.covered & (curve.soc >= min(curve.knee_soc, curve.soc[curve.covered][-1] / 2))
     volts, soc = curve.cell_v[rows], curve.soc[rows]
     if np.cov(volts, soc)[0, 1] < _LEAST_COVARIANCE:
         raise IdentError(f"{source.label}: its resting voltage does not rise with SOC. Fit it with a slow discharge.")

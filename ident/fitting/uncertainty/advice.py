@@ -4,10 +4,8 @@ from ident.fitting.setup import FitSetup
 from ident.models.base import TELLING_SPAN_K, declared
 from ident.parameters import Uncertainty, ValidRange
 
-_NEAR_EMPTY_SOC = 0.1  # Below this the resistance climbs, so loads that stop above it have not seen the knee.
 
-
-def advice(setup: FitSetup, found: Uncertainty, valid: ValidRange) -> tuple[str, ...]:
+def advice(setup: FitSetup, found: Uncertainty, valid: ValidRange, knee_soc: float) -> tuple[str, ...]:
     """One sentence for each test that would help."""
     open_names = {name.partition("[")[0] for name in (*found.undetermined, *found.on_bound)}
     open_names |= {name for group in found.together for name in group}
@@ -15,7 +13,7 @@ def advice(setup: FitSetup, found: Uncertainty, valid: ValidRange) -> tuple[str,
     kinds, tests = {each.kind for each in setup.train}, []
     if "C_max" in open_names or "slow" not in kinds:
         tests.append("A slow discharge from full to empty would measure the capacity and the open-circuit curve.")
-    if valid.soc and valid.soc[0] > _NEAR_EMPTY_SOC:
+    if valid.soc and valid.soc[0] > knee_soc:
         tests.append(f"Pulses or a ground run below SOC {valid.soc[0]:.2f} would determine the behaviour near empty.")
     elif "pulses" in wanted:
         where = " near empty, at the current of a flight," if "pulse" in kinds else " with long rests"

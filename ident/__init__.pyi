@@ -11,8 +11,9 @@ from ident.errors import IdentError as IdentError
 from ident.errors import LogError as LogError
 from ident.errors import Refused as Refused
 from ident.errors import StoreError as StoreError
+from ident.estimate.beliefs import Soc as Soc
 from ident.estimate.estimator import Estimator as Estimator
-from ident.estimate.estimator import Soc as Soc
+from ident.estimate.flags import Flag as Flag
 from ident.estimate.forecast import Remaining as Remaining
 from ident.estimate.loads import Parasite as Parasite
 from ident.estimate.requirements import PackResult as PackResult

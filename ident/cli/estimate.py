@@ -70,7 +70,7 @@ def replay(
     else:
         soc, low, high = (100 * last[name] for name in ("soc", "soc_low", "soc_high"))
         say(f"{table.attrs['set']} ends at SOC {soc:.1f} % (95 %: {low:.1f} to {high:.1f}).")
-        tracked = list(last.items())[list(last).index("model_voltage_v") + 1 :]
+        tracked = list(last.items())[list(last).index("model_voltage_v") + 1 : -1]
         for (name, value), (_, low), (_, high) in zip(tracked[::3], tracked[1::3], tracked[2::3], strict=True):
             say(f"{name}: {value:.3f} (95 %: {low:.3f} to {high:.3f}).")
     for notice in table.attrs["notices"]:

@@ -11,22 +11,28 @@ import numpy as np
 from jax import Array
 
 from ident.errors import IdentError, suggest
+from ident.estimate import witnesses
+from ident.estimate.flags import Flag
+from ident.estimate.gate import Bounds, bounds_of, is_possible
 from ident.estimate.particles import Adaptation, Particles
 from ident.estimate.plant import CAPACITY, RESISTANCE, START_SOC_LIMITS, Plant, Sample, Tuning, factor_priors
 from ident.estimate.tuning import filter_levels
 from ident.estimate.ukf import Unscented
+from ident.estimate.witnesses import Memory, Testimony
 from ident.logs.log import Log
 from ident.models import simulation, thermal
 from ident.models.base import Model, Values, as_arrays, knot_names
 from ident.models.compiling import jit
+from ident.models.load import Load
 from ident.parameters import ParameterSet
 from ident.predictive import FilterLevels, levels_of
 
 Method = Unscented | Particles
-RESTING_C_RATE = 0.1  # Under less current than this, the first voltage is a resting one.
-# An SOC read from it is taken as this loose, since the pack may not have rested long.
+# An SOC read from a resting voltage is taken as this loose, since the pack may not have rested long.
 _RESTING_SIGMAS, _LEAST_RESTING_SPREAD = 3.0, 0.03
 _UNKNOWN_SOC = 0.5  # The initial guess when there is no first voltage to read it from.
+# A filter has lost track if its SOC is further than this from half full, or a factor has more e-folds.
+_MOST_SOC, _MOST_FACTOR = 2.0, 5.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,6 +96,17 @@ class Estimate(NamedTuple):
     vector: Any
     deviation: Any
     temperature_c: Any
+    testimony: Any
+
+    @property
+    def heard(self) -> Testimony:
+        """What the witnesses made of the readings."""
+        return Testimony(*np.moveaxis(self.testimony, -1, 0))
+
+    @property
+    def flags(self) -> Any:
+        """The bits that they raised."""
+        return self.heard.flags.astype(int)
 
     def at(self, rows: Any) -> "Estimate":
         return Estimate(*(column[rows] for column in self))
@@ -102,11 +119,19 @@ class Beliefs(NamedTuple):
     covariance: Any
 
 
+class _Fixed(NamedTuple):
+    values: Values
+    tuning: Tuning
+    draws: Any
+    bounds: Bounds
+    guess: Any  # The stated SOC or NaN, and its spread.
+
+
 class Filter:
     """A filter's fixed part. What changes from sample to sample is passed in and out."""
 
-    def __init__(self, fitted: ParameterSet, model: Model, settings: FilterSettings) -> None:
-        self.settings, self.values = settings, as_arrays(fitted.values)
+    def __init__(self, fitted: ParameterSet, model: Model, settings: FilterSettings, usual: Load | None = None) -> None:
+        self.settings, self.values, self.usual = settings, as_arrays(fitted.values), usual
         self.plant = Plant(model, _tracked(fitted, model, settings))
         levels = filter_levels(fitted, model)
         if stated_v := settings.voltage_noise_v:  # Its time is then that of the model's own error.
@@ -118,29 +143,17 @@ class Filter:
         self._method: Method = Unscented(self.plant)
         if settings.filter == "pf":
             self._method = Particles(self.plant, settings.adaptation, settings.particles)  # type: ignore[arg-type]
-        self._fixed = jax.device_put((self.values, self.tuning, self._method.draws(settings.seed)))
+        bounds = bounds_of(fitted, self.plant, self.tuning, usual)
+        guess = np.array([np.nan if settings.start_soc is None else settings.start_soc, settings.start_spread])
+        self._fixed = jax.device_put(_Fixed(self.values, self.tuning, self._method.draws(settings.seed), bounds, guess))
 
-    def start(self, current_a: float, voltage_v: float, temperature_c: float) -> Any:
-        """The filter's state before the first sample, from the first readings."""
-        soc, spread = self.settings.start_soc, self.settings.start_spread
-        if soc is None:
-            soc = _UNKNOWN_SOC
-            if voltage_v > 0:
-                soc = simulation.soc_at(self.plant.model, self.values, voltage_v, temperature_c, current_a)
-                if abs(current_a) < RESTING_C_RATE * self.values["C_max"] / 3600:
-                    spread = min(spread, self._resting_spread(soc, voltage_v, temperature_c))
-        numbers = [np.clip(soc, *START_SOC_LIMITS), spread, 0, current_a, voltage_v, temperature_c]
-        return _start(self._method, self._fixed, np.array(numbers, dtype=float))
-
-    def _resting_spread(self, soc: float, voltage_v: float, temperature_c: float) -> float:
-        """How much SOC a resting voltage leaves open. Sigma points beyond that would only meet the curve's bends."""
-        ends_v = voltage_v + _RESTING_SIGMAS * float(self.tuning.voltage_v) * np.array([-1, 1])
-        ends = [simulation.soc_at(self.plant.model, self.values, each, temperature_c) for each in ends_v]
-        return max(_LEAST_RESTING_SPREAD, *(abs(end - soc) for end in ends))
+    def start(self, first: Sample, ambient_c: float) -> Any:
+        """The filter's state before the first sample."""
+        return _start(self._method, self._fixed, np.array([*first[:4], ambient_c], dtype=float))
 
     def step(self, carry: Any, sample: Sample, ambient_c: float) -> tuple[Any, Estimate]:
         """The filter's state and the estimate after one sample."""
-        carry, estimate = _one(self._method, self._fixed, carry, np.array([*sample, ambient_c], dtype=float))
+        carry, estimate = _one(self._method, self._fixed, carry, np.array([*sample[:4], ambient_c], dtype=float))
         return carry, Estimate(*map(np.asarray, estimate))
 
     def covariance(self, carry: Any) -> np.ndarray:
@@ -151,7 +164,7 @@ class Filter:
         """The estimate after each row, and its covariance after these `rows` only, since it is large."""
         ambient_c = np.broadcast_to(ambient_c, len(log))
         measured_c = np.full(len(log), np.nan) if log.temperature_c is None else log.temperature_c
-        carry = self.start(log.current_a[0], log.voltage_v[0], self.first_c(measured_c[0], ambient_c[0]))
+        carry = self.start(Sample(0.0, log.current_a[0], log.voltage_v[0], measured_c[0]), ambient_c[0])
         wanted, places = np.unique(np.asarray(rows, dtype=int), return_inverse=True)
         columns = (log.step_s, log.current_a, log.voltage_v, measured_c, ambient_c, np.isin(range(len(log)), wanted))
         kept = []
@@ -163,13 +176,9 @@ class Filter:
 
         return Estimate(*simulation.in_chunks(scan, carry, columns)), np.concatenate(kept)[places]
 
-    def first_c(self, measured_c: float, ambient_c: float) -> float:
-        """The pack's temperature at the start."""
-        return measured_c if np.isfinite(measured_c) else float(thermal.rest_c(self.values, ambient_c))
-
     def model_voltage_v(self, log: Log, estimate: Estimate) -> np.ndarray:
         """What the model alone says at each estimate, without its slow errors."""
-        columns = (log.step_s, log.current_a, estimate.temperature_c, *estimate.vector.T)
+        columns = (log.step_s, estimate.heard.current_a, estimate.temperature_c, *estimate.vector.T)
         return simulation.in_chunks(partial(_voltages, self.plant, self._fixed), None, columns)[0]
 
 
@@ -206,22 +215,64 @@ def _tuning(levels: FilterLevels, plant: Plant, values: Values, stated_a: float 
     return Tuning(*(np.asarray(level, dtype=float) for level in tuning))
 
 
-@partial(jit, static_argnums=0)
-def _start(method: Method, fixed: Any, numbers: Array) -> Any:
-    values, tuning, draws = fixed
-    return method.start(values, tuning, draws, numbers[0], numbers[1], Sample(*numbers[2:])), numbers[-1]
-
-
-def _advance(method: Any, fixed: Any, carry: Any, row: Array) -> tuple[Any, Estimate]:
-    (belief, last_c), sample = carry, Sample(*row[:4])
-    temperature_c = jax.lax.cond(
-        jnp.isfinite(sample.temperature_c),
-        lambda: sample.temperature_c,
-        lambda: _unmeasured_c(method, fixed[0], belief, last_c, sample, row[4]),
+def _first_belief(method: Method, fixed: _Fixed, guess: Array, row: Sample) -> Any:
+    """At the stated SOC, or else at the one that the sample's voltage shows."""
+    model, values = method.plant.model, fixed.values
+    reach_v = _RESTING_SIGMAS * fixed.tuning.voltage_v * np.array([0, -1, 1])
+    shown = jax.vmap(lambda volts, amps: model.soc_at(values, volts, row.temperature_c, amps))(
+        row.voltage_v + reach_v, row.current_a * np.array([1, 0, 0])
     )
-    belief = method.step(*fixed, belief, sample._replace(temperature_c=temperature_c))
+    # A reading under load may precede part of its drop, so it never shows more than full.
+    soc = jnp.where(row.current_a > 0, jnp.minimum(shown[0], 1), shown[0])
+    # Sigma points beyond what a resting voltage leaves open would only meet the curve's bends.
+    resting_spread = jnp.maximum(_LEAST_RESTING_SPREAD, jnp.abs(shown[1:] - soc).max())
+    is_stated, is_read = jnp.isfinite(guess[0]), jnp.isfinite(row.voltage_v)
+    rests = ~is_stated & is_read & (jnp.abs(row.current_a) < fixed.bounds.resting_a)
+    soc = jnp.clip(jnp.where(is_stated, guess[0], jnp.where(is_read, soc, _UNKNOWN_SOC)), *START_SOC_LIMITS)
+    spread = jnp.where(rests, jnp.minimum(guess[1], resting_spread), guess[1])
+    return method.start(values, fixed.tuning, fixed.draws, soc, spread, row._replace(dt_s=0.0))
+
+
+@partial(jit, static_argnums=0)
+def _start(method: Method, fixed: _Fixed, numbers: Array) -> Any:
+    memory = Memory(fixed.bounds.usual_a, jnp.isfinite(fixed.guess[0]))
+    row = witnesses.screened(fixed.values, fixed.bounds, memory, Sample(*numbers[:4]))[1]
+    first_c = jnp.where(jnp.isnan(row.temperature_c), thermal.rest_c(fixed.values, numbers[4]), row.temperature_c)
+    first = Sample(0.0, jnp.nan_to_num(row.current_a), jnp.nan, first_c)  # The first step reads the voltage.
+    return _first_belief(method, fixed, fixed.guess, first), first_c, jnp.array(memory, float)
+
+
+def _advance(method: Any, fixed: _Fixed, carry: Any, row: Array) -> tuple[Any, Estimate]:
+    (belief, last_c, kept), values, plant = carry, fixed.values, method.plant
+    memory, read = witnesses.screened(values, fixed.bounds, Memory.of(kept), Sample(*row[:4]))
+    is_measured, moments = jnp.isfinite(read.temperature_c), method.moments(belief)
+    read = read._replace(temperature_c=jnp.where(is_measured, read.temperature_c, last_c))
+    memory, sample, heard, anew, is_lost = witnesses.hear(
+        plant, (values, fixed.tuning, fixed.bounds), memory, moments, read
+    )
+    temperature_c = jax.lax.cond(
+        is_measured, lambda: read.temperature_c, lambda: _unmeasured_c(method, values, belief, last_c, sample, row[4])
+    )
+    sample = sample._replace(temperature_c=temperature_c)
+    belief = method.step(values, fixed.tuning, fixed.draws, belief, sample)
     mean, variance = method.moments(belief)
-    return (belief, temperature_c), Estimate(mean, jnp.sqrt(jnp.maximum(variance, 0)), temperature_c)
+    on_track = (jnp.abs(mean[0] - 0.5) <= _MOST_SOC) & (jnp.abs(mean[plant.factor_rows]).max() <= _MOST_FACTOR)
+    is_lost |= ~(on_track & jnp.isfinite(jnp.sum(mean + variance)))
+    shown_v = jnp.where(is_possible(fixed.bounds, read.voltage_v, heard.sag_v) | anew, read.voltage_v, jnp.nan)
+    guess = jnp.array([jnp.nan, jnp.where(is_lost, witnesses.UNKNOWN_SPREAD, fixed.guess[1])])
+    # A current that lost the track must not be taken to have flowed for long.
+    first_a = jnp.where(
+        is_lost, jnp.clip(sample.current_a, fixed.bounds.least_a, fixed.bounds.most_a), sample.current_a
+    )
+    belief = jax.lax.cond(
+        is_lost | anew,
+        lambda: _first_belief(method, fixed, guess, sample._replace(current_a=first_a, voltage_v=shown_v)),
+        lambda: belief,
+    )
+    mean, variance = method.moments(belief)
+    heard = heard._replace(flags=heard.flags + int(Flag.RESTARTED) * is_lost)
+    estimate = Estimate(mean, jnp.sqrt(jnp.maximum(variance, 0)), temperature_c, jnp.array(heard, float))
+    return (belief, temperature_c, jnp.array(memory, float)), estimate
 
 
 def _unmeasured_c(method: Any, values: Values, belief: Any, last_c: Array, sample: Sample, ambient_c: Array) -> Array:
@@ -242,7 +293,7 @@ def _covariance(method: Any, carry: Any) -> Array:
 
 
 @partial(jit, static_argnums=(0, 1))
-def _chunk(method: Any, keeps: bool, fixed: Any, carry: Any, rows: Array) -> tuple[Any, tuple[Estimate, Array]]:
+def _chunk(method: Any, keeps: bool, fixed: _Fixed, carry: Any, rows: Array) -> tuple[Any, tuple[Estimate, Array]]:
     def one(carry: Any, row: Array) -> tuple[Any, tuple[Estimate, Array]]:
         carry, estimate = _advance(method, fixed, carry, row)
         if not keeps:
@@ -254,8 +305,8 @@ def _chunk(method: Any, keeps: bool, fixed: Any, carry: Any, rows: Array) -> tup
 
 
 @partial(jit, static_argnums=0)
-def _voltages(plant: Plant, fixed: Any, _: None, rows: Array) -> tuple[None, tuple[Array]]:
+def _voltages(plant: Plant, fixed: _Fixed, _: None, rows: Array) -> tuple[None, tuple[Array]]:
     def one(row: Array) -> Array:
-        return plant.voltage(fixed[0], fixed[1], row[3:].at[-2:].set(0), Sample(0.0, row[1], jnp.nan, row[2]))
+        return plant.voltage(fixed.values, fixed.tuning, row[3:].at[-2:].set(0), Sample(0.0, row[1], jnp.nan, row[2]))
 
     return None, (jax.vmap(one)(rows),)

@@ -45,6 +45,7 @@ class PredictionStart(NamedTuple):
     ambient_c: Any
     new_errors: Any
     gust: Any
+    stepped_v: Any  # What the voltage's sensor reads too high since a jump.
     siemens: Any
     ends_s: Any
     power_w: Any
@@ -128,7 +129,7 @@ def _time_to_limit(
         kept = error_decay(tuning, since)
         errors = kept * start.vector[-2:] + jnp.sqrt(1 - kept**2) * start.new_errors * tuning.errors
         vector = jnp.concatenate([state, start.vector[plant.lasting_rows], errors])
-        return jnp.array([state[0], plant.voltage(fitted, tuning, vector, since) - gust_v]) - floors
+        return jnp.array([state[0], plant.voltage(fitted, tuning, vector, since) + start.stepped_v - gust_v]) - floors
 
     def fly(carry: Any) -> Any:
         steps, time_s, state, temperature_c, others, _ = carry

@@ -185,6 +185,7 @@ def times_left_s(
             ambient_c[at],
             sigmas[:, 1:3],
             (_FIRST_PASSAGE + sigmas[:, 3]) * demand.gust[at],
+            estimates.heard.stepped_v[at],
             demand.siemens[at],
             demand.ends_s[at],
             factors * demand.power_w[at],

@@ -1,7 +1,8 @@
 """What the load has been, one sample at a time: its recent mean, the place in the plan, and any parasitic load."""
 
 import math
-from bisect import bisect_right, insort
+from bisect import bisect_right
+from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -20,7 +21,8 @@ _SENSOR_MISMATCH = 0.04  # Two healthy current sensors may differ by this share.
 _SURELY_FLYING = 0.05  # Once this share is drawn the plan has begun, even if its first load never showed.
 _FLYING_LOAD = 0.5  # The plan has begun once the load exceeds this share of its first one.
 _SMOOTHING_S = 2.0  # The time constant that smooths the currents before they meet the threshold.
-_CONFIRM_S = 3.0  # An excess must last this long to count as a parasitic load.
+_PARASITE_S = 3.0  # An excess must last longer than this to count as a parasitic load.
+PARASITE_SPANS, _PARASITE_SPAN_S = 31, 0.99  # Its size is the median of so many means, each over about a second.
 _RELEASE = 0.5  # Hysteresis: an excess has ended once it is below this share of the threshold.
 _PLAN_WEIGHT_S = 10.0  # After this long in a segment, its measured load counts as much as its planned one.
 
@@ -46,8 +48,8 @@ class ParasiteWatch:
         self.longest: Parasite | None = None
         self.siemens = 0.0
         self._floor_a = _IDLE_C_RATE * capacity_ah
-        self._excess_a = self._current_a = self._from_s = 0.0
-        self._seen: list[float] = []
+        self._excess_a = self._current_a = self._from_s = self._lasted_s = self._span_s = self._sum = 0.0
+        self._means: deque[float] = deque(maxlen=PARASITE_SPANS)
 
     def add(self, time_s: float, dt_s: float, current_a: float, motor_a: float, voltage_v: float) -> None:
         """Take one sample. One that lacks a reading changes nothing."""
@@ -57,14 +59,19 @@ class ParasiteWatch:
         self._excess_a += share * (current_a - motor_a - self._excess_a)
         self._current_a += share * (abs(current_a) - self._current_a)
         threshold_a = self._floor_a + _SENSOR_MISMATCH * self._current_a
-        if self._excess_a < (_RELEASE * threshold_a if self._seen else threshold_a):
-            self._seen, self.siemens = [], 0.0
+        if self._excess_a < (_RELEASE * threshold_a if self._lasted_s else threshold_a):
+            self._means.clear()
+            self.siemens = self._lasted_s = self._span_s = self._sum = 0.0
             return
-        if not self._seen:
-            self._from_s = time_s
-        insort(self._seen, (current_a - motor_a) / voltage_v)  # The inverse has the same median, and no pole.
-        median = self._seen[len(self._seen) // 2]
-        if time_s - self._from_s >= _CONFIRM_S and median * voltage_v > (0 if self.siemens else threshold_a):
+        self._from_s = self._from_s if self._lasted_s else time_s
+        self._lasted_s, self._span_s = self._lasted_s + dt_s, self._span_s + dt_s
+        self._sum += (current_a - motor_a) / voltage_v * dt_s  # The inverse has the same median, and no pole.
+        if self._span_s < _PARASITE_SPAN_S:
+            return
+        self._means.append(self._sum / self._span_s)
+        self._sum = self._span_s = 0.0
+        median = sorted(self._means)[len(self._means) // 2]
+        if self._lasted_s > _PARASITE_S and median * voltage_v > (0 if self.siemens else threshold_a):
             self.siemens = median
             if not self.longest or time_s - self._from_s >= self.longest.until_s - self.longest.from_s:
                 self.longest = Parasite(1 / median, self._from_s, time_s)
@@ -106,7 +113,7 @@ class LoadWatch:
         self._idle_a, self._surely_flying_c = _IDLE_C_RATE * capacity_ah, _SURELY_FLYING * 3600 * capacity_ah
         self._time_s: list[float] = []
         self._energy_j, self._charge_c = [0.0], [0.0]
-        self._voltage_v = self._smooth_a = self._began_c = 0.0
+        self.voltage_v = self._smooth_a = self._began_c = 0.0
         self._loaded_s: float | None = None
         self._gusts = [Gusts(each) for each in usual]
         self._first_loaded = int(np.argmax(plan.power_w + plan.current_a > 0)) if plan else 0
@@ -114,13 +121,13 @@ class LoadWatch:
     def add(self, time_s: float, current_a: float, voltage_v: float, motor_a: float) -> None:
         """Take one sample. `motor_a` is NaN where it is not measured."""
         if voltage_v > 0:
-            self._voltage_v = voltage_v
+            self.voltage_v = voltage_v
         if self._time_s:
             dt_s = time_s - self._time_s[-1]
             self.parasite.add(time_s, dt_s, current_a, motor_a, voltage_v)
-            own_a = current_a - self.parasite.siemens * self._voltage_v
+            own_a = current_a - self.parasite.siemens * self.voltage_v
             self._charge_c.append(self._charge_c[-1] + own_a * dt_s)
-            self._energy_j.append(self._energy_j[-1] + own_a * self._voltage_v * dt_s)
+            self._energy_j.append(self._energy_j[-1] + own_a * self.voltage_v * dt_s)
             if self.began_s is None and self._is_flying(own_a):
                 self.began_s = self._time_s[-1] - (self._plan.starts_s[self._first_loaded] if self._plan else 0.0)
             if self._plan is None and self._usual and self.began_s is not None:
@@ -132,6 +139,12 @@ class LoadWatch:
         if (plan := self._plan) is None:
             return self._unplanned()
         return self._planned(plan._replace(power_w=share * plan.power_w, current_a=share * plan.current_a))
+
+    @property
+    def recent_j(self) -> float:
+        """The energy that the motor has drawn within the averaging time."""
+        now_s = self._time_s[-1]
+        return self._mean(self._energy_j, now_s - self._average_s) * min(self._average_s, now_s - self._time_s[0])
 
     def _follow(self, time_s: float, dt_s: float, current_a: float) -> None:
         """Give the gusts this flight's load, but neither the idling before it nor an earlier flight."""
@@ -145,8 +158,8 @@ class LoadWatch:
                 self._gusts = [Gusts(each) for each in self._usual]
                 self.began_s, self._began_c = time_s - dt_s, self._charge_c[-2]
             self._loaded_s = time_s
-        for each in self._gusts if self._voltage_v else ():
-            each.add(dt_s, current_a, self._voltage_v)
+        for each in self._gusts if self.voltage_v else ():
+            each.add(dt_s, current_a, self.voltage_v)
 
     def _has_landed(self) -> bool:
         """A pause is part of a stop-and-go load, until it has lasted longer than the flight before it."""
@@ -186,7 +199,7 @@ class LoadWatch:
             return True
         index = self._first_loaded
         power_w = self._plan.power_w[index]
-        load = current_a * (self._voltage_v if power_w else 1)
+        load = current_a * (self.voltage_v if power_w else 1)
         return bool(load > _FLYING_LOAD * (power_w + self._plan.current_a[index]))
 
     def _mean(self, total: list[float], since_s: float) -> float:

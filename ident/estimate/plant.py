@@ -48,7 +48,7 @@ LAG_S, SAG_SHARE = 15.0, 0.03
 LEAD_SOC = 0.2  # Under load the knee shows this much sooner. Higher up, larger errors would only hide a wrong capacity.
 START_SOC_LIMITS = (0.0, 1.05)  # A pack may be charged a little beyond the set's full.
 
-_TRUSTED_SOC = (0.0, SOC_LIMITS[1])  # Beyond these the model's voltage is continued as a straight line.
+TRUSTED_SOC = (0.0, SOC_LIMITS[1])  # Beyond these the model's voltage is continued as a straight line.
 # A factor's prior: the standard deviation of its logarithm at the start, and of its walk over one whole discharge.
 # The set's levels widen the first. A current sensor that the fit never saw is seldom better than 1.5 %.
 _UNTRACKED_PRIORS = {CAPACITY: (0.015, 0.005), RESISTANCE: (0.02, 0.05)}
@@ -83,6 +83,7 @@ class Sample(NamedTuple):
     current_a: Any
     voltage_v: Any
     temperature_c: Any
+    soc_variance: Any = 0.0  # What a current that was not measured, or a falling voltage, adds.
 
 
 @dataclass(frozen=True)
@@ -131,7 +132,7 @@ class Plant:
     def voltage(self, values: Values, tuning: Tuning, vector: Array, sample: Sample) -> Array:
         """The reading to expect. Past empty and full it goes on sloping, which leads a stray estimate back."""
         shifted = vector[0] + vector[-2]
-        soc = jnp.clip(shifted, *_TRUSTED_SOC)
+        soc = jnp.clip(shifted, *TRUSTED_SOC)
         state = jnp.concatenate([soc[None], self.state(vector)[1:]])
         inside_v = self.model.voltage(self.adapted(values, vector), state, sample.current_a, sample.temperature_c)
         take_off_v = vector[-3] * sample.current_a * jnp.exp(jnp.minimum(vector[0] - 1, 0) / WARMING_SOC)
@@ -139,7 +140,7 @@ class Plant:
 
     def under_load(self, values: Values, tuning: Tuning, vector: Array, sample: Sample) -> Tuning:
         """The errors' levels at this state and current."""
-        state = self.state(vector).at[0].set(jnp.clip(vector[0], *_TRUSTED_SOC))
+        state = self.state(vector).at[0].set(jnp.clip(vector[0], *TRUSTED_SOC))
         loaded_v = self.model.voltage(values, state, sample.current_a, sample.temperature_c)
         sag_v = self.model.ocv(values, state[0], sample.temperature_c) - loaded_v
         near = bend(state[0], tuning.knee_soc + LEAD_SOC)
@@ -151,7 +152,7 @@ class Plant:
 
     def process_variance(self, values: Values, tuning: Tuning, size: int, sample: Sample) -> Array:
         """The variance that a sample's interval adds to each element."""
-        soc = (tuning.current_a / values["C_max"]) ** 2 * CURRENT_ERROR_S * sample.dt_s
+        soc = (tuning.current_a / values["C_max"]) ** 2 * CURRENT_ERROR_S * sample.dt_s + sample.soc_variance
         factors = tuning.walk**2 * jnp.abs(sample.current_a) * sample.dt_s / values["C_max"]
         errors = tuning.errors**2 * (1 - error_decay(tuning, sample) ** 2)
         return jnp.concatenate([soc[None], jnp.zeros(size - len(self.factors) - 4), factors, errors])

@@ -13,13 +13,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from ident.errors import IdentError
+from ident.estimate.filters import Filter
+from ident.estimate.forecast import ForecastSettings
+from ident.estimate.gusts import UNKNOWN
+from ident.estimate.loads import Demand, LoadWatch
 from ident.estimate.plan import Schedule
 from ident.logs.log import Floats, Log
 
 MOTOR_COLUMN = "motor_current_a"
 _MISMATCH = 0.1  # The charges that two sensors in one string count may differ by this share.
 _LEAST_MISMATCH_AH = 0.02  # And by this much, which an offset gives while nothing flies.
-_EVEN_S = 5.0  # An even split counts as much as this long at the plan's highest load.
+EVEN_S = 5.0  # An even split counts as much as this long at the plan's highest load.
 
 
 def rows_at(log: Log, time_s: Floats) -> np.ndarray:
@@ -44,38 +48,59 @@ def _held_v(log: Log) -> Floats:
 
 
 class Wiring:
-    """Which of some packs are in series. Without `strings`, each draws the plan's load by itself."""
+    """Which of some packs are in series, with a watch on each one's load.
 
-    def __init__(self, logs: Sequence[Log], labels: Sequence[str], strings: Sequence[str | None] | None) -> None:
-        self._logs, self._is_known = logs, any(strings or ())
-        names = strings or [None] * len(logs)
-        self._members = [[k for k, other in enumerate(names) if name and other == name] for name in names]
-        for pack, name in enumerate(names):
+    Without `strings`, each draws the plan's load by itself.
+    """
+
+    def __init__(
+        self,
+        packs: Sequence[tuple[str, Filter]],
+        strings: Sequence[str | None] | None,
+        settings: ForecastSettings,
+        plan: Schedule | None,
+    ) -> None:
+        labels, self._plan = [label for label, _ in packs], plan
+        self._strings = strings or [None] * len(packs)
+        self.names = [f"{label} ({k})" if labels.count(label) > 1 else label for k, label in enumerate(labels, 1)]
+        self.watches = [
+            LoadWatch(
+                float(each.values["C_max"]) / 3600,
+                plan,
+                ((each.usual,) if each.usual else UNKNOWN) if settings.learn_load else (),
+                settings.plan_start_s,
+                settings.average_s,
+                settings.spread,
+            )
+            for _, each in packs
+        ]
+
+    def mates(self, pack: int) -> list[int]:
+        """The other packs of its string."""
+        return [k for k, name in enumerate(self._strings) if name and name == self._strings[pack] and k != pack]
+
+    def check(self, logs: Sequence[Log]) -> None:
+        """Refuse logs whose packs cannot be in these strings."""
+        for pack, (log, name) in enumerate(zip(logs, self._strings, strict=True)):
             for mate in self.mates(pack):
-                until_s = min(logs[pack].time_s[-1], logs[mate].time_s[-1])
+                until_s = min(log.time_s[-1], logs[mate].time_s[-1])
                 own_ah, other_ah = (np.interp(until_s, logs[k].time_s, logs[k].drawn_ah) for k in (pack, mate))
                 if abs(own_ah - other_ah) > _MISMATCH * max(own_ah, other_ah) + _LEAST_MISMATCH_AH:
                     raise IdentError(
-                        f"{logs[pack].name}: {labels[pack]} gives {own_ah:.3g} Ah and {labels[mate]} "
+                        f"{log.name}: {self.names[pack]} gives {own_ah:.3g} Ah and {self.names[mate]} "
                         f"{other_ah:.3g} Ah, but the packs of string '{name}' carry one current. "
                         "Check the strings and the sensors."
                     )
 
-    def mates(self, pack: int) -> list[int]:
-        """The other packs of its string."""
-        return [each for each in self._members[pack] if each != pack]
+    def shares(self) -> Floats:
+        """Each pack's factor on the plan's loads, as the watches have seen them."""
+        if (plan := self._plan) is None or not any(self._strings):
+            return np.ones(len(self.watches))
+        drawn_j = np.array([max(each.recent_j, 0) for each in self.watches])
+        even_j = EVEN_S * np.max(plan.power_w + plan.current_a * self.watches[0].voltage_v)
+        own_j = np.array([drawn_j[[pack, *self.mates(pack)]].mean() for pack in range(len(drawn_j))])
+        return (own_j + even_j) / (drawn_j.mean() + even_j)
 
-    def voltage_v(self, pack: int) -> Floats:
-        """The mean voltage of its string's packs, at each of its own rows."""
-        log = self._logs[pack]
-        others = (_held_v(self._logs[k])[rows_at(self._logs[k], log.time_s)] for k in self.mates(pack))
-        return np.mean([log.voltage_v, *others], axis=0)
-
-    def shares(self, plan: Schedule | None, time_s: Floats, average_s: float) -> Floats:
-        """The factor on the plan's loads, with a row for each pack and a column for each time."""
-        if plan is None or not self._is_known:
-            return np.ones((len(self._logs), len(time_s)))
-        drawn_j = np.maximum([energy_j(log, time_s) - energy_j(log, time_s - average_s) for log in self._logs], 0)
-        even_j = _EVEN_S * np.max(plan.power_w + plan.current_a * np.nanmax(self._logs[0].voltage_v))
-        own_j = np.array([drawn_j[[pack, *self.mates(pack)]].mean(axis=0) for pack in range(len(drawn_j))])
-        return (own_j + even_j) / (drawn_j.mean(axis=0) + even_j)
+    def demands(self) -> list[Demand]:
+        """The load to expect of each pack."""
+        return [watch.demand(share) for watch, share in zip(self.watches, self.shares(), strict=True)]

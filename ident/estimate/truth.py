@@ -5,7 +5,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ident.estimate.filters import RESTING_C_RATE, Filter
+from ident.estimate.filters import Filter
+from ident.estimate.gate import RESTING_C_RATE
 from ident.estimate.plan import loaded_span_s
 from ident.logs.log import Floats, Log
 from ident.models import simulation

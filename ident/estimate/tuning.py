@@ -37,13 +37,13 @@ def filter_levels(fitted: ParameterSet, model: Model) -> FilterLevels:
         current_a=CURRENT_NOISE_C_RATE * fitted.capacity_ah if current_a is None else current_a,
         capacity=min(math.hypot(levels.capacity, levels.pack_capacity), WIDEST_CAPACITY),
         resistance=resistance * levels.model_v / bias_v,
-        take_off_ohm=min(levels.take_off, WIDEST_RESISTANCE) * _settled_ohm(fitted, model),
+        take_off_ohm=min(levels.take_off, WIDEST_RESISTANCE) * settled_ohm(fitted, model),
         knee=max(levels.knee - WIDEST_SHIFT_SOC, 0.0),
         knee_soc=knee_soc(model, fitted.values),
     )
 
 
-def _settled_ohm(fitted: ParameterSet, model: Model) -> float:
+def settled_ohm(fitted: ParameterSet, model: Model) -> float:
     """The pack's resistance at half charge, once a current of 1 C has settled."""
     half, current_a = np.array([0.5]), fitted.capacity_ah
     loaded_v = simulation.step_response(model, fitted.values, half, ROOM_C, current_a, PRELOAD_S)

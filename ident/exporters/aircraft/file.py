@@ -11,6 +11,7 @@ from ident.exporters.aircraft.schema import (
     FORMAT,
     OLDER_FORMAT,
     OLDER_FORMAT_WITHOUT_AIRCRAFT,
+    Aircraft,
     ByPosition,
     Entry,
     OnePart,
@@ -22,7 +23,7 @@ from ident.parameters import FORMAT_WITHOUT_LEVELS, ParameterSet, plain
 from ident.set_kinds import FROM_AIRCRAFT_FILE, SET_FORMAT
 from ident.yamlio import MAX_BYTES, Document, dump_yaml
 
-DUE_KEY = "refit_due_cycle"  # Among the settings of a set that was read back.
+DUE_KEY, AIRCRAFT_KEY = "refit_due_cycle", "aircraft"  # Among the settings of a set that was read back.
 _FORMAT_KEY = "aircraft_format"
 _TUNING_DIGITS = 7  # All that single precision holds.
 _HEADING = "# Written by ident. Do not edit: the last line is the SHA-256 of all that comes before it.\n"
@@ -59,11 +60,12 @@ def load_aircraft(document: Document, position: str | None = None) -> ParameterS
     _verify(text, document)
     document = Document(document.path, StoreError, text)  # Exactly what was verified, should the file have changed.
     if "positions" in document.data:
-        entries = document.parse(ByPosition).positions
+        several = document.parse(ByPosition)
+        entries, aircraft = several.positions, several.aircraft
     else:
         lone = document.parse(OnePart)
-        entries = {lone.pack: lone}
-    return document.parse(ParameterSet, _as_set(_choose(entries, position, document)))
+        entries, aircraft = {lone.pack: lone}, lone.aircraft
+    return document.parse(ParameterSet, _as_set(_choose(entries, position, document), aircraft))
 
 
 def _checksum(body: str) -> str:
@@ -129,10 +131,11 @@ def _entry(part: Part, older: bool) -> dict[str, Any]:
     return {key: value for key, value in entry.model_dump(exclude_none=True).items() if value not in ((), {})}
 
 
-def _as_set(entry: Entry) -> dict[str, Any]:
+def _as_set(entry: Entry, aircraft: Aircraft | None) -> dict[str, Any]:
     label = {"cells_in_series": entry.cells_in_series, "rated_capacity_ah": entry.rated_capacity_ah}
     intervals = {"C_max": entry.capacity_interval_c} if entry.capacity_interval_c else {}
-    due = {} if entry.refit_due_cycle is None else {DUE_KEY: str(entry.refit_due_cycle)}
+    settings = {} if entry.refit_due_cycle is None else {DUE_KEY: str(entry.refit_due_cycle)}
+    settings |= {AIRCRAFT_KEY: aircraft.model_dump_json()} if aircraft else {}
     # What a ledger said is asked of the ledger again, and only the ledger knows what was accepted.
     found = tuple(each for each in (*entry.findings, *entry.accepted) if lasts(each) != "ledger")
     is_later = found or entry.spread or entry.usual_error_v is not None
@@ -142,5 +145,5 @@ def _as_set(entry: Entry) -> dict[str, Any]:
         "findings": found,
         "battery": label if entry.cells_in_series else None,
         "uncertainty": {"undetermined": entry.undetermined, "intervals": intervals},
-        "provenance": {"method": FROM_AIRCRAFT_FILE, "bench_cycle": entry.bench_cycle, "settings": due},
+        "provenance": {"method": FROM_AIRCRAFT_FILE, "bench_cycle": entry.bench_cycle, "settings": settings},
     }

@@ -6,7 +6,22 @@ import numpy as np
 
 from ident import predictive
 from ident.campaign import AMBIENT_LIMITS_C
-from ident.estimate import alarm, doubts, filters, flying, forecast, gusts, loads, plant, tuning, ukf
+from ident.estimate import (
+    alarm,
+    doubts,
+    falls,
+    filters,
+    flying,
+    forecast,
+    gate,
+    gusts,
+    loads,
+    plant,
+    strings,
+    tuning,
+    ukf,
+    witnesses,
+)
 from ident.exporters.aircraft.schema import FORMAT
 from ident.exporters.text import c_float, fill
 from ident.models import base, knee, load
@@ -20,10 +35,17 @@ _BY_MODULE = {
     predictive: "WARMING_SOC LEAST_OLDER_KNEE USUAL_CELL_V MOST_MODEL_CELL_V USUAL_CORRELATION_S",
     plant: "FAST_ERROR_S CURRENT_ERROR_S LAG_S SAG_SHARE LEAD_SOC",
     tuning: "CURRENT_NOISE_C_RATE WIDEST_CAPACITY WIDEST_RESISTANCE WIDEST_SHIFT_SOC OFFSET_S UNCOUNTED_RESISTANCE",
-    filters: "RESTING_C_RATE _RESTING_SIGMAS _LEAST_RESTING_SPREAD _UNKNOWN_SOC",
+    filters: "_RESTING_SIGMAS _LEAST_RESTING_SPREAD _UNKNOWN_SOC _MOST_SOC _MOST_FACTOR",
+    **{
+        home: " ".join(name for name, value in vars(home).items() if isinstance(value, float))
+        for home in (gate, witnesses)
+    },
+    falls: "LEAST_FALL_V_S",
+    strings: "EVEN_S",
     ukf: "_N_PLUS_KAPPA _SOC_DIFFERENCE",
     doubts: "MISFIT SETTLE_S SOC_MARGIN _CURRENT_MARGIN _TEMPERATURE_MARGIN_K",
-    loads: "_TAKE_OFF_RATIO _IDLE_C_RATE _SURELY_FLYING _FLYING_LOAD _SMOOTHING_S _PLAN_WEIGHT_S",
+    loads: "_TAKE_OFF_RATIO _IDLE_C_RATE _SURELY_FLYING _FLYING_LOAD _SMOOTHING_S _PLAN_WEIGHT_S"
+    " _SENSOR_MISMATCH _RELEASE _PARASITE_S _PARASITE_SPAN_S",
     gusts: "_KNOWN_BLOCKS _UNKNOWN_BLOCKS _FAR_STEADIER _MOST_CORRELATION _LEAST_W",
     flying: "HORIZON_S _SOC_STEP _LEAST_V",
     alarm: "ALARM_S RISK _HALF_WINDOW _TAIL_SCALES _LEAST_SCALE_S",
@@ -36,6 +58,7 @@ def header() -> str:
     counts = {
         "NEWEST_FORMAT": FORMAT,
         "OUTLOOK_LEGS": len(gusts.ENDS_S),
+        "PARASITE_SPANS": loads.PARASITE_SPANS,
         "HALVINGS": alarm._HALVINGS,
         "MOST_STEPS": flying._MOST_STEPS,
         "CURRENT_ITERATIONS": flying._CURRENT_ITERATIONS,
@@ -53,7 +76,7 @@ def _numbers() -> dict[str, Any]:
         "AMBIENT_C": AMBIENT_LIMITS_C,
         "K": load.K_LIMITS,
         "START_SOC": plant.START_SOC_LIMITS,
-        "TRUSTED_SOC": plant._TRUSTED_SOC,
+        "TRUSTED_SOC": plant.TRUSTED_SOC,
     }
     for name, (low, high) in spans.items():
         numbers |= {f"{name}_LOW": low, f"{name}_HIGH": high}

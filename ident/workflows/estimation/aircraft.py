@@ -1,18 +1,21 @@
 """An aircraft's load in the store: its usual level, and its power model."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ident.errors import IdentError
+from ident.errors import IdentError, suggest
 from ident.estimate.airspeed import MOST_GUST_FACTOR, FindModel, PowerModel
 from ident.estimate.filters import require
+from ident.exporters.aircraft.file import AIRCRAFT_KEY
+from ident.exporters.aircraft.schema import Aircraft
 from ident.models import load
 from ident.models.power import is_fitted
-from ident.parameters import Z95, ParameterSet
+from ident.parameters import Z95, ParameterSet, Sensor
 from ident.report.pages import render_table
 from ident.store.store import Store
 from ident.workflows.lifecycle.status import verdict_notices
@@ -132,16 +135,38 @@ def _power_set(ref: ParameterSet | str | Path, store: str | Path, where: str) ->
     return found
 
 
-def usual_load(aircraft: str | None, store: str | Path) -> tuple[load.Load | None, list[str]]:
-    """An aircraft's load if the store has it, with the verdict on its set unless that is cleared."""
-    found = Store(store).current(load.set_name(aircraft)) if aircraft else None
+class Carrier(NamedTuple):
+    """The aircraft that carries a pack: its sensors' corrections, its usual load, and any doubt about that load."""
+
+    sensor: Sensor | None = None
+    usual: load.Load | None = None
+    notices: tuple[str, ...] = ()
+
+
+def carrier_of(fitted: ParameterSet, aircraft: str | None, store: str | Path, must_know: bool = True) -> Carrier:
+    """The aircraft that is named, or else the one that the set's aircraft file is for."""
+    filed = fitted.provenance.settings.get(AIRCRAFT_KEY)
+    if filed and aircraft in (None, (own := Aircraft.model_validate_json(filed)).name):
+        if own.load:
+            doubt = f"The load of aircraft '{own.name}' in this file has the verdict '{own.load.verdict}'."
+            return Carrier(
+                fitted.sensors.get(own.name), _usual(own.load.values), (doubt,) * (own.load.verdict != "cleared")
+            )
+        aircraft, must_know = own.name, False
+    if aircraft is None:
+        return Carrier()
+    found, sensor = Store(store).current(load.set_name(aircraft)), fitted.sensors.get(aircraft)
+    # An airframe whose flights named no aircraft has a load only.
+    if must_know and sensor is None and (fitted.sensors or found is None):
+        raise IdentError(
+            f"{fitted.label} knows no sensors of aircraft '{aircraft}'. {suggest(aircraft, fitted.sensors)}"
+        )
     if found is None or not found.is_load:
-        return None, []
-    values: Any = load_set(found).values
-    return load.Load(*(values[name] for name in load.Load._fields)), list(verdict_notices(found, store))
+        return Carrier(sensor)
+    return Carrier(sensor, _usual(load_set(found).values), tuple(verdict_notices(found, store)))
 
 
-def with_sensors(aircraft: str | None, fitted: ParameterSet, store: str | Path) -> str | None:
-    """The aircraft whose sensors a pack's set corrects. An airframe whose flights named none has a load only."""
-    has_load_only = aircraft and not fitted.sensors and Store(store).entries(load.set_name(aircraft))
-    return None if has_load_only else aircraft
+def _usual(values: Mapping[str, Any]) -> load.Load:
+    if problem := load.problem(values):
+        raise IdentError(f"The aircraft's load is unsound: {problem}. Export the file again.")
+    return load.Load(*(values[name] for name in load.Load._fields))

@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 
 from ident.errors import IdentError
-from ident.estimate.estimator import Estimator
+from ident.estimate.estimator import Estimator, Pack
 from ident.estimate.filters import FilterSettings, require
 from ident.estimate.forecast import EVERY_S, ForecastSettings
 from ident.estimate.plan import Schedule, read_schedule
-from ident.estimate.strings import MOTOR_COLUMN
+from ident.estimate.strings import MOTOR_COLUMN, Wiring
 from ident.estimate.truth import MOST_TRUE_SOC, TRUTH_COLUMN, crossing_s, sustained_v
 from ident.logs.log import Floats, Log
 from ident.logs.options import ReadOptions
 from ident.logs.read import Source, read_log
 from ident.models.base import Model
-from ident.workflows.estimation.aircraft import finder, usual_load, with_sensors
-from ident.workflows.estimation.forecasting import Forecast, forecast, plan_notices
-from ident.workflows.estimation.replay import SetRef, filter_for, run_filter, sensor_of, usual_ambient_c
+from ident.parameters import ParameterSet
+from ident.workflows.estimation.aircraft import Carrier, carrier_of, finder
+from ident.workflows.estimation.forecasting import Forecast, forecast, limit_notices, plan_notices
+from ident.workflows.estimation.replay import SetRef, filter_for, run_filter, usual_ambient_c
 from ident.workflows.lifecycle.status import as_of_today, verdict_notices
 from ident.workflows.sets import load_set
 
@@ -62,7 +63,8 @@ def remaining(
         store: The folder in which packs are looked up.
         ambient_c: The air's temperature in °C. The default is that of `replay`.
         aircraft: The aircraft whose sensors wrote the log. The set's corrections for them are applied, and the store's
-            load for that aircraft is used if there is no plan, or for a plan's airspeeds.
+            load for that aircraft is used if there is no plan, or for a plan's airspeeds. By default it is the one
+            that an aircraft file names, with that file's load.
         options: How to read the logs, or a list with one for each. The first also applies to `loads_from`.
         model: Your own model, if the set is not for a built-in one.
         **settings: Those of `replay`, and the fields of `ident.estimate.forecast.ForecastSettings`: `threshold_soc`,
@@ -85,8 +87,7 @@ def remaining(
     if not len(sets) == len(logs) == len(readings) > 0:
         raise IdentError(f"There are {len(sets)} set(s) for {len(logs)} log(s). Give one of each for every pack.")
     require("time of the prediction", at_s, 0, 1e9, "Give it in s from the log's first row.")
-    if strings is not None and (isinstance(strings, str) or len(strings) != len(logs) or not all(strings)):
-        raise IdentError(f"The strings must be {len(logs)} name(s), one for each pack, as in left,left,right,right.")
+    _check_strings(strings, len(logs))
     earlier = None if loads_from is None else read_log(loads_from, readings[0])
     schedule = schedule_for(plan, earlier, forecasting, aircraft, store)
     columns: dict[str, Any] = {motor_current or MOTOR_COLUMN: "current", TRUTH_COLUMN: "plain"}
@@ -97,14 +98,27 @@ def remaining(
                 f"{read.name}: lasts {read.time_s[-1]:g} s, so it has no {at_s:g} s. Choose an earlier time."
             )
     time_s = prediction_times_s(flown, forecasting, at_s)
+    loaded = [load_set(ref, store=store) for ref in sets]
+    carriers = [carrier_of(each, aircraft, store) for each in loaded]
     packs = [
-        run_filter(fitted, read, filtering, model, ambient_c, with_sensors(aircraft, fitted, store), time_s)
-        for fitted, read in zip((as_of_today(load_set(ref, store=store), store) for ref in sets), flown, strict=True)
+        run_filter(as_of_today(fitted, store), read, filtering, model, ambient_c, carrier, time_s)
+        for fitted, read, carrier in zip(loaded, flown, carriers, strict=True)
     ]
-    usual, of_load = usual_load(None if schedule else aircraft, store)
-    found = forecast(packs, forecasting, schedule, usual, time_s, strings)
-    verdicts = (notice for each in packs for notice in verdict_notices(each.fitted, store))
-    return replace(found, notices=(*verdicts, *of_load, *found.notices), truth_s=measured_end_s(flown, forecasting))
+    found = forecast(packs, forecasting, schedule, time_s, strings)
+    notices = (*_verdicts(loaded, carriers, schedule, store), *found.notices)
+    return replace(found, notices=notices, truth_s=measured_end_s(flown, forecasting))
+
+
+def _check_strings(strings: Sequence[str] | None, count: int) -> None:
+    if strings is not None and (isinstance(strings, str) or len(strings) != count or not all(strings)):
+        raise IdentError(f"The strings must be {count} name(s), one for each pack, as in left,left,right,right.")
+
+
+def _verdicts(
+    sets: Sequence[ParameterSet], carriers: Sequence[Carrier], plan: Schedule | None, store: str | Path
+) -> list[str]:
+    of_load = dict.fromkeys(notice for each in carriers if plan is None for notice in each.notices)
+    return [*(notice for each in sets for notice in verdict_notices(each, store)), *of_load]
 
 
 def _listed(given: Any, count: int = 1) -> list[Any]:
@@ -112,26 +126,30 @@ def _listed(given: Any, count: int = 1) -> list[Any]:
 
 
 def estimator(
-    parameter_set: SetRef,
+    parameter_set: SetRef | Sequence[SetRef],
     *,
     plan: str | Path | None = None,
     loads_from: "Source | None" = None,
+    strings: Sequence[str] | None = None,
     store: str | Path = "fits",
     ambient_c: float | None = None,
     aircraft: str | None = None,
     model: Model | None = None,
     **settings: Any,
 ) -> Estimator:
-    """Make one pack's estimator, which takes samples as they arrive.
+    """Make an estimator that takes samples as they arrive.
 
     Args:
-        parameter_set: The pack's set: `PACK`, `PACK@3`, a file, or a `ParameterSet`.
+        parameter_set: The pack's set, or a list with one for each pack. Each is `PACK`, `PACK@3`, a file, or a
+            `ParameterSet`.
         plan: A flight plan's YAML file, with the loads on one pack.
         loads_from: An earlier flight. Its mean power replaces the load of each segment that it flew. Without a `plan`,
             it is the plan.
+        strings: For each pack, the name of its string, as in `remaining`.
         store: The folder in which packs are looked up.
-        ambient_c: The air's temperature in °C. By default it is the fitted temperature nearest to 25 °C.
-        aircraft: The aircraft whose sensors give the samples. It is used as in `remaining`, but without a sensor's lag.
+        ambient_c: The air's temperature in °C. By default it is the pack's first temperature, or else the fitted
+            temperature nearest to 25 °C.
+        aircraft: The aircraft whose sensors give the samples. It is used as in `remaining`.
         model: Your own model, if the set is not for a built-in one.
         **settings: Those of `remaining`.
 
@@ -144,13 +162,19 @@ def estimator(
         IdentError: The plan, the aircraft or a setting is wrong, or the set is a motor's.
     """
     filtering, forecasting = split_settings(settings)
-    fitted = load_set(parameter_set, store=store)
+    sets = [load_set(ref, store=store) for ref in _listed(parameter_set)]
+    if not sets:
+        raise IdentError("There is no set. Give one for every pack.")
+    _check_strings(strings, len(sets))
     schedule = schedule_for(plan, None if loads_from is None else read_log(loads_from), forecasting, aircraft, store)
-    air_c, (usual, of_load) = usual_ambient_c(fitted, ambient_c), usual_load(None if schedule else aircraft, store)
-    onboard = filter_for(as_of_today(fitted, store), filtering, model)
-    notices = (*verdict_notices(fitted, store), *of_load, *plan_notices(schedule, forecasting))
-    sensor = sensor_of(fitted, with_sensors(aircraft, fitted, store))
-    return Estimator(fitted, onboard, forecasting, schedule, air_c, notices=notices, usual=usual, sensor=sensor)
+    carriers, packs = [carrier_of(each, aircraft, store) for each in sets], []
+    for fitted, carrier in zip(sets, carriers, strict=True):
+        onboard = filter_for(as_of_today(fitted, store), filtering, model, carrier.usual)
+        packs.append(Pack(fitted, onboard, carrier.sensor, usual_ambient_c(fitted, ambient_c), ambient_c is not None))
+    wiring = Wiring([(each.fitted.label, each.filter) for each in packs], strings, forecasting, schedule)
+    notices = [*_verdicts(sets, carriers, schedule, store), *plan_notices(schedule, forecasting)]
+    notices += [text for each in packs for text in limit_notices(each.fitted, each.filter, forecasting, schedule)]
+    return Estimator(packs, wiring, forecasting, schedule, notices)
 
 
 def schedule_for(
@@ -185,7 +209,8 @@ def prediction_times_s(logs: Sequence[Log], settings: ForecastSettings, until_s:
     every_s = max(EVERY_S, np.ceil(until_s / _MOST_PREDICTIONS[settings.method]))
     # Not before every pack's filter has had a second reading: the first only sets its starting guess.
     first_s = max(every_s, *(each.time_s[np.argmax(each.time_s > 0)] for each in logs))
-    return np.append(np.arange(first_s, until_s, every_s), until_s)
+    regular_s = np.append(first_s, every_s * np.arange(first_s // every_s + 1, until_s / every_s))
+    return np.append(regular_s[regular_s < until_s], until_s)
 
 
 def measured_end_s(logs: Sequence[Log], settings: ForecastSettings) -> float | None:

@@ -11,7 +11,7 @@ import numpy as np
 from ident.campaign import Airframe
 from ident.errors import IdentError, suggest
 from ident.estimate.airspeed import PowerModel
-from ident.estimate.estimator import soc_of
+from ident.estimate.beliefs import soc_of
 from ident.estimate.filters import FilterSettings, require
 from ident.estimate.loads import ParasiteWatch
 from ident.estimate.plan import loaded_span_s
@@ -27,7 +27,7 @@ from ident.logs.read import Source, read_log
 from ident.models import power, thermal
 from ident.models.base import Model
 from ident.report.pages import render_table
-from ident.workflows.estimation.aircraft import with_sensors
+from ident.workflows.estimation.aircraft import carrier_of
 from ident.workflows.estimation.remaining import with_motor
 from ident.workflows.estimation.replay import Replayed, SetRef, run_filter
 from ident.workflows.estimation.route import Planner, RouteChoice
@@ -144,10 +144,9 @@ def replan(
     columns: dict[str, Any] = dict.fromkeys(airframe.columns if airframe else (), "plain")
     read = with_motor(read_log(log, options, extra=columns | {motor_current or MOTOR_COLUMN: "current"}), motor_current)
     require("start of the route", start_s, 0, read.time_s[-1], "Give it in s from the log's first row.")
-    named = planned.aircraft if planned.aircraft in fitted.sensors else None
     ambient_c = planned.ambient_c if "ambient_c" in planned.model_fields_set else None
-    sensors = with_sensors(aircraft, fitted, store) or named
-    pack = run_filter(as_of_today(fitted, store), read, filtering, model, ambient_c, sensors)
+    carrier = carrier_of(fitted, aircraft or planned.aircraft, store, must_know=aircraft is not None)
+    pack = run_filter(as_of_today(fitted, store), read, filtering, model, ambient_c, carrier)
 
     simulator = planner.simulator(planned)
     first = planner.best(simulator) if flown is None else planner.flown(simulator, _order(planned, flown, mission))

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ident.campaign import AMBIENT_LIMITS_C
-from ident.errors import IdentError, suggest
+from ident.errors import IdentError
 from ident.estimate import doubts
-from ident.estimate.estimator import factors_of, soc_of
+from ident.estimate.beliefs import factors_of, soc_of
 from ident.estimate.filters import Estimate, Filter, FilterSettings, require
+from ident.estimate.flags import Flag
 from ident.estimate.strings import rows_at
 from ident.fitting.data import CampaignLog
 from ident.fitting.scoring import corrected, predict
@@ -20,9 +21,11 @@ from ident.logs.options import ReadOptions
 from ident.logs.read import Source, read_log
 from ident.models import thermal
 from ident.models.base import ROOM_C, Model
+from ident.models.load import Load
 from ident.models.registry import get_model
 from ident.parameters import ParameterSet, Sensor
 from ident.verdict.errors import voltage
+from ident.workflows.estimation.aircraft import Carrier, carrier_of
 from ident.workflows.lifecycle.status import as_of_today, verdict_notices
 from ident.workflows.sets import load_set, refuse_load
 
@@ -45,6 +48,7 @@ class Replayed:
     sensor: Sensor | None
     rows: np.ndarray
     covariance: Floats
+    flags: np.ndarray
     notices: tuple[str, ...] = ()
 
 
@@ -67,7 +71,8 @@ def replay(
         store: The folder in which packs are looked up.
         ambient_c: The air's temperature in °C. By default it is the log's own, else the pack's first temperature, else
             the fitted temperature nearest to 25 °C.
-        aircraft: The aircraft whose sensors wrote the log. The set's corrections for them are applied.
+        aircraft: The aircraft whose sensors wrote the log. The set's corrections for them are applied, and its
+            usual load helps to judge them. By default it is the one that an aircraft file names.
         options: How to read the log.
         model: Your own model, if the set is not for a built-in one.
         **settings: The fields of `ident.estimate.filters.FilterSettings`: `filter` ("ukf" or "pf"), `start_soc`,
@@ -76,8 +81,8 @@ def replay(
     Returns:
         A row for each of the log's, with `time_s`, `soc`, `soc_low`, `soc_high`, `current_a`, `voltage_v` and
         `model_voltage_v`. A tracked capacity adds `capacity_ah`, `capacity_low_ah` and `capacity_high_ah`. Any other
-        tracked parameter adds the factor on its value: `NAME_factor`, `NAME_low_factor` and `NAME_high_factor`. `attrs`
-        holds `set`, `log`, `filter` and the doubts in `notices`.
+        tracked parameter adds the factor on its value: `NAME_factor`, `NAME_low_factor` and `NAME_high_factor`. Last
+        comes `flags`, with the bits of `ident.Flag`. `attrs` holds `set`, `log`, `filter` and the doubts in `notices`.
 
     Raises:
         StoreError: The set cannot be found or read.
@@ -87,31 +92,27 @@ def replay(
     """
     chosen = FilterSettings(**settings)
     fitted = load_set(parameter_set, store=store)
-    done = run_filter(as_of_today(fitted, store), read_log(log, options), chosen, model, ambient_c, aircraft)
+    carrier = carrier_of(fitted, aircraft, store)
+    done = run_filter(as_of_today(fitted, store), read_log(log, options), chosen, model, ambient_c, carrier)
     seen = done.log
     columns = {"time_s": seen.start_s + seen.time_s, **soc_of(done.estimate)._asdict()}
     columns |= {"current_a": seen.current_a, "voltage_v": seen.voltage_v, "model_voltage_v": done.model_v}
-    table = pd.DataFrame(columns | factors_of(done.filter, done.estimate, done.filter.plant.tracked))
+    table = pd.DataFrame(
+        columns | factors_of(done.filter, done.estimate, done.filter.plant.tracked) | {"flags": done.flags}
+    )
     notices = [*verdict_notices(fitted, store), *done.notices]
     table.attrs = {"set": fitted.label, "log": seen.name, "filter": chosen.filter, "notices": notices}
     return table
 
 
-def filter_for(fitted: ParameterSet, settings: FilterSettings, model: Model | None) -> Filter:
+def filter_for(
+    fitted: ParameterSet, settings: FilterSettings, model: Model | None, usual: Load | None = None
+) -> Filter:
     """The filter on a pack's set."""
     refuse_load(fitted)
     if fitted.model == thermal.NAME:
         raise IdentError(f"{fitted.label} describes a motor, which has no SOC. Name a pack's set.")
-    return Filter(fitted, get_model(model or fitted.model), settings)
-
-
-def sensor_of(fitted: ParameterSet, aircraft: str | None) -> Sensor | None:
-    """The corrections of an aircraft's sensors, if one is named."""
-    if aircraft is not None and aircraft not in fitted.sensors:
-        raise IdentError(
-            f"{fitted.label} knows no sensors of aircraft '{aircraft}'. {suggest(aircraft, fitted.sensors)}"
-        )
-    return fitted.sensors.get(aircraft or "")
+    return Filter(fitted, get_model(model or fitted.model), settings, usual)
 
 
 def usual_ambient_c(fitted: ParameterSet, stated_c: float | None) -> float:
@@ -126,11 +127,11 @@ def run_filter(
     settings: FilterSettings,
     model: Model | None,
     ambient_c: float | None,
-    aircraft: str | None,
+    carrier: Carrier,
     time_s: Floats | tuple[()] = (),
 ) -> Replayed:
     """Run a filter over a whole log, ready to predict at `time_s`, and say what speaks against the result."""
-    estimator, sensor = filter_for(fitted, settings, model), sensor_of(fitted, aircraft)
+    estimator, sensor = filter_for(fitted, settings, model, carrier.usual), carrier.sensor
     log, notices = corrected(log, sensor), list(log.notices)
     if log.temperature_c is not None and not np.isfinite(log.temperature_c).any():
         log = replace(log, temperature_c=None)
@@ -144,10 +145,10 @@ def run_filter(
             f"{log.name}: the filter lost track at {lost_s:.0f} s, where {fitted.label} gives no finite voltage. "
             "Check that the set is this pack's, and track fewer parameters."
         )
-    done = Replayed(
-        fitted, estimator, log, air_c, estimate, estimator.model_voltage_v(log, estimate), sensor, rows, covariance
-    )
-    return replace(done, notices=(*notices, *_doubts(done)))
+    watch, model_v = doubts.DoubtWatch(fitted, estimator, log.start_s), estimator.model_voltage_v(log, estimate)
+    flags = watch.add(log.time_s, estimate)
+    done = Replayed(fitted, estimator, log, air_c, estimate, model_v, sensor, rows, covariance, flags)
+    return replace(done, notices=(*notices, *_of_whole_log(done), *watch.notices()))
 
 
 def _refuse_other_pack(fitted: ParameterSet, log: Log) -> None:
@@ -193,20 +194,16 @@ def _open_loop_limit_v(done: Replayed) -> float:
     return max(_OPEN_LOOP_MISFIT * _expected_v(done), voltage(cells).harmless)
 
 
-def _doubts(done: Replayed) -> list[str]:
-    fitted, log, estimator = done.fitted, done.log, done.filter
+def _of_whole_log(done: Replayed) -> list[str]:
+    log = done.log
     judged = (log.time_s >= min(doubts.SETTLE_S, log.time_s[-1] / 2)) & np.isfinite(log.voltage_v) & (log.step_s > 0)
     if not judged.any():
         return ["The log has no voltage after its start, so the SOC is only counted."]
-    misfit_v = np.sqrt(np.average((log.voltage_v - done.model_v)[judged] ** 2, weights=log.step_s[judged]))
-    found = doubts.misfit(fitted, estimator, misfit_v)
-    if not found and (open_loop_v := _open_loop_error_v(done)) > _open_loop_limit_v(done):
-        found.append(
-            f"{fitted.label} does not fit this pack: from the current alone it misses the voltage by "
-            f"{1000 * open_loop_v:.0f} mV RMS, where {1000 * _expected_v(done):.0f} mV is expected. The "
-            "filter hides that in its SOC, so the band is too narrow. Refit the pack."
-        )
-    found += doubts.pulled(fitted, estimator, done.estimate.vector[-1])
-    ranges = doubts.RangeWatch(fitted)
-    ranges.add(log.start_s + log.time_s[judged], log.current_a[judged], done.estimate.at(judged))
-    return [*found, *ranges.notices(), *doubts.of_set(fitted, estimator)]
+    is_named = (done.flags & (Flag.CURRENT_SENSOR | Flag.VOLTAGE_SENSOR | Flag.UNTRUSTED)).any()
+    if is_named or (open_loop_v := _open_loop_error_v(done)) <= _open_loop_limit_v(done):
+        return []
+    return [
+        f"{done.fitted.label} does not fit this pack: from the current alone it misses the voltage by "
+        f"{1000 * open_loop_v:.0f} mV RMS, where {1000 * _expected_v(done):.0f} mV is expected. The "
+        "filter hides that in its SOC, so the band is too narrow. Refit the pack."
+    ]

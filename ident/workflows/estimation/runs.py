@@ -5,19 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from ident.campaign import LogEntry
-from ident.estimate.estimator import soc_of
+from ident.estimate.beliefs import soc_of
 from ident.estimate.filters import FilterSettings
 from ident.estimate.forecast import ForecastSettings
 from ident.estimate.loads import Parasite
 from ident.estimate.plan import Schedule, loaded_span_s
 from ident.estimate.requirements import WINDOW_S, PackResult, Run
-from ident.estimate.strings import Wiring, rows_at
+from ident.estimate.strings import rows_at
 from ident.estimate.truth import Truth, crossing_s, sustained_v, true_soc
 from ident.logs.log import Log
 from ident.models.base import Model
-from ident.models.load import Load
 from ident.parameters import ParameterSet
-from ident.workflows.estimation.forecasting import forecast
+from ident.workflows.estimation.aircraft import Carrier
+from ident.workflows.estimation.forecasting import forecast, watched, wiring_of
 from ident.workflows.estimation.remaining import prediction_times_s
 from ident.workflows.estimation.replay import Replayed, run_filter
 from ident.workflows.estimation.reserve import assumed_go_around, go_arounds
@@ -32,15 +32,14 @@ def judge_run(
     filtering: FilterSettings,
     forecasting: ForecastSettings,
     plan: Schedule | None,
-    usual: Load | None,
+    carriers: Sequence[Carrier],
     model: Model | None,
 ) -> tuple[Run, list[str]]:
     """The run, and the doubts about its sets."""
     packs, results, crossings, truths, doubts = [], [], [], [], []
     time_s, (threshold, cutoff_v) = prediction_times_s([log for _, log in flown], forecasting), forecasting.limits
-    for (entry, log), fitted in zip(flown, sets, strict=True):
-        aircraft = entry.aircraft if entry.aircraft in fitted.sensors else None
-        pack = run_filter(fitted, log, filtering, model, entry.ambient_c, aircraft, time_s)
+    for (entry, log), fitted, carrier in zip(flown, sets, carriers, strict=True):
+        pack = run_filter(fitted, log, filtering, model, entry.ambient_c, carrier, time_s)
         packs.append(pack)
         if cutoff_v:
             crossings.append(crossing_s(*sustained_v(log), cutoff_v))
@@ -56,12 +55,12 @@ def judge_run(
         if "C_max" in fitted.uncertainty.undetermined:
             doubts.append(f"The capacity of {fitted.label} was never measured, so its SOC scale is a guess.")
     strings = [entry.string for entry, _ in flown]
-    predicted = forecast(packs, forecasting, plan, usual, time_s, strings)
+    predicted = forecast(packs, forecasting, plan, time_s, strings)
     crossed_s = min((each for each in crossings if each is not None), default=None)
     reserve = 0 if truths and crossed_s is not None else None
     if truths and (alarm_s := predicted.alarm_s) is not None:
-        wiring = Wiring([each.log for each in packs], predicted.packs, strings)
-        shares = wiring.shares(plan, np.array([alarm_s]), forecasting.average_s)[:, 0]
+        wiring = wiring_of(packs, strings, forecasting, plan)
+        (shares,) = (wiring.shares() for _ in watched(packs, wiring, np.array([alarm_s])))
         reserve = min(
             _reserve(pack, truth, parasite, plan.go_around if plan else None, share, alarm_s + WINDOW_S[0])
             for pack, truth, parasite, share in zip(packs, truths, predicted.parasites, shares, strict=True)

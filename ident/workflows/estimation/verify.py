@@ -23,7 +23,7 @@ from ident.parameters import ParameterSet
 from ident.progress import Progress, silent
 from ident.report.pages import render_table
 from ident.store.store import Store
-from ident.workflows.estimation.aircraft import usual_load
+from ident.workflows.estimation.aircraft import carrier_of
 from ident.workflows.estimation.forecasting import plan_notices
 from ident.workflows.estimation.remaining import (
     schedule_for,
@@ -150,16 +150,17 @@ def verify(
         named.append(named[0] | _by_pack(against, packs, store))
     sides = [_chosen(campaign, flights, each, shelf, as_flown) for each in named]
     exclusions = _exclusions(flights, sides, shelf)
-    aircraft = dict.fromkeys(flown[0][0].aircraft for flown in flights)
-    loads = {name: usual_load(None if plan else name, store) for name in aircraft}
     results = []
     for side in sides:
         used = {each.label: each for fitted in side for each in fitted}.values()
         runs, notices = [], [notice for each in used for notice in verdict_notices(each, store)]
         for flown, fitted, excluded, schedule in zip(flights, side, exclusions, schedules, strict=True):
             progress(f"Replaying {flown[0][0].file} with {', '.join(each.label for each in fitted)}")
-            usual, of_load = loads[flown[0][0].aircraft]
-            run, doubts = judge_run(flown, fitted, filtering, forecasting, schedule, usual, model)
+            carriers = [
+                carrier_of(own, entry.aircraft, store, False) for own, (entry, _) in zip(fitted, flown, strict=True)
+            ]
+            of_load = () if plan else carriers[0].notices
+            run, doubts = judge_run(flown, fitted, filtering, forecasting, schedule, carriers, model)
             runs.append(replace(run, excluded=excluded))
             notices += [] if excluded else [*of_load, *plan_notices(schedule, forecasting), *doubts]
         told = (*_remarks(runs, forecasting, stated), *dict.fromkeys(notices))

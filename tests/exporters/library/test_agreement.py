@@ -128,3 +128,27 @@ def test_real_flights_from_a_wrong_start(program, data):
         log, settings = ident.read_log(campaign.path_of(entry), entry), {"start_soc": WRONG_START, "cutoff_v": 14.3}
         apart = compare(program, sets[entry.pack], log, Path("fits"), ambient_c=entry.ambient_c, **settings)
         assert apart.alarmed and abs(apart.alarm_s) < 5 and max(apart.soc, apart.band) < 0.3
+
+
+def test_strings_and_a_parasitic_load(program):
+    left, right = flight(PACK)[:1100], flight(PACK, seed=1)[:1100]
+    leaking = right.eval("motor_current_a = current_a - 0.3 * voltage_v * (time_s > 100)")
+    tables = {"a": left, "b": flight(PACK, capacity=1.1)[:1100], "c": leaking}
+    Path("plan.yaml").write_text("segments: [{open_ended: true, power_w: 215}]")
+    ident.export({name: PACK.replace(pack=name) for name in tables}, out=FILE)
+    joined = pd.concat([table.set_index("time_s").add_prefix(f"{name}.") for name, table in tables.items()], axis=1)
+    shown = run_replay(program, joined.reset_index(), FILE, *flags_of(string=[1, 1, 2], leg="0s,215W"))
+    known = {"plan": "plan.yaml", "strings": ["left", "left", "right"]}
+    found = ident.remaining([PACK] * 3, list(tables.values()), **known)
+    assert_same_forecasts(shown.assign(completion=1.0), found)
+    assert found.parasites[2].ohm == pytest.approx(1 / 0.3, rel=0.01)
+    assert run_replay(program, leaking, FILE, "c").parasitic_ohm.iloc[-1] == pytest.approx(1 / 0.3, rel=0.01)
+
+    onboard = ident.estimator([PACK] * 3, **known)
+    for time_s, row in joined[:300.0].iterrows():
+        columns = ("current_a", "voltage_v", "temperature_c", "motor_current_a")
+        amps, volts, degrees, motors = ([row.get(f"{name}.{each}") for name in tables] for each in columns)
+        onboard.update(time_s, amps, volts, temperature_c=degrees, motor_current_a=motors)
+    assert onboard.remaining()[:3] == pytest.approx(tuple(found.table.set_index("time_s").loc[300, TIMES]), rel=1e-6)
+    with pytest.raises(ident.IdentError, match="2 values for 3 pack"):
+        onboard.update(301, [1, 1], 11.0)

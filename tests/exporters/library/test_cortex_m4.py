@@ -20,6 +20,6 @@ def test_it_fits_a_cortex_m4f_and_gives_the_same_there(program, tmp_path):
     assert np.abs(ticks.soc - shown.soc).max() < 1e-4
     assert alarm_s(ticks) == pytest.approx(alarm_s(shown), abs=0.5) and ticks.alarm.any()
     assert "__aeabi_d" not in call("arm-none-eabi-nm", "firmware.elf"), "double precision"
-    assert flown.flash < 41_000
+    assert flown.flash < 51_000
     assert flown.pack + flown.estimator + flown.stack < 8_000
     assert (ticks["update"] + ticks.work + ticks.reading).max() < 0.01 * cortex_m4.CLOCK_HZ * cortex_m4.TICK_S

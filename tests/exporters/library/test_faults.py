@@ -8,7 +8,7 @@ from ident.workflows.export import export
 from tests.exporters.library.flights import FILE, PACK, flight
 
 NO_CURRENT, NO_VOLTAGE, NO_TEMPERATURE, GAP, CLOCK, RESTARTED, OUT_OF_RANGE, MISFIT = (1 << bit for bit in range(8))
-AT = 400
+CURRENT_SENSOR, AT = 1024, 400
 
 
 @pytest.fixture
@@ -101,7 +101,7 @@ def test_a_filter_that_lost_track_starts_again(fly, table):
 
 
 def test_the_wrong_sign_and_the_wrong_pack_are_flagged(fly, table):
-    assert len(flagged(fly(table.assign(current_a=-table.current_a)), OUT_OF_RANGE)) > 0.9 * len(table)
+    assert len(flagged(fly(table.assign(current_a=-table.current_a)), CURRENT_SENSOR)) > 0.9 * len(table)
     assert flagged(fly(flight(PACK, capacity=0.6)), MISFIT)
 
 

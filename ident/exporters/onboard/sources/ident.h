@@ -58,8 +58,12 @@ ident_status ident_begin(ident_estimator *estimator, ident_pack *packs, int coun
  * Returns the ident_flag bits of all the packs, for this sample. */
 unsigned ident_update(ident_estimator *estimator, int64_t time_us, const ident_reading *readings);
 
+/* The same, with the current of each pack's motor, which reveals a parasitic load. A missing one is NaN. */
+unsigned ident_update_with_motors(ident_estimator *estimator, int64_t time_us, const ident_reading *readings,
+                                  const float *motor_a);
+
 /* Work on the forecast for at most so many steps. A forecast begins every IDENT_EVERY_S, or when the last is done.
- * Returns whether work is left. Without these calls there is no time left and NO ALARM. */
+ * Returns whether work is left. Without these calls there is no time left, and the alarm comes after a minute. */
 bool ident_work(ident_estimator *estimator, int steps);
 
 /* What the filter of pack `index` believes. Before the first sample, the numbers are NaN. */

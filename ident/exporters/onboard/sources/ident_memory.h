@@ -59,6 +59,32 @@ typedef struct {
     float covariance[IDENT_MOST_SIZE][IDENT_MOST_SIZE];
 } ident_belief;
 
+/* What a pack and its aircraft allow. `load_margin` is infinite if the load is not known. */
+typedef struct {
+    float cells, full_v, nominal_v, bend_v, knee_v, ohm, usual_a, load_margin, least_a, most_a, resting_a;
+} ident_bounds;
+
+/* What the witnesses keep from sample to sample. Each time counts up for as long as its condition holds. */
+typedef struct {
+    ident_bounds bounds;
+    bool is_stated, seen, rested; /* Whether the start was stated, has had a possible voltage, and that at rest. */
+    float age_s, lead_s, unfit_s;
+    float read_v, read_a, read_c, unread_c_s, still_v_s, still_a_s;
+    float lively; /* The share of the time under load in which the current's readings have changed. */
+    float miss_v, shut_s, stepped_v, correction_v;
+    bool jumped, outvoted, fallen, untrusted;
+    float usual_a, scatter_a; /* The mean of the flight's current, and the mean distance from that. */
+    float current_a;          /* What stands in for the next reading, if that is not believed. */
+    float outvoted_s, apart_a, unmeasured_s, blind_s;
+    float fall_s, sag_v, rest_v, earlier_v; /* The last two are the reading plus the sag, smoothed less and more. */
+} ident_witnesses;
+
+typedef struct {
+    float siemens, excess_a, current_a, lasted_s, span_s, sum;
+    float means[IDENT_PARASITE_SPANS]; /* As a ring. */
+    int newest, count;
+} ident_parasite;
+
 typedef struct {
     ident_usual_load usual;
     int64_t flown_us, block_us;
@@ -82,6 +108,7 @@ typedef struct {
     ident_history history;
     ident_gusts gusts[2]; /* The aircraft's load, or else a steady power and a steady current. */
     int followed;
+    ident_parasite parasite;
     float capacity_c, voltage_v, smooth_a, began_c;
     ident_sum charge_c;
     bool began, loaded;
@@ -97,8 +124,9 @@ typedef struct {
     float flown_s, correction; /* How much of the first leg is over, and the factor on the rest of its load. */
     bool uniform;              /* Whether the loads are uniform within `spread`, or else log-normal up to `high`. */
     float spread, high[IDENT_OUTLOOK_LEGS];
-    float gust;     /* The standard deviation of one block's load, as a share. */
-    float needed_s; /* Until the end of the plan. */
+    float gust;           /* The standard deviation of one block's load, as a share. */
+    float needed_s;       /* Until the end of the plan. */
+    float share, siemens; /* Its string's factor on the legs, and a parasitic load. */
     ident_leg outlook[IDENT_OUTLOOK_LEGS];
 } ident_demand;
 
@@ -109,16 +137,27 @@ typedef struct {
     ident_demand demand;
 } ident_snapshot;
 
+/* A pack's part in the forecast of another in its string. */
 typedef struct {
+    ident_model model;
+    float x[IDENT_MOST_STATES];
+} ident_mate;
+
+typedef struct ident_pack {
     ident_set set;
     ident_plant plant;
     ident_belief belief;
     ident_loads loads;
     ident_snapshot snapshot;
+    ident_witnesses witnesses;
+    struct ident_pack *mate; /* The next in its string, as a ring. */
+    ident_mate as_mate;
     ident_reading queued[IDENT_QUEUED];
+    float queued_motor_a[IDENT_QUEUED];
     ident_sum temperature_c;
-    float current_a, ambient_c, blind_s;
-    bool started, anchored, knows_ambient;
+    float current_a, voltage_v, ambient_c; /* The first two as the witnesses gave them. */
+    bool started, knows_ambient;
+    unsigned heard; /* The flags that they last raised. */
     unsigned flags, flags_seen;
 } ident_pack;
 
@@ -128,7 +167,7 @@ typedef struct {
     float x[IDENT_MOST_STATES], take_off_ohm, shift, bias_v;
     float load_side, new_shift, new_bias_v, gust, knee;
     float time_s, temperature_c, current_a;
-    int steps, leg;
+    int steps, leg, members; /* The last counts the packs of its string. */
     float leg_end_s, power_w, steady_a;
     bool new_leg;
 } ident_flight;
@@ -165,7 +204,9 @@ typedef struct {
     ident_forecast forecast;
     int64_t moment_us, next_us; /* When the latest forecast was due, and when the next is. */
     ident_times times;
-    int64_t alarm_us;
+    int64_t alarm_us, worked_us; /* The latter is when ident_work was last given a step. */
+    int64_t deadline_us;         /* When a voltage that falls away will meet its limit. */
+    int falling_pack;
     bool alarm;
 } ident_estimator;
 

@@ -33,7 +33,7 @@ typedef enum {
 
 /* What speaks against an estimate. */
 typedef enum {
-    IDENT_FLAG_NO_CURRENT = 1,     /* It is missing or absurd. The last is held, and the band widens. */
+    IDENT_FLAG_NO_CURRENT = 1,     /* It is missing or absurd. The voltage gives it, or the last is held. */
     IDENT_FLAG_NO_VOLTAGE = 2,     /* It is missing or absurd. The charge is only counted. */
     IDENT_FLAG_NO_TEMPERATURE = 4, /* It is missing or absurd. The thermal model gives it, or the last is held. */
     IDENT_FLAG_GAP = 8,            /* Samples were lost. The next current counts, and a long gap widens the band. */
@@ -42,7 +42,13 @@ typedef enum {
     IDENT_FLAG_OUT_OF_RANGE = 64,  /* The SOC, current or temperature is beyond what the set was fitted on. */
     IDENT_FLAG_MISFIT = 128,       /* The readings do not suit the set, so the band is too narrow. */
     IDENT_FLAG_UNPROVEN = 256,     /* The set's verdict is `unproven`. */
-    IDENT_FLAG_STALE = 512         /* No forecast is recent. Give ident_work more steps. */
+    IDENT_FLAG_STALE = 512,        /* No forecast is recent. Give ident_work more steps. */
+
+    IDENT_FLAG_CURRENT_SENSOR = 1024, /* It disagrees with the voltage and the usual load, or is stuck. */
+    IDENT_FLAG_VOLTAGE_SENSOR = 2048, /* It disagrees with the current, or is stuck. */
+    IDENT_FLAG_UNUSUAL_LOAD = 4096,   /* Both agree on a load that is far from the aircraft's usual one. */
+    IDENT_FLAG_FALLING = 8192,        /* The voltage has fallen away. The time left follows it, and never rises. */
+    IDENT_FLAG_UNTRUSTED = 16384      /* No estimate can be trusted, so the time left is 0 and the alarm is on. */
 } ident_flag;
 
 typedef enum { IDENT_STOP, IDENT_UNPROVEN, IDENT_CLEARED } ident_verdict;
@@ -120,6 +126,9 @@ typedef struct {
     float spread;          /* A planned or held load is uniform within this share of its value, either way. */
     const ident_leg *plan; /* NULL for none. It begins with its first load, and its last leg is held. */
     int plan_legs;
+    /* NULL, or a number for each pack. Packs with the same one, other than 0, are in series. Only ident_begin reads it.
+     */
+    const int *strings;
 } ident_settings;
 
 /* One pack's sensors, uncorrected. The current is the mean since the last sample. A missing reading is NaN. */
@@ -133,6 +142,7 @@ typedef struct {
     float temperature_c;
     float age_s; /* How far this is behind the latest sample, while that waits for a lagging current sensor. */
     unsigned flags, flags_seen; /* The ident_flag bits of the latest sample, and of all since ident_begin. */
+    float parasitic_ohm;        /* The load that is on now and that the motor does not draw, or NaN. */
 } ident_estimate;
 
 /* A time is NaN before the first forecast, and infinite if the packs would last over a week, as without a load. */

@@ -3,6 +3,7 @@
 
 #include "ident_clock.h"
 #include "ident_forecast.h"
+#include "ident_loads.h"
 #include "ident_math.h"
 #include "ident_pack.h"
 #include "ident_queue.h"
@@ -12,11 +13,20 @@
 #define MOST_SAMPLES 2 /* That leave the queue in one call, which bounds the work and yet lets it catch up. */
 #define NEVER_US INT64_MAX
 
+/* The next pack in its string, or itself. */
+static int mate_of(const int *strings, int count, int pack) {
+    int next = (pack + 1) % count;
+    while (strings != NULL && strings[next] != strings[pack]) {
+        next = (next + 1) % count;
+    }
+    return strings != NULL && strings[pack] != 0 ? next : pack;
+}
+
 ident_status ident_begin(ident_estimator *estimator, ident_pack *packs, int count, const ident_settings *settings) {
     ident_settings chosen = settings != NULL ? *settings : ident_default_settings();
     memset(estimator, 0, sizeof *estimator);
     estimator->times = (ident_times){NAN, NAN, NAN, NAN, 0, 0};
-    estimator->alarm_us = NEVER_US;
+    estimator->alarm_us = estimator->deadline_us = NEVER_US;
     if (packs == NULL || count < 1) {
         return IDENT_NOT_A_PACK;
     }
@@ -26,6 +36,7 @@ ident_status ident_begin(ident_estimator *estimator, ident_pack *packs, int coun
             return status;
         }
         ident_pack_begin(&packs[k], &chosen);
+        packs[k].mate = &packs[mate_of(chosen.strings, count, k)];
     }
     if (isnan(chosen.threshold_soc)) {
         chosen.threshold_soc = chosen.cutoff_v > 0.0f ? 0.0f : IDENT_THRESHOLD_SOC;
@@ -43,6 +54,43 @@ static void raise_alarm(ident_estimator *estimator, int64_t now_us) {
     estimator->alarm = estimator->alarm || estimator->alarm_us <= now_us;
 }
 
+static int64_t later_us(int64_t time_us, float wait_s) {
+    return time_us + (int64_t)(int32_t)(1000.0f * ident_min(wait_s, IDENT_HORIZON_S)) * 1000;
+}
+
+/* Once there is a deadline, no forecast may lengthen the time left, and the alarm comes by it. */
+static void keep_deadline(ident_estimator *estimator) {
+    if (estimator->deadline_us == NEVER_US) {
+        return;
+    }
+    if (!isnan(estimator->times.median_s)) {
+        const int64_t end_us = later_us(estimator->times.from_us, estimator->times.median_s);
+        estimator->deadline_us = end_us < estimator->deadline_us ? end_us : estimator->deadline_us;
+    }
+    const int64_t now_us = estimator->clock.elapsed_us;
+    int64_t due_us = estimator->deadline_us - later_us(0, estimator->settings.alarm_s);
+    due_us = due_us > now_us ? due_us : now_us;
+    estimator->alarm_us = due_us < estimator->alarm_us ? due_us : estimator->alarm_us;
+    raise_alarm(estimator, now_us);
+}
+
+static void set_deadline(ident_estimator *estimator, int64_t deadline_us, int pack) {
+    if (deadline_us < estimator->deadline_us) {
+        estimator->deadline_us = deadline_us;
+        estimator->falling_pack = pack;
+    }
+}
+
+/* The mean voltage of a pack's string. */
+static float string_v(const ident_pack *pack) {
+    float sum_v = pack->voltage_v, members = 1.0f;
+    for (const ident_pack *mate = pack->mate; mate != pack; mate = mate->mate) {
+        sum_v += mate->voltage_v;
+        members += 1.0f;
+    }
+    return sum_v / members;
+}
+
 /* Begin the forecast that is due at moment_us, from the packs as they stood at from_us. */
 static void begin_forecast(ident_estimator *estimator, int64_t from_us, int64_t moment_us) {
     if (!estimator->forecast.busy) {
@@ -53,7 +101,8 @@ static void begin_forecast(ident_estimator *estimator, int64_t from_us, int64_t 
 }
 
 /* Give the filters the sample that has just left the queue, and begin any forecast that falls due. */
-static void filter(ident_estimator *estimator, const ident_tick *tick) {
+static void filter(ident_estimator *estimator, int slot) {
+    const ident_tick *tick = &estimator->queue.ticks[slot];
     const int64_t before_us = estimator->filtered_us, due_us = estimator->next_us;
     /* As in `ident remaining`, a forecast starts from the last sample up to its moment, unless that is an old one. */
     if (before_us < due_us && due_us < tick->at_us && tick->step_us < IDENT_US(IDENT_EVERY_S)) {
@@ -63,6 +112,12 @@ static void filter(ident_estimator *estimator, const ident_tick *tick) {
         ident_pack *pack = &estimator->packs[k];
         pack->flags |=
             ident_pack_update(pack, &estimator->settings, tick, ident_queue_reading(&estimator->queue, pack));
+        const float left_s = ident_pack_falls_in_s(pack, &estimator->settings);
+        set_deadline(estimator, isinf(left_s) ? NEVER_US : later_us(tick->at_us, left_s), k);
+    }
+    for (ident_pack *pack = estimator->packs; pack < estimator->packs + estimator->count; pack++) {
+        ident_loads_add(&pack->loads, &estimator->settings, tick->step_us, pack->current_a, string_v(pack),
+                        pack->queued_motor_a[slot]);
     }
     estimator->filtered_us = tick->at_us;
     if (tick->at_us >= estimator->next_us) {
@@ -71,21 +126,32 @@ static void filter(ident_estimator *estimator, const ident_tick *tick) {
 }
 
 unsigned ident_update(ident_estimator *estimator, int64_t time_us, const ident_reading *readings) {
+    return ident_update_with_motors(estimator, time_us, readings, NULL);
+}
+
+unsigned ident_update_with_motors(ident_estimator *estimator, int64_t time_us, const ident_reading *readings,
+                                  const float *motor_a) {
     if (estimator->count == 0) {
         return IDENT_FLAG_STALE;
     }
     const bool is_stale = estimator->filtered_us - estimator->times.from_us > IDENT_US(STALE_S);
+    const bool is_idle = estimator->clock.elapsed_us - estimator->worked_us > IDENT_US(STALE_S);
     raise_alarm(estimator, estimator->clock.elapsed_us);
     const ident_tick tick = ident_clock_tick(&estimator->clock, time_us);
     int slot = ident_queue_push(&estimator->queue, &tick);
     for (int k = 0; k < estimator->count; k++) {
         ident_pack *pack = &estimator->packs[k];
         pack->flags = ident_pack_screen(pack, &readings[k], &pack->queued[slot]) | tick.flags |
-                      (is_stale ? IDENT_FLAG_STALE : 0u);
+                      (is_stale ? IDENT_FLAG_STALE : 0u) | (is_idle ? IDENT_FLAG_UNTRUSTED : 0u);
+        const bool has_motor =
+            motor_a != NULL && fabsf(motor_a[k]) < IDENT_MOST_C_RATE * pack->set.values.C_max / IDENT_HOUR_S;
+        pack->queued_motor_a[slot] = has_motor ? motor_a[k] : NAN;
     }
     for (int k = 0; k < MOST_SAMPLES && (slot = ident_queue_pop(&estimator->queue)) >= 0; k++) {
-        filter(estimator, &estimator->queue.ticks[slot]);
+        filter(estimator, slot);
     }
+    set_deadline(estimator, is_idle ? tick.at_us : NEVER_US, 0);
+    keep_deadline(estimator);
     unsigned flags = 0;
     for (int k = 0; k < estimator->count; k++) {
         ident_pack *pack = &estimator->packs[k];
@@ -122,14 +188,16 @@ static void publish(ident_estimator *estimator) {
     estimator->times = estimator->forecast.lowest;
     raise_alarm(estimator, estimator->moment_us);
     if (!estimator->alarm) {
-        const int64_t due_us = estimator->times.from_us + (int64_t)(int32_t)(1000.0f * alarm_in_s(estimator)) * 1000;
+        const int64_t due_us = later_us(estimator->times.from_us, alarm_in_s(estimator));
         estimator->alarm_us = due_us > estimator->clock.elapsed_us ? due_us : estimator->clock.elapsed_us;
     }
+    keep_deadline(estimator);
 }
 
 bool ident_work(ident_estimator *estimator, int steps) {
-    for (; steps > 0 && estimator->forecast.busy; steps--) {
-        ident_forecast_step(&estimator->forecast, estimator->packs, estimator->count);
+    estimator->worked_us = steps > 0 ? estimator->clock.elapsed_us : estimator->worked_us;
+    while (steps > 0 && estimator->forecast.busy) {
+        steps -= ident_forecast_step(&estimator->forecast, estimator->packs, estimator->count);
         if (!estimator->forecast.busy) {
             publish(estimator);
         }
@@ -140,7 +208,7 @@ bool ident_work(ident_estimator *estimator, int steps) {
 
 ident_estimate ident_get_estimate(const ident_estimator *estimator, int index) {
     if (index < 0 || index >= estimator->count || !estimator->packs[index].started) {
-        return (ident_estimate){NAN, NAN, NAN, NAN, NAN, NAN, NAN, 0, 0};
+        return (ident_estimate){NAN, NAN, NAN, NAN, NAN, NAN, NAN, 0, 0, NAN};
     }
     ident_estimate estimate = ident_pack_estimate(&estimator->packs[index]);
     estimate.age_s = ident_seconds(estimator->clock.elapsed_us - estimator->filtered_us);
@@ -172,7 +240,14 @@ ident_remaining ident_get_remaining(const ident_estimator *estimator) {
         .alarm = estimator->alarm,
         .alarm_s = estimator->alarm ? ident_seconds(estimator->alarm_us) : NAN,
     };
-    if (estimator->settings.plan != NULL && !isnan(left.median_s)) {
+    if (estimator->deadline_us != NEVER_US) {
+        const float most_s = ident_max(ident_seconds(estimator->deadline_us - estimator->clock.elapsed_us), 0.0f);
+        left.pack = left.median_s < most_s ? left.pack : estimator->falling_pack;
+        left.earliest_s = ident_min(most_s, left.earliest_s);
+        left.median_s = ident_min(most_s, left.median_s);
+        left.latest_s = ident_min(most_s, left.latest_s);
+    }
+    if (estimator->settings.plan != NULL && !isnan(times->median_s)) {
         left.completion = completion_of(&left, ident_max(times->needed_s - age_s, 1e-9f));
     }
     return left;

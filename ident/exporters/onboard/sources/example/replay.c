@@ -10,12 +10,12 @@
 #include <string.h>
 
 enum { EXIT_DONE, EXIT_REFUSED, EXIT_MISUSED };
-enum { FILE_BYTES = 256 * 1024, FLAG_COUNT = 10 };
+enum { FILE_BYTES = 256 * 1024, FLAG_COUNT = 15 };
 
 #define LATEST_S 9e12 /* Microseconds up to here fit in 64 bits. */
 
 typedef struct {
-    int current, voltage, temperature;
+    int current, voltage, temperature, motor;
 } pack_columns;
 
 typedef struct {
@@ -88,6 +88,7 @@ static bool find_columns(aircraft *craft, const replay_log *log) {
         found->current = column_for(log, position, "current_a");
         found->voltage = replay_column(log, by_position ? position : NULL, "voltage_v");
         found->temperature = column_for(log, position, "temperature_c");
+        found->motor = column_for(log, position, "motor_current_a");
         if (found->current < 0 || found->voltage < 0) {
             fprintf(stderr, "Error: the log has no column %s for '%s'. See --help.\n",
                     found->current < 0 ? "current_a" : "voltage_v", position);
@@ -105,7 +106,7 @@ static void print_row(double time_s, const ident_estimator *estimator, unsigned 
     printf("%.1f,%.1f,%.1f,%d,", (double)left.earliest_s, (double)left.median_s, (double)left.latest_s, left.alarm);
     printf("%.3f,%.4f,%.4f,%.2f,", (double)left.completion, (double)now.capacity_ah, (double)now.resistance_factor,
            (double)now.temperature_c);
-    printf("%.6g,%d,%u\n", (double)now.age_s, left.pack, flags);
+    printf("%.6g,%d,%u,%.4g\n", (double)now.age_s, left.pack, flags, (double)now.parasitic_ohm);
 }
 
 static void print_summary(const ident_estimator *estimator, const long *flagged) {
@@ -120,6 +121,11 @@ static void print_summary(const ident_estimator *estimator, const long *flagged)
         "the readings do not suit the set; check the pack and the current's sign",
         "the set's verdict is 'unproven'",
         "no forecast is recent",
+        "the current sensor is not believed",
+        "the voltage sensor is not believed",
+        "the load is far from the aircraft's usual one",
+        "the voltage has fallen away, so the pack is at its end",
+        "no estimate can be trusted; check the pack's cells, its set and its sensors",
     };
     const ident_remaining left = ident_get_remaining(estimator);
     for (int bit = 0; bit < FLAG_COUNT; bit++) {
@@ -136,17 +142,20 @@ static int run(ident_estimator *estimator, const aircraft *craft, replay_log *lo
     const int time_column = replay_column(log, NULL, "time_s");
     long flagged[FLAG_COUNT] = {0}, timed_rows = 0;
     puts("time_s,soc,soc_low,soc_high,earliest_s,median_s,latest_s,alarm,"
-         "completion,capacity_ah,resistance_factor,temperature_c,age_s,pack,flags");
+         "completion,capacity_ah,resistance_factor,temperature_c,age_s,pack,flags,parasitic_ohm");
     while (replay_next_row(log)) {
         const double time_s = replay_number(log, time_column);
         const bool has_time = fabs(time_s) < LATEST_S;
         ident_reading readings[REPLAY_MOST_PACKS];
+        float motor_a[REPLAY_MOST_PACKS];
         for (int k = 0; k < craft->count; k++) {
             readings[k].current_a = (float)replay_number(log, craft->columns[k].current);
             readings[k].voltage_v = (float)replay_number(log, craft->columns[k].voltage);
             readings[k].temperature_c = (float)replay_number(log, craft->columns[k].temperature);
+            motor_a[k] = (float)replay_number(log, craft->columns[k].motor);
         }
-        const unsigned flags = ident_update(estimator, has_time ? llround(time_s * 1e6) : IDENT_NO_TIME, readings);
+        const int64_t time_us = has_time ? llround(time_s * 1e6) : IDENT_NO_TIME;
+        const unsigned flags = ident_update_with_motors(estimator, time_us, readings, motor_a);
         ident_work(estimator, steps);
         print_row(time_s, estimator, flags);
         timed_rows += has_time;
@@ -186,6 +195,11 @@ int main(int count, char **words) {
         return loaded;
     }
     if (!replay_open_log(&log, stdin) || !find_columns(&craft, &log)) {
+        return EXIT_MISUSED;
+    }
+    if (options.settings.strings != NULL && options.string_count != craft.count) {
+        fprintf(stderr, "Error: --string is given %d time(s) for %d pack(s). Give one for each.\n",
+                options.string_count, craft.count);
         return EXIT_MISUSED;
     }
     status = ident_begin(&estimator, craft.packs, craft.count, &options.settings);

@@ -13,6 +13,7 @@ typedef struct {
     ident_load_options loading;
     ident_settings settings;
     ident_leg plan[REPLAY_MOST_LEGS];
+    int strings[REPLAY_MOST_PACKS], string_count;
     int steps; /* Of the forecast, after each row. */
     bool wants_help;
 } replay_options;

@@ -12,12 +12,13 @@ void replay_print_usage(FILE *out) {
     fputs("Usage: replay AIRCRAFT.yaml [POSITION] [OPTION...] < LOG.csv\n"
           "\n"
           "The log has the columns time_s, current_a (positive on discharge), voltage_v and, if it was measured,\n"
-          "temperature_c. For several packs, name each one's columns as in left.voltage_v.\n"
+          "temperature_c and motor_current_a. For several packs, name each one's columns as in left.voltage_v.\n"
           "\n"
           "  --start-soc X, --start-spread X, --ambient-c T, --track capacity, --track resistance,\n"
           "  --threshold-soc X, --cutoff-v V, --alarm-s S, --risk X, --spread X, --aircraft NAME\n"
           "                    As in 'ident remaining'.\n"
           "  --leg 60s,800W    A leg of the flight plan, in W or A. Give one for each.\n"
+          "  --string N        A pack's string, from 1. Give one for each, in the order of their positions.\n"
           "  --steps N         Work on the forecast for N steps after each row, and not until it is done.\n"
           "  --strict          Refuse a set whose verdict is 'unproven'.\n"
           "\n"
@@ -71,6 +72,13 @@ static bool parse_option(replay_options *options, const char *name, const char *
         const long steps = strtol(text, &end, 10);
         options->steps = steps > 0 && steps < INT_MAX ? (int)steps : 0;
         return *end == '\0' && options->steps > 0;
+    }
+    if (strcmp(name, "--string") == 0 && options->string_count < REPLAY_MOST_PACKS) {
+        char *end;
+        const long number = strtol(text, &end, 10);
+        options->strings[options->string_count++] = number > 0 && number < INT_MAX ? (int)number : 0;
+        settings->strings = options->strings;
+        return *end == '\0' && options->strings[options->string_count - 1] > 0;
     }
     if (strcmp(name, "--aircraft") == 0) {
         options->loading.aircraft = text;

@@ -2,20 +2,10 @@
 #include "ident_constants.h"
 #include "ident_file.h"
 #include "ident_math.h"
-#include "ident_model.h"
+#include "ident_plant.h"
 
 static float or_else(float stated, float usual) {
     return isnan(stated) ? usual : stated;
-}
-
-/* The pack's resistance at half charge, once a current of 1 C has settled. */
-static float settled_ohm(ident_model *model, float current_a) {
-    const float rested[IDENT_MOST_STATES] = {0.5f};
-    float loaded[IDENT_MOST_STATES] = {0.0f};
-    ident_model_set_interval(model, IDENT_PRELOAD_S);
-    ident_model_change(model, rested, current_a, loaded);
-    loaded[0] = rested[0];
-    return fabsf(ident_model_ocv(model, 0.5f) - ident_model_voltage(model, loaded, current_a)) / current_a;
 }
 
 /* The rise of the open-circuit curve over one point of SOC. */
@@ -64,5 +54,5 @@ void ident_tune_older(ident_set *set) {
         .knee = ident_max(knee - IDENT_WIDEST_SHIFT_SOC, 0.0f),
     };
     set->tuning.knee_soc = knee_soc(&model);
-    set->tuning.take_off_ohm = resistance * settled_ohm(&model, hour_a);
+    set->tuning.take_off_ohm = resistance * ident_settled_ohm(&model);
 }

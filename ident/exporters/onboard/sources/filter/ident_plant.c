@@ -23,6 +23,22 @@ float ident_plant_take_off_v(float ohm, float soc, float current_a) {
     return ohm * current_a * ident_exp(ident_min(soc - 1.0f, 0.0f) / IDENT_WARMING_SOC);
 }
 
+float ident_plant_reading(const ident_plant *plant, ident_model *model, const float *vector, float current_a) {
+    const float *extras = &vector[plant->states];
+    ident_plant_adapt(plant, model, vector);
+    const float bias_v = extras[IDENT_BIAS] - ident_plant_take_off_v(extras[IDENT_TAKE_OFF], vector[0], current_a);
+    return ident_plant_voltage(plant, model, vector, extras[IDENT_SHIFT], bias_v, current_a);
+}
+
+float ident_settled_ohm(ident_model *model) {
+    const float rested[IDENT_MOST_STATES] = {0.5f}, current_a = model->values->C_max / IDENT_HOUR_S;
+    float loaded[IDENT_MOST_STATES] = {0.0f};
+    ident_model_set_interval(model, IDENT_PRELOAD_S);
+    ident_model_change(model, rested, current_a, loaded);
+    loaded[0] = rested[0];
+    return fabsf(ident_model_ocv(model, 0.5f) - ident_model_voltage(model, loaded, current_a)) / current_a;
+}
+
 ident_errors ident_plant_errors(const ident_plant *plant, ident_model *model, const float *x, float current_a) {
     const float soc = ident_clip(x[0], IDENT_TRUSTED_SOC_LOW, IDENT_TRUSTED_SOC_HIGH);
     const float loaded_v = ident_plant_voltage(plant, model, x, soc - x[0], 0.0f, current_a);

@@ -21,6 +21,10 @@ float ident_plant_voltage(const ident_plant *plant, ident_model *model, const fl
                           float current_a);
 /* The voltage that is lost at this SOC to a further resistance at take-off. */
 float ident_plant_take_off_v(float ohm, float soc, float current_a);
+/* The reading to expect of a whole vector, whose factors the model is given. */
+float ident_plant_reading(const ident_plant *plant, ident_model *model, const float *vector, float current_a);
+/* The pack's resistance at half charge, once a current of 1 C has settled. */
+float ident_settled_ohm(ident_model *model);
 /* The errors' levels at this state and current: a model errs most under a hard load near empty. */
 ident_errors ident_plant_errors(const ident_plant *plant, ident_model *model, const float *x, float current_a);
 /* The variance that an interval adds to each element. */

@@ -61,13 +61,6 @@ static void change_of(const ident_plant *plant, ident_model *model, const float 
     change[extras + IDENT_BIAS] = -faded * vector[extras + IDENT_BIAS];
 }
 
-static float reading_of(const ident_plant *plant, ident_model *model, const float *vector, float current_a) {
-    const float *extras = &vector[plant->states];
-    ident_plant_adapt(plant, model, vector);
-    const float bias_v = extras[IDENT_BIAS] - ident_plant_take_off_v(extras[IDENT_TAKE_OFF], vector[0], current_a);
-    return ident_plant_voltage(plant, model, vector, extras[IDENT_SHIFT], bias_v, current_a);
-}
-
 /* Add weight v v' to the covariance's lower triangle. */
 static void add_outer(ident_belief *belief, int size, const float *v, float weight) {
     for (int row = 0; row < size; row++) {
@@ -129,13 +122,13 @@ static void correct(ident_belief *belief, const ident_plant *plant, ident_model 
     const float weight = ident_min(sample->dt_s / IDENT_FAST_ERROR_S, 1.0f); /* Closer readings share their weight. */
     float columns[IDENT_MOST_SIZE][IDENT_MOST_SIZE], point[IDENT_MOST_SIZE], cross[IDENT_MOST_SIZE] = {0.0f};
     const int count = cholesky(belief, size, columns);
-    const float central_v = reading_of(plant, model, belief->mean, sample->current_a);
+    const float central_v = ident_plant_reading(plant, model, belief->mean, sample->current_a);
     float innovation_v = sample->voltage_v - central_v, explained = 0.0f, unexplained = variance;
     for (int k = 0; k < count; k++) {
         sigma_point(belief, columns[k], reach, point);
-        const float up_v = reading_of(plant, model, point, sample->current_a) - central_v;
+        const float up_v = ident_plant_reading(plant, model, point, sample->current_a) - central_v;
         sigma_point(belief, columns[k], -reach, point);
-        const float down_v = reading_of(plant, model, point, sample->current_a) - central_v;
+        const float down_v = ident_plant_reading(plant, model, point, sample->current_a) - central_v;
         const float first_v = (up_v - down_v) / (2.0f * reach),
                     second_v = (up_v + down_v) / (2.0f * IDENT_N_PLUS_KAPPA);
         for (int row = 0; row < size; row++) {

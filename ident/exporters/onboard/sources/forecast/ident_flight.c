@@ -10,7 +10,7 @@
 
 static void enter_leg(ident_flight *flight, const ident_demand *demand, int index) {
     const ident_leg *leg = &demand->legs[index];
-    float factor = index == 0 ? demand->correction : 1.0f;
+    float factor = demand->share * (index == 0 ? demand->correction : 1.0f);
     if (demand->uniform) {
         factor *= 1.0f + flight->load_side * demand->spread;
     } else if (flight->load_side > 0.0f) {
@@ -44,35 +44,66 @@ void ident_flight_begin(ident_flight *flight, const ident_pack *pack, int cause,
         .gust = (IDENT_FIRST_PASSAGE + (cause == IDENT_CAUSE_GUST ? sigmas : 0.0f)) * from->demand.gust,
         .knee = cause == IDENT_CAUSE_SHIFT ? sigmas * plant->knee : 0.0f,
         .temperature_c = from->temperature_c,
+        .members = 1,
         .leg_end_s = -from->demand.flown_s,
     };
     memcpy(flight->x, vector, (size_t)plant->states * sizeof vector[0]);
     ident_model_init(&flight->model, plant->values, from->temperature_c);
     ident_plant_adapt(plant, &flight->model, vector);
     enter_leg(flight, &from->demand, 0);
-}
-
-/* The states after the model's interval. */
-static void advanced(const ident_flight *flight, float current_a, float *after) {
-    float change[IDENT_MOST_STATES] = {0.0f};
-    ident_model_change(&flight->model, flight->x, current_a, change);
-    for (int k = 0; k < IDENT_MOST_STATES; k++) {
-        after[k] = flight->x[k] + change[k];
+    for (ident_pack *mate = pack->mate; mate != pack; mate = mate->mate) {
+        memcpy(mate->as_mate.x, mate->snapshot.mean, sizeof mate->as_mate.x);
+        ident_model_init(&mate->as_mate.model, mate->plant.values, mate->snapshot.temperature_c);
+        ident_plant_adapt(&mate->plant, &mate->as_mate.model, mate->snapshot.mean);
+        flight->members++;
     }
 }
 
-/* The current that meets the load halfway through a step, by the fixed point i = P / V(i). */
-static float current_for(ident_flight *flight, float dt_s, float guess_a) {
-    if (!(flight->power_w > 0.0f)) {
+/* The states after the model's interval. */
+static void advanced(const ident_model *model, const float *x, float current_a, float *after) {
+    float change[IDENT_MOST_STATES] = {0.0f};
+    ident_model_change(model, x, current_a, change);
+    for (int k = 0; k < IDENT_MOST_STATES; k++) {
+        after[k] = x[k] + change[k];
+    }
+}
+
+/* The sum of the voltages of a pack's mates, after dt_s more under this current. They may keep the states. */
+static float mates_v(const ident_flight *flight, const ident_pack *pack, float current_a, float dt_s, bool keeps) {
+    float sum_v = 0.0f;
+    for (ident_pack *mate = pack->mate; mate != pack; mate = mate->mate) {
+        const float *extras = &mate->snapshot.mean[mate->plant.states];
+        const float kept = 1.0f - ident_settled((flight->time_s + dt_s) / mate->plant.correlation_s);
+        ident_mate *own = &mate->as_mate;
+        float after[IDENT_MOST_STATES];
+        ident_model_set_interval(&own->model, dt_s);
+        advanced(&own->model, own->x, current_a, after);
+        if (keeps) {
+            memcpy(own->x, after, sizeof after);
+            continue;
+        }
+        const float bias_v =
+            kept * extras[IDENT_BIAS] - ident_plant_take_off_v(extras[IDENT_TAKE_OFF], after[0], current_a);
+        sum_v += ident_plant_voltage(&mate->plant, &own->model, after, kept * extras[IDENT_SHIFT], bias_v, current_a);
+    }
+    return sum_v;
+}
+
+/* The current that meets the load halfway through a step, by the fixed point i = P / V(i) for its string's mean V. */
+static float current_for(ident_flight *flight, const ident_pack *pack, float dt_s, float guess_a) {
+    const float siemens = pack->snapshot.demand.siemens;
+    if (!(flight->power_w + siemens > 0.0f)) {
         return flight->steady_a;
     }
     ident_model_set_interval(&flight->model, dt_s / 2.0f);
     for (int k = 0; k < IDENT_CURRENT_ITERATIONS; k++) {
         float halfway[IDENT_MOST_STATES];
-        advanced(flight, guess_a, halfway);
-        const float voltage_v = ident_max(ident_model_voltage(&flight->model, halfway, guess_a), IDENT_LEAST_V);
+        advanced(&flight->model, flight->x, guess_a, halfway);
+        const float sum_v =
+            ident_model_voltage(&flight->model, halfway, guess_a) + mates_v(flight, pack, guess_a, dt_s / 2.0f, false);
+        const float voltage_v = ident_max(sum_v / (float)flight->members, IDENT_LEAST_V);
         const float before_a = guess_a;
-        guess_a = flight->power_w / voltage_v + flight->steady_a;
+        guess_a = flight->power_w / voltage_v + flight->steady_a + siemens * voltage_v;
         if (fabsf(guess_a - before_a) < SETTLED_CURRENT * guess_a) {
             break;
         }
@@ -111,7 +142,7 @@ static float fly(ident_flight *flight, const ident_pack *pack, float dt_s) {
     const bool warms = ident_thermal_is_fitted(values);
     float after[IDENT_MOST_STATES], sag_v = 0.0f;
     ident_model_set_interval(&flight->model, dt_s);
-    advanced(flight, current_a, after);
+    advanced(&flight->model, flight->x, current_a, after);
     if (warms || fabsf(flight->gust) > 0.0f) {
         sag_v = ident_model_ocv(&flight->model, after[0]) - ident_model_voltage(&flight->model, after, current_a);
     }
@@ -141,11 +172,13 @@ bool ident_flight_step(ident_flight *flight, const ident_pack *pack) {
         enter_leg(flight, demand, flight->leg + 1);
     }
     /* Each step draws about the same charge, so that a light load takes no more steps than a heavy one. */
-    const float rough_a = flight->power_w / pack->plant.nominal_v + flight->steady_a;
+    const float rough_a =
+        flight->power_w / pack->plant.nominal_v + flight->steady_a + demand->siemens * pack->plant.nominal_v;
     const float whole_s = IDENT_SOC_STEP * pack->plant.values->C_max * flight->model.capacity / (rough_a + LEAST_A);
     const bool ends_leg = whole_s >= flight->leg_end_s - flight->time_s;
     const float dt_s = ends_leg ? flight->leg_end_s - flight->time_s : whole_s;
-    flight->current_a = current_for(flight, dt_s, flight->new_leg ? rough_a : flight->current_a);
+    flight->current_a = current_for(flight, pack, dt_s, flight->new_leg ? rough_a : flight->current_a);
+    (void)mates_v(flight, pack, flight->current_a, dt_s, true);
     const float share = fly(flight, pack, dt_s);
     flight->new_leg = false;
     if (share > 0.0f) {

@@ -5,22 +5,41 @@
 #include "ident_flight.h"
 #include "ident_loads.h"
 #include "ident_math.h"
+#include "ident_pack.h"
 #include "ident_ukf.h"
 
 enum { POINTS = 1 + 2 * IDENT_CAUSES }; /* The centre, and then the upper and the lower side of each cause. */
 
-static void take_snapshot(ident_pack *pack, const ident_settings *settings) {
+/* A string takes as much of the plan's loads as the last minutes show. An even split counts too. */
+static float share_of(const ident_pack *packs, int count, const ident_pack *pack, const ident_settings *settings) {
+    if (settings->plan == NULL || settings->strings == NULL) {
+        return 1.0f;
+    }
+    float even_j = 0.0f, all_j = 0.0f;
+    for (const ident_leg *leg = settings->plan; leg < settings->plan + settings->plan_legs; leg++) {
+        even_j = ident_max(even_j, IDENT_EVEN_S * (leg->power_w + leg->current_a * packs->loads.voltage_v));
+    }
+    for (int k = 0; k < count; k++) {
+        all_j += ident_loads_recent_j(&packs[k].loads) / (float)count;
+    }
+    float own_j = ident_loads_recent_j(&pack->loads), members = 1.0f;
+    for (const ident_pack *mate = pack->mate; mate != pack; mate = mate->mate) {
+        own_j += ident_loads_recent_j(&mate->loads);
+        members += 1.0f;
+    }
+    return even_j > 0.0f ? (own_j / members + even_j) / (all_j + even_j) : 1.0f;
+}
+
+static void take_snapshot(ident_pack *pack, const ident_settings *settings, float share) {
     ident_snapshot *snapshot = &pack->snapshot;
-    const float true_cutoff_v =
-        settings->cutoff_v > 0.0f ? settings->cutoff_v - pack->set.sensor.voltage_offset_v : 0.0f;
     memcpy(snapshot->mean, pack->belief.mean, sizeof snapshot->mean);
     ident_ukf_causes(&pack->belief, &pack->plant, snapshot->columns);
     snapshot->temperature_c = pack->temperature_c.total;
     snapshot->ambient_c = pack->ambient_c;
     snapshot->floor_soc = settings->threshold_soc;
     /* Below half its resting voltage a pack gives less power for more current. */
-    snapshot->floor_v = ident_max(true_cutoff_v, pack->plant.nominal_v / 2.0f);
-    ident_loads_demand(&pack->loads, settings, &snapshot->demand);
+    snapshot->floor_v = ident_max(ident_pack_floor_v(pack, settings), pack->plant.nominal_v / 2.0f);
+    ident_loads_demand(&pack->loads, settings, share, &snapshot->demand);
 }
 
 static void begin_point(ident_forecast *forecast, const ident_pack *packs, int pack, int point) {
@@ -33,7 +52,7 @@ static void begin_point(ident_forecast *forecast, const ident_pack *packs, int p
 void ident_forecast_begin(ident_forecast *forecast, ident_pack *packs, int count, const ident_settings *settings,
                           int64_t now_us) {
     for (int k = 0; k < count; k++) {
-        take_snapshot(&packs[k], settings);
+        take_snapshot(&packs[k], settings, share_of(packs, count, &packs[k], settings));
     }
     forecast->busy = true;
     forecast->lowest = (ident_times){INFINITY, INFINITY, INFINITY, 0.0f, 0, now_us};
@@ -79,10 +98,7 @@ static void record_pack(ident_forecast *forecast, const ident_pack *packs) {
     lowest->needed_s = ident_max(lowest->needed_s, own->demand.needed_s);
 }
 
-void ident_forecast_step(ident_forecast *forecast, const ident_pack *packs, int count) {
-    if (ident_flight_step(&forecast->flight, &packs[forecast->pack])) {
-        return;
-    }
+static void next_point(ident_forecast *forecast, const ident_pack *packs, int count) {
     record_point(forecast, forecast->flight.time_s);
     if (forecast->point + 1 < POINTS) {
         begin_point(forecast, packs, forecast->pack, forecast->point + 1);
@@ -93,4 +109,12 @@ void ident_forecast_step(ident_forecast *forecast, const ident_pack *packs, int 
     if (forecast->busy) {
         begin_point(forecast, packs, forecast->pack + 1, 0);
     }
+}
+
+int ident_forecast_step(ident_forecast *forecast, const ident_pack *packs, int count) {
+    const int members = forecast->flight.members;
+    if (!ident_flight_step(&forecast->flight, &packs[forecast->pack])) {
+        next_point(forecast, packs, count);
+    }
+    return members;
 }

@@ -11,7 +11,8 @@
 /* Begin from the packs as they stand. They may then take more samples. */
 void ident_forecast_begin(ident_forecast *forecast, ident_pack *packs, int count, const ident_settings *settings,
                           int64_t now_us);
-/* Take one step. When the forecast is no longer busy, `lowest` has the least of each time among the packs. */
-void ident_forecast_step(ident_forecast *forecast, const ident_pack *packs, int count);
+/* Take one step, and return how many packs it moved.
+ * When the forecast is no longer busy, `lowest` has the least of each time among the packs. */
+int ident_forecast_step(ident_forecast *forecast, const ident_pack *packs, int count);
 
 #endif

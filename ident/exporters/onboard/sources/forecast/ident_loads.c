@@ -6,6 +6,7 @@
 #include "ident_gusts.h"
 #include "ident_history.h"
 #include "ident_math.h"
+#include "ident_parasite.h"
 
 static float load_of(const ident_leg *leg) {
     return leg->power_w + leg->current_a;
@@ -88,12 +89,15 @@ static void follow_plan(ident_loads *loads, const ident_settings *settings, int6
 }
 
 void ident_loads_add(ident_loads *loads, const ident_settings *settings, int64_t step_us, float current_a,
-                     float voltage_v) {
+                     float voltage_v, float motor_a) {
     const float dt_s = ident_seconds(step_us);
-    loads->voltage_v = isnan(voltage_v) ? loads->voltage_v : voltage_v;
+    loads->voltage_v = voltage_v > 0.0f ? voltage_v : loads->voltage_v;
     if (step_us == 0) {
         return;
     }
+    const float floor_a = IDENT_IDLE_C_RATE * loads->capacity_c / IDENT_HOUR_S;
+    ident_parasite_add(&loads->parasite, dt_s, current_a, motor_a, voltage_v, floor_a);
+    current_a -= loads->parasite.siemens * loads->voltage_v;
     ident_add(&loads->charge_c.total, &loads->charge_c.carry, current_a * dt_s);
     if (!loads->began && is_flying(loads, settings, current_a)) {
         begin_flight(loads);
@@ -137,14 +141,21 @@ static void planned(const ident_loads *loads, const ident_settings *settings, id
     if (demand->flown_s > 0.0f && load_of(leg) > 0.0f) {
         const float window_s = ident_min(demand->flown_s, IDENT_AVERAGE_S);
         const ident_mean_load measured = ident_history_mean(&loads->history, window_s);
-        const float excess = (leg->power_w > 0.0f ? measured.power_w : measured.current_a) / load_of(leg) - 1.0f;
+        const float excess =
+            (leg->power_w > 0.0f ? measured.power_w : measured.current_a) / (demand->share * load_of(leg)) - 1.0f;
         /* A glide must not promise that the rest of the leg is free. */
         demand->correction = 1.0f + ident_max(excess * window_s / (window_s + IDENT_PLAN_WEIGHT_S), -settings->spread);
     }
 }
 
-void ident_loads_demand(const ident_loads *loads, const ident_settings *settings, ident_demand *demand) {
-    *demand = (ident_demand){.correction = 1.0f, .uniform = true, .spread = settings->spread};
+float ident_loads_recent_j(const ident_loads *loads) {
+    const float window_s = ident_min(ident_seconds(loads->now_us), IDENT_AVERAGE_S);
+    return ident_max(ident_history_mean(&loads->history, window_s).power_w * window_s, 0.0f);
+}
+
+void ident_loads_demand(const ident_loads *loads, const ident_settings *settings, float share, ident_demand *demand) {
+    *demand = (ident_demand){.correction = 1.0f, .uniform = true, .spread = settings->spread, .share = share};
+    demand->siemens = loads->parasite.siemens;
     if (settings->plan == NULL) {
         unplanned(loads, demand);
     } else {

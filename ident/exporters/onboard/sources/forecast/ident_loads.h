@@ -5,9 +5,12 @@
 #include "ident.h"
 
 void ident_loads_begin(ident_loads *loads, const ident_set *set, const ident_settings *settings);
-/* Take a corrected sample. The voltage may be NaN. */
+/* Take a corrected sample. The motor's current may be NaN. */
 void ident_loads_add(ident_loads *loads, const ident_settings *settings, int64_t step_us, float current_a,
-                     float voltage_v);
-void ident_loads_demand(const ident_loads *loads, const ident_settings *settings, ident_demand *demand);
+                     float voltage_v, float motor_a);
+/* The energy that the motor has drawn within the averaging time. */
+float ident_loads_recent_j(const ident_loads *loads);
+/* What to expect of a pack that takes this multiple of the plan's loads. */
+void ident_loads_demand(const ident_loads *loads, const ident_settings *settings, float share, ident_demand *demand);
 
 #endif

@@ -10,7 +10,7 @@ from ident.estimate.plant import TRUSTED_SOC, Plant, Sample, Tuning
 from ident.estimate.tuning import settled_ohm
 from ident.models import simulation
 from ident.models.base import Values
-from ident.models.knee import BEND_SOC
+from ident.models.knee import BEND_SOC, bend
 from ident.models.load import Load
 from ident.parameters import ParameterSet
 
@@ -67,6 +67,7 @@ class Gate(NamedTuple):
     sag_v: Any
     miss_v: Any
     limit_v: Any
+    sudden_v: Any  # The limit for a sudden change, which a wrong SOC explains only at the knee.
     possible: Any
 
     @property
@@ -86,7 +87,6 @@ def gate_for(plant: Plant, fixed: tuple[Values, Tuning, Bounds], moments: tuple[
     soc = jnp.clip(after[0], *TRUSTED_SOC)
     sag_v = plant.model.ocv(values, soc, row.temperature_c) + tuning.span_v * (after[0] - soc) - own_v
     of_sag_v = jnp.maximum(GATE_SAG, 2 * tuning.spread[1]) * sag_v
-    limit_v = jnp.sqrt(
-        (GATE_SIGMAS * tuning.fast_v) ** 2 + (GATE_CELL_V * bounds.cells) ** 2 + of_sag_v**2 + of_soc_v**2
-    )
-    return Gate(expected_v, own_v, sag_v, miss_v, limit_v, is_possible(bounds, row.voltage_v, sag_v))
+    squares = (GATE_SIGMAS * tuning.fast_v) ** 2 + (GATE_CELL_V * bounds.cells) ** 2 + of_sag_v**2
+    limit_v, sudden_v = (jnp.sqrt(squares + (share * of_soc_v) ** 2) for share in (1, bend(soc, tuning.knee_soc)))
+    return Gate(expected_v, own_v, sag_v, miss_v, limit_v, sudden_v, is_possible(bounds, row.voltage_v, sag_v))

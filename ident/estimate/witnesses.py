@@ -48,6 +48,7 @@ FALL_GATE = 0.25  # A voltage falls if it is this share of the gate below its ea
 USUAL_SOC = 0.1  # The usual current is the mean over about so much of the latest charge.
 QUICK_SHARE = 0.7  # Of the settled resistance, which shows within a few seconds.
 FOLLOW_S, MOST_GAIN = 1.5, 0.5  # The integrator's time constant, and a limit that keeps it stable in the cold.
+USUAL_WEIGHT = 1.0  # Of the usual load in that current, against the voltage.
 SMOOTH_S, TREND_S = 2.0, 8.0  # The time constants of a level, and of the earlier level that gives its trend.
 # The standard deviation of a current that the voltage gives, and of one that is only held, as shares of it.
 IMPLIED_SHARE, BLIND_SHARE = 0.15, 0.5
@@ -262,7 +263,7 @@ def _vote(bounds: Bounds, memory: Memory, gate: Gate, row: Sample) -> Memory:
     wanted_a, shown_a = jnp.clip(usual_a - read_a, -2 * usual_a, 2 * usual_a), -sudden_v / (QUICK_SHARE * bounds.ohm)
     telling = gate.possible & ~memory.jumped & (memory.still_v_s <= STILL_S) & (memory.fall_s == 0)
     telling &= ~memory.stated | (memory.age_s >= CONFIRM_S)  # A wrong guess looks like a load.
-    is_clear = jnp.abs(sudden_v) > (VOTE_GATE + UNSTEADY_GATE * memory.scatter_a / usual_a) * gate.limit_v
+    is_clear = jnp.abs(sudden_v) > (VOTE_GATE + UNSTEADY_GATE * memory.scatter_a / usual_a) * gate.sudden_v
     agree = (shown_a * wanted_a > wanted_a**2 / 2) & (jnp.abs(shown_a) < MOST_OVERSHOOT * jnp.abs(usual_a - read_a))
     begins = ~memory.outvoted & telling & is_unusual(read_a) & is_clear & agree
     amps = jnp.where(begins, usual_a, memory.current_a)
@@ -313,7 +314,11 @@ def _judge_voltage(bounds: Bounds, memory: Memory, gate: Gate, telling: Array) -
 def _stand_in(bounds: Bounds, memory: Memory, gate: Gate, row: Sample, follows: Array) -> tuple[Memory, Array]:
     """The next stand-in for the current, and the variance in C² that this one adds to the charge."""
     gain = jnp.minimum(-jnp.expm1(-row.dt_s / FOLLOW_S), MOST_GAIN)
-    implied_a = jnp.clip(row.current_a - gain * gate.miss_v / bounds.ohm, bounds.least_a, bounds.most_a)
+    # In flight the usual load has a say too, but only for more.
+    lacking_a = (row.current_a > memory.usual_a / UNUSUAL) * jnp.maximum(memory.usual_a - row.current_a, 0)
+    implied_a = jnp.clip(
+        row.current_a + gain * (USUAL_WEIGHT * lacking_a - gate.miss_v / bounds.ohm), bounds.least_a, bounds.most_a
+    )
     unsure_a = jnp.where(follows, IMPLIED_SHARE, BLIND_SHARE) * row.current_a
     # An error of the current lasts, so its standard deviations add up.
     variance = unsure_a**2 * row.dt_s * (2 * memory.unmeasured_s + row.dt_s)

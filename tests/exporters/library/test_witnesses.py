@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import ident
 from benchmarks.onboard.host import alarm_s, run_replay
+from benchmarks.onboard.sensor_faults import trials
 from ident import Flag
 from tests.estimate.packs import to_log
 from tests.exporters.library.flights import FILE, PACK, flight, publish_load
@@ -166,3 +167,11 @@ def test_the_three_ways_give_one_answer_whenever_it_is_read():
         [text for text in each if "sensor" in text] for each in (once.notices, found.notices, replayed.attrs["notices"])
     ]
     assert causes[0] == causes[1] == causes[2] != []
+
+
+def test_real_validation_flights_with_failing_sensors(program, data, store):
+    campaign = ident.load_campaign(data / "amovfly-season/season.yaml")
+    campaign = campaign.model_copy(update={"logs": tuple(log for log in campaign.logs if log.split != "test")})
+    ident.fit(campaign, store=store.folder, quick=True)
+    found = trials(program, campaign, store.folder, ["validation"])
+    assert (found.groupby("kind").right.mean() >= 0.9).all() and found.kind.nunique() == 4

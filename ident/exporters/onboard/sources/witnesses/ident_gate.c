@@ -57,9 +57,11 @@ ident_gate ident_gate_for(const ident_bounds *bounds, const ident_plant *plant, 
     const float soc = ident_clip(after[0], IDENT_TRUSTED_SOC_LOW, IDENT_TRUSTED_SOC_HIGH);
     gate.sag_v = ident_model_ocv(&model, soc) + plant->span_v * (after[0] - soc) - gate.own_v;
     const float of_sag_v = ident_max(IDENT_GATE_SAG, 2.0f * plant->spread[IDENT_RESISTANCE]) * gate.sag_v;
-    gate.limit_v =
-        sqrtf(ident_square(IDENT_GATE_SIGMAS * plant->errors.fast_v) + ident_square(IDENT_GATE_CELL_V * bounds->cells) +
-              ident_square(of_sag_v) + ident_square(of_soc_v));
+    const float squares = ident_square(IDENT_GATE_SIGMAS * plant->errors.fast_v) +
+                          ident_square(IDENT_GATE_CELL_V * bounds->cells) + ident_square(of_sag_v);
+    const float near = ident_clip(1.0f + (plant->knee_soc - soc) / IDENT_BEND_SOC, 0.0f, 1.0f);
+    gate.limit_v = sqrtf(squares + ident_square(of_soc_v));
+    gate.sudden_v = sqrtf(squares + ident_square(near * of_soc_v));
     gate.possible = ident_is_possible(bounds, row->voltage_v, gate.sag_v);
     gate.shut = isfinite(gate.miss_v) && (!gate.possible || fabsf(gate.miss_v) > gate.limit_v);
     return gate;

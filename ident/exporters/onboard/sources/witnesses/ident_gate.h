@@ -7,6 +7,7 @@
 /* `own_v` and `sag_v` are those of the set without the flight's corrections. */
 typedef struct {
     float expected_v, own_v, sag_v, miss_v, limit_v;
+    float sudden_v; /* The limit for a sudden change, which a wrong SOC explains only at the knee. */
     bool possible, shut;
 } ident_gate;
 

@@ -102,7 +102,7 @@ static float vote(ident_witnesses *it, const ident_gate *gate, const ident_sampl
         const bool telling = gate->possible && !it->jumped && it->still_v_s <= IDENT_STILL_S && it->fall_s <= 0.0f;
         const float needed = IDENT_VOTE_GATE + IDENT_UNSTEADY_GATE * it->scatter_a / usual_a;
         const bool is_settled = !it->is_stated || it->age_s >= IDENT_CONFIRM_S; /* A wrong guess looks like a load. */
-        const bool is_clear = is_settled && fabsf(sudden_v) > needed * gate->limit_v;
+        const bool is_clear = is_settled && fabsf(sudden_v) > needed * gate->sudden_v;
         const bool agree = shown_a * wanted_a > wanted_a * wanted_a / 2.0f &&
                            fabsf(shown_a) < IDENT_MOST_OVERSHOOT * fabsf(usual_a - read_a);
         it->outvoted = telling && is_unusual(it, read_a) && is_clear && agree;
@@ -167,7 +167,11 @@ static float stand_in(ident_witnesses *it, const ident_gate *gate, const ident_s
     const float rate = (follows ? IDENT_IMPLIED_SHARE : IDENT_BLIND_SHARE) * row->current_a / C_max;
     const float before_s = it->unmeasured_s;
     if (follows) {
-        const float implied_a = row->current_a - gain * gate->miss_v / it->bounds.ohm;
+        /* In flight the usual load has a say too, but only for more. */
+        const bool flies = row->current_a > it->usual_a / IDENT_UNUSUAL;
+        const float lacking_a = flies ? ident_max(it->usual_a - row->current_a, 0.0f) : 0.0f;
+        const float implied_a =
+            row->current_a + gain * (IDENT_USUAL_WEIGHT * lacking_a - gate->miss_v / it->bounds.ohm);
         it->current_a = ident_clip(implied_a, it->bounds.least_a, it->bounds.most_a);
     }
     it->blind_s = follows ? 0.0f : it->blind_s + row->dt_s;

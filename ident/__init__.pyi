@@ -88,6 +88,7 @@ from ident.workflows.lifecycle.history import history as history
 from ident.workflows.lifecycle.rollback import rollback as rollback
 from ident.workflows.lifecycle.status import Status as Status
 from ident.workflows.lifecycle.status import status as status
+from ident.workflows.live.session import live as live
 from ident.workflows.next_test import NextTest as NextTest
 from ident.workflows.next_test import next_test as next_test
 from ident.workflows.objective import objective as objective

@@ -34,18 +34,19 @@ DEFAULT_STORE = Path("fits")
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
+    """Text with its terminal codes spelt out."""
     return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
 
 
 def say(text: str = "") -> None:
     """Print a result. Users' text is never taken for markup or terminal codes."""
-    print(_printable(text))
+    print(printable(text))
 
 
 def note(text: str) -> None:
     """Print progress or a notice."""
-    print(_printable(text), file=sys.stderr, flush=True)
+    print(printable(text), file=sys.stderr, flush=True)
 
 
 def say_json(result: Any) -> None:
@@ -63,7 +64,7 @@ def _finite(value: Any) -> Any:
 
 def say_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """Print aligned columns, with numbers to the right. No cell is ever cut."""
-    table = [list(headings), *([_printable(cell) for cell in row] for row in rows)]
+    table = [list(headings), *([printable(cell) for cell in row] for row in rows)]
     columns = []
     for column in zip(*table, strict=True):
         numeric = all(re.fullmatch(r"[-+\d.e]*( ?%)?", cell) for cell in column[1:])

@@ -80,7 +80,7 @@ def _chosen(
     options: ReadOptions,
     notices: list[str],
 ) -> str:
-    called = {name: " or ".join(own_names[name]) for name in order}
+    called = {name: " or ".join(own_names[name]) or "another component's" for name in order}
     about = {name: f"{about_voltage(batteries[name]['voltage_v'])}, {called[name]}" for name in order}
     asked = (options.battery or "").strip().upper()
     if len(named := [name for name in order if asked in own_names[name]]) == 1:

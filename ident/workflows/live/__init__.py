@@ -1,0 +1,1 @@
+"""The estimator on a MAVLink link, for the operator on the ground."""

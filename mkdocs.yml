@@ -60,6 +60,8 @@ nav:
       - routes.md
       - exports.md
       - onboard.md
+      - live.md
+      - in-flight.md
   - Python:
       - python.md
       - api.md

@@ -13,12 +13,14 @@ import shutil
 from functools import partial
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from typer.main import get_command
 
 import ident
 from ident.cli.main import app
 from ident.fitting.design.bench_tests import bench_tests
+from tests.logs.cell import tlog
 from tests.synthetic import Cell, usual_logs, write_campaign
 
 SNAPSHOT = Path(__file__).with_name("public_json.txt")
@@ -35,6 +37,7 @@ COMMANDS = {
     "simulate": "LLF20 example/flight-01.csv --out out.csv --band",
     "replay": "LLF20 example/flight-01.csv",
     "remaining": "LLF20 example/flight-01.csv --plan example/plan.yaml --at-s 60",
+    "live": "LLF20 --connect rest.tlog",
     "verify": "one-run.yaml --set LLF20",
     "route": "example/missions/route.yaml LLF20 --motor motors",
     "replan": "example/missions/survey.yaml LLF20 example/missions/lost-motor.csv --motor motors",
@@ -83,6 +86,7 @@ def desk(tmp_path, monkeypatch, store):
     shutil.copytree(Path(__file__).parents[1] / "fits" / "synthetic-example", "fits")
     store.publish(ident.preset().replace(pack="Quach"))
     small = write_campaign(Path("small"), usual_logs(Cell()))
+    Path("rest.tlog").write_bytes(tlog(pd.DataFrame({"time_s": range(7), "current_a": 0.0, "voltage_v": 20.8})))
     Path("week.yaml").write_text("logs: [{file: example/life/cycle-010.csv, pack: LLF20, cycle: 10}]")
     Path("one-run.yaml").write_text(
         "battery: {cells_in_series: 5, rated_capacity_ah: 7.8}\n"

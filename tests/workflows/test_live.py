@@ -1,4 +1,4 @@
-"""`ident live`, on telemetry logs and on local sockets that the tests open. The flight and the autopilot are synthetic."""
+"""`ident live`, on telemetry logs and on local sockets that the tests open. The flights are synthetic."""
 
 import json
 import socket
@@ -80,8 +80,15 @@ def test_the_time_left_counts_down_and_the_alarm_comes_while_the_link_is_lost():
     shown = ident.live("pack.yaml", tlog(packets(FLIGHT.query("not 380 < time_s < 480")))).set_index("time_s")
     lost = shown[shown.link_lost > 0]
     assert (lost.index[0], lost.index[-1]) == (383, 479) and lost.alarm.iloc[-1]
+    assert (lost.median_s.diff()[1:] <= -0.999).all()
     assert lost.median_s.iloc[0] - lost.median_s.iloc[-1] == pytest.approx(96, rel=0.25)
     assert 120 < LOW_S - shown.alarm.idxmax() < 210 and shown.soc[600] == pytest.approx(FLIGHT.true_soc[600], abs=0.03)
+
+
+def test_a_damaged_stamp_is_no_lost_link():
+    rows = [(1e9 if time_s == 20 else time_s, sent[-1:]) for time_s, sent in packets(FLIGHT[:40])]
+    shown = ident.live("pack.yaml", tlog(rows))
+    assert not (shown.link_lost.any() or shown.alarm.any())
 
 
 def test_each_pack_follows_its_own_battery_and_a_doubt_of_whose_it_is_is_refused(cli):

@@ -9,6 +9,8 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from scipy.ndimage import median_filter
+
 from ident.errors import IdentError, LogError
 from ident.logs.formats.autopilot.mavlink import KINDS, OWN_COMPONENT, Stamped, dialect, recorded
 from ident.logs.formats.library import require
@@ -18,6 +20,7 @@ _ADDRESS = re.compile(r"(udp|udpin|udpout|tcp|tcpin):[^:\s]+:\d{1,5}|(COM\d+|/de
 _FORMS = (
     "Give udpin:HOST:PORT, udpout:HOST:PORT, tcp:HOST:PORT, tcpin:HOST:PORT, or a serial port as /dev/ttyUSB0,57600"
 )
+_STAMPS = 5
 _POLL_S, _RETRY_S, _READ_BYTES = 0.005, 1.0, 4096
 
 
@@ -95,7 +98,9 @@ def replayed(path: Path, speed: float | None) -> Iterator[Stamped]:
         raise IdentError(f"{path}: {missing}") from None
     if not any(message.get_type() in ("SYS_STATUS", "BATTERY_STATUS") for _, message in messages):
         raise IdentError(f"{path}: holds no MAVLink battery messages. Give a .tlog, or use 'ident remaining' on it.")
-    return _paced(messages, speed)
+    # A stamp has no checksum. The running median changes none that are in order, and mends one that is damaged.
+    stamps_s = median_filter([time_s for time_s, _ in messages], _STAMPS, mode="nearest").tolist()
+    return _paced([(time_s, message) for time_s, (_, message) in zip(stamps_s, messages, strict=True)], speed)
 
 
 def _paced(messages: list[Stamped], speed: float | None) -> Iterator[Stamped]:

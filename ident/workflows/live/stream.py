@@ -13,7 +13,7 @@ from ident.workflows.live.watch import PackWatch, Status
 _PREVIEW_S = 2.5  # In this long each battery has been heard, even at PX4's slow rate.
 _REPEAT_S = 0.5  # The same packet again within this time came by a second path.
 _LATE_S = 1.0  # A stamp that is further back than this is of a clock that was set.
-_WAITING_S = 5.0  # How often to say that no battery has been heard.
+_WAITING_S = 5.0  # How often to say that no battery has been heard. The first time is after a second.
 
 
 def in_order(messages: Iterator[Stamped], for_s: float | None) -> Iterator[Stamped]:
@@ -64,7 +64,8 @@ def _preview(
             until_s = time_s + _PREVIEW_S
         if time_s >= until_s:
             break
-        if until_s == math.inf and not time_s < told_s + _WAITING_S:
+        told_s = time_s - _WAITING_S + 1 if math.isnan(told_s) else told_s
+        if until_s == math.inf and time_s >= told_s + _WAITING_S:
             told_s, heard = time_s, ", ".join("/".join(map(str, each)) for each in stream.known) or "none"
             progress(f"Waiting for the battery's messages. Batteries heard so far: {heard}.")
     stream = Batteries(preview)

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from ident.estimate.estimator import Estimator
 from ident.estimate.flags import ENDS, Flag
 from ident.estimate.forecast import EVERY_S
@@ -35,8 +37,8 @@ class PackWatch:
 
     def __init__(self, name: str, estimator: Estimator, uses_temperature: bool) -> None:
         self.name, self.estimator, self._uses_temperature = name, estimator, uses_temperature
-        self._pace, self._fed_s, self._forecast_s = Pace(), math.nan, -math.inf
-        self._left_s = (math.nan,) * 3
+        self._pace, self._fed_s, self._forecast_s = Pace(), math.nan, 0.0
+        self._ends_s = np.full(3, np.nan)
 
     def hear(self, time_s: float, reading: Reading) -> Status:
         """Take a reading."""
@@ -58,10 +60,12 @@ class PackWatch:
     ) -> Status:
         soc, self._fed_s = self.estimator.update(time_s, current_a, voltage_v, temperature_c=measured_c), time_s
         flags = self.estimator.flags
-        if time_s >= max(self._forecast_s, 0) + EVERY_S or flags & ENDS:
-            self._forecast_s, self._left_s = time_s, self.estimator.remaining()[:3]
-        earliest_s, median_s, latest_s = (max(each - time_s + self._forecast_s, 0.0) for each in self._left_s)
-        alarm = int(self.estimator.alarm)
+        left_s = np.maximum(self._ends_s - time_s, 0)
+        if time_s >= self._forecast_s + EVERY_S or flags & ENDS:
+            # No news is no reason for more time.
+            left_s = np.fmin(self.estimator.remaining()[:3], left_s if lost else np.inf)
+            self._forecast_s, self._ends_s = time_s, time_s + left_s
+        (earliest_s, median_s, latest_s), alarm = left_s.tolist(), int(self.estimator.alarm)
         return Status(
             time_s, *soc, earliest_s, median_s, latest_s, alarm, flags, int(lost), current_a, voltage_v, self.name
         )

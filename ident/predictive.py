@@ -8,35 +8,14 @@ and that of the resistance likewise, with `growth`. The set's values stay as the
 """
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
 
-import numpy as np
 from pydantic import BaseModel, ConfigDict, NonNegativeFloat, PositiveFloat
 
 from ident.parameters import Levels, ParameterSet, plain
+from ident.wear import WEAR
 
 RESISTANCE_PER_FADE = 2.5  # What a hard-worked pack usually gains, for the capacity that it loses.
 WARMING_SOC = 0.2  # How warm a pack took off matters e times less for each such share of its charge.
-
-
-class Wear(NamedTuple):
-    """Standard deviations: of the batch's and a pack's fade a cycle, a cycle's step, a rest's gift, a shape's step."""
-
-    batch_trend: float = 0.002
-    pack_trend: float = 0.001
-    walk: float = 0.002
-    recovery: float = 0.01
-    shape_walk: float = 0.0015
-
-    def after(self, cycles: float) -> float:
-        """The standard deviation of what a pack has become, so many cycles after it was last seen."""
-        return float(np.sqrt(self.own(np.array([abs(cycles)]), [True])[0, 0] + (self.batch_trend * cycles) ** 2))
-
-    def own(self, cycles: Any, rested: Sequence[bool]) -> Any:
-        """The covariance at these cycles, without the batch's trend. A pack has `rested` before a bench test."""
-        steady = self.pack_trend**2 * np.outer(cycles, cycles)
-        return steady + self.walk**2 * np.minimum.outer(cycles, cycles) + self.recovery**2 * np.diag(rested)
 
 
 class FilterLevels(BaseModel):
@@ -68,7 +47,6 @@ class FilterLevels(BaseModel):
     """The SOC of the pack's knee."""
 
 
-WEAR = Wear()
 # Logs of one bench and one week agree better than the next ones will: a rest moves the capacity or the knee by 1 %, a
 # connector or a kelvin moves the resistance by 2 %, and a voltmeter resolves a millivolt. The volts are for one cell.
 LEAST = Levels(

@@ -1,6 +1,6 @@
 """How packs change with their cycles: the one model of ageing.
 
-`ident.predictive.Wear` is a Gaussian process over cycles, in about the share of capacity that is lost:
+`ident.wear.Wear` is a Gaussian process over cycles, in about the share of capacity that is lost:
 
     cov(t, s) = (batch_trend^2 + pack_trend^2) t s + walk^2 min(t, s) + recovery^2 [t = s]
 

@@ -9,8 +9,8 @@ from ident.fitting.effects import Effect
 from ident.fitting.nuisance import AGEING, USUAL_DRIFT, Drift, NuisanceParameters
 from ident.logs.log import Floats
 from ident.models.base import Values
-from ident.predictive import WEAR
 from ident.verdict.errors import IMPLAUSIBLE
+from ident.wear import WEAR
 
 _LEAST_PACK_RESISTANCE = 0.02  # Connectors alone make packs differ by this much.
 _DEVIATION_OF_MEDIAN = 1.48  # A normal law's standard deviation, over the median of its sizes.

@@ -22,9 +22,10 @@ from ident.fitting.uncertainty.posterior import Posterior
 from ident.logs.log import Floats
 from ident.models.knee import knee_soc, lost_share, with_early_knee
 from ident.parameters import Z95, Levels, Sensor, Uncertainty, plain
-from ident.predictive import RESISTANCE_PER_FADE, WEAR
+from ident.predictive import RESISTANCE_PER_FADE
 from ident.threads import in_threads
 from ident.verdict.errors import IMPLAUSIBLE
+from ident.wear import WEAR
 
 _DRIFT = 0.03  # Logs whose capacities differ by more than this are worth a warning.
 _UNSEEN_PACK_SHARE = 0.1  # How far a pack without a deep training log may be from its batch, at 95 %.

@@ -12,7 +12,7 @@ from ident.fitting.data import CampaignLog
 from ident.logs.log import Floats
 from ident.logs.parse.dates import settled
 from ident.models.base import TELLING_SPAN_K
-from ident.predictive import WEAR
+from ident.wear import WEAR
 
 _MOST_PACK_KNOTS, _MOST_SHAPE_KNOTS = 60, 8  # They keep the cost flat over a long life.
 _FEW_AGES = 30  # Up to so many in a batch, each is a knot.

@@ -21,7 +21,8 @@ from ident.logs.log import Floats
 from ident.logs.parse.dates import settled
 from ident.models.base import Parameter, Values
 from ident.parameters import Sensor
-from ident.predictive import RESISTANCE_PER_FADE, WEAR
+from ident.predictive import RESISTANCE_PER_FADE
+from ident.wear import WEAR
 
 
 class Drift(NamedTuple):

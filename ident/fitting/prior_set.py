@@ -22,8 +22,9 @@ from ident.logs.log import Floats
 from ident.models import simulation, thermal
 from ident.models.base import Hints, Model, Parameter, Values, as_arrays, declared
 from ident.parameters import Z95, ParameterSet, Uncertainty, plain
-from ident.predictive import RESISTANCE_PER_FADE, WEAR, levels_of
+from ident.predictive import RESISTANCE_PER_FADE, levels_of
 from ident.verdict.sets import usual_error_v
+from ident.wear import WEAR
 
 FULL_SOC, EMPTY_SOC = 0.9, 0.12  # A bench test runs from above the one to below the other.
 _FARTHEST = 30.0  # No value changes by a larger factor.

@@ -1,17 +1,18 @@
 """A fade, carried on by the model of ageing that the fit uses.
 
-Health is a line plus the walk and the recovery of `ident.predictive.Wear`, and each measurement has its own error. A
+Health is a line plus the walk and the recovery of `ident.wear.Wear`, and each measurement has its own error. A
 fit looks only a few cycles ahead. Over a life the line bends, so here its slope follows a random walk too.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
-from ident.parameters import Z95
-from ident.predictive import WEAR
+from ident.wear import WEAR
 
+Z95 = NormalDist().inv_cdf(0.975)  # Not that of `ident.parameters`, whose libraries `history` does without.
 BEND = 1.0  # The slope's standard deviation after as many cycles again, as a share of the slope so far.
 SLOWEST = 0.3  # A fade that is beyond doubt keeps at least this share of its pace so far.
 HORIZON_SPANS = 10  # How far ahead to predict, in multiples of the observed span.

@@ -23,8 +23,9 @@ from ident.fitting.resolve import prior_setup
 from ident.fitting.uncertainty.posterior import Posterior
 from ident.models.base import Values
 from ident.parameters import Z95
-from ident.predictive import WEAR, levels_of
+from ident.predictive import levels_of
 from ident.verdict.errors import IMPLAUSIBLE
+from ident.wear import WEAR
 
 # In standard deviations. To believe a false gain risks the aircraft, and to doubt a true one only sets a log aside.
 _DOUBTFUL = 3.0

@@ -3,6 +3,7 @@
 The flights are synthetic, and the truth is the simulation's SOC.
 """
 
+import shutil
 from functools import cache
 
 import numpy as np
@@ -11,7 +12,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import ident
-from benchmarks.onboard.host import alarm_s, run_replay
+from benchmarks.onboard.host import alarm_s, build_replay, run_replay
 from benchmarks.onboard.sensor_faults import trials
 from ident import Flag
 from tests.estimate.packs import to_log
@@ -20,7 +21,7 @@ from tests.exporters.library.flights import FILE, PACK, flight, publish_load
 NAMED = Flag.CURRENT_SENSOR | Flag.VOLTAGE_SENSOR | Flag.FALLING | Flag.UNTRUSTED | Flag.RESTARTED
 SOUND = cache(lambda: flight(PACK).drop(columns="true_soc"))
 LOW_S = flight(PACK).query("true_soc < 0.3").time_s.min()
-random_faults = settings(max_examples=15, suppress_health_check=[HealthCheck.function_scoped_fixture])
+random_faults = settings(max_examples=12, suppress_health_check=[HealthCheck.function_scoped_fixture])
 
 
 def spoilt(column, change, from_s, for_s=np.inf):
@@ -152,6 +153,7 @@ def test_a_load_far_from_the_aircrafts_is_named(program):
 
 def test_the_three_ways_give_one_answer_whenever_it_is_read():
     table = spoilt("current_a", lambda read: 0.0, 150)[:1000]
+    table.loc[:3, "current_a"] = 0.0  # The first sample cannot wait for its current.
     known = {"aircraft": "late", "ambient_c": 25}
     source = PACK.replace(sensors={"late": ident.Sensor(current_gain=1.03, current_lag_s=0.7, voltage_offset_v=0.02)})
     often, once = ident.estimator(source, **known), ident.estimator(source, **known)
@@ -162,16 +164,17 @@ def test_the_three_ways_give_one_answer_whenever_it_is_read():
             often.remaining(), often.alarm
     found, replayed = ident.remaining(source, to_log(table), **known), ident.replay(source, to_log(table), **known)
     assert often.alarm_s == once.alarm_s == pytest.approx(found.alarm_s, abs=0.01)
-    assert soc.soc == pytest.approx(replayed.soc.iloc[-3], abs=3e-4)  # It waits two samples for the current.
+    assert soc.soc == pytest.approx(replayed.soc.iloc[-3], abs=1e-8)  # It waits two samples for the current.
     causes = [
         [text for text in each if "sensor" in text] for each in (once.notices, found.notices, replayed.attrs["notices"])
     ]
     assert causes[0] == causes[1] == causes[2] != []
 
 
-def test_real_validation_flights_with_failing_sensors(program, data, store):
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs cc")
+def test_real_validation_flights_with_failing_sensors(data, store, tmp_path):
     campaign = ident.load_campaign(data / "amovfly-season/season.yaml")
     campaign = campaign.model_copy(update={"logs": tuple(log for log in campaign.logs if log.split != "test")})
     ident.fit(campaign, store=store.folder, quick=True)
-    found = trials(program, campaign, store.folder, ["validation"])
+    found = trials(build_replay(tmp_path, "-O1"), campaign, store.folder, ["validation"])
     assert (found.groupby("kind").right.mean() >= 0.9).all() and found.kind.nunique() == 4

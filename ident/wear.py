@@ -7,13 +7,14 @@ import numpy as np
 
 
 class Wear(NamedTuple):
-    """Standard deviations: of the batch's and a pack's fade a cycle, a cycle's step, a rest's gift, a shape's step."""
+    """Standard deviations: of the batch's and a pack's fade a cycle, a cycle's step, a rest's gift, and the shapes'."""
 
     batch_trend: float = 0.002
     pack_trend: float = 0.001
     walk: float = 0.002
     recovery: float = 0.01
     shape_walk: float = 0.0015
+    shape_trend: float = 0.001
 
     def after(self, cycles: float) -> float:
         """The standard deviation of what a pack has become, so many cycles after it was last seen."""
@@ -23,6 +24,10 @@ class Wear(NamedTuple):
         """The covariance at these cycles, without the batch's trend. A pack has `rested` before a bench test."""
         steady = self.pack_trend**2 * np.outer(cycles, cycles)
         return steady + self.walk**2 * np.minimum.outer(cycles, cycles) + self.recovery**2 * np.diag(rested)
+
+    def of_shapes(self, cycles: Any) -> Any:
+        """The covariance of one shape mode at these cycles."""
+        return self.shape_trend**2 * np.outer(cycles, cycles) + self.shape_walk**2 * np.minimum.outer(cycles, cycles)
 
 
 WEAR = Wear()

@@ -5,7 +5,7 @@
     cov(t, s) = (batch_trend^2 + pack_trend^2) t s + walk^2 min(t, s) + recovery^2 [t = s]
 
 A pack's capacity follows one such process and its resistance another; only a bench test sees the recovery. Each
-`shape mode`, which is a smooth change of the batch's curves or tables, follows a random walk alone. Each process is
+`shape mode`, which is a smooth change of the batch's curves or tables, has a trend and a walk too. Each process is
 kept at a few cycles, its knots, and is a straight line between them. Damage is not Gaussian: where a pack's logs show
 a step for the worse that the process makes implausible, it may jump at that knot.
 """
@@ -27,7 +27,7 @@ KNOT_CYCLES = 10  # Hogge's interval between capacity tests. Logs that lie close
 # For a unit of wear: lost lithium shifts parts of the curve along the SOC, and lost material bends it, in V a cell.
 _CURVE_SHIFT, _CURVE_BEND_V = 0.5, 0.3
 _TABLE_CHANGE = 5.0  # In e-folds of each resistance and time constant, for a unit of wear.
-_CURVE_LENGTH, _TABLE_LENGTH = 0.12, 0.2  # The correlation lengths in SOC.
+_CURVE_LENGTH, _TABLE_LENGTH = 0.08, 0.2  # The correlation lengths in SOC.
 # The charger sets the full voltage and the cut-off the empty one, so the curve changes less and less this near them.
 _FULL_TAPER, _EMPTY_TAPER = 0.1, 0.05
 _JUMP = 0.3  # In e-folds: the standard deviation of a step that damage causes.

@@ -289,8 +289,7 @@ class NuisanceParameters:
             )
             ties.append(Tie((effect,), block_diag(*map(whitening, each_pack)), abs(per_fade)))
         if self.shapes:
-            cycles = lives.shape_knots[1:] - lives.first_age
-            rows = whitening(WEAR.shape_walk**2 * np.minimum.outer(cycles, cycles))
+            rows = whitening(WEAR.of_shapes(lives.shape_knots[1:] - lives.first_age))
             ties.append(Tie((Effect.WEAR_SHAPE,), np.kron(rows, np.eye(self.shapes)), 1 / stiffness))
         return ties
 

@@ -25,9 +25,10 @@ class Wear(NamedTuple):
         steady = self.pack_trend**2 * np.outer(cycles, cycles)
         return steady + self.walk**2 * np.minimum.outer(cycles, cycles) + self.recovery**2 * np.diag(rested)
 
-    def of_shapes(self, cycles: Any) -> Any:
-        """The covariance of one shape mode at these cycles."""
-        return self.shape_trend**2 * np.outer(cycles, cycles) + self.shape_walk**2 * np.minimum.outer(cycles, cycles)
+    def of_shape(self, cycles: Any, is_curve: bool) -> Any:
+        """The covariance of a shape mode at these cycles. Every test shows the curve anew, so that needs no trend."""
+        steady = 0.0 if is_curve else self.shape_trend**2 * np.outer(cycles, cycles)
+        return steady + self.shape_walk**2 * np.minimum.outer(cycles, cycles)
 
 
 WEAR = Wear()

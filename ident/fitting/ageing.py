@@ -5,9 +5,9 @@
     cov(t, s) = (batch_trend^2 + pack_trend^2) t s + walk^2 min(t, s) + recovery^2 [t = s]
 
 A pack's capacity follows one such process and its resistance another; only a bench test sees the recovery. Each
-`shape mode`, which is a smooth change of the batch's curves or tables, has a trend and a walk too. Each process is
-kept at a few cycles, its knots, and is a straight line between them. Damage is not Gaussian: where a pack's logs show
-a step for the worse that the process makes implausible, it may jump at that knot.
+`shape mode`, which is a smooth change of the batch's curves or tables, follows a walk, and a table's a trend too.
+Each process is kept at a few cycles, its knots, and is a straight line between them. Damage is not Gaussian: where a
+pack's logs show a step for the worse that the process makes implausible, it may jump at that knot.
 """
 
 from collections.abc import Collection, Sequence

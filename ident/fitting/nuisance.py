@@ -289,8 +289,9 @@ class NuisanceParameters:
             )
             ties.append(Tie((effect,), block_diag(*map(whitening, each_pack)), abs(per_fade)))
         if self.shapes:
-            rows = whitening(WEAR.of_shapes(lives.shape_knots[1:] - lives.first_age))
-            ties.append(Tie((Effect.WEAR_SHAPE,), np.kron(rows, np.eye(self.shapes)), 1 / stiffness))
+            cycles, of_curve = lives.shape_knots[1:] - lives.first_age, np.array(self.modes) == "ocv"
+            rows = [np.kron(whitening(WEAR.of_shape(cycles, own)), np.diag(of_curve == own)) for own in (True, False)]
+            ties.append(Tie((Effect.WEAR_SHAPE,), rows[0] + rows[1], 1 / stiffness))
         return ties
 
     def _counted(self, test: CampaignLog, count: Count) -> Tie:

@@ -52,11 +52,13 @@ from ident.report.fit_plots import plot_prediction as plot_prediction
 from ident.report.fit_plots import plot_starts as plot_starts
 from ident.report.log_plot import plot_log as plot_log
 from ident.store.fade import FadeForecast as FadeForecast
+from ident.store.policy import Policy as Policy
 from ident.store.standing import Standing as Standing
 from ident.workflows.compare import compare as compare
 from ident.workflows.estimation.aircraft import PowerCurve as PowerCurve
 from ident.workflows.estimation.aircraft import power as power
 from ident.workflows.estimation.forecasting import Forecast as Forecast
+from ident.workflows.estimation.preflight import preflight as preflight
 from ident.workflows.estimation.remaining import estimator as estimator
 from ident.workflows.estimation.remaining import remaining as remaining
 from ident.workflows.estimation.replan import Replan as Replan
@@ -85,7 +87,11 @@ from ident.workflows.lifecycle.diff import diff as diff
 from ident.workflows.lifecycle.history import Event as Event
 from ident.workflows.lifecycle.history import History as History
 from ident.workflows.lifecycle.history import history as history
+from ident.workflows.lifecycle.logbook import logbook as logbook
+from ident.workflows.lifecycle.policy import policy as policy
 from ident.workflows.lifecycle.rollback import rollback as rollback
+from ident.workflows.lifecycle.service import retire as retire
+from ident.workflows.lifecycle.service import serial as serial
 from ident.workflows.lifecycle.status import Status as Status
 from ident.workflows.lifecycle.status import status as status
 from ident.workflows.live.session import live as live

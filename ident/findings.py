@@ -27,6 +27,9 @@ _MEND_SENSOR = f"Mend the sensor or its logging. {WITHDRAW}"
 _BENCH = "Run a full discharge, and give its log to 'ident add'."
 CODES = MappingProxyType(
     {
+        "out-of-service": Code(
+            "stop", "ledger", "A person has retired the pack.", "To put it back in service, use 'ident retire --undo'."
+        ),
         "damaged": Code(
             "stop", "ledger", "A set or a ledger was edited, cut short or lost.", "Restore it from git or a backup."
         ),
@@ -36,7 +39,9 @@ CODES = MappingProxyType(
             "A set lies in the store that its ledger does not list.",
             "Restore the newer ledger, or refit the pack and state its true count with 'ident cycle --set'.",
         ),
-        "retired": Code("stop", "ledger", "The capacity has faded to the limit.", "Retire the pack."),
+        "retired": Code(
+            "stop", "ledger", "The capacity has faded to the limit.", "Retire the pack, with 'ident retire'."
+        ),
         "cell-step": Code(
             "stop",
             "bench",

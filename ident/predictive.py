@@ -8,11 +8,16 @@ and that of the resistance likewise, with `growth`. The set's values stay as the
 """
 
 import math
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, NonNegativeFloat, PositiveFloat
 
 from ident.parameters import Levels, ParameterSet, plain
 from ident.wear import WEAR
+
+if TYPE_CHECKING:
+    from ident.models.base import Model
 
 RESISTANCE_PER_FADE = 2.5  # What a hard-worked pack usually gains, for the capacity that it loses.
 WARMING_SOC = 0.2  # How warm a pack took off matters e times less for each such share of its charge.
@@ -63,6 +68,8 @@ LEAST = Levels(
 # For a set without levels: its error if it states none, the most of it that is the model's, and how long it lasts.
 USUAL_CELL_V, MOST_MODEL_CELL_V, USUAL_CORRELATION_S = 0.02, 0.008, 300.0
 LEAST_OLDER_KNEE = 0.003  # The least level of its knee.
+# In e-folds of the resistance, for each kelvin outside the fitted range and for a current of twice the highest.
+_PER_KELVIN, _PER_DOUBLED_CURRENT = 0.01, 0.15
 
 
 def levels_of(subject: ParameterSet, cycles: float = 0.0) -> Levels:
@@ -82,6 +89,13 @@ def moved_on(subject: ParameterSet, cycles: float) -> ParameterSet:
     """The set with the levels that it has so many cycles later."""
     levels = Levels.model_validate(plain(dict(levels_of(subject, cycles)), 4))
     return subject.model_copy(update={"levels": levels, "spread": levels.spread}) if cycles > 0 else subject
+
+
+def beyond_fitted(model: "Model", subject: ParameterSet, temperature_c: Any, current_a: Any) -> Any:
+    """The further deviation of the resistance, in e-folds, outside the temperatures and currents that were fitted."""
+    outside_k = np.abs(temperature_c - np.clip(temperature_c, *subject.valid.temperature_c))
+    overload = np.maximum(current_a / max(subject.valid.current_a[1], 1e-9) - 1, 0)
+    return np.hypot(_PER_KELVIN * outside_k * model.feels_temperature, _PER_DOUBLED_CURRENT * overload)
 
 
 def open_loop_v(subject: ParameterSet) -> float:

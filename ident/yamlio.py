@@ -19,6 +19,8 @@ MAX_BYTES = 4 * 2**20
 MAX_NODES = 200_000  # Counted with aliases expanded.
 MAX_DEPTH = 30
 _LONGEST_INLINE = 90  # Characters; a longer mapping is written as a block.
+_QUOTED_OR_TABLE = re.compile(r'"(?:[^"\\]|\\.)*"|\[(-?[0-9][-+0-9.e, ]*)\]')
+_TABLE_TAG = "!table"
 
 Schema = TypeVar("Schema", bound=BaseModel)
 Place = tuple[str | int, ...]
@@ -30,13 +32,18 @@ class Document:
     The schema decides what is a number, so a pack named `007` or `no` survives and `1e-5` is a float.
     """
 
-    def __init__(self, path: Path, error: type[IdentError] = IdentError, text: str | None = None) -> None:
+    def __init__(
+        self, path: Path, error: type[IdentError] = IdentError, text: str | None = None, as_dumped: bool = False
+    ) -> None:
+        """A text that is known to be `as_dumped` by `dump_yaml` is read several times faster."""
         self.path, self._error = path, error
         self._lines: dict[Place, int] = {}
         self._nodes = 0
         text = _as_typed(read_text(path, MAX_BYTES, error)) if text is None else text
         if len(re.findall(r"[,\[]|[-:](?=\s)", text)) > MAX_NODES:  # Parsing so many would take minutes.
             raise error(f"{path}: is over the size limit of {MAX_NODES:,} items. Split it.")
+        self._tables: list[str] = []
+        text = _QUOTED_OR_TABLE.sub(self._set_aside, text) if as_dumped else text
         try:
             root = YAML(typ="safe").compose(text)
         except (YAMLError, RecursionError, ValueError, AssertionError) as cause:
@@ -70,6 +77,13 @@ class Document:
             first = min(cause.errors(), key=lambda item: item["type"] != "extra_forbidden")
             raise self._error(f"{self.where(*place, *first['loc'])}: {explain(schema, first)}") from cause
 
+    def _set_aside(self, found: re.Match[str]) -> str:
+        """A tag stands for a list of numbers, each of which would take the parser 50 µs."""
+        if found[1] is None:
+            return found[0]
+        self._tables.append(found[1])
+        return f"{_TABLE_TAG} {len(self._tables) - 1}"
+
     def _plain(self, node: Node, place: Place) -> Any:
         self._nodes += 1
         if len(place) > MAX_DEPTH:
@@ -84,6 +98,8 @@ class Document:
             return [self._plain(item, (*place, index)) for index, item in enumerate(node.value)]
         if isinstance(node, MappingNode):
             return self._mapping(node, place)
+        if self._tables and node.tag == _TABLE_TAG:
+            return self._tables[int(node.value)].split(", ")
         quoted = getattr(node, "style", None)
         return None if not quoted and node.value in ("", "~", "null") else node.value
 

@@ -34,7 +34,7 @@ FILTERING = {
 FORECASTING = {
     "plan": _option(Path, "YAML", "The flight plan. Without one, the load is predicted from the flight so far."),
     "plan_start_s": _option(float, "S", "When the plan begins in the log. By default with the load."),
-    "threshold_soc": _option(float, "X", "The SOC at which flying ends (0.3)."),
+    "threshold_soc": _option(float, "X", "The SOC at which flying ends. By default the store's reserve (0.3)."),
     "cutoff_v": _option(float, "V", "The voltage at which flying ends."),
     "spread": _option(float, "X", "How far each load may be off (0.3). Without a plan, it holds the moving average."),
     "method": _option(str, "M", "unscented (the default) or sampling."),

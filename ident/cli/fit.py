@@ -177,6 +177,9 @@ def simulate(
     power_column: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="Draw this column's power, even if there is a current.")
     ] = None,
+    logged_power: Annotated[
+        bool, typer.Option("--logged-power", help="The power is as the aircraft logs it, and not the true one.")
+    ] = False,
     band: Annotated[bool, typer.Option("--band", help="Add the 95 % limits of the voltage.")] = False,
     aircraft: AircraftOption = None,
     store: StoreOption = DEFAULT_STORE,
@@ -198,6 +201,7 @@ def simulate(
         cutoff_v=cutoff_v,
         threshold_soc=threshold_soc,
         power_column=power_column,
+        logged_power=logged_power,
         band=band,
         aircraft=aircraft,
         options=options,

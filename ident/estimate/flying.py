@@ -1,4 +1,4 @@
-"""Running a pack forward under a power or a current, until it reaches a limit.
+"""A filter's pack, run forward until it reaches a limit.
 
 The slow errors e = [δ, b] of `ident.estimate.plant` fade from their estimates, while new ones of n standard deviations
 σ grow in their place. A gust that is the share g of the load deepens the voltage's sag by that share:
@@ -7,15 +7,11 @@ The slow errors e = [δ, b] of `ident.estimate.plant` fade from their estimates,
     V    = y - g (OCV - y)            for the plant's expected reading y
 
 The plateau says little of where the knee is, since the weakest cell decides that. So the knee may come k = n σ_k of
-SOC later than the filter expects, with the n of the new shift. The bend of width w above the knee s_0 is
- stretched or squeezed:
-
-    from s_0 + w + max(-k, 0) down to s_0, the SOC falls (w + max(-k, 0)) / (w + max(k, 0)) times as fast
+SOC later than the filter expects, with the n of the new shift.
 
 A pack's mates are the others of its string. They carry its current, and a load is met at the string's mean voltage.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -25,16 +21,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from ident.estimate.plant import Plant, Sample, Tuning, error_decay
-from ident.models import simulation
-from ident.models.base import Model, Scalar, Values
+from ident.models.base import Scalar, Values
 from ident.models.compiling import jit
-from ident.models.knee import BEND_SOC
+from ident.models.knee import regained
+from ident.models.running import NO_LIMIT, Load, Moment, Run, collapse_v
 
 HORIZON_S = 7 * 86400.0  # A pack that lasts longer is said to last for ever.
-_SOC_STEP = 0.005  # Each step draws about this much, so that a light load takes no more steps than a heavy one.
-_MOST_STEPS = 5000  # This ends the loop should a model never reach a limit.
-_CURRENT_ITERATIONS = 3  # Of the fixed point i = P / V(i).
-_LEAST_V = 1e-3  # This keeps the current finite when the voltage collapses.
 
 
 class PredictionStart(NamedTuple):
@@ -69,37 +61,37 @@ class Mate:
         return vector, self.plant.voltage(self.values, self.tuning, vector, sample)
 
 
-def current_for(
-    model: Model,
-    values: Values,
-    state: Array,
-    temperature_c: Scalar,
-    dt_s: Scalar,
-    load: Any,
-    guess_a: Scalar,
-    mates_v: Callable[[Array], list[Array]] = lambda amps: [],
-) -> Array:
-    """The current that meets a load of (W, A, S) halfway through a step, where `mates_v` gives the mates' voltages."""
-    power_w, current_a, siemens = load
+@dataclass(frozen=True)
+class _Prediction(Run):
+    """`values` are the `fitted` ones as the filter has adapted them. It carries its mates' vectors beside it."""
 
-    def better(_: int, amps: Array) -> Array:
-        halfway = model.step(values, state, amps, temperature_c, dt_s / 2)
-        string_v = [model.voltage(values, halfway, amps, temperature_c), *mates_v(amps)]
-        volts = jnp.maximum(sum(string_v) / len(string_v), _LEAST_V)
-        return power_w / volts + current_a + siemens * volts
+    plant: Plant
+    fitted: Values
+    tuning: Tuning
+    mates: tuple[Mate, ...]
+    begun: PredictionStart
 
-    return jax.lax.fori_loop(0, _CURRENT_ITERATIONS, better, jnp.asarray(guess_a, float))
+    def supply_v(self, now: Moment, current_a: Array, dt_s: Array) -> Array:
+        string_v = [volts for _, volts in self._mates_after(now, current_a, dt_s)]
+        return (super().supply_v(now, current_a, dt_s) + sum(string_v)) / (1 + len(string_v))
 
+    def moved(self, before: Moment, after: Moment) -> Moment:
+        later = self.begun.new_errors[0] * self.tuning.knee
+        state = after.state.at[0].add(regained(later, self.tuning.knee_soc, before.state[0], after.state[0]))
+        mates = self._mates_after(before, after.current_a, after.time_s - before.time_s)
+        return after._replace(state=state, beside=tuple(vector for vector, _ in mates))
 
-def collapse_v(model: Model, values: Values) -> Array:
-    """Below half its resting voltage a pack gives less power for more current."""
-    return model.ocv(values, 0.5) / 2
+    def margins(self, now: Moment) -> Array:
+        begun, tuning, since = self.begun, self.tuning, Sample(now.time_s, now.current_a, jnp.nan, now.temperature_c)
+        kept = error_decay(tuning, since)
+        errors = kept * begun.vector[-2:] + jnp.sqrt(1 - kept**2) * begun.new_errors * tuning.errors
+        vector = jnp.concatenate([now.state, begun.vector[self.plant.lasting_rows], errors])
+        reading_v = self.plant.voltage(self.fitted, tuning, vector, since) + begun.stepped_v
+        return jnp.array([now.state[0], reading_v - begun.gust * now.loss_w / (now.current_a + 1e-12)]) - self.floors
 
-
-def _regained(knee: Array, low: Array, before: Array, after: Array) -> Array:
-    """What a knee that comes this much later gives back of a step between two SOCs."""
-    top = low + BEND_SOC + jnp.maximum(-knee, 0)
-    return (jnp.clip(before, low, top) - jnp.clip(after, low, top)) * knee / (top - low + knee)
+    def _mates_after(self, now: Moment, current_a: Array, dt_s: Array) -> list[tuple[Array, Array]]:
+        each_mate = zip(self.mates, now.beside, self.begun.mates, strict=True)
+        return [mate.step(vector, first[1], current_a, dt_s) for mate, vector, first in each_mate]
 
 
 @partial(jit, static_argnums=0)
@@ -108,55 +100,15 @@ def times_to_limit(
 ) -> Array:
     """For each start, the seconds until the SOC or the voltage falls to `limits`."""
     floors = limits.at[1].max(collapse_v(plant.model, values))
-    nominal_v = plant.model.ocv(values, 0.5)
-    return jax.vmap(partial(_time_to_limit, plant, values, tuning, mates, floors, nominal_v))(starts)
 
+    def time_s(start: PredictionStart) -> Array:
+        load, own = (
+            Load(start.ends_s, start.power_w, start.current_a, start.siemens),
+            plant.adapted(values, start.vector),
+        )
+        run = _Prediction(plant.model, own, load, start.ambient_c, floors, True, plant, values, tuning, mates, start)
+        first = run.start(plant.state(start.vector), start.temperature_c, beside=tuple(each[0] for each in start.mates))
+        last = run.until(first, HORIZON_S)
+        return jnp.where(last.limit == NO_LIMIT, jnp.inf, last.time_s)
 
-def _time_to_limit(
-    plant: Plant,
-    fitted: Values,
-    tuning: Tuning,
-    mates: tuple[Mate, ...],
-    floors: Array,
-    nominal_v: Array,
-    start: PredictionStart,
-) -> Array:
-    model, values = plant.model, plant.adapted(fitted, start.vector)
-    ends_s = jnp.minimum(start.ends_s.at[-1].set(jnp.inf), 2 * HORIZON_S)
-
-    def margins(state: Array, time_s: Array, amps: Array, temperature_c: Array, gust_v: Array) -> Array:
-        since = Sample(time_s, amps, jnp.nan, temperature_c)
-        kept = error_decay(tuning, since)
-        errors = kept * start.vector[-2:] + jnp.sqrt(1 - kept**2) * start.new_errors * tuning.errors
-        vector = jnp.concatenate([state, start.vector[plant.lasting_rows], errors])
-        return jnp.array([state[0], plant.voltage(fitted, tuning, vector, since) + start.stepped_v - gust_v]) - floors
-
-    def fly(carry: Any) -> Any:
-        steps, time_s, state, temperature_c, others, _ = carry
-        index = jnp.sum(ends_s <= time_s + 1e-9)
-        load = (start.power_w[index], start.current_a[index], start.siemens)
-        rough_a = load[0] / nominal_v + load[1] + load[2] * nominal_v
-        dt_s = jnp.minimum(_SOC_STEP * values["C_max"] / (rough_a + 1e-12), ends_s[index] - time_s)
-
-        def mates_after(amps: Array, span_s: Array) -> list[tuple[Array, Array]]:
-            return [mate.step(now[0], now[1], amps, span_s) for mate, now in zip(mates, others, strict=True)]
-
-        def mates_v(amps: Array) -> list[Array]:
-            return [volts for _, volts in mates_after(amps, dt_s / 2)]
-
-        amps = current_for(model, values, state, temperature_c, dt_s, load, rough_a, mates_v)
-        moved = tuple((new[0], old[1]) for new, old in zip(mates_after(amps, dt_s), others, strict=True))
-        after, trace = simulation.advance(model, values, state, temperature_c, amps, start.ambient_c, dt_s)
-        after = after.at[0].add(_regained(start.new_errors[0] * tuning.knee, tuning.knee_soc, state[0], after[0]))
-        gust_v = start.gust * trace.loss_w / (amps + 1e-12)
-        margin = margins(state, time_s, amps, temperature_c, gust_v)
-        left = margins(after, time_s + dt_s, amps, trace.temperature_c, gust_v)
-        share = jnp.min(jnp.where(margin > 0, jnp.where(left > 0, 1.0, margin / (margin - left)), 0.0))
-        return steps + 1, time_s + jnp.nan_to_num(share) * dt_s, after, trace.temperature_c, moved, share == 1
-
-    def flying(carry: Any) -> Array:
-        return carry[-1] & (carry[0] < _MOST_STEPS) & (carry[1] < HORIZON_S)
-
-    first = (0, 0.0, plant.state(start.vector), start.temperature_c, start.mates, True)
-    time_s = jax.lax.while_loop(flying, fly, first)[1]
-    return jnp.where(time_s < HORIZON_S, time_s, jnp.inf)
+    return jax.vmap(time_s)(starts)

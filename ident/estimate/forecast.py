@@ -40,7 +40,7 @@ THRESHOLD_SOC = 0.3  # The reserve in Hogge's requirements.
 EVERY_S = 5.0  # The time between predictions.
 _LOG_OFFSET_S = 30.0  # This keeps the logarithm of no time left finite.
 # A voltage that falls through gusts first meets its cut-off in one of them, usually of this many standard deviations.
-_FIRST_PASSAGE = 0.2
+FIRST_PASSAGE = 0.2
 _JITTER = 1e-18  # Added to the variances, to admit a state that is known exactly.
 _METHODS = ("unscented", "sampling")
 _BATCH = 57  # Predictions run in batches of one size, so one compilation serves them all.
@@ -53,7 +53,8 @@ class ForecastSettings:
     `remaining`, `estimator` and `verify` take these as keywords. Flying ends at whichever limit comes first.
 
     Attributes:
-        threshold_soc: The SOC at which flying ends, as a fraction. By default it is 0.3, or 0 if there is a `cutoff_v`.
+        threshold_soc: The SOC at which flying ends, as a fraction. By default it is the store's reserve, which is
+            0.3 at first, or 0 if there is a `cutoff_v`.
         cutoff_v: The pack's voltage under load at which flying ends, in V, as the aircraft reads it.
         spread: Each load is uniform within this fraction of its value, either way.
         method: `unscented` for sigma points, or `sampling` for Monte Carlo.
@@ -184,7 +185,7 @@ def times_left_s(
             estimates.temperature_c[at],
             ambient_c[at],
             sigmas[:, 1:3],
-            (_FIRST_PASSAGE + sigmas[:, 3]) * demand.gust[at],
+            (FIRST_PASSAGE + sigmas[:, 3]) * demand.gust[at],
             estimates.heard.stepped_v[at],
             demand.siemens[at],
             demand.ends_s[at],

@@ -1,5 +1,6 @@
 """The flight plan: segments of steady power, current or airspeed, as loads on one pack."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -8,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ident.errors import IdentError
 from ident.estimate.airspeed import MOST_GUST_FACTOR, FindModel, PowerModel
+from ident.estimate.logged import AsLogged
 from ident.logs.log import Floats, Log
 from ident.yamlio import Document
 
@@ -18,6 +20,8 @@ _LONGEST_S = 1e7
 _COPIED_SEGMENT_S, _MOST_COPIED_SEGMENTS = 30.0, 200
 _LOADED_SHARE = 0.1  # Of the current at which most charge was drawn. Less than this is no load.
 
+FindSensors = Callable[[str | None], AsLogged | None]  # From the aircraft that a file names, if any.
+
 
 class Section(BaseModel):
     """A part of a file that a user writes."""
@@ -26,11 +30,24 @@ class Section(BaseModel):
 
 
 class Flown(Section):
-    """What a plan or a route says of its aircraft, which matters where it gives an airspeed."""
+    """What a plan or a route says of its aircraft. With `logged`, its watts and amperes are as that logs them."""
 
     aircraft: str | None = Field(default=None, min_length=1)
     payload_kg: float = Field(default=0.0, ge=0)
     gust_factor: float = Field(default=1.0, ge=1, le=MOST_GUST_FACTOR)
+    logged: bool | None = None
+
+    def sensors(self, find: FindSensors | None, typical_w: float, where: str) -> tuple[AsLogged | None, list[str]]:
+        """What corrects its stated loads, or else notices of what that would change. `typical_w` is one of them."""
+        found = find(self.aircraft) if find else None
+        if self.logged and found is None:
+            raise IdentError(
+                f"{where}: its loads are 'logged', and the set knows the sensors of no such aircraft. Name one that "
+                "the pack's batch has flown on, with 'aircraft:' or --aircraft."
+            )
+        if found is None or self.logged is not None:
+            return found if self.logged else None, []
+        return None, found.notices(typical_w, f"add 'logged: true' to {where}")
 
     def refuse_idle_keys(self, document: Document) -> None:
         """Without an airspeed, nobody must think that a payload or gusts were allowed for."""
@@ -96,17 +113,27 @@ class Schedule(NamedTuple):
 
 
 def read_schedule(
-    path: str | Path | None, earlier: Log | None = None, find: FindModel | None = None
+    path: str | Path | None,
+    earlier: Log | None = None,
+    find: FindModel | None = None,
+    sensors: FindSensors | None = None,
+    logged: bool = False,
 ) -> Schedule | None:
     """A plan's segments, with the mean power that an earlier flight drew in each, if there is one.
 
-    Without a plan, the earlier flight itself is the plan. `find` gives the power model, should the plan need it.
+    Without a plan, the earlier flight itself is the plan. `find` gives the power model, should the plan need it, and
+    `sensors` those of its aircraft. With `logged`, the loads are as that logs them unless the plan says otherwise.
     """
     if path is None:
         return None if earlier is None else _copied(earlier)
     document = Document(Path(path))
     document.check_format(FORMAT)
-    reader = _Reader(document, plan := document.parse(Plan), find)
+    plan = document.parse(Plan)
+    if logged and plan.logged is None and sensors and sensors(plan.aircraft):
+        plan = plan.model_copy(update={"logged": True})
+    stated_w = [each.power_w or (each.aircraft_power_w or 0) / (plan.packs or 1) for each in plan.segments]
+    as_logged, remarks = plan.sensors(sensors, 0.0 if earlier else max(stated_w), str(path))
+    reader = _Reader(document, plan, find, as_logged)
     schedule = reader.schedule("segments", earlier)
     if not schedule.power_w[-1] + schedule.current_a[-1]:
         raise IdentError(
@@ -119,15 +146,15 @@ def read_schedule(
     has_airspeeds = any(each.airspeed_m_s is not None for each in (*plan.segments, *plan.go_around))
     if not has_airspeeds:
         plan.refuse_idle_keys(document)
-    notices = tuple(reader.model.notices if reader.model else ())
+    notices = (*remarks, *(reader.model.notices if reader.model else ()))
     return schedule._replace(go_around=go_around, notices=notices, has_airspeeds=has_airspeeds)
 
 
 class _Reader:
     """Turns a plan's segments into loads on one pack. It looks up the power model only if one needs it."""
 
-    def __init__(self, document: Document, plan: Plan, find: FindModel | None) -> None:
-        self._document, self._plan, self._find = document, plan, find
+    def __init__(self, document: Document, plan: Plan, find: FindModel | None, logged: AsLogged | None) -> None:
+        self._document, self._plan, self._find, self._logged = document, plan, find, logged
         self.model: PowerModel | None = None
 
     def schedule(self, key: str, earlier: Log | None) -> Schedule:
@@ -144,9 +171,15 @@ class _Reader:
                 raise IdentError(
                     f"{where}: this segment has no load. Give power_w, current_a or airspeed_m_s; {remedy}."
                 )
-            loads.append((self._pack_w(each, where), each.current_a or 0.0) if np.isnan(power_w) else (power_w, 0.0))
+            loads.append(self._true_load(each, where) if np.isnan(power_w) else (power_w, 0.0))
         power_w, current_a = np.array(loads).T
         return Schedule(ends_s, power_w, current_a, segments[-1].open_ended)
+
+    def _true_load(self, segment: Segment, where: str) -> tuple[float, float]:
+        power_w, current_a = self._pack_w(segment, where), segment.current_a or 0.0
+        if self._logged is None or segment.airspeed_m_s is not None:
+            return power_w, current_a
+        return max(float(self._logged.power_w(power_w)), 0), max(float(self._logged.current_a(current_a)), 0)
 
     def _pack_w(self, segment: Segment, where: str) -> float:
         plan = self._plan

@@ -61,7 +61,7 @@ _EXACT, _COUNTED = 2e-5, 2e-4  # The spreads of priors that act as constraints: 
 WEATHER = 0.25  # In e-folds of the resistance: about 10 K, for a log whose temperature nobody knows.
 
 # The priors of an aircraft's sensors. A first reading above the idle rate is a load, and no offset.
-GAIN_SPREAD, _LAG_SPREAD_S, _OFFSET_SPREAD_CELL_V = 0.08, 0.3, 0.03
+GAIN_SPREAD, _LAG_SPREAD_S, OFFSET_SPREAD_CELL_V = 0.08, 0.3, 0.03
 _OFFSET_SPREAD_C_RATE, _MOST_IDLE_C_RATE = 0.02, 0.3
 _KNOWN_SENSOR = 0.1  # The share of those spreads that is left once a set has calibrated the aircraft.
 _START_SPREAD, _START_LEEWAY = 0.2, 0.6  # The prior and the bounds of a starting SOC that was read from a voltage.
@@ -270,7 +270,7 @@ class NuisanceParameters:
             Effect.CURRENT_OFFSET: np.minimum(idle_a, _MOST_IDLE_C_RATE * self.capacity_ah)
             + _OFFSET_SPREAD_C_RATE * self.capacity_ah,
             Effect.CURRENT_LAG: np.full(len(self.aircraft), _LAG_SPREAD_S),
-            Effect.VOLTAGE_OFFSET: _OFFSET_SPREAD_CELL_V * self.cells * relative,
+            Effect.VOLTAGE_OFFSET: OFFSET_SPREAD_CELL_V * self.cells * relative,
         }
         sensors = self.known.sensors if self.known else {}
         left, found = np.array([_KNOWN_SENSOR if name in sensors else 1 for name in self.aircraft]), []

@@ -7,6 +7,7 @@ give.
 
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 
 from ident.models import simulation
@@ -29,6 +30,16 @@ def knee_soc(model: Model, values: Values) -> float:
 def bend(soc: Any, knee: Any) -> Any:
     """How much of a move of the knee reaches each SOC: none on the plateau, and all of it from the knee down."""
     return ((knee + BEND_SOC - soc) / BEND_SOC).clip(0, 1)
+
+
+def regained(later: Any, knee: Any, before: Any, after: Any) -> Any:
+    """What a knee that comes `later` by so much SOC gives back of a step between two SOCs.
+
+    The bend of width w is stretched or squeezed: from w + max(-later, 0) above the knee down to it, the SOC falls
+    (w + max(-later, 0)) / (w + max(later, 0)) times as fast.
+    """
+    top = knee + BEND_SOC + jnp.maximum(-later, 0)
+    return (jnp.clip(before, knee, top) - jnp.clip(after, knee, top)) * later / (top - knee + later)
 
 
 def lost_share(model: Model, values: Values, fell_at_soc: float) -> float:

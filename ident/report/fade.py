@@ -10,10 +10,11 @@ from ident.report.colours import BLUE, GREY, ORANGE, RED
 from ident.report.style import literal, new_figure
 from ident.store.fade import FadeForecast, measurements
 from ident.store.ledger import Ledger, Publication
-from ident.store.standing import Limits, when_new
+from ident.store.policy import Policy
+from ident.store.standing import when_new
 
 
-def plot_fade(ledger: Ledger, forecast: FadeForecast, limits: Limits) -> Figure:
+def plot_fade(ledger: Ledger, forecast: FadeForecast, policy: Policy) -> Figure:
     """Each measured capacity with its interval, the limit, and the forecast with its 95 % band."""
     if ledger.publication().capacity_ah is None:
         raise IdentError(f"'{ledger.pack}' is a motor or a load, which has no capacity to plot. Leave out the plot.")
@@ -25,8 +26,8 @@ def plot_fade(ledger: Ledger, forecast: FadeForecast, limits: Limits) -> Figure:
     _mark(axes, [each for each in published if each not in line and each.capacity_ah], "Rolled back", "x", GREY)
     last = max(ledger.cycle, 10, *(each.cycle for each in line))
     if (first := when_new(line)) and (new_ah := first.capacity_ah):
-        limit_ah = limits.retire_below * new_ah
-        axes.axhline(limit_ah, color=RED, linewidth=1, label=f"Retire at {100 * limits.retire_below:g} %")
+        limit_ah = policy.retire_below * new_ah
+        axes.axhline(limit_ah, color=RED, linewidth=1, label=f"Retire at {100 * policy.retire_below:g} %")
         low_ah, high_ah = axes.get_ylim()
         axes.set_ylim(min(low_ah, limit_ah - 0.05 * new_ah), max(high_ah, 1.03 * new_ah))
         health = axes.secondary_yaxis(

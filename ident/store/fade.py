@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from ident.store.ledger import Ledger, Publication
-from ident.store.standing import Limits, health_of, when_new
+from ident.store.policy import Policy
+from ident.store.standing import health_of, when_new
 
 MIN_POINTS = 4  # A line takes two, and the rest show the scatter about it.
 # The width of a 95 % interval: twice `Z95`, whose module loads libraries that `history` does without.
@@ -40,12 +41,12 @@ def measurements(ledger: Ledger) -> list[Publication]:
     return [by_cycle[cycle] for cycle in sorted(by_cycle)]
 
 
-def forecast(ledger: Ledger, limits: Limits) -> FadeForecast:
+def forecast(ledger: Ledger, policy: Policy) -> FadeForecast:
     """When the pack will retire, or why that cannot be said."""
     first, points = when_new(ledger.lineage()), measurements(ledger)
     if ledger.publication().capacity_ah is None:
         return FadeForecast("No forecast: a motor has no capacity.")
-    if limits.retires(health_of(ledger.publication(), first)):
+    if policy._retires(health_of(ledger.publication(), first)):
         return FadeForecast("No forecast: the pack has reached its limit.")
     if len(points) < MIN_POINTS or not (first and first.capacity_ah):
         return FadeForecast(
@@ -61,7 +62,7 @@ def forecast(ledger: Ledger, limits: Limits) -> FadeForecast:
         [health_of(each, first) or 0.0 for each in points],
         [(high - low) / _INTERVAL_DEVIATIONS / new_ah for low, high in intervals],
     )
-    earliest, cycle, latest = trend.crossings(limits.retire_below)
+    earliest, cycle, latest = trend.crossings(policy.retire_below)
     band = tuple((at, *(new_ah * share for share in shares)) for at, *shares in trend.rows())
     if cycle is None:
         summary = f"Too little fade to forecast retirement. It is unlikely before cycle {earliest or trend.horizon}."

@@ -14,6 +14,7 @@ class Publication:
 
     `measured` says whether the data determined the capacity. A motor has no capacity.
     `findings` are the set's own, and None in format 1. `bench_logs` are those of `logs` that ran from full to empty.
+    `flight_cycle` is that of the pack's last flight that measured the capacity.
     """
 
     event: ClassVar[str] = "publish"
@@ -37,6 +38,7 @@ class Publication:
     bench_logs: tuple[str, ...] = ()
     cell_capacity: tuple[float | None, ...] = ()
     cell_resistance: tuple[float | None, ...] = ()
+    flight_cycle: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,7 +98,28 @@ class Acceptance:
     note: str
 
 
-Entry = Publication | Recharge | Correction | Rollback | Observation | Acceptance
+@dataclass(frozen=True, kw_only=True)
+class Retirement:
+    """A person took the pack out of the fleet for the reason in `note`, or if it is `undone` put it back."""
+
+    event: ClassVar[str] = "retirement"
+    time: str
+    cycle: int
+    undone: bool
+    note: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Serial:
+    """The pack has this serial number from now on, or none if it is empty."""
+
+    event: ClassVar[str] = "serial"
+    time: str
+    cycle: int
+    number: str
+
+
+Entry = Publication | Recharge | Correction | Rollback | Observation | Acceptance | Retirement | Serial
 
 
 @dataclass(frozen=True)
@@ -129,6 +152,16 @@ class Ledger:
         for entry in self.entries:
             count = entry.cycle if isinstance(entry, Correction) else max(count, entry.cycle)
         return count
+
+    @property
+    def retirement(self) -> Retirement | None:
+        """The entry by which the pack is out of the fleet, if it is."""
+        last = next((entry for entry in reversed(self.entries) if isinstance(entry, Retirement)), None)
+        return last if last and not last.undone else None
+
+    @property
+    def serial(self) -> str | None:
+        return next((entry.number or None for entry in reversed(self.entries) if isinstance(entry, Serial)), None)
 
     def publication(self, version: int | None = None) -> Publication:
         """One version's entry, by default the current one's."""

@@ -10,9 +10,10 @@ from typing import Any, get_args
 from ident.errors import StoreError
 from ident.files import LEDGER, read_text, share_like_parent, write_atomic
 from ident.findings import Finding
-from ident.store.ledger import Entry, Ledger
+from ident.store.ledger import Entry, Ledger, Retirement, Serial
 
-FORMAT = 2
+FORMAT = 3
+_WITH_FINDINGS = 2  # A ledger begins in this, and only an entry that needs a later format states one.
 LENGTH = "ledger.length"  # A ledger cut at a line's end would otherwise look whole.
 MAX_BYTES = 64 * 2**20
 RESTORE = "Restore it from git or a backup"
@@ -56,7 +57,7 @@ def read_ledger(folder: Path) -> Ledger:
 
 def start_ledger(folder: Path, pack: str) -> None:
     """Claim a folder for a pack."""
-    write_atomic(folder / LEDGER, _line("", {"format": FORMAT, "pack": pack}) + "\n", StoreError)
+    write_atomic(folder / LEDGER, _line("", {"format": _WITH_FINDINGS, "pack": pack}) + "\n", StoreError)
     share_like_parent(folder)
 
 
@@ -64,8 +65,12 @@ def append(folder: Path, entry: Entry) -> None:
     """Add an entry, under the store's lock. The file is replaced whole, so no reader sees half a line."""
     lines = _lines(folder / LEDGER)
     record = {"event": entry.event} | asdict(entry)
-    if "findings" in record:  # A ledger that began in format 1 must not be read by a release that would miss them.
+    if record.get("flight_cycle", 0) is None:
+        del record["flight_cycle"]
+    if isinstance(entry, Retirement | Serial) or "flight_cycle" in record:
         record["format"] = FORMAT
+    elif "findings" in record:  # A ledger that began in format 1 must not be read by a release that would miss them.
+        record["format"] = _WITH_FINDINGS
     lines.append(_line(json.loads(lines[-1])["check"], record))
     write_atomic(folder / LEDGER, "\n".join(lines) + "\n", StoreError)
     with suppress(StoreError):  # The entry stands, and a length that lags is harmless.

@@ -19,6 +19,12 @@ def check_name(pack: str) -> None:
         raise StoreError(f"{pack!r} cannot name a pack. Leave out line breaks and control characters.")
 
 
+def check_serial(number: str) -> None:
+    """Refuse one that no battery would report."""
+    if len(number) > MAX_CHARACTERS or not number.isprintable():
+        raise StoreError(f"{number[:40]!r} cannot be a serial number. Give up to {MAX_CHARACTERS} plain characters.")
+
+
 def is_ordinary(pack: str) -> bool:
     """Whether the name can be a folder's as it stands."""
     return bool(_ORDINARY.fullmatch(pack)) and not _WINDOWS_DEVICE.fullmatch(pack)

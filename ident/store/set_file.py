@@ -32,7 +32,7 @@ def read_set(path: Path, text: str | None = None) -> ParameterSet:
             f"{path}: was edited or cut short, as it does not match its checksum. Copy it from the store again. "
             "To try values of your own, delete the checksum line from a copy."
         )
-    document = Document(path, StoreError, text)
+    document = Document(path, StoreError, text, as_dumped=bool(sealed))
     document.check_format(FORMAT)
     if not {"values", "model"} <= document.data.keys():
         raise StoreError(f"{path}: is not a parameter set. Give PACK, PACK@3, a set's file or an aircraft file.")

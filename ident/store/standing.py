@@ -4,37 +4,23 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from ident.errors import IdentError
 from ident.findings import Finding, Verdict, finding, lasts, ranked, verdict
 from ident.store.condition import accepted, pack_findings
 from ident.store.ledger import Ledger, Publication
+from ident.store.policy import Policy
 
-State = Literal["ok", "due", "stop", "retire", "damaged"]
-_WORDS: dict[State, str] = {"damaged": "DAMAGED", "retire": "RETIRE", "stop": "STOP", "due": "REFIT DUE", "ok": "ok"}
-_STATE_OF = {"damaged": "damaged", "retired": "retire", "refit-due": "due"}
+State = Literal["ok", "due", "stop", "retire", "damaged", "out"]
+_WORDS: dict[State, str] = {
+    "out": "RETIRED",
+    "damaged": "DAMAGED",
+    "retire": "RETIRE",
+    "stop": "STOP",
+    "due": "REFIT DUE",
+    "ok": "ok",
+}
+_STATE_OF = {"out-of-service": "out", "damaged": "damaged", "retired": "retire", "refit-due": "due"}
 UNACCEPTABLE = (*_STATE_OF, "not-current")  # Each has a plain remedy, or a limit that the user sets.
-REFIT_EVERY = 10  # The recharges that a measured capacity stays good for.
-RETIRE_BELOW = 0.8  # The usual end of a pack's life, as a share of its first capacity.
-_ROUNDING = 1e-9  # So that a health exactly at the limit retires.
 _DOUBTFUL_HEALTH = 1.1  # A pack does not gain so much, so it is another pack or its first fit was wrong.
-
-
-@dataclass(frozen=True)
-class Limits:
-    """The recharges that a capacity stays good for, and the health at which a pack retires."""
-
-    refit_every: int = REFIT_EVERY
-    retire_below: float = RETIRE_BELOW
-
-    def __post_init__(self) -> None:
-        if not self.refit_every >= 1:
-            raise IdentError(f"A refit cannot be due every {self.refit_every} recharges. Give 1 or more.")
-        if not 0 < self.retire_below < 1:
-            raise IdentError(f"A pack cannot retire at a health of {self.retire_below:g}. Give a share: 0.8 for 80 %.")
-
-    def retires(self, health: float | None) -> bool:
-        """Whether a health has reached the limit, whichever way the division rounded."""
-        return health is not None and health <= self.retire_below + _ROUNDING
 
 
 @dataclass(frozen=True)
@@ -43,7 +29,8 @@ class Standing:
 
     Attributes:
         pack: The name of the pack or motor.
-        state: The gravest that applies of `damaged`, `retire`, `stop` and `due`, or else `ok`.
+        state: `out` once `retire` has taken it out of the fleet; else the gravest that applies of `damaged`, `retire`,
+            `stop` and `due`; or else `ok`.
         version: The set's version, which is 0 if it is unpublished.
         model: The name of the set's model.
         cycle: The pack's present count of recharges.
@@ -59,6 +46,7 @@ class Standing:
         findings: Every finding that stands, the gravest first.
         accepted: The findings that a person has accepted, which no longer count.
         clearance: The verdict: `stop`, `unproven` or `cleared`.
+        serial: The pack's serial number, if it has one.
     """
 
     pack: str
@@ -78,6 +66,7 @@ class Standing:
     findings: tuple[Finding, ...] = ()
     accepted: tuple[Finding, ...] = ()
     clearance: Verdict = "stop"
+    serial: str | None = None
 
     @property
     def verdict(self) -> str:
@@ -114,7 +103,7 @@ def health_of(publication: Publication, first: Publication | None) -> float | No
     return None
 
 
-def assess(subject: Publication, own: Iterable[Finding], ledger: Ledger, limits: Limits) -> Standing:
+def assess(subject: Publication, own: Iterable[Finding], ledger: Ledger, policy: Policy) -> Standing:
     """How a set with its `own` findings stands. It need not be in the ledger, which is empty for an unknown pack."""
     pack, line = ledger.pack, ledger.lineage() or [subject]
     current, first = line[-1], when_new(line)
@@ -128,17 +117,21 @@ def assess(subject: Publication, own: Iterable[Finding], ledger: Ledger, limits:
     lowest = min((share for share in (health, pack_health) if share is not None), default=None)
 
     counted_from = min(each.cycle for each in (*line, subject)) if subject.bench_cycle is None else subject.bench_cycle
-    due_cycle = None if subject.capacity_ah is None else counted_from + limits.refit_every
-    overdue, retired = due_cycle is not None and cycle >= due_cycle, limits.retires(lowest)
+    if policy.flights_count:
+        counted_from = max(counted_from, subject.flight_cycle or 0)
+    due_cycle = None if subject.capacity_ah is None else counted_from + policy.refit_every
+    overdue, retired = due_cycle is not None and cycle >= due_cycle, policy._retires(lowest)
     superseded = _identity(subject) != _identity(current)
 
     # The ledger knows whether a bench test has since cleared what one of its sets found in the pack.
     listed = any(_identity(each) == _identity(subject) for each in ledger.publications.values())
     found = [each for each in own if not (listed and lasts(each) == "bench")] + pack_findings(ledger)
+    if out := ledger.retirement:
+        found.append(finding("out-of-service", pack, f"{pack} was retired on {out.time[:10]}: {out.note.rstrip('.')}."))
     if retired:
         message = (
             f"{pack} should be RETIRED: it holds {percent(lowest)} of its {'rated' if alone else 'first'} capacity, "
-            f"and the limit is {100 * limits.retire_below:g} %."
+            f"and the limit is {100 * policy.retire_below:g} %."
         )
         found.append(finding("retired", pack, message))
     if overdue:
@@ -147,7 +140,7 @@ def assess(subject: Publication, own: Iterable[Finding], ledger: Ledger, limits:
     if superseded:
         message = f"{label} is NOT CURRENT: the store's set for this pack is {pack}@{current.version}."
         found.append(finding("not-current", pack, message))
-    found += [finding("health-unknown", pack, *texts) for texts in _health_doubts(subject, ledger, first, limits)]
+    found += [finding("health-unknown", pack, *texts) for texts in _health_doubts(subject, ledger, first, policy)]
     figures = Standing(
         pack=pack,
         state="ok",
@@ -161,12 +154,13 @@ def assess(subject: Publication, own: Iterable[Finding], ledger: Ledger, limits:
         overdue=overdue,
         retired=retired,
         superseded=superseded,
+        serial=ledger.serial,
     )
     return judged(figures, found, accepted(ledger, subject.version if listed else 0, found))
 
 
 def _health_doubts(
-    subject: Publication, ledger: Ledger, first: Publication | None, limits: Limits
+    subject: Publication, ledger: Ledger, first: Publication | None, policy: Policy
 ) -> Iterator[tuple[str, str]]:
     """Each with its remedy."""
     pack = ledger.pack
@@ -181,7 +175,7 @@ def _health_doubts(
             f"{pack}: its health is doubtful, as version {first.version} had another rating or far less capacity.",
             "If this is another pack, or that fit was wrong, fit it under a new name.",
         )
-    elif first.cycle >= limits.refit_every:
+    elif first.cycle >= policy.refit_every:
         yield f"{pack}: first measured at cycle {first.cycle}, so its health leaves out the wear before that.", ""
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from ident.errors import StoreError, suggest
 from ident.files import LEDGER
 from ident.findings import Finding, finding
+from ident.set_kinds import FLIGHT_CYCLE_SETTING
 from ident.store import names
 from ident.store.ledger import Entry, Ledger, Publication
 from ident.store.ledger_file import LENGTH, append, read_ledger
@@ -126,6 +127,15 @@ class Store:
                     for sha256 in (*each.logs, *each.held_out_logs) if each.capacity_ah else ():
                         users.setdefault(sha256, {}).setdefault(ledger.pack, each.version)
         return users
+
+    def serials(self) -> dict[str, str]:
+        """The pack of each serial number, which is in lower case. A retired pack keeps its number."""
+        found = {}
+        for folder in self._folders():
+            with suppress(StoreError):
+                ledger = read_ledger(folder)
+                found |= {ledger.serial.casefold(): ledger.pack} if ledger.serial else {}
+        return found
 
     def file_of(self, ledger: Ledger, version: int | None = None) -> Path:
         """The file of a version in a ledger that has been read, by default the current one."""
@@ -253,6 +263,7 @@ def describe(parameter_set: ParameterSet, sha256: str = "") -> Publication:
     scores, cells = parameter_set.scores, parameter_set.cells
     battery, uncertainty = parameter_set.battery, parameter_set.uncertainty
     interval = uncertainty.intervals.get("C_max", ())
+    flown = parameter_set.provenance.settings.get(FLIGHT_CYCLE_SETTING, "")
     return Publication(
         time=now(),
         version=parameter_set.version,
@@ -274,4 +285,5 @@ def describe(parameter_set: ParameterSet, sha256: str = "") -> Publication:
         bench_logs=parameter_set.bench_logs,
         cell_capacity=cells.capacity if cells else (),
         cell_resistance=cells.resistance if cells else (),
+        flight_cycle=int(flown) if flown.isdecimal() else None,
     )

@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping
 
 from ident.parameters import ParameterSet
 from ident.store.ledger import Ledger
-from ident.store.standing import Limits, Standing, assess
+from ident.store.policy import policy_of
+from ident.store.standing import Standing, assess
 from ident.store.store import Store, describe
 
 
@@ -17,7 +18,12 @@ def with_settings(subject: ParameterSet, settings: Mapping[str, str]) -> Paramet
 def standing_once_current(store: Store, subject: ParameterSet) -> Standing:
     """How a pack will stand when this set, which has its version, is published."""
     entry = describe(subject)
-    return assess(entry, entry.findings or (), Ledger(subject.pack, (*store.entries(subject.pack), entry)), Limits())
+    return assess(
+        entry,
+        entry.findings or (),
+        Ledger(subject.pack, (*store.entries(subject.pack), entry)),
+        policy_of(store.folder),
+    )
 
 
 def publish_with_report(

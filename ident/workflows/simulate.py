@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ident.errors import IdentError, suggest
+from ident.estimate.logged import AsLogged
 from ident.fitting.scoring import corrected, on_the_day
 from ident.fitting.uncertainty.band import deviation_v
 from ident.logs.log import Floats, Log
@@ -16,10 +17,10 @@ from ident.logs.power_profile import read_load
 from ident.logs.read import read_profile
 from ident.models import driving, simulation, thermal
 from ident.models.base import ROOM_C, Model, Values
-from ident.models.driving import Driven, Limit, Load
+from ident.models.driving import Driven, Limit, Limits, Profile
 from ident.models.registry import get_model
 from ident.models.simulation import TEMPERATURE_LIMITS_C
-from ident.parameters import Z95, ParameterSet
+from ident.parameters import Z95, ParameterSet, Sensor
 from ident.workflows.lifecycle.status import as_of_today, verdict_notices
 from ident.workflows.sets import load_set, refuse_load
 
@@ -52,6 +53,7 @@ def simulate(
     aircraft: str | None = None,
     options: ReadOptions | None = None,
     model: Model | None = None,
+    logged_power: bool = False,
 ) -> pd.DataFrame:
     """Simulate a pack or a motor under a load, open loop.
 
@@ -74,6 +76,7 @@ def simulate(
         aircraft: The aircraft whose sensors logged the profile. The set's corrections for them are applied.
         options: How to read the profile.
         model: Your own model, if the set is not for a built-in one.
+        logged_power: Whether a power is as the `aircraft` logs it. Otherwise it is taken as true.
 
     Returns:
         A row for each of the profile's, with `time_s` and `current_a`. A pack adds `voltage_v`, `soc`, `temperature_c`
@@ -87,11 +90,13 @@ def simulate(
         StoreError: The set cannot be found or read.
         LogError: The profile cannot be read.
         IdentError: Both starts are given, a start, a limit or a temperature is not plausible, or the set does not
-            know the aircraft.
+            know the aircraft, or `logged_power` has no aircraft.
     """
     fitted = load_set(parameter_set, store=store)
     refuse_load(fitted)
     _check(fitted, start_voltage_v, start_soc, ambient_c, start_temperature_c, aircraft)
+    if logged_power and aircraft is None:
+        raise IdentError("A logged power is corrected for an aircraft's sensors. Name the aircraft with --aircraft.")
     if fitted.model == thermal.NAME:
         if (cutoff_v, threshold_soc, power_column) != (None, None, None):
             raise IdentError(f"{fitted.label} is a motor, with no voltage or SOC. Give it a current, and no limit.")
@@ -102,9 +107,12 @@ def simulate(
     nominal_v = float(simulation.ocv_curve(chosen, fitted.values, np.array([0.5]))[0])
     given, power_w = read_load(profile, options, power_column, nominal_v)
     log, notices = corrected(given, sensor), [*verdict_notices(fitted, store), *given.notices]
+    demand, logged = log.current_a, AsLogged(sensor or Sensor(), nominal_v)
     if power_w is not None:
-        log = replace(log, current_a=power_w / np.where(log.voltage_v > 0, log.voltage_v, nominal_v))
-        notices += ["The power is taken as true, so only the voltage is as that aircraft reads it."] * bool(sensor)
+        demand = logged.power_w(power_w) if logged_power else power_w
+        log = replace(log, current_a=demand / np.where(log.voltage_v > 0, log.voltage_v, nominal_v))
+        typical_w = float(np.average(power_w, weights=np.maximum(power_w, 0) * log.step_s + 1e-12))
+        notices += [] if logged_power else logged.notices(typical_w, "add --logged-power")
     surroundings_c, offset_v = _ambient_c(fitted, log, ambient_c, notices), sensor.voltage_offset_v if sensor else 0.0
     first_c = surroundings_c[0] if start_temperature_c is None else start_temperature_c
     reading = None if start_voltage_v is None else (start_voltage_v - offset_v, 0.0)
@@ -114,42 +122,44 @@ def simulate(
         today = on_the_day(sensor, chosen, fitted.values, reading[0] + offset_v, first_c) or sensor
         reading, offset_v = (reading[0] + offset_v - today.voltage_offset_v, reading[1]), today.voltage_offset_v
     if reading:
-        _check_voltage(fitted, chosen, reading[0], first_c)
+        check_start(fitted, chosen, reading[0], first_c)
 
-    def driven_by(load: Load, values: Values) -> Driven:
+    limits = Limits(threshold_soc, None if cutoff_v is None else cutoff_v - offset_v)
+    is_plain = power_w is None and limits == Limits()
+
+    def driven_by(load: Profile, values: Values, limits: Limits) -> Driven:
         soc = simulation.soc_at(chosen, values, reading[0], first_c, reading[1]) if reading else start_soc
-        return driving.drive(chosen, values, load, 1.0 if soc is None else soc, start_temperature_c)
+        start = 1.0 if soc is None else soc, start_temperature_c
+        if is_plain:
+            return Driven(load, simulation.run(chosen, values, *load[:3], *start), load.demand, None, None)
+        return driving.drive(chosen, values, load, limits, *start)
 
-    load = Load(log.step_s, log.current_a if power_w is None else power_w, surroundings_c, power_w is not None)
-    of_row, limit = np.arange(len(log)), None
-    if load.is_power or (cutoff_v, threshold_soc) != (None, None):
-        load, of_row = driving.refined(chosen, fitted.values, load)
-        true_cutoff_v = None if cutoff_v is None else cutoff_v - offset_v
-        load, limit = driving.until_limit(load, driven_by(load, fitted.values), true_cutoff_v, threshold_soc)
-    if not len(load.step_s):
+    whole = Profile(log.step_s, demand, surroundings_c, power_w is not None)
+    load, trace, current_a, _, limit = driven_by(whole, fitted.values, limits)
+    if not (rows := len(load.step_s)):
         raise IdentError(f"{fitted.label} cannot give the power of the first row. Check its unit, and the start.")
-    trace, current_a, _ = driven_by(load, fitted.values)
     outputs = {"voltage_v": trace.voltage_v + offset_v, "soc": trace.soc}
     merely_assumed = "C_t" in fitted.uncertainty.undetermined and fitted.noise.temperature_k is None
     if thermal.is_fitted(fitted.values) and not merely_assumed:
         outputs["temperature_c"] = trace.temperature_c
     if band:
-        aged = as_of_today(fitted, store)
+        aged, onward = as_of_today(fitted, store), Limits(power=False)
         half_v = Z95 * deviation_v(
-            chosen, aged, lambda values: driven_by(load, values).trace, trace, current_a, notices
+            chosen, aged, lambda values: driven_by(load, values, onward).trace, trace, current_a, notices
         )
         outputs |= {"voltage_low_v": outputs["voltage_v"] - half_v, "voltage_high_v": outputs["voltage_v"] + half_v}
 
-    row_ends = np.flatnonzero(np.diff(of_row[: len(current_a)], append=len(log)))
-    time_s = given.start_s + given.time_s[: len(row_ends)]
+    time_s = given.start_s + given.time_s[:rows]
     if limit:
         time_s[-1] = min(given.start_s + load.step_s.sum(), time_s[-1])
         notices.append(f"Stopped at {time_s[-1]:.1f} s, where {_STOPS[limit]}.")
-    inputs = {"current_a": given.current_a[: len(row_ends)]}
+    inputs = {"current_a": given.current_a[:rows]}
     if power_w is not None:
-        inputs = {"power_w": power_w[: len(row_ends)], "current_a": current_a[row_ends]}
-    columns = {"time_s": time_s, **inputs, **{name: column[row_ends] for name, column in outputs.items()}}
-    return _table(columns, fitted, notices, limit, temperature_c=trace.temperature_c[row_ends])
+        inputs = {
+            "power_w": power_w[:rows],
+            "current_a": power_w[:rows] / outputs["voltage_v"] if logged_power else current_a,
+        }
+    return _table({"time_s": time_s, **inputs, **outputs}, fitted, notices, limit, temperature_c=trace.temperature_c)
 
 
 def _motor(
@@ -219,7 +229,8 @@ def _check(
         )
 
 
-def _check_voltage(fitted: ParameterSet, model: Model, voltage_v: float, temperature_c: float) -> None:
+def check_start(fitted: ParameterSet, model: Model, voltage_v: float, temperature_c: float) -> None:
+    """Refuse a resting voltage that is of another pack, or of one cell."""
     empty_v, full_v = simulation.ocv_curve(model, fitted.values, np.array([0.0, 1.0]), temperature_c)
     if not _LOWEST_START * empty_v <= voltage_v <= _HIGHEST_START * full_v:
         raise IdentError(

@@ -12,6 +12,7 @@ from ident.campaign import AMBIENT_LIMITS_C
 from ident.errors import IdentError, suggest
 from ident.estimate.airspeed import PowerModel
 from ident.estimate.forecast import THRESHOLD_SOC
+from ident.estimate.logged import AsLogged
 from ident.estimate.plan import Flown, Section
 from ident.logs.log import Floats
 from ident.models.base import ROOM_C
@@ -88,6 +89,11 @@ class Mission(Flown, Loaded):
         return self
 
     @property
+    def stated_w(self) -> float:
+        """The first power that it states, or 0."""
+        return next((each.power_w for each in (self, *self.waypoints, *self.legs) if each.power_w), 0.0)
+
+    @property
     def has_airspeeds(self) -> bool:
         return any(each.airspeed_m_s for each in (self, *self.waypoints, *self.legs))
 
@@ -118,8 +124,8 @@ class Legs(NamedTuple):
     power_w: Floats
 
 
-def load_mission(path: str | Path) -> Mission:
-    """Read a route file."""
+def load_mission(path: str | Path, reserve_soc: float = THRESHOLD_SOC) -> Mission:
+    """Read a route file. The reserve is its limit of the SOC, unless it states one."""
     document = Document(Path(path))
     document.check_format(FORMAT)
     mission = document.parse(Mission)
@@ -132,10 +138,11 @@ def load_mission(path: str | Path) -> Mission:
             raise IdentError(f"{document.where('legs', index)}: there is no waypoint '{name}'. {suggest(name, names)}")
     if not mission.has_airspeeds:
         mission.refuse_idle_keys(document)
-    return mission
+    limits = Limits.model_validate({"soc": reserve_soc} | mission.limits.model_dump(exclude_unset=True))
+    return mission.model_copy(update={"limits": limits})
 
 
-def legs_of(mission: Mission, model: PowerModel | None, where: str) -> Legs:
+def legs_of(mission: Mission, model: PowerModel | None, where: str, logged: AsLogged | None = None) -> Legs:
     """A leg takes its load from `legs`, else from its destination, else from the file."""
     points = mission.waypoints
     names, places = [each.name for each in points], np.array([(each.x_m, each.y_m, each.z_m) for each in points])
@@ -147,7 +154,7 @@ def legs_of(mission: Mission, model: PowerModel | None, where: str) -> Legs:
         assert speed_m_s
         duration_s[start, end] = time_s = np.linalg.norm(places[end] - places[start]) / speed_m_s
         if load.power_w:
-            power_w[start, end] = load.power_w
+            power_w[start, end] = max(logged.power_w(load.power_w), 0) if logged else load.power_w
         elif model and end:  # No leg leads back to the start.
             climb_m_s = (places[end, 2] - places[start, 2]) / max(time_s, 1e-9)
             power_w[start, end] = model.aircraft_w(load.airspeed_m_s, climb_m_s, where) / model.packs

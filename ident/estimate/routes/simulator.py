@@ -1,5 +1,6 @@
 """Balaban's vehicle simulator: a mission's legs, flown on the models of a pack and a motor."""
 
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,18 +9,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ident.estimate.flying import collapse_v, current_for
 from ident.estimate.routes.mission import Fault, Legs, Mission
-from ident.models import simulation, thermal
+from ident.models import thermal
 from ident.models.base import Model, Values, as_arrays
 from ident.models.compiling import jit
+from ident.models.running import NO_LIMIT, Load, Moment, Run, collapse_v
 
-_STEPS_PER_LEG = 8  # The limits are checked after each step.
 _BATCH = 1024  # Legs run in batches of one size, so one compilation serves them all.
 
 
 class FlightState(NamedTuple):
-    """Aircraft in flight, one a row. `within` says whether each has kept to every limit so far."""
+    """Aircraft in flight, one a row. `within` says whether each has kept to every limit so far.
+
+    One whose voltage has collapsed has NaN for its state.
+    """
 
     state: Any
     battery_c: Any
@@ -67,28 +70,48 @@ class Simulator:
         return FlightState(*(np.concatenate(column)[: len(here)] for column in zip(*pieces, strict=True)))
 
 
+@dataclass(frozen=True)
+class _Leg(Run):
+    """It carries the motor's temperature beside the pack. `ceilings` are of the two temperatures and of the Wh."""
+
+    motor: Values
+    ceilings: Array
+
+    soc_step = 0.02  # A search flies up to a million legs.
+
+    def moved(self, before: Moment, after: Moment) -> Moment:
+        if not self.motor:
+            return after
+        heat_w = thermal.motor_w(self.motor, after.current_a - self.load.siemens * after.voltage_v)
+        dt_s = after.time_s - before.time_s
+        return after._replace(beside=thermal.step(self.motor, before.beside, heat_w, self.ambient_c, dt_s))
+
+    def margins(self, now: Moment) -> Array:
+        used = jnp.array([now.temperature_c, now.beside, now.energy_j / 3600])
+        return jnp.concatenate([super().margins(now), self.ceilings - used])
+
+
 @partial(jit, static_argnums=0)
 def _fly_legs(model: Model, values: Values, motor: Values, terms: Array, *legs: Any) -> FlightState:
-    ambient_c, fault_s, power_factor, siemens, lowest_soc = terms[:5]
-    lowest_v = collapse_v(model, values)
-
-    def step(now: FlightState, dt_s: Array, power_w: Array) -> FlightState:
-        power_w *= 1 + (power_factor - 1) * jnp.clip((now.time_s + dt_s - fault_s) / (dt_s + 1e-12), 0, 1)
-        amps = current_for(
-            model, values, now.state, now.battery_c, dt_s, (power_w, 0, siemens), power_w / (2 * lowest_v)
-        )
-        state, trace = simulation.advance(model, values, now.state, now.battery_c, amps, ambient_c, dt_s)
-        leak_a, motor_c = siemens * trace.voltage_v, ambient_c
-        if motor:
-            motor_c = thermal.step(motor, now.motor_c, thermal.motor_w(motor, amps - leak_a), ambient_c, dt_s)
-        energy_wh = now.energy_wh + (power_w + leak_a * trace.voltage_v) * dt_s / 3600
-        used = jnp.array([trace.temperature_c, motor_c, energy_wh])
-        within = now.within & (trace.soc >= lowest_soc) & (trace.voltage_v > lowest_v) & jnp.all(used <= terms[5:])
-        return FlightState(state, used[0], used[1], used[2], now.time_s + dt_s, within)
+    ambient_c, fault_s, power_factor, siemens = terms[:4]
+    # A route that breaks a limit is shown as far as it can be flown, so a second run goes on without the limits.
+    limits, lowest_v = jnp.stack([terms[4:], jnp.array([-jnp.inf, *3 * [jnp.inf]])]), collapse_v(model, values)
 
     def leg(start: FlightState, duration_s: Array, power_w: Array) -> FlightState:
-        return jax.lax.fori_loop(
-            0, _STEPS_PER_LEG, lambda _, now: step(now, duration_s / _STEPS_PER_LEG, power_w), start
+        load = Load(jnp.array([fault_s, jnp.inf]), power_w * jnp.array([1, power_factor]), jnp.zeros(2), siemens)
+
+        def run(own: Array) -> _Leg:
+            return _Leg(model, values, load, ambient_c, jnp.array([own[0], lowest_v]), True, motor, own[1:])
+
+        def onward(now: Moment, own: Array) -> tuple[Moment, Array]:
+            now = run(own).until(now._replace(limit=NO_LIMIT), start.time_s + duration_s)
+            return now, now.limit == NO_LIMIT
+
+        so_far = {"time_s": start.time_s, "energy_j": 3600 * start.energy_wh, "beside": start.motor_c}
+        end, (within, flies) = jax.lax.scan(
+            onward, run(limits[0]).start(start.state, start.battery_c, **so_far), limits
         )
+        state = jnp.where(flies, end.state, jnp.nan)
+        return FlightState(state, end.temperature_c, end.beside, end.energy_j / 3600, end.time_s, start.within & within)
 
     return jax.vmap(leg)(*legs)

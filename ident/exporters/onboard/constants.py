@@ -24,7 +24,7 @@ from ident.estimate import (
 )
 from ident.exporters.aircraft.schema import FORMAT
 from ident.exporters.text import c_float, fill
-from ident.models import base, knee, load
+from ident.models import base, knee, load, running
 from ident.parameters import Z95
 
 # These keep their names, but for a leading underscore.
@@ -47,9 +47,10 @@ _BY_MODULE = {
     loads: "_TAKE_OFF_RATIO _IDLE_C_RATE _SURELY_FLYING _FLYING_LOAD _SMOOTHING_S _PLAN_WEIGHT_S"
     " _SENSOR_MISMATCH _RELEASE _PARASITE_S _PARASITE_SPAN_S",
     gusts: "_KNOWN_BLOCKS _UNKNOWN_BLOCKS _FAR_STEADIER _MOST_CORRELATION _LEAST_W",
-    flying: "HORIZON_S _SOC_STEP _LEAST_V",
+    flying: "HORIZON_S",
+    running: "SOC_STEP",
     alarm: "ALARM_S RISK _HALF_WINDOW _TAIL_SCALES _LEAST_SCALE_S",
-    forecast: "THRESHOLD_SOC EVERY_S _LOG_OFFSET_S _FIRST_PASSAGE",
+    forecast: "THRESHOLD_SOC EVERY_S _LOG_OFFSET_S FIRST_PASSAGE",
 }
 
 
@@ -60,8 +61,6 @@ def header() -> str:
         "OUTLOOK_LEGS": len(gusts.ENDS_S),
         "PARASITE_SPANS": loads.PARASITE_SPANS,
         "HALVINGS": alarm._HALVINGS,
-        "MOST_STEPS": flying._MOST_STEPS,
-        "CURRENT_ITERATIONS": flying._CURRENT_ITERATIONS,
         "HISTORY_PERIODS": int(np.ceil(max(forecast.ForecastSettings.average_s, load.BLOCK_S) / forecast.EVERY_S)),
     }
     literals = {name: str(count) for name, count in counts.items()} | {

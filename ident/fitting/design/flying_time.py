@@ -14,15 +14,14 @@ import numpy as np
 from ident.fitting.ageing import Direction, scale_direction
 from ident.fitting.fitted_model import FittedModel
 from ident.fitting.initial_guess.soc_scale import SENSOR_SHARE, InitialGuess
-from ident.models import driving, simulation
+from ident.models import driving
 from ident.models.base import Model, Values, as_arrays
-from ident.models.driving import Limit, Load
+from ident.models.driving import Limit, Limits
 from ident.parameters import Z95, Spread
 from ident.threads import in_threads
 
 # The step of a finite difference, in standard deviations. An undetermined value's is many times the value itself.
 _DIFFERENCE = 1e-4
-_LONGEST = 1.2  # Times the charge at the full voltage: more energy than any pack gives.
 
 
 @dataclass(frozen=True)
@@ -48,10 +47,6 @@ class Flying:
 
     def __init__(self, model: Model, values: Values, flight: Flight) -> None:
         self._model, self._values, self._flight = model, as_arrays(values), flight
-        energy_j = _LONGEST * values["C_max"] * simulation.ocv_curve(model, values, np.ones(1))[0]
-        steps = np.ones(simulation.CHUNK_ROWS)
-        step_s = np.append(0, steps[1:] * energy_j / flight.power_w / len(steps))
-        self._load = Load(step_s, flight.power_w * steps, flight.ambient_c * steps, is_power=True)
         self.landing = self._flown(self._values)
 
     def deviation_s(self, directions: list[Direction]) -> float:
@@ -69,9 +64,10 @@ class Flying:
         return Z95 * self.deviation_s([scale_direction(self._model, self._values, *each) for each in scales])
 
     def _flown(self, values: Values) -> Landing:
-        driven = driving.drive(self._model, values, self._load, 1.0)
-        flown, limit = driving.until_limit(self._load, driven, self._flight.cutoff_v, self._flight.threshold_soc)
-        return Landing(float(flown.step_s.sum()), float(driven.trace.soc[max(len(flown.step_s) - 1, 0)]), limit)
+        flight = self._flight
+        limits = Limits(flight.threshold_soc, flight.cutoff_v)
+        driven = driving.steadily(self._model, values, flight.power_w, True, flight.ambient_c, limits)
+        return Landing(float(driven.profile.step_s.sum()), float(driven.trace.soc.min(initial=1)), driven.limit)
 
 
 def margin_s(fitted: FittedModel, pack: str, thermal_values: Values, flight: Flight) -> float:

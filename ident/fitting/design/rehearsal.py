@@ -20,7 +20,7 @@ from ident.fitting.setup import FitSetup
 from ident.logs.log import Floats, Log
 from ident.models import driving, thermal
 from ident.models.base import Model, Values
-from ident.models.driving import Load
+from ident.models.driving import Limits, Profile
 
 _ROWS_A_STEP, _LEAST_STEP_S = 300, 1.0
 _TOLERANCE = 0.01  # Of the cost. The covariance hardly changes in the last steps of a descent.
@@ -31,9 +31,8 @@ def simulated(model: Model, values: Values, test: BenchTest, pack: str, stop_v: 
     counts = [int(np.clip(duration_s / _LEAST_STEP_S, 1, _ROWS_A_STEP)) for duration_s, _ in test.steps]
     durations_s, currents_a = np.array(test.steps).T
     step_s, current_a = (np.append(0, np.repeat(each, counts)) for each in (durations_s / counts, currents_a))
-    load = Load(step_s, current_a, np.full(len(step_s), test.ambient_c), is_power=False)
-    load = driving.until_limit(load, driving.drive(model, values, load, 1.0), stop_v, None)[0]
-    trace = driving.drive(model, values, load, 1.0).trace
+    planned = Profile(step_s, current_a, np.full(len(step_s), test.ambient_c), is_power=False)
+    load, trace = driving.drive(model, values, planned, Limits(voltage_v=stop_v))[:2]
     temperature_c = trace.temperature_c if thermal.is_fitted(values) else None
     log = Log(test.name, np.cumsum(load.step_s), load.demand, trace.voltage_v, temperature_c)
     return CampaignLog(test.name, log, test.kind, pack, stated_ambient_c=test.ambient_c)

@@ -17,12 +17,10 @@ from ident.models.base import Model, Values, as_arrays
 from ident.models.knee import knee_soc
 from ident.models.simulation import Trace
 from ident.parameters import ParameterSet
-from ident.predictive import levels_of
+from ident.predictive import beyond_fitted, levels_of
 
 _DIFFERENCE = 0.05  # Of a direction: the step of a finite difference.
 _SCALE_STEP = 0.01  # In e-folds. About the spread itself, so that the band sees a knee that is about to come.
-# In e-folds of the resistance, for each kelvin outside the fitted range and for a current of twice the highest.
-_PER_KELVIN, _PER_DOUBLED_CURRENT = 0.01, 0.15
 
 
 def deviation_v(
@@ -34,7 +32,7 @@ def deviation_v(
     notices: list[str],
 ) -> Floats:
     """At each row of `trace`, which is `trace_of` the set's own values."""
-    values, valid = as_arrays(fitted.values), fitted.valid
+    values = as_arrays(fitted.values)
 
     def slope_v(direction: Direction, step: float) -> Floats:
         moved = values | {name: values[name] + step * np.asarray(change) for name, change in direction.items()}
@@ -44,9 +42,7 @@ def deviation_v(
     by_capacity = slope_v(scale_direction(model, values, capacity=-1), _SCALE_STEP)
     by_resistance = slope_v(scale_direction(model, values, resistance=1), _SCALE_STEP)
     slopes = slopes_of(by_capacity, by_resistance, trace.soc, knee_soc(model, values))
-    outside_k = np.abs(trace.temperature_c - np.clip(trace.temperature_c, *valid.temperature_c))
-    overload = np.maximum(current_a / max(valid.current_a[1], 1e-9) - 1, 0)
-    beyond = np.hypot(_PER_KELVIN * outside_k * model.feels_temperature, _PER_DOUBLED_CURRENT * overload)
+    beyond = beyond_fitted(model, fitted, trace.temperature_c, current_a)
     variance = levels.model_v**2 + slopes**2 @ [getattr(levels, name) ** 2 for name in CAUSES]
     variance += (beyond * by_resistance) ** 2
     variance += sum(slope_v(each, _DIFFERENCE) ** 2 for each in fitted.uncertainty.directions)

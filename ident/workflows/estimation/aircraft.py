@@ -11,10 +11,14 @@ import pandas as pd
 from ident.errors import IdentError, suggest
 from ident.estimate.airspeed import MOST_GUST_FACTOR, FindModel, PowerModel
 from ident.estimate.filters import require
+from ident.estimate.logged import AsLogged
+from ident.estimate.plan import FindSensors
 from ident.exporters.aircraft.file import AIRCRAFT_KEY
 from ident.exporters.aircraft.schema import Aircraft
-from ident.models import load
+from ident.models import load, simulation
+from ident.models.base import Model
 from ident.models.power import is_fitted
+from ident.models.registry import get_model
 from ident.parameters import Z95, ParameterSet, Sensor
 from ident.report.pages import render_table
 from ident.store.store import Store
@@ -164,6 +168,19 @@ def carrier_of(fitted: ParameterSet, aircraft: str | None, store: str | Path, mu
     if found is None or not found.is_load:
         return Carrier(sensor)
     return Carrier(sensor, _usual(load_set(found).values), tuple(verdict_notices(found, store)))
+
+
+def sensor_finder(fitted: ParameterSet, model: Model | None, aircraft: str | None, store: str | Path) -> FindSensors:
+    """Looks up the sensors of a plan's or a route's aircraft. One that is named here overrides the file's."""
+
+    def find(named: str | None) -> AsLogged | None:
+        sensor = carrier_of(fitted, aircraft or named, store, must_know=False).sensor
+        if sensor is None or fitted.battery is None:
+            return None
+        half_v = simulation.ocv_curve(get_model(model or fitted.model), fitted.values, np.array([0.5]))[0]
+        return AsLogged(sensor, float(half_v))
+
+    return find
 
 
 def _usual(values: Mapping[str, Any]) -> load.Load:

@@ -14,12 +14,14 @@ from ident.estimate.forecast import EVERY_S, ForecastSettings
 from ident.estimate.plan import Schedule, read_schedule
 from ident.estimate.strings import MOTOR_COLUMN, Wiring
 from ident.estimate.truth import MOST_TRUE_SOC, TRUTH_COLUMN, crossing_s, sustained_v
+from ident.fitting.scoring import corrected
 from ident.logs.log import Floats, Log
 from ident.logs.options import ReadOptions
 from ident.logs.read import Source, read_log
 from ident.models.base import Model
 from ident.parameters import ParameterSet
-from ident.workflows.estimation.aircraft import Carrier, carrier_of, finder
+from ident.store.policy import policy_of
+from ident.workflows.estimation.aircraft import Carrier, carrier_of, finder, sensor_finder
 from ident.workflows.estimation.forecasting import Forecast, forecast, limit_notices, plan_notices
 from ident.workflows.estimation.replay import SetRef, filter_for, run_filter, usual_ambient_c
 from ident.workflows.lifecycle.status import as_of_today, verdict_notices
@@ -81,7 +83,7 @@ def remaining(
             cut-off does not suit a pack, the motor's column is missing, the packs of a string carry different
             currents, or `replay` would refuse a log.
     """
-    filtering, forecasting = split_settings(settings)
+    filtering, forecasting = split_settings(settings, store)
     sets, logs = _listed(parameter_set), _listed(log)
     readings = _listed(options, len(logs))
     if not len(sets) == len(logs) == len(readings) > 0:
@@ -89,7 +91,8 @@ def remaining(
     require("time of the prediction", at_s, 0, 1e9, "Give it in s from the log's first row.")
     _check_strings(strings, len(logs))
     earlier = None if loads_from is None else read_log(loads_from, readings[0])
-    schedule = schedule_for(plan, earlier, forecasting, aircraft, store)
+    loaded = [load_set(ref, store=store) for ref in sets]
+    schedule = schedule_for(plan, earlier, forecasting, aircraft, store, loaded[0], model)
     columns: dict[str, Any] = {motor_current or MOTOR_COLUMN: "current", TRUTH_COLUMN: "plain"}
     flown = [with_motor(read_log(*each, extra=columns), motor_current) for each in zip(logs, readings, strict=True)]
     for read in flown:
@@ -98,7 +101,6 @@ def remaining(
                 f"{read.name}: lasts {read.time_s[-1]:g} s, so it has no {at_s:g} s. Choose an earlier time."
             )
     time_s = prediction_times_s(flown, forecasting, at_s)
-    loaded = [load_set(ref, store=store) for ref in sets]
     carriers = [carrier_of(each, aircraft, store) for each in loaded]
     packs = [
         run_filter(as_of_today(fitted, store), read, filtering, model, ambient_c, carrier, time_s)
@@ -161,12 +163,13 @@ def estimator(
         LogError: The earlier flight cannot be read.
         IdentError: The plan, the aircraft or a setting is wrong, or the set is a motor's.
     """
-    filtering, forecasting = split_settings(settings)
+    filtering, forecasting = split_settings(settings, store)
     sets = [load_set(ref, store=store) for ref in _listed(parameter_set)]
     if not sets:
         raise IdentError("There is no set. Give one for every pack.")
     _check_strings(strings, len(sets))
-    schedule = schedule_for(plan, None if loads_from is None else read_log(loads_from), forecasting, aircraft, store)
+    earlier = None if loads_from is None else read_log(loads_from)
+    schedule = schedule_for(plan, earlier, forecasting, aircraft, store, sets[0], model)
     carriers, packs = [carrier_of(each, aircraft, store) for each in sets], []
     for fitted, carrier in zip(sets, carriers, strict=True):
         onboard = filter_for(as_of_today(fitted, store), filtering, model, carrier.usual)
@@ -178,14 +181,27 @@ def estimator(
 
 
 def schedule_for(
-    plan: str | Path | None, earlier: Log | None, settings: ForecastSettings, aircraft: str | None, store: str | Path
+    plan: str | Path | None,
+    earlier: Log | None,
+    settings: ForecastSettings,
+    aircraft: str | None,
+    store: str | Path,
+    fitted: ParameterSet,
+    model: Model | None,
+    logged: bool = False,
 ) -> Schedule | None:
-    """A plan as loads on one pack, with its airspeeds turned into power by the store's model of the aircraft."""
-    return read_schedule(plan, earlier, finder(store, aircraft, settings.payload_kg, settings.gust_factor))
+    """A plan as true loads on a pack like `fitted`, by the store's power model and that set's sensors."""
+    find = finder(store, aircraft, settings.payload_kg, settings.gust_factor)
+    sensors = sensor_finder(fitted, model, aircraft, store)
+    if earlier is not None and (own := sensors(None)):
+        earlier = corrected(earlier, own.sensor)
+    return read_schedule(plan, earlier, find, sensors, logged)
 
 
-def split_settings(settings: Mapping[str, Any]) -> tuple[FilterSettings, ForecastSettings]:
-    """Keyword arguments, sorted between the filter and the forecast."""
+def split_settings(settings: Mapping[str, Any], store: str | Path) -> tuple[FilterSettings, ForecastSettings]:
+    """Keyword arguments, sorted between the filter and the forecast. With no limit, the store's reserve is one."""
+    if settings.get("threshold_soc") is None and settings.get("cutoff_v") is None:
+        settings = {**settings, "threshold_soc": policy_of(store).reserve_soc}
     own = {each.name for each in fields(ForecastSettings)}
     return (
         FilterSettings(**{name: value for name, value in settings.items() if name not in own}),

@@ -19,7 +19,8 @@ from ident.models.base import Model, Values
 from ident.models.registry import get_model
 from ident.parameters import ParameterSet
 from ident.report.pages import render_table
-from ident.workflows.estimation.aircraft import finder
+from ident.store.policy import policy_of
+from ident.workflows.estimation.aircraft import finder, sensor_finder
 from ident.workflows.estimation.replay import SetRef
 from ident.workflows.lifecycle.status import verdict_notices
 from ident.workflows.sets import load_set, refuse_load
@@ -124,7 +125,8 @@ def route(
         particles: The number of particles in each search.
         trials: The number of searches.
         seed: The seed of the searches.
-        aircraft: The aircraft whose power model turns airspeeds into power. By default it is the file's.
+        aircraft: The aircraft whose power model turns airspeeds into power, and whose sensors give `logged` powers.
+            By default it is the file's.
         payload_kg: The payload in kg. By default it is the file's.
         gust_factor: A factor on the airspeeds that allows for gusts. By default it is the file's. Hogge's is 1.09.
         store: The folder in which packs are looked up.
@@ -175,7 +177,7 @@ class Planner:
         trials: int = 30,
         seed: int = 0,
     ) -> None:
-        self.mission = mission = load_mission(path)
+        self.mission = mission = load_mission(path, policy_of(store).reserve_soc)
         self.motor = None if motor is None else load_set(motor, store=store)
         _check(path, mission, fitted, self.motor)
         self._where, self._fitted, self._model = str(path), fitted, get_model(model or fitted.model)
@@ -186,9 +188,12 @@ class Planner:
             self.power = find(mission.aircraft, mission.payload_kg, mission.gust_factor, self._where)
         elif payload_kg or gust_factor:
             self._notices.append(NO_AIRSPEEDS)
+        sensors = sensor_finder(fitted, self._model, aircraft, store)
+        self._logged, remarks = mission.sensors(sensors, mission.stated_w, self._where)
+        self._notices += remarks
 
     def legs(self, mission: Mission) -> Legs:
-        return legs_of(mission, self.power, self._where)
+        return legs_of(mission, self.power, self._where, self._logged)
 
     def simulator(
         self, mission: Mission, values: Values | None = None, start: FlightState | None = None, siemens: float = 0.0

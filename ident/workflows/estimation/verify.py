@@ -134,21 +134,21 @@ def verify(
         LogError: A log cannot be read.
         IdentError: One pack is given two sets, or `remaining` would refuse a run.
     """
-    filtering, forecasting = split_settings(settings)
+    filtering, forecasting = split_settings(settings, store)
     campaign = campaign if isinstance(campaign, Campaign) else load_campaign(campaign)
     shelf, flights = Store(store), _flights(campaign, motor_current, progress)
-    carried = [_carried(flown[0][0], forecasting) for flown in flights]
-    plans = {
-        (name, kg): schedule_for(plan, None, replace(forecasting, payload_kg=kg), name, store)
-        for name, kg in dict.fromkeys(carried)
-    }
-    schedules = [plans[each] for each in carried]
-    stated = bool(schedules[0] and schedules[0].go_around) and _has_true_soc(forecasting)
     packs = list(dict.fromkeys(campaign.pack_of(entry) for flown in flights for entry, _ in flown))
     named = [_by_pack(sets, packs, store)]
     if against:
         named.append(named[0] | _by_pack(against, packs, store))
     sides = [_chosen(campaign, flights, each, shelf, as_flown) for each in named]
+    carried = [_carried(flown[0][0], forecasting) for flown in flights]
+    plans = {
+        (name, kg): schedule_for(plan, None, replace(forecasting, payload_kg=kg), name, store, own[0], model)
+        for (name, kg), own in dict(zip(carried, sides[0], strict=True)).items()
+    }
+    schedules = [plans[each] for each in carried]
+    stated = bool(schedules[0] and schedules[0].go_around) and _has_true_soc(forecasting)
     exclusions = _exclusions(flights, sides, shelf)
     results = []
     for side in sides:

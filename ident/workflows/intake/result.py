@@ -9,7 +9,7 @@ import numpy as np
 from ident.findings import Finding, Verdict, ranked, verdict
 from ident.parameters import ParameterSet
 from ident.report.verdict_text import WORDS
-from ident.store.standing import Limits, figure
+from ident.store.standing import figure
 from ident.workflows.intake.changes import resistance_change
 from ident.workflows.intake.hangar import Hangar
 from ident.workflows.intake.task import Proposal, Task
@@ -111,7 +111,7 @@ def pack_intakes(
             stands = standing_once_current(hangar.store, new.replace(version=version, parent=ledger.version)).findings
         elif version:
             pending = [each for each in stands if published is None and each.code == "capacity-lost"]
-            stands = ranked([*current_standing(hangar.store, ledger, Limits()).findings, *pending])
+            stands = ranked([*current_standing(hangar.store, ledger).findings, *pending])
         errors_v, subject = [each.foreseen.rmse_v for each in records if each.foreseen], new or old
         found[pack] = PackIntake(
             pack=pack,
@@ -133,7 +133,7 @@ def pack_intakes(
 
 def unchanged_pack(hangar: Hangar, pack: str) -> PackIntake:
     """For a pack in the store whose logs were all known."""
-    now = current_standing(hangar.store, hangar.ledger(pack), Limits())
+    now = current_standing(hangar.store, hangar.ledger(pack))
     return PackIntake(
         pack=pack,
         outcome="unchanged",

@@ -8,13 +8,14 @@ import numpy as np
 
 from ident.campaign import AMBIENT_LIMITS_C
 from ident.errors import IdentError
-from ident.models import simulation, thermal
+from ident.models import driving, simulation, thermal
 from ident.models.base import ROOM_C, Model
+from ident.models.driving import Driven, Limits
 from ident.models.registry import MODELS
 from ident.parameters import ParameterSet, Value, show
+from ident.store.policy import RESERVE_SOC, is_stated, policy_of
 from ident.workflows.sets import load_set
 
-_STEPS = 2000  # Of the discharge from full to empty.
 # What the options accept. Anything beyond is taken for a mistake.
 _CURRENT_LIMITS_A = (1e-6, 1e5)
 _THRESHOLD_LIMITS_SOC = (0, 0.95)
@@ -91,7 +92,7 @@ def diff(
     *,
     store: str | Path = "fits",
     current_a: float | None = None,
-    threshold_soc: float = 0.3,
+    threshold_soc: float = RESERVE_SOC,
     cutoff_v: float | None = None,
     ambient_c: float | None = None,
     model: Model | None = None,
@@ -105,7 +106,7 @@ def diff(
         second: The set to compare with it.
         store: The folder in which packs are looked up.
         current_a: The steady current, in A. By default it is one that the first set was fitted on.
-        threshold_soc: The SOC at which a flight ends, from 0 to 0.95.
+        threshold_soc: The SOC at which a flight ends, from 0 to 0.95. By default it is the store's reserve.
         cutoff_v: The pack voltage to which a second flight time is counted, in V. By default it is the first set's
             under that load at `threshold_soc`, which shows when an alarm tuned on it would now sound.
         ambient_c: The air's temperature, in °C. By default it is 25 °C, or the nearest that the first set covers.
@@ -118,6 +119,7 @@ def diff(
         StoreError: A set cannot be loaded.
         IdentError: A number is out of range, or one set is a pack's and the other a motor's.
     """
+    threshold_soc = threshold_soc if is_stated(threshold_soc) else policy_of(store).reserve_soc
     for option, number, low, high in (
         ("--current-a", current_a, *_CURRENT_LIMITS_A),
         ("--threshold-soc", threshold_soc, *_THRESHOLD_LIMITS_SOC),
@@ -149,7 +151,7 @@ def diff(
         notes.append(f"Only values are compared: pass the model '{min(unknown)}' in Python, as model=YourModel().")
     else:
         runs = [_Discharge(models[each.model], each, current_a, ambient_c) for each in sets]
-        cutoff_v = runs[0].at("voltage_v", threshold_soc) if cutoff_v is None else cutoff_v
+        cutoff_v = float(runs[0].down_to(threshold_soc).trace.voltage_v[-1]) if cutoff_v is None else cutoff_v
         predicted = [run.figures(threshold_soc, cutoff_v) for run in runs]
     return Diff(
         a.label,
@@ -168,35 +170,28 @@ Figures = dict[tuple[str, str], float | None]  # By name and unit.
 class _Discharge:
     def __init__(self, model: Model, parameter_set: ParameterSet, current_a: float, ambient_c: float) -> None:
         self.model, self.set, self.current_a, self.ambient_c = model, parameter_set, current_a, ambient_c
-        self.time_s = np.linspace(0, 3600 * parameter_set.capacity_ah / current_a, _STEPS + 1)
-        steps = np.diff(self.time_s, prepend=0)
-        self.trace = simulation.run(model, parameter_set.values, steps, np.full_like(steps, current_a), ambient_c, 1.0)
 
-    def at(self, column: str, soc: float) -> float:
-        values = self.time_s if column == "time_s" else getattr(self.trace, column)
-        return float(np.interp(-soc, -self.trace.soc, values))
+    def down_to(self, soc: float, cutoff_v: float | None = None) -> Driven:
+        limits = Limits(soc, cutoff_v)
+        return driving.steadily(self.model, self.set.values, self.current_a, False, self.ambient_c, limits)
 
     def figures(self, threshold_soc: float, cutoff_v: float) -> Figures:
-        reserve = f"{100 * threshold_soc:g} % SOC"
-        lowest_v = np.minimum.accumulate(self.trace.voltage_v)
-        cutoff_s = float(np.interp(-cutoff_v, -lowest_v, self.time_s))
-        flown = self.time_s <= self.at("time_s", threshold_soc)
+        reserve, flown, cut = f"{100 * threshold_soc:g} % SOC", self.down_to(threshold_soc), self.down_to(0, cutoff_v)
+        cutoff_min = float(cut.profile.step_s.sum() / 60) if cut.limit == "voltage" else None
         figures: Figures = {
             ("Capacity", "Ah"): self.set.capacity_ah,
-            (f"Flight time to {reserve}", "min"): self.at("time_s", threshold_soc) / 60,
-            (f"Flight time to {cutoff_v:.4g} V", "min"): cutoff_s / 60 if lowest_v[-1] <= cutoff_v else None,
-            (f"Energy to {reserve}", "Wh"): float(
-                self.trace.voltage_v[flown].mean() * self.current_a * self.at("time_s", threshold_soc) / 3600
-            ),
+            (f"Flight time to {reserve}", "min"): float(flown.profile.step_s.sum() / 60),
+            (f"Flight time to {cutoff_v:.4g} V", "min"): cutoff_min,
+            (f"Energy to {reserve}", "Wh"): float(flown.energy_j[-1] / 3600),
         }
         levels = sorted({0.9, 0.5, threshold_soc}, reverse=True)
         resting_v = simulation.ocv_curve(self.model, self.set.values, np.array(levels), self.ambient_c)
         for soc, volts in zip(levels, resting_v, strict=True):
             figures[f"Voltage at rest, {100 * soc:g} % SOC", "V"] = float(volts)
         for soc in levels:
-            figures[f"Voltage under load, {100 * soc:g} % SOC", "V"] = self.at("voltage_v", soc)
+            figures[f"Voltage under load, {100 * soc:g} % SOC", "V"] = float(self.down_to(soc).trace.voltage_v[-1])
         if thermal.is_fitted(self.set.values):
-            rise_k = self.at("temperature_c", threshold_soc) - self.trace.temperature_c[0]
+            rise_k = flown.trace.temperature_c[-1] - flown.trace.temperature_c[0]
             figures[f"Temperature rise at {reserve}", "K"] = float(rise_k)
         return figures
 

@@ -8,8 +8,19 @@ from typing import TYPE_CHECKING
 
 from ident.errors import StoreError
 from ident.store.fade import FadeForecast, forecast
-from ident.store.ledger import Acceptance, Correction, Entry, Ledger, Observation, Publication, Recharge
-from ident.store.standing import RETIRE_BELOW, Limits, figure, health_of, percent, when_new
+from ident.store.ledger import (
+    Acceptance,
+    Correction,
+    Entry,
+    Ledger,
+    Observation,
+    Publication,
+    Recharge,
+    Retirement,
+    Serial,
+)
+from ident.store.policy import RETIRE_BELOW, Policy, policy_of
+from ident.store.standing import figure, health_of, percent, when_new
 from ident.store.store import Store
 
 if TYPE_CHECKING:
@@ -22,7 +33,8 @@ class Event:
 
     Attributes:
         time: When it was recorded, in UTC, as ISO 8601.
-        event: `publish`, `recharge`, `correction`, `rollback`, `observation` (by a refused refit) or `acceptance`.
+        event: `publish`, `recharge`, `correction`, `rollback`, `observation` (by a refused refit), `acceptance`,
+            `retirement` or `serial`.
         cycle: The cycle that a published set was fitted at, or else the pack's count after the entry.
         detail: What happened, in words, with any note.
         version: The version that was published or rolled back to.
@@ -65,7 +77,7 @@ class History:
     forecast: FadeForecast = field(repr=False)
     damaged: tuple[str, ...]
     _ledger: Ledger = field(repr=False)
-    _limits: Limits = field(repr=False)
+    _policy: Policy = field(repr=False)
 
     def plot(self) -> Figure:
         """Plot the capacity against the cycle, with the limit and the forecast.
@@ -78,7 +90,7 @@ class History:
         """
         from ident.report.fade import plot_fade
 
-        return plot_fade(self._ledger, self.forecast, self._limits)
+        return plot_fade(self._ledger, self.forecast, self._policy)
 
     def _table(self, every_entry: bool = False) -> tuple[list[str], list[list[str]], list[str]]:
         rows = [
@@ -109,7 +121,8 @@ def history(
     Args:
         pack: The name of a pack or motor.
         store: The folder that holds it.
-        retire_below: The health at which a pack retires, as a share of its first measured capacity.
+        retire_below: The health at which a pack retires, as a share of its first measured capacity. By default it is
+            the store's policy.
         plot: A file for the fade plot, ending in `.png`, `.svg` or `.pdf`.
 
     Returns:
@@ -119,7 +132,7 @@ def history(
         StoreError: The pack is unknown, or its ledger is damaged.
         IdentError: `retire_below` is not between 0 and 1, or the plot is a motor's or cannot be written.
     """
-    limits, opened = Limits(retire_below=retire_below), Store(store)
+    policy, opened = policy_of(store, retire_below=retire_below), Store(store)
     ledger = opened.ledger(pack)
     damaged = []
     for version in ledger.publications:
@@ -132,7 +145,7 @@ def history(
     first = when_new(line)
     events = tuple(_event(entry, ledger, states, first) for entry in ledger.entries)
     found = History(
-        pack, line[-1].version, ledger.cycle, events, forecast(ledger, limits), tuple(damaged), ledger, limits
+        pack, line[-1].version, ledger.cycle, events, forecast(ledger, policy), tuple(damaged), ledger, policy
     )
     if plot is not None:
         from ident.report.style import save
@@ -161,11 +174,15 @@ def _event(entry: Entry, ledger: Ledger, states: dict[int, str], first: Publicat
         detail = f"refit refused: {' '.join(each.message for each in entry.findings)}"
         event = Event(entry.time, entry.event, entry.cycle, detail)
         return replace(event, cell_capacity=entry.cell_capacity, cell_resistance=entry.cell_resistance)
+    if isinstance(entry, Serial):
+        return Event(entry.time, entry.event, entry.cycle, f"serial number {entry.number or 'taken away'}")
     version = None
     if isinstance(entry, Recharge):
         detail = _recharges(entry)
     elif isinstance(entry, Acceptance):
         detail = f"accepted {entry.findings[0].code}"
+    elif isinstance(entry, Retirement):
+        detail = "back in service" if entry.undone else "retired"
     elif isinstance(entry, Correction):
         undone = ledger.entries[entry.undoes - 1] if entry.undoes else None
         detail = f"took back {_recharges(undone)}" if isinstance(undone, Recharge) else "corrected the count"

@@ -20,7 +20,6 @@ from ident.parameters import ParameterSet
 from ident.report.pages import render_table
 from ident.store.ledger import Publication
 from ident.store.records import Batch
-from ident.store.standing import Limits
 from ident.store.store import Store, UnknownPack
 from ident.verdict.sets import findings_of, with_findings
 from ident.workflows.intake.arrivals import arrival, check_ambient, with_other_owners
@@ -206,7 +205,7 @@ def conclude(
         stopped = with_findings(current, [*findings_of(current), *objections], pack=pack, version=0, scores=())
         return RefitResult("would refuse", stopped, (), refusals)
     shows_fault = pack in task.current and any(lasts(each) == "bench" for each in objections)
-    is_stopped = shows_fault and current_standing(store, store.ledger(pack), Limits()).state == "stop"
+    is_stopped = shows_fault and current_standing(store, store.ledger(pack)).state == "stop"
     stop = f" {pack} is STOPPED until a bench test clears it." * is_stopped
     raise Refused(
         f"{pack} was not refitted. {' '.join(refusals)}{stop} "

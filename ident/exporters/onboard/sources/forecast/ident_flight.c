@@ -6,6 +6,9 @@
 #include "ident_plant.h"
 
 #define LEAST_A 1e-12f        /* This keeps a step finite without a load. */
+#define LEAST_V 1e-3f         /* This keeps the current finite when the voltage collapses. */
+#define MOST_STEPS 5000       /* This ends a flight that never reaches a limit. */
+#define CURRENT_ITERATIONS 3
 #define SETTLED_CURRENT 3e-3f /* An iteration that moves the current by less than this share is the last. */
 
 static void enter_leg(ident_flight *flight, const ident_demand *demand, int index) {
@@ -96,12 +99,12 @@ static float current_for(ident_flight *flight, const ident_pack *pack, float dt_
         return flight->steady_a;
     }
     ident_model_set_interval(&flight->model, dt_s / 2.0f);
-    for (int k = 0; k < IDENT_CURRENT_ITERATIONS; k++) {
+    for (int k = 0; k < CURRENT_ITERATIONS; k++) {
         float halfway[IDENT_MOST_STATES];
         advanced(&flight->model, flight->x, guess_a, halfway);
         const float sum_v =
             ident_model_voltage(&flight->model, halfway, guess_a) + mates_v(flight, pack, guess_a, dt_s / 2.0f, false);
-        const float voltage_v = ident_max(sum_v / (float)flight->members, IDENT_LEAST_V);
+        const float voltage_v = ident_max(sum_v / (float)flight->members, LEAST_V);
         const float before_a = guess_a;
         guess_a = flight->power_w / voltage_v + flight->steady_a + siemens * voltage_v;
         if (fabsf(guess_a - before_a) < SETTLED_CURRENT * guess_a) {
@@ -188,5 +191,5 @@ bool ident_flight_step(ident_flight *flight, const ident_pack *pack) {
         flight->time_s = INFINITY;
         return false;
     }
-    return share >= 1.0f && ++flight->steps < IDENT_MOST_STEPS;
+    return share >= 1.0f && ++flight->steps < MOST_STEPS;
 }

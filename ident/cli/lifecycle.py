@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -10,6 +10,7 @@ from ident.cli.output import (
     DEFAULT_STORE,
     AmbientOption,
     JsonOption,
+    PackArgument,
     PlotOption,
     SetArgument,
     StoreOption,
@@ -20,18 +21,23 @@ from ident.cli.output import (
     say_table,
 )
 from ident.report.verdict_text import verdict_lines
-from ident.store.standing import REFIT_EVERY, RETIRE_BELOW, Standing
+from ident.store.policy import REFIT_EVERY, RESERVE_SOC, RETIRE_BELOW, policy_of
+from ident.store.standing import Standing
 
 app = typer.Typer()
 
-PackArgument = Annotated[str, typer.Argument(metavar="PACK", help="The pack's name.")]
 NoteOption = Annotated[str, typer.Option("--note", metavar="TEXT", help="A remark for the ledger.")]
-RefitOption = Annotated[int, typer.Option(metavar="N", help="Recharges from a bench test to the next.")]
-RetireOption = Annotated[float, typer.Option(metavar="SHARE", help="The health at which a pack retires.")]
+RefitOption = Annotated[
+    int, typer.Option(metavar="N", help="In place of the store's policy, for this call.", show_default=False)
+]
+RetireOption = Annotated[
+    float, typer.Option(metavar="SHARE", help="In place of the store's policy, for this call.", show_default=False)
+]
 
 
 @app.command()
 def cycle(
+    context: typer.Context,
     packs: Annotated[list[str], typer.Argument(metavar="PACK...", help="The packs that were recharged.")],
     count: Annotated[int | None, typer.Option("--count", "-n", metavar="N", help="Record N recharges, not 1.")] = None,
     set_to: Annotated[int | None, typer.Option("--set", metavar="N", help="Correct the total to N.")] = None,
@@ -43,15 +49,15 @@ def cycle(
     as_json: JsonOption = False,
 ) -> None:
     """Record recharges, or correct their count."""
-    from ident.store.standing import Limits
     from ident.workflows.lifecycle.cycle import cycle
     from ident.workflows.lifecycle.status import status
 
-    Limits(refit_every, retire_below)  # A mistake here must stop the command before it counts.
+    rules = _typed(context, refit_every=refit_every, retire_below=retire_below)
+    policy_of(store, **rules)  # A mistake here must stop the command before it counts.
     cycle(packs, count=count, set_to=set_to, undo=undo, note=remark, store=store)
-    standings = status(packs, store=store, refit_every=refit_every, retire_below=retire_below).packs.values()
+    standings = status(packs, store=store, **rules).packs.values()
     if as_json:
-        say_json({"packs": list(map(_as_json, standings))})
+        say_json({"packs": list(map(standing_as_json, standings))})
         return
     for each in standings:
         due = f" Its next refit is due at {each.due_cycle}." if each.state == "ok" else ""
@@ -64,10 +70,13 @@ def cycle(
 
 @app.command()
 def status(
+    context: typer.Context,
     packs: Annotated[list[str] | None, typer.Argument(metavar="[PACK]...", help="By default, every pack.")] = None,
     refit_every: RefitOption = REFIT_EVERY,
     retire_below: RetireOption = RETIRE_BELOW,
-    html: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write one page for the fleet.")] = None,
+    html: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the fleet's page, with one for each pack.")
+    ] = None,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 5 for a pack that is unproven, too.")] = False,
     verbose: VerboseOption = False,
     store: StoreOption = DEFAULT_STORE,
@@ -76,15 +85,14 @@ def status(
     """Show each pack's verdict, cycles and health.
 
     Exits with 0 if all may fly, 3 if a refit is due, 4 if a pack should retire, 5 if a finding stops one, and 1 if
-    one is damaged or missing.
+    one is damaged or missing. A retired pack counts only if it is named.
     """
     from ident.workflows.lifecycle.status import status
 
-    found = status(
-        packs or None, store=store, refit_every=refit_every, retire_below=retire_below, html=html, strict=strict
-    )
+    rules = _typed(context, refit_every=refit_every, retire_below=retire_below)
+    found = status(packs or None, store=store, html=html, strict=strict, **rules)
     if as_json:
-        say_json({"exit_code": found.exit_code, "packs": list(map(_as_json, found.packs.values()))})
+        say_json({"exit_code": found.exit_code, "packs": list(map(standing_as_json, found.packs.values()))})
     else:
         _say_report(*found._table(verbose))
     if html:
@@ -94,28 +102,31 @@ def status(
 
 @app.command()
 def accept(
-    pack: PackArgument,
+    packs: Annotated[list[str], typer.Argument(metavar="PACK", help="The pack's name, or several.")],
     code: Annotated[str, typer.Argument(metavar="CODE", help="The finding's code, as 'ident status' shows it.")],
-    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why the pack may fly in spite of it.")],
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why the packs may fly in spite of it.")],
     store: StoreOption = DEFAULT_STORE,
     as_json: JsonOption = False,
 ) -> None:
-    """Accept a finding, with a reason that the ledger keeps."""
+    """Accept a finding of one or more packs, with a reason that the ledger keeps."""
     from ident.workflows.lifecycle.accept import accept
     from ident.workflows.lifecycle.status import status
 
-    taken = accept(pack, code, reason=reason, store=store)
-    after = status(pack, store=store).packs[pack]
+    taken = accept(packs, code, reason=reason, store=store)
+    after = status(packs, store=store).packs
     if as_json:
-        say_json(_as_json(after))
+        each_pack = list(map(standing_as_json, after.values()))
+        say_json((each_pack[0] if len(each_pack) == 1 else {}) | {"packs": each_pack})
         return
-    for each in taken:
-        say(f"Accepted: {each.message}")
-    say("\n".join(verdict_lines({pack: after.findings})) if after.clearance != "cleared" else f"{pack} is cleared.")
+    lines = [f"Accepted: {message}" for message in dict.fromkeys(each.message for each in taken)]
+    lines += [f"{pack} is cleared." for pack, each in after.items() if each.clearance == "cleared"]
+    lines += verdict_lines({pack: each.findings for pack, each in after.items() if each.clearance != "cleared"})
+    say("\n".join(lines))
 
 
 @app.command()
 def history(
+    context: typer.Context,
     pack: PackArgument,
     every_entry: Annotated[bool, typer.Option("--all", help="List each recharge too.")] = False,
     plot: PlotOption = None,
@@ -126,7 +137,7 @@ def history(
     """List a pack's sets, and forecast its retirement."""
     from ident.workflows.lifecycle.history import history
 
-    found = history(pack, store=store, retire_below=retire_below, plot=plot)
+    found = history(pack, store=store, plot=plot, **_typed(context, retire_below=retire_below))
     if as_json:
         result = {key: value for key, value in asdict(found).items() if not key.startswith("_")}
         del result["forecast"]["band"]
@@ -139,10 +150,16 @@ def history(
 
 @app.command()
 def diff(
+    context: typer.Context,
     first: SetArgument,
     second: SetArgument,
     current_a: Annotated[float | None, typer.Option(metavar="A", help="The steady current to predict for.")] = None,
-    threshold_soc: Annotated[float, typer.Option(metavar="SOC", help="The SOC at which a flight ends.")] = 0.3,
+    threshold_soc: Annotated[
+        float,
+        typer.Option(
+            metavar="SOC", help="The SOC at which a flight ends; else the store's reserve.", show_default=False
+        ),
+    ] = RESERVE_SOC,
     cutoff_v: Annotated[float | None, typer.Option(metavar="V", help="The pack voltage at which it ends.")] = None,
     ambient_c: AmbientOption = None,
     store: StoreOption = DEFAULT_STORE,
@@ -156,9 +173,9 @@ def diff(
         second,
         store=store,
         current_a=current_a,
-        threshold_soc=threshold_soc,
         cutoff_v=cutoff_v,
         ambient_c=ambient_c,
+        **_typed(context, threshold_soc=threshold_soc),
     )
     if as_json:
         say_json(asdict(found))
@@ -195,7 +212,13 @@ def rollback(
         say(f"{restored.label} is current. Export it again for the aircraft.")
 
 
-def _as_json(standing: Standing) -> dict[str, object]:
+def _typed(context: typer.Context, **options: Any) -> dict[str, Any]:
+    """Those that the user gave. The others give way to the store's policy."""
+    sources = {name: context.get_parameter_source(name) for name in options}
+    return {name: options[name] for name, source in sources.items() if source and source.name != "DEFAULT"}
+
+
+def standing_as_json(standing: Standing) -> dict[str, object]:
     return asdict(standing) | {"verdict": standing.verdict}
 
 

@@ -66,6 +66,7 @@ def _figures(result: "Inspection") -> list[tuple[str, str, str]]:
         ("current", current, columns["current"]),
         ("charge", charge, f"the current{checked}"),
         ("temperature", temperature, columns.get("temperature", "")),
+        *([("serial number", result.serial, "")] if result.serial else []),
     ]
 
 

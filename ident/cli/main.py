@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import ident
-from ident.cli import add, compare, compile_cache, estimate, export, fit, lifecycle, live, logs, refit
+from ident.cli import add, compare, compile_cache, estimate, export, fit, lifecycle, live, logs, refit, shop
 from ident.cli.output import note, say
 from ident.errors import IdentError
 
@@ -24,7 +24,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
     epilog="Start with 'ident demo', or with 'ident add LOG...' on your own logs. Every command has --help.",
 )
-for commands in (add, logs, fit, refit, lifecycle, export, estimate, live, compare):
+for commands in (add, shop, logs, fit, refit, lifecycle, export, estimate, live, compare):
     app.add_typer(commands.app)
 
 

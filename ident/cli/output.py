@@ -13,6 +13,7 @@ import typer
 StoreOption = Annotated[Path, typer.Option("--store", metavar="DIR", help="The folder of parameter sets.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
 VerboseOption = Annotated[bool, typer.Option("--verbose", "-v", help="Show every finding, not only the gravest.")]
+PackArgument = Annotated[str, typer.Argument(metavar="PACK", help="The pack's name.")]
 SetArgument = Annotated[str, typer.Argument(metavar="SET", help="PACK, PACK@3 or a file.")]
 CampaignArgument = Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="A campaign file; 'ident init' writes one.")]
 SeedOption = Annotated[int, typer.Option(min=0, metavar="N", help="One seed gives one result.")]

@@ -24,7 +24,7 @@ from scipy.special import ndtri
 from ident.estimate.forecast import FIRST_PASSAGE
 from ident.logs.log import Floats
 from ident.models import simulation, thermal
-from ident.models.base import Model, Values, as_arrays
+from ident.models.base import Model, Scalar, Values, as_arrays
 from ident.models.compiling import kept
 from ident.models.knee import knee_soc, regained
 from ident.models.running import NO_LIMIT, Load, Moment, Run, collapse_v
@@ -60,9 +60,9 @@ class Flight(NamedTuple):
 class Outlook(NamedTuple):
     """For each draw: the time until a limit, and the voltage and the SOC at the flight's end, or where it gave out."""
 
-    lasts_s: Floats
-    landing_v: Floats
-    landing_soc: Floats
+    lasts_s: Any
+    landing_v: Any
+    landing_soc: Any
 
 
 class _Draw(NamedTuple):
@@ -127,7 +127,7 @@ class _Drawn(Run):
     """`doubts_v` is σ at even steps from the starting SOC down to 0."""
 
     draw: _Draw
-    start_soc: Array
+    start_soc: Scalar
     knee_soc: Array
     doubts_v: Array
 
@@ -185,7 +185,7 @@ def _doubts_v(model: Model, values: Values, directions: Values, flight: Flight) 
 
     def volts(moved: Values) -> Array:
         def step(now: Any, dt_s: Array) -> tuple[Any, Array]:
-            state, trace = simulation.advance(model, moved, *now, current_a, flight.ambient_c, dt_s)
+            state, trace = simulation.advance(model, moved, now[0], now[1], current_a, flight.ambient_c, dt_s)
             return (state, trace.temperature_c), trace.voltage_v
 
         return jax.lax.scan(step, (model.start(moved, flight.start_soc), first_c), step_s)[1]

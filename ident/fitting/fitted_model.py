@@ -12,7 +12,7 @@ from ident.fitting.effects import Effect
 from ident.fitting.initial_guess.soc_scale import TELLING_DEPTH
 from ident.fitting.kernel.sampling import SampledLog, sample, scale_rows
 from ident.fitting.nuisance import WEATHER
-from ident.fitting.scoring import InitialState, start_soc
+from ident.fitting.scoring import InitialState, Prediction, start_soc
 from ident.fitting.setup import FitSetup
 from ident.fitting.uncertainty import identifiability, probes
 from ident.fitting.uncertainty.cross_validation import HeldOut
@@ -20,7 +20,9 @@ from ident.fitting.uncertainty.identifiability import AT_BOUND, Fitted
 from ident.fitting.uncertainty.levels import Unseen, estimate_levels, slopes_of
 from ident.fitting.uncertainty.posterior import Posterior
 from ident.logs.log import Floats
+from ident.models.base import SOC_GRID
 from ident.models.knee import knee_soc, lost_share, with_early_knee
+from ident.models.simulation import ocv_curve
 from ident.parameters import Z95, Levels, Sensor, Uncertainty, plain
 from ident.predictive import RESISTANCE_PER_FADE
 from ident.threads import in_threads
@@ -30,6 +32,7 @@ from ident.wear import WEAR
 _DRIFT = 0.03  # Logs whose capacities differ by more than this are worth a warning.
 _UNSEEN_PACK_SHARE = 0.1  # How far a pack without a deep training log may be from its batch, at 95 %.
 _WIDEST_MEASURED = 1.2  # A capacity whose interval spans a larger factor is undetermined.
+_FEWEST_SECONDS, _LEAST_MOVING = 20, 0.05  # With fewer, or a sag that moves by a smaller share, no resistance shows.
 TELLING_MARGIN = 0.06  # At 95 %. A pack's own logs must show its capacity this well against its batch's curve.
 
 
@@ -53,7 +56,7 @@ class FittedModel:
         """The values of a log's pack, at the age that the log states."""
         # A copy is no training log, so it gets nothing that was fitted to that one log alone.
         values = self.setup.model_values(self._values, self.best.terms, replace(log))
-        lost = self._lost_shares.get(log.pack)
+        lost = self._lost_share(log)
         return with_early_knee(self.setup.model, values, lost) if lost else values
 
     def weather_of(self, log: CampaignLog) -> float:
@@ -77,6 +80,30 @@ class FittedModel:
             numbers |= {"current_gain": np.exp(own.current_gain), "voltage_drift_v": np.sqrt(np.mean(offsets_v**2))}
             found[aircraft] = Sensor.model_validate(plain(numbers, 4))
         return found
+
+    def resistance_shown(self, log: CampaignLog, predicted: Prediction) -> float | None:
+        """As a multiple of the median pack's: its pack's at that age, and what its errors add wherever the sag moves.
+
+        A level and a smooth trend of the errors are the day's offset and capacity, so a steady load shows none.
+        """
+        assert predicted.soc is not None and predicted.predicted_v is not None and predicted.measured_v is not None
+        ocv_v = ocv_curve(self.setup.model, self.values_for(log), SOC_GRID, float(np.median(log.temperature_c)))
+        sag_v = np.interp(predicted.soc, SOC_GRID, ocv_v) - predicted.predicted_v
+        rows = np.isfinite(predicted.measured_v) & (predicted.soc > self.batch_knee)
+        if log.kind == "slow" or rows.sum() < _FEWEST_SECONDS:
+            return None
+        smooth = np.vander(predicted.soc[rows], 4)
+        moving_v = sag_v[rows] - smooth @ np.linalg.lstsq(smooth, sag_v[rows])[0]
+        if moving_v.std() <= _LEAST_MOVING * np.abs(sag_v[rows]).mean():
+            return None
+        excess = moving_v @ (predicted.predicted_v - predicted.measured_v)[rows] / (moving_v @ moving_v)
+        own = self.setup.conditions(self._values, replace(log)).resistance - self._median_resistance
+        return round(float(np.exp(own) * self.weather_of(log) * (1 + excess)), 3)
+
+    @cached_property
+    def _median_resistance(self) -> float:
+        today = map(self.setup.today, self.setup.nuisance.packs)
+        return float(np.median([self.setup.conditions(self._values, each).resistance for each in today]))
 
     def start_of(self, log: CampaignLog) -> InitialState | None:
         """How a training log was found to begin, if that was under load."""
@@ -126,7 +153,7 @@ class FittedModel:
 
     def levels_of(self, pack: str) -> Levels:
         """The batch's. A pack that fell early does not fall alike each time, so its 95 % also spans what it lost."""
-        lost = -np.log1p(-self._lost_shares.get(pack, 0.0)) / Z95
+        lost = -np.log1p(-self._lost_share(self.setup.today(pack))) / Z95
         widened = {name: np.hypot(getattr(self._levels, name), lost) for name in ("capacity", "knee")}
         own = np.linalg.norm(self._by_scales(pack)[:2] @ self._posterior.covariance.posterior, axis=1)
         own_capacity = min(own[0], self._margin_among_packs(pack) / Z95)
@@ -193,17 +220,23 @@ class FittedModel:
         least, most = min(wanted, key=wanted.__getitem__), max(wanted, key=wanted.__getitem__)
         return CapacityDrift(least, most, float(wanted[most] - wanted[least]))
 
+    def _lost_share(self, log: CampaignLog) -> float:
+        """What its pack had lost by the time of a log."""
+        lives = self.setup.nuisance.lives
+        falls = ((fell, share) for fell, share in self._lost_shares.items() if fell.pack == log.pack)
+        return max((share for fell, share in falls if lives.age(fell) <= lives.age(log)), default=0.0)
+
     @cached_property
-    def _lost_shares(self) -> dict[str, float]:
-        """By pack, for those that fell early in a training flight. A slow test or a stated capacity has the say."""
-        setup, shares = self.setup, dict[str, float]()
+    def _lost_shares(self) -> dict[CampaignLog, float]:
+        """For each training flight that fell early. A slow test or a stated capacity has the say."""
+        setup, shares = self.setup, dict[CampaignLog, float]()
         tested = {each.pack for each in setup.initial_guess.capacity_tests}
         for log in setup.train if "C_max" not in setup.stated else ():
             if log.pack not in tested and any(each.code == "early-fall" for each in log.findings):
                 own = setup.conditions(self._values, log)  # The log ends where its voltage gave way.
                 values = setup.model_values(self._values, self.best.terms, replace(log))
                 soc = own.start_soc - np.exp(own.current_gain) * 3600 * log.log.drawn_ah[-1] / values["C_max"]
-                shares[log.pack] = max(lost_share(setup.model, values, soc), shares.get(log.pack, 0.0))
+                shares[log] = lost_share(setup.model, values, soc)
         return shares
 
     def _is_seen_in_depth(self, pack: str, capacity_c: float) -> bool:

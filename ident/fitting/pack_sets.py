@@ -21,10 +21,12 @@ from ident.fitting.thermal.lumped import ThermalFit
 from ident.fitting.uncertainty.advice import advice
 from ident.fitting.uncertainty.identifiability import merged
 from ident.models import thermal
-from ident.parameters import Noise, ParameterSet, Provenance, Sensor, Span, ValidRange, plain
+from ident.parameters import Noise, ParameterSet, Provenance, Sensor, Span, Uncertainty, ValidRange, plain
+from ident.set_kinds import FLIGHT_CYCLE_SETTING
 from ident.verdict.errors import usual_error, voltage
 from ident.verdict.sets import with_findings
 
+_MEASURING_DEPTH = 0.6  # In SOC. A flight that lands at the usual reserve does, and a hop does not.
 _CURRENT_NOISE_SHARE = 0.01  # Of the load. Residuals cannot tell the current sensor's error from the model's.
 
 
@@ -84,6 +86,8 @@ def pack_set(
     uncertainty = merged(fitted.uncertainty_of(pack), thermal_fit.uncertainty)
     benches = [each for each in own if _is_bench_test(each, predicted[each])]
     bench_cycle = max((cycle if each.cycle is None else each.cycle for each in benches), default=None)
+    flights = measuring_flights(own, predicted, uncertainty)
+    flown = {FLIGHT_CYCLE_SETTING: str(max(each.cycle or 0 for each in flights))} if flights else {}
     units = thermal.UNITS | setup.model.units()
     draft = ParameterSet(
         pack=pack,
@@ -98,7 +102,7 @@ def pack_set(
         sensors={each.aircraft: Sensor() for each in predicted if each.aircraft} | fitted.sensors,
         scores=tuple(scores[each] for each in own),
         uncertainty=uncertainty.model_copy(update={"advice": advice(setup, uncertainty, valid, fitted.batch_knee)}),
-        provenance=provenance.model_copy(update={"bench_cycle": bench_cycle}),
+        provenance=provenance.model_copy(update={"bench_cycle": bench_cycle, "settings": provenance.settings | flown}),
     )
     seen = [score for each, score in scores.items() if each.split != "test"]
     return with_findings(
@@ -110,6 +114,15 @@ def pack_set(
         cells=latest_cells([each for each in own if each.split != "test"]),
         bench_logs=tuple(dict.fromkeys(each.sha256 for each in benches)),
     )
+
+
+def measuring_flights(
+    own: Sequence[CampaignLog], predicted: Mapping[CampaignLog, Prediction], uncertainty: Uncertainty
+) -> list[CampaignLog]:
+    """Those of a pack's flights that went deep enough to stand for a capacity test, if its capacity is determined."""
+    flights = (each for each in own if each.kind == "flight" and each.split == "train" and each.is_sound)
+    deep = [each for each in flights if np.ptp(np.asarray(predicted[each].soc)) >= _MEASURING_DEPTH]
+    return [] if "C_max" in uncertainty.undetermined else deep
 
 
 def _is_bench_test(log: CampaignLog, prediction: Prediction) -> bool:

@@ -35,6 +35,7 @@ class Log:
             unless the cells were measured one by one.
         dates: When it began, by its own clock or else by its file's name. This is empty if neither says, and holds two
             moments if the day and the month may be either way round.
+        serial: The serial number that a smart battery gave in the log, or None.
     """
 
     name: str
@@ -49,6 +50,7 @@ class Log:
     columns: Mapping[str, str] = field(default_factory=dict)
     cell_voltages_v: Floats | None = None
     dates: tuple[datetime, ...] = ()
+    serial: str | None = None
 
     def __len__(self) -> int:
         return len(self.time_s)

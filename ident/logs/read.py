@@ -24,6 +24,7 @@ from ident.logs.messages import counted, lasting
 from ident.logs.options import ReadOptions
 from ident.logs.parse.columns import Extra, Interpreted, interpret
 from ident.logs.parse.dates import dates_of_name
+from ident.logs.parse.serial import serial_in
 from ident.logs.recording import Recording
 
 if TYPE_CHECKING:
@@ -55,7 +56,7 @@ def read_log(source: Source, options: ReadOptions | None = None, *, extra: Extra
         table = open_table(source, options)
         notices = list(table.notices)
         found = interpret(table, options, extra or {}, ("time", "current", "voltage"), notices)
-        usual_sign, names, time = table.discharge_sign, found.names, found.time
+        usual_sign, names, time, serial = table.discharge_sign, found.names, found.time, serial_in(table)
         del table  # It holds the file's bytes.
         recording = dropouts.with_time(dropouts.without_blank_rows(found.recording), names["time"], notices)
         recording = order_rows(_enough(recording), time.origin_s, time.dated, notices)
@@ -76,7 +77,7 @@ def read_log(source: Source, options: ReadOptions | None = None, *, extra: Extra
         units_given = found.with_unit >= {"counter"}
         recording = bridge_gaps(recording, found.counters, units_given, notices)
         plausibility.note_anomalies(recording, found.with_unit, notices)
-        return _finished(source, recording, found, notices, scale)
+        return replace(_finished(source, recording, found, notices, scale), serial=serial)
 
 
 def read_profile(source: Source, options: ReadOptions | None = None) -> Log:

@@ -24,7 +24,7 @@ class Table:
     `load` describes the rows that it leaves out in the same way, in the list that it is given.
     A known `device` has `meanings`, which are plain headings for some columns, and the `usual_units` of some roles.
     `step_s` is the time between rows, where the file or its device states one. `began` is a date and time that
-    the file has apart from its columns.
+    the file has apart from its columns, and `serial` likewise its battery's serial number.
     """
 
     names: tuple[str, ...]
@@ -41,6 +41,7 @@ class Table:
     usual_units: Mapping[str, str] = field(default_factory=dict)
     step_s: float | None = None
     began: str = ""
+    serial: str | None = None
 
 
 def table_of(names: Sequence[str], columns: Sequence[Cells], **more: Any) -> Table:

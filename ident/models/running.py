@@ -114,7 +114,7 @@ class Run:
             goes_on = crosses | ((limit == NO_LIMIT) & (now.time_s < end_s - _INSTANT_S))
             return now._replace(limit=limit), end_s, goes_on
 
-        return jax.lax.while_loop(lambda carry: carry[2], step, (now, end_s, now.limit == NO_LIMIT))[0]  # type: ignore[no-any-return]
+        return jax.lax.while_loop(lambda carry: carry[2], step, (now, end_s, now.limit == NO_LIMIT))[0]
 
     def _advanced(self, now: Moment, amps: Array, volts: Array, dt_s: Array) -> Moment:
         model, values = self.model, self.values
@@ -140,7 +140,7 @@ def current_for(
         volts = source_v - ohm * amps
         return amps + current_a + siemens * volts, volts, met
 
-    return jax.lax.fori_loop(0, _LINEARISATIONS, better, (jnp.asarray(guess_a, float), jnp.zeros(()), jnp.array(True)))  # type: ignore[no-any-return]
+    return jax.lax.fori_loop(0, _LINEARISATIONS, better, (jnp.asarray(guess_a, float), jnp.zeros(()), jnp.array(True)))
 
 
 def collapse_v(model: Model, values: Values) -> Array:

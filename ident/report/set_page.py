@@ -2,20 +2,21 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ident.findings import Finding, verdict
 from ident.fitting.scoring import Prediction
 from ident.models import thermal
 from ident.models.base import Model, knot_names
-from ident.models.registry import get_model
-from ident.parameters import ParameterSet, show
+from ident.models.registry import MODELS, get_model
+from ident.parameters import ParameterSet, plain, show
 from ident.report import fit_plots
 from ident.report.chart import as_drawing
+from ident.report.meanings import UNITS, meaning_of
 from ident.report.pages import render_page
 from ident.report.summary import SPLITS, capacity_text, fit_rows, headline
 from ident.report.verdict_text import TONES, WORDS
 from ident.verdict.sets import findings_of
-
-_UNITS = {"degC": "°C", "ohm": "Ω", "1": ""}
 
 
 def set_page(
@@ -42,7 +43,7 @@ def set_page(
         verdict=verdict(findings),
         words=WORDS,
         tones=TONES,
-        headline=headline(parameter_set),
+        headline=headline(parameter_set, verdict(findings) != "stop"),
         capacity=capacity_text(parameter_set) if is_pack else "",
         headings=headings[1:],
         rows=[row[1:] for row in rows],
@@ -55,10 +56,11 @@ def set_page(
 
 
 def _value_row(parameter_set: ParameterSet, name: str) -> dict[str, str]:
-    found, value = parameter_set.uncertainty, parameter_set.values[name]
-    low, high = found.intervals.get(name, (None, None))
+    found, (unit, factor) = parameter_set.uncertainty, UNITS.get(stored := parameter_set.units[name], (stored, 1.0))
+    numbers = (parameter_set.values[name], *found.intervals.get(name, (np.nan, np.nan)))
+    value, low, high = plain({str(k): np.multiply(factor, each) for k, each in enumerate(numbers)}).values()
     interval = ""
-    if isinstance(low, float) and isinstance(high, float):
+    if isinstance(low, float) and isinstance(high, float) and np.isfinite(low):
         interval = f"{show(low)} to {show(high)}"
     elif isinstance(low, tuple) and isinstance(high, tuple):
         widths = sorted((upper - lower) / 2 for lower, upper in zip(low, high, strict=True))
@@ -74,7 +76,8 @@ def _value_row(parameter_set: ParameterSet, name: str) -> dict[str, str]:
     return {
         "name": name,
         "value": show(value),
-        "unit": _UNITS.get(parameter_set.units[name], parameter_set.units[name]),
+        "unit": unit,
+        "meaning": meaning_of(name) if parameter_set.model in (*MODELS, thermal.NAME) else "",
         "interval": interval,
         "effect": "" if effect_v is None else f"{1e3 * effect_v:.3f}",
         "remark": "; ".join(remarks) or ("" if interval else "held"),

@@ -42,9 +42,10 @@ def fit_rows(sets: Iterable[ParameterSet]) -> tuple[list[str], list[list[str]]]:
     return ["set", "split", "log", "kind", *(_COLUMNS[key][0] for key in keys)], rows
 
 
-def headline(parameter_set: ParameterSet) -> str:
+def headline(parameter_set: ParameterSet, may_fly: bool = True) -> str:
     """Whether a set is validated, and its error on the most independent logs that it has."""
     state = "Validated" if parameter_set.validated else "NOT validated"
+    state = state if may_fly or not parameter_set.validated else "Error"  # No word must reassure beside a stop.
     foretold = [score for score in parameter_set.scores if score.kind == "flight" and score.previous_rmse_v is not None]
     if (volts := pooled(foretold, "previous_rmse_v")) is not None:
         flights = f"{len(foretold)} new flight{'s' * (len(foretold) > 1)}"

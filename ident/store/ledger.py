@@ -1,5 +1,6 @@
 """A pack's ledger: its entries, and what they add up to."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -122,6 +123,11 @@ class Serial:
 Entry = Publication | Recharge | Correction | Rollback | Observation | Acceptance | Retirement | Serial
 
 
+def logs_of(published: Iterable[Publication]) -> set[str]:
+    """The hashes of all the logs that these sets were made from or checked on."""
+    return {sha256 for each in published for sha256 in (*each.logs, *each.held_out_logs)}
+
+
 @dataclass(frozen=True)
 class Ledger:
     """Everything that happened to one pack, oldest first."""
@@ -152,6 +158,11 @@ class Ledger:
         for entry in self.entries:
             count = entry.cycle if isinstance(entry, Correction) else max(count, entry.cycle)
         return count
+
+    @property
+    def taken_back(self) -> set[str]:
+        """The hashes of the logs that only rolled-back sets were made from."""
+        return logs_of(self.publications.values()) - logs_of(self.lineage())
 
     @property
     def retirement(self) -> Retirement | None:

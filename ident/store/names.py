@@ -25,6 +25,11 @@ def check_serial(number: str) -> None:
         raise StoreError(f"{number[:40]!r} cannot be a serial number. Give up to {MAX_CHARACTERS} plain characters.")
 
 
+def serial_key(number: str) -> str:
+    """What stays of a serial number when it passes through a spreadsheet."""
+    return number.strip().casefold().lstrip("0")
+
+
 def is_ordinary(pack: str) -> bool:
     """Whether the name can be a folder's as it stands."""
     return bool(_ORDINARY.fullmatch(pack)) and not _WINDOWS_DEVICE.fullmatch(pack)

@@ -70,7 +70,8 @@ class Record(_Kept):
 
     `cycle` is as stated. A log with no `counted` cycle gets one from its place among its pack's logs, and at least
     `least_cycle`. `age` orders logs that share a cycle. `findings` are what the log shows by itself, `set_aside` why
-    it is not fitted, and `forced` the refusals that a user overrode.
+    it is not fitted, and `forced` the refusals that a user overrode. `resistance` is the multiple of the median pack's
+    that it showed when it was first fitted, and `cell_spread_v` how far its cells lay apart under load.
     """
 
     batch: str = ""
@@ -96,6 +97,8 @@ class Record(_Kept):
     findings: tuple[Finding, ...] = ()
     fall: Fall | None = None
     cells: Cells | None = None
+    cell_spread_v: float | None = None
+    resistance: float | None = None
     foreseen: Foreseen | None = None
     set_aside: tuple[Finding, ...] = ()
     forced: tuple[Finding, ...] = ()

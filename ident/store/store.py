@@ -129,12 +129,12 @@ class Store:
         return users
 
     def serials(self) -> dict[str, str]:
-        """The pack of each serial number, which is in lower case. A retired pack keeps its number."""
-        found = {}
+        """The pack of each serial number, by its `serial_key`. A retired pack keeps its number."""
+        found: dict[str, str] = {}
         for folder in self._folders():
             with suppress(StoreError):
                 ledger = read_ledger(folder)
-                found |= {ledger.serial.casefold(): ledger.pack} if ledger.serial else {}
+                found |= {names.serial_key(ledger.serial): ledger.pack} if ledger.serial else {}
         return found
 
     def file_of(self, ledger: Ledger, version: int | None = None) -> Path:

@@ -18,6 +18,7 @@ from ident.models.base import Model
 from ident.models.registry import get_model
 from ident.parameters import ParameterSet
 from ident.report.verdict_text import verdict_sentence
+from ident.store.policy import RESERVE_SOC, policy_of
 from ident.store.store import Store
 from ident.workflows.lifecycle.status import as_of_today, standing
 from ident.workflows.sets import load_set, refuse_load
@@ -115,6 +116,8 @@ def export(
     of_file = [f"{pack} is in {n} positions. Give each pack its own set." for pack, n in packs.items() if n > 1]
     findings = {part.parameter_set.label: part.findings for part in parts} | of_load
     warnings += [str(each) for own in of_load.values() for each in own if each.severity != "note"]
+    if (reserve_soc := policy_of(store).reserve_soc) != RESERVE_SOC:
+        notes.append(f"No file carries the store's reserve of {100 * reserve_soc:g} % SOC. Set it on board too.")
     notes += _unknown_of(target, parts) if target else []
     _insist(
         [*(verdict_sentence(*each) for each in findings.items() if verdict(each[1]) != "cleared"), *of_file], strict

@@ -108,10 +108,10 @@ def _fly_legs(model: Model, values: Values, motor: Values, terms: Array, *legs: 
             return now, now.limit == NO_LIMIT
 
         so_far = {"time_s": start.time_s, "energy_j": 3600 * start.energy_wh, "beside": start.motor_c}
-        end, (within, flies) = jax.lax.scan(
-            onward, run(limits[0]).start(start.state, start.battery_c, **so_far), limits
+        end, kept = jax.lax.scan(onward, run(limits[0]).start(start.state, start.battery_c, **so_far), limits)
+        state = jnp.where(kept[1], end.state, jnp.nan)
+        return FlightState(
+            state, end.temperature_c, end.beside, end.energy_j / 3600, end.time_s, start.within & kept[0]
         )
-        state = jnp.where(flies, end.state, jnp.nan)
-        return FlightState(state, end.temperature_c, end.beside, end.energy_j / 3600, end.time_s, start.within & within)
 
     return jax.vmap(leg)(*legs)

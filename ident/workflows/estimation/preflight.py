@@ -43,7 +43,7 @@ COLUMNS = (
 )
 _RANGE = (0.5, 0.025, 0.975)
 _LONGEST_MIN = 7 * 24 * 60
-_EVEN_ODDS = 1.0  # Deviations of a sensor's drift, short of full. There a pack is as likely to be part charged.
+_EVEN_ODDS = 2.0  # Deviations of a sensor's drift, short of full. There a pack is as likely to be part charged.
 _LEAST_C_RATE = 0.02  # A lighter load is probably in kW.
 
 

@@ -14,6 +14,7 @@ from ident.logs.options import ReadOptions
 from ident.models.base import Model
 from ident.parameters import ParameterSet
 from ident.progress import Progress, silent
+from ident.store.counting import in_flown_order
 from ident.store.ledger import Ledger, Recharge
 from ident.store.names import natural_order
 from ident.store.records import Batch, Habits
@@ -21,12 +22,12 @@ from ident.store.store import Store
 from ident.store.writing import now
 from ident.threads import in_threads
 from ident.workflows.intake.arrivals import arrival, check_ambient, with_other_owners
-from ident.workflows.intake.counting import in_flown_order
 from ident.workflows.intake.enrolling import Enrolment
 from ident.workflows.intake.hangar import Hangar, of_a_pack
 from ident.workflows.intake.logged import Logged
 from ident.workflows.intake.proposal import propose
 from ident.workflows.intake.result import Intake, PackIntake, pack_intakes, unchanged_pack
+from ident.workflows.intake.serials import by_serial
 from ident.workflows.intake.sources import Given, Naming, Source, is_listing, sources_of
 from ident.workflows.sets import load_set
 
@@ -91,11 +92,11 @@ def add(
     with Hangar.opened(store, dry_run=True) as hangar:
         found, naming, habits = _with_habits(hangar, given, stated, pattern, table, options or ReadOptions())
         model_set = None if like is None else of_a_pack(load_set(like, store=store))
-    logs = [_read_all(hangar, source, progress) for source in found]
+    read = [_read_all(hangar, source, naming.notices, progress) for source in found]
 
-    with Hangar.opened(store, dry_run or not any(isinstance(log, Log) for own in logs for log in own)) as hangar:
+    with Hangar.opened(store, dry_run or not any(isinstance(log, Log) for _, own in read for log in own)) as hangar:
         sorter = _Sorter(hangar, Enrolment(hangar, model_set, cells_in_series, rated_capacity_ah, model))
-        for source, own in zip(found, logs, strict=True):
+        for source, own in read:
             sorter.sort(source, own)
         packs: dict[str, PackIntake] = {}
         for group in sorter.groups.values():
@@ -263,9 +264,9 @@ def _beside(store: Path, relative: str) -> Path:
     return (store / relative).resolve()
 
 
-def _read_all(hangar: Hangar, source: Source, progress: Progress) -> list[Log | str]:
-    """Each log, or why it cannot be taken in."""
-    campaign = source.campaign
+def _read_all(hangar: Hangar, source: Source, notices: list[str], progress: Progress) -> tuple[Source, list[Log | str]]:
+    """The source with the packs that serial numbers name, and each log or why it cannot be taken in."""
+    campaign, owners = source.campaign, hangar.store.serials()
     airframes = [each for batch in hangar.logbook.batches.values() for each in batch.airframes]
     extra = (
         further_columns([*airframes, *campaign.airframes], campaign.motors) if campaign else further_columns(airframes)
@@ -273,12 +274,15 @@ def _read_all(hangar: Hangar, source: Source, progress: Progress) -> list[Log | 
 
     def read(given: Given) -> Log | str:
         try:
-            return given.read(extra) if given.entry.pack else given.problem
+            return given.read(extra) if given.entry.pack or owners else given.problem
         except LogError as error:
             return str(error)
 
     progress(f"Reading {len(source.logs)} log{'s' * (len(source.logs) > 1)}")
-    return in_threads(read, source.logs)
+    pairs = list(zip(source.logs, in_threads(read, source.logs), strict=True))
+    pairs = [(by_serial(given, log, owners, notices) if isinstance(log, Log) else given, log) for given, log in pairs]
+    logs = [log if given.entry.pack or isinstance(log, str) else given.problem for given, log in pairs]
+    return replace(source, logs=[given for given, _ in pairs]), logs
 
 
 def _with_counted_recharges(hangar: Hangar, batch: Batch, new: Sequence[Logged]) -> list[Logged]:

@@ -13,7 +13,7 @@ from ident.fitting.checks.surprise import departure
 from ident.fitting.data import CampaignLog
 from ident.fitting.loads.load_sets import learned_load_sets
 from ident.fitting.optimizers.registry import steps_of
-from ident.fitting.pack_sets import batch_limits, libraries, pack_set
+from ident.fitting.pack_sets import batch_limits, libraries, measuring_flights, pack_set
 from ident.fitting.pipeline import Solved
 from ident.fitting.prior_set import PriorSet
 from ident.fitting.scoring import Prediction
@@ -21,11 +21,12 @@ from ident.fitting.uncertainty.levels import calibrated
 from ident.parameters import Noise, ParameterSet, Provenance, ValidRange, plain
 from ident.predictive import levels_of
 from ident.progress import Progress
+from ident.set_kinds import FLIGHT_CYCLE_SETTING
+from ident.store.counting import Place
 from ident.store.records import BATCH_SETTING, Foreseen, Record
 from ident.verdict.errors import IMPLAUSIBLE
 from ident.verdict.sets import findings_of, with_findings
 from ident.workflows.intake.changes import changes_of, has_moved
-from ident.workflows.intake.counting import Place
 from ident.workflows.intake.judging import error_limit_v
 from ident.workflows.intake.logged import Logged, as_new_evidence
 from ident.workflows.intake.task import Draft, Task
@@ -93,7 +94,7 @@ class Drafter:
             "scores": tuple(each.score for each in shown),
             "bench_logs": tuple(each.sha256 for each in new if each.sha256 in whole.bench_logs),
             "validated": self._is_confirmed(whole, own),
-            "provenance": self._provenance(whole, new),
+            "provenance": self._provenance(whole, new, own),
         }
         if task.optimizer and current:
             changes |= self._capacity_alone(current, whole, new)
@@ -101,17 +102,19 @@ class Drafter:
         told = changes_of(task.model, current or (task.like if task.refit else None), proposed)
         return Draft(proposed, tuple(shown), told)
 
-    def _provenance(self, whole: ParameterSet, new: Sequence[CampaignLog]) -> Provenance:
+    def _provenance(self, whole: ParameterSet, new: Sequence[CampaignLog], own: Sequence[CampaignLog]) -> Provenance:
         task, batch, prior = self.task, self.task.batch, self.solved.fitted.setup.prior
         source = task.current.get(whole.pack, task.like)
         tested = [self.places[sha256].cycle for sha256 in whole.bench_logs]
         tested += [cycle for each in self._own_prior(whole.pack) if (cycle := each.provenance.bench_cycle) is not None]
         kinds = sorted({each.kind for each in new}, key=("slow", "discharge", "pulse", "flight").index)
+        flown = [self.places[each.sha256].cycle for each in measuring_flights(own, self.predicted, whole.uncertainty)]
         settings = {
             "from": source and source.label,
             BATCH_SETTING: batch.key,
             "terms": ", ".join(sorted(self.solved.fitted.best.terms)),
             "optimizer": task.optimizer,
+            FLIGHT_CYCLE_SETTING: str(max(flown, default="")),
         }
         return Provenance(
             method="fit" if source is None else f"refit-{kinds[0]}" if kinds else "update",

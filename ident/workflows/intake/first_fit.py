@@ -43,14 +43,16 @@ def enter_fit(
 ) -> dict[str, ParameterSet]:
     """Write the entry, and give the sets with its name. `logs` are the campaign's, whole and in its order."""
     batch = logbook.keyed(batch_stating(campaign.name, outcome.statement, campaign), (each.sha256 for each in logs))
-    columns, predictions = further_columns(campaign.airframes), list(outcome.predicted.values())
+    columns = further_columns(campaign.airframes)
+    fitted, predictions = zip(*outcome.predicted.items(), strict=True)
 
     def logged(number: int) -> Logged:
         log, subject, stated = logs[number], sets[logs[number].pack], campaign.logs[number].split
         uncounted = subject.provenance.bench_cycle if log.sha256 in subject.bench_logs else None
         cycle = next(each for each in (log.cycle, uncounted, subject.cycle) if each is not None)
         error = None if log.split == "train" else foreseen(predictions[number], "the first fit")
-        return Logged.of(log, columns, batch=batch.key, split=stated, counted=cycle, foreseen=error)
+        shown = outcome.solved.fitted.resistance_shown(fitted[number], predictions[number])
+        return Logged.of(log, columns, batch=batch.key, split=stated, counted=cycle, foreseen=error, resistance=shown)
 
     kept = {each.record.sha256: each for each in in_threads(logged, range(len(logs)))[::-1]}
     entry = logbook.append(

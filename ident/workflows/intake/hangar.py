@@ -15,12 +15,12 @@ from ident.parameters import Cells, ParameterSet
 from ident.progress import Progress, silent
 from ident.report.set_page import set_page
 from ident.store.condition import pack_findings, unaccepted_findings
-from ident.store.ledger import Ledger, Observation, Publication, Rollback
+from ident.store.counting import Place, places_of
+from ident.store.ledger import Ledger, Observation, Publication, Rollback, logs_of
 from ident.store.logbook import Logbook
 from ident.store.records import BATCH_SETTING, ENTRY_SETTING, Batch, Record
 from ident.store.store import Store
 from ident.store.writing import now
-from ident.workflows.intake.counting import Place, places_of
 from ident.workflows.intake.judging import History
 from ident.workflows.intake.logged import Logged
 from ident.workflows.intake.task import Draft, Proposal, Task
@@ -78,7 +78,7 @@ class Hangar:
         records = [each for each in self.owners(sha256) if pack in _packs_of(each)]
         if any(each.batch == batch.key or each.withdrawn or each.pack != pack for each in records):
             return True
-        return batch.prior is not None and sha256 in _logs_of(self.ledger(pack).publications.values())
+        return batch.prior is not None and sha256 in logs_of(self.ledger(pack).publications.values())
 
     def active(self, batch: Batch) -> list[Record]:
         """Its records in their order of arrival, without those that were withdrawn or rolled back."""
@@ -127,7 +127,7 @@ class Hangar:
         """Those of these packs whose records are newer than their sets, as after a kill, with their unused logs."""
         found = {}
         for pack in (pack for pack in packs if not self.is_rolled_back(pack)):
-            current, used = self.current(pack), _logs_of(self.ledger(pack).publications.values())
+            current, used = self.current(pack), logs_of(self.ledger(pack).publications.values())
             made_at = current.provenance.settings.get(ENTRY_SETTING, "") if current else ""
             own = [each for each in self.logbook.of_batch(batch.key) if pack in _packs_of(each)]
             unused = {e.sha256 for e in own if e.pack == pack and not (e.set_aside or e.withdrawn)} - used
@@ -211,10 +211,9 @@ class Hangar:
 
     def _taken_back(self, pack: str) -> set[str]:
         try:
-            ledger = self.ledger(pack)
+            return self.ledger(pack).taken_back
         except StoreError:  # A damaged ledger must not hold up the other packs.
             return set()
-        return _logs_of(ledger.publications.values()) - _logs_of(ledger.lineage())
 
 
 def of_a_pack(subject: ParameterSet) -> ParameterSet:
@@ -222,10 +221,6 @@ def of_a_pack(subject: ParameterSet) -> ParameterSet:
     if subject.battery is None:
         raise IdentError(f"{subject.label} is a motor's set or a load's. Those are fitted again with 'ident fit'.")
     return subject
-
-
-def _logs_of(published: Collection[Publication]) -> set[str]:
-    return {sha256 for each in published for sha256 in (*each.logs, *each.held_out_logs)}
 
 
 def _packs_of(record: Record) -> set[str]:

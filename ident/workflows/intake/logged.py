@@ -10,12 +10,14 @@ from ident.findings import Finding
 from ident.fitting.data import CampaignLog
 from ident.fitting.scoring import Prediction
 from ident.logs.log import Log
+from ident.store.counting import Place
 from ident.store.log_data import packed, unpacked
 from ident.store.logbook import data_name
 from ident.store.records import Foreseen, Record
-from ident.workflows.intake.counting import Place
 
 _LAST_ROWS = 5
+_LOADED_SHARE = 0.1  # Of the largest current.
+_WIDE_GAP = 0.95  # This quantile of the gap between cells shows the landing, and no single glitch.
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,7 @@ class Logged:
             "findings": source.findings,
             "fall": source.fall and tuple(round(float(number), 4) for number in source.fall),
             "cells": source.cells,
+            "cell_spread_v": _cell_spread_v(source.log),
         }
         record = Record.model_validate(fields | stated)
         return cls(record, replace(unpacked(source.name, data), notices=record.notices, dates=record.flown), data)
@@ -77,6 +80,13 @@ class Logged:
             recorded_sha256=record.sha256,
         )
         return log if log.is_sound and record.split != "test" else replace(log, split="test")
+
+
+def _cell_spread_v(log: Log) -> float | None:
+    if log.cell_voltages_v is None:
+        return None
+    gaps_v = np.ptp(log.cell_voltages_v, axis=1)[log.current_a > _LOADED_SHARE * log.current_a.max()]
+    return round(float(np.nanquantile(gaps_v, _WIDE_GAP)), 4) if np.isfinite(gaps_v).any() else None
 
 
 def as_new_evidence(found: Finding, logs: Mapping[str, Logged]) -> Finding:

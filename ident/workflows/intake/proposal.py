@@ -19,10 +19,10 @@ from ident.fitting.splits import draw_splits
 from ident.fitting.stages import Settings
 from ident.parameters import Provenance
 from ident.progress import Progress, silent
+from ident.store.counting import Place, places_of
 from ident.store.records import Foreseen
 from ident.threads import in_threads
 from ident.workflows.intake import judging
-from ident.workflows.intake.counting import Place, places_of
 from ident.workflows.intake.drafts import Drafter
 from ident.workflows.intake.logged import Logged, as_new_evidence, foreseen
 from ident.workflows.intake.task import Draft, Proposal, Task
@@ -67,6 +67,8 @@ class _Intake:
             solved, estimate = self._solve(logs)
             predicted = predict_all(solved, logs, self._progress)
             self._judge_misses(predicted)
+            for log in (log for log in predicted if log.sha256 in self._new):
+                self._change(log.sha256, resistance=solved.fitted.resistance_shown(log, predicted[log]))
             drafts = Drafter(task, solved, predicted, self._logged, self._places, self._before).drafts(self._progress)
             if task.refit and task.like and (pack := task.new[0].record.pack) not in task.current:
                 for doubt in judging.borrowed(task.like, drafts[pack].parameter_set):

@@ -22,11 +22,15 @@ from ident.yamlio import Document
 
 @dataclass(frozen=True, eq=False)
 class Given:
-    """One log that is yet to be read. Without a pack in its entry, `problem` says why."""
+    """One log that is yet to be read. Without a pack in its entry, `problem` says why.
+
+    It `is_named` if its pack was stated for this log, and not for all that show none.
+    """
 
     entry: LogEntry
     read: Callable[[Extra], Log]
     problem: str = ""
+    is_named: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,15 +91,16 @@ def _listed(source: Any, stated: Mapping[str, Any]) -> Source:
     if isinstance(source, str | Path):
         keys = [key.strip().lower() for key in Document(Path(source), CampaignError).data]
         if "battery" not in keys and "name" not in keys:
-            entries = (completed(entry) for entry in find_logs(Path(source), ()))
+            entries = ((completed(entry), bool(entry.pack)) for entry in find_logs(Path(source), ()))
             logs = [
-                Given(e.model_copy(update={"file": Path(e.file).name}), partial(_read, e.file, e, None))
-                for e in entries
+                Given(e.model_copy(update={"file": Path(e.file).name}), partial(_read, e.file, e, None), "", named)
+                for e, named in entries
             ]
             return Source(logs, Path(source).stem)
     campaign = as_campaign(source)
     logs = [
-        Given(completed(entry, pack=campaign.name), partial(read_entry, campaign, entry)) for entry in campaign.logs
+        Given(completed(entry, pack=campaign.name), partial(read_entry, campaign, entry), "", bool(entry.pack))
+        for entry in campaign.logs
     ]
     return Source(logs, campaign.name, "name" in keys, campaign)
 
@@ -144,7 +149,12 @@ def _named(paths: Mapping[Path, str], naming: Naming, lone_pack: str) -> Iterato
             keys["pack"] = pack
             naming.notices += [f"{problem} It goes to the pack '{pack}'."] * bool(problem and "pack" not in stated)
         problem = problem or f"{path}: its name does not show whose log it is. Give --pack, --pattern or --table."
-        yield Given(LogEntry(file=name, **keys), partial(_read, path, naming.options, date), problem)
+        yield Given(
+            LogEntry(file=name, **keys),
+            partial(_read, path, naming.options, date),
+            problem,
+            keys.get("pack") != stated.get("pack"),
+        )
 
 
 def _read(source: Any, options: ReadOptions, date: Any, extra: Extra) -> Log:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ident.errors import IdentError, StoreError
-from ident.store.policy import Policy, is_stated, policy_of, write_policy
+from ident.store.policy import Policy, policy_of, write_policy
 from ident.store.writing import locked
 
 
@@ -48,7 +48,7 @@ def policy(
             ("reserve_soc", float, reserve_soc),
             ("go_chance", float, go_chance),
         )
-        if is_stated(rule)
+        if rule is not None
     }
     if not (stated or reset):
         return policy_of(store)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ident.errors import IdentError
 from ident.store.ledger import Ledger, Retirement, Serial
-from ident.store.names import check_serial
+from ident.store.names import check_serial, serial_key
 from ident.store.store import Store
 from ident.store.writing import now
 
@@ -62,7 +62,7 @@ def serial(pack: str, number: str | None = None, *, store: str | Path = "fits") 
             raise IdentError(f"'{pack}' is a motor or a load, which no log finds by a number. Name a pack.")
         if wanted:
             check_serial(wanted)
-            if (owner := opened.serials().get(wanted.casefold(), pack)) != pack:
+            if (owner := opened.serials().get(serial_key(wanted), pack)) != pack:
                 raise IdentError(f"{wanted} is the serial number of '{owner}'. Take it from that pack with --clear.")
         return None if (ledger.serial or "") == wanted else Serial(time=now(), cycle=ledger.cycle, number=wanted)
 

@@ -34,6 +34,7 @@ class Inspection:
         notices: A message for each repair or doubt, and for each finding.
         findings: Faults of the sensors or the handling that make the log unfit to be used.
         log: The cleaned log itself.
+        serial: The serial number that a smart battery gave in the log, or None.
     """
 
     name: str
@@ -51,6 +52,7 @@ class Inspection:
     notices: tuple[str, ...]
     log: Log = field(repr=False, compare=False)
     findings: tuple[Finding, ...] = ()
+    serial: str | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """Everything but the arrays, as plain data.
@@ -104,6 +106,7 @@ def inspect(log: Source, *, options: ReadOptions | None = None, plot: str | Path
         (*read.notices, *map(str, findings)),
         read,
         findings,
+        read.serial,
     )
 
 

@@ -19,10 +19,11 @@ NO_VOLTAGE, NO_TEMPERATURE = 65535, 32767
 SILENT_S, SILENT_INTERVALS = 3.0, 2.5  # A message has stopped after so long, and so many of its usual intervals.
 _INTERVAL_MEMORY = 8  # The usual interval is a moving average of about so many.
 _SLOTS, _SHORT = 10, 1.05  # Ten full slots lack a cell if SYS_STATUS has this many times their sum.
-# The headers of HEARTBEAT, SYS_STATUS, PARAM_VALUE and BATTERY_STATUS in MAVLink 1 and 2. Seeking them skips the other
-# packets and any damage, and pymavlink's checksum rejects a chance match.
+# The headers of HEARTBEAT, SYS_STATUS, PARAM_VALUE and BATTERY_STATUS in MAVLink 1 and 2, and of SMART_BATTERY_INFO.
+# Seeking them skips the other packets and any damage, and pymavlink's checksum rejects a chance match.
 _PACKET = re.compile(
-    rb"\xfe(?=\x09...\x00|\x1f...\x01|\x19...\x16|\x24...\x93)|\xfd(?=.[\x00\x01]\x00...[\x00\x01\x16\x93]\x00\x00)",
+    rb"\xfe(?=\x09...\x00|\x1f...\x01|\x19...\x16|\x24...\x93)"
+    rb"|\xfd(?=.[\x00\x01]\x00...(?:[\x00\x01\x16\x93]\x00|\x72\x01)\x00)",
     re.DOTALL,
 )
 KINDS = ("HEARTBEAT", "SYS_STATUS", "PARAM_VALUE", "BATTERY_STATUS")
@@ -74,7 +75,7 @@ def dialect() -> ModuleType:
 
 
 def recorded(data: bytes) -> Iterator[Stamped]:
-    """The messages of these `KINDS` in a telemetry log, in which a big-endian time stamp precedes each packet."""
+    """Those messages in a telemetry log, in which a big-endian time stamp precedes each packet."""
     common = dialect()
     link = common.MAVLink(None)
     for found in _PACKET.finditer(data, 8):

@@ -11,6 +11,7 @@ import numpy as np
 from ident.logs.formats.autopilot.batteries import Series, ardupilot_name, battery_table, cell_columns, px4_name
 from ident.logs.formats.autopilot.mavlink import Batteries, Battery, Reading, names_of, recorded
 from ident.logs.options import ReadOptions
+from ident.logs.parse.serial import one_serial
 from ident.logs.table import Table
 
 _RESTING_VOLTAGE = 1 << 6  # In ArduPilot's BATT_OPTIONS.
@@ -46,7 +47,9 @@ def read(data: bytes, options: ReadOptions) -> Table:
         )
     if resting.get((chosen.system, f"{(monitor := ardupilot_name(chosen.id))}_OPTIONS")):
         notices.append(f"{RESTING_VOLTAGE.format(monitor)} Fit the log from the aircraft instead.")
-    return replace(table, notices=tuple(notices))
+    infos = (each for _, each in messages if each.get_type() == "SMART_BATTERY_INFO")
+    serials = [e.serial_number for e in infos if Battery(e.get_srcSystem(), e.get_srcComponent(), e.id) == chosen]
+    return replace(table, notices=tuple(notices), serial=one_serial(serials))
 
 
 def sends_resting(message: Any) -> bool | None:

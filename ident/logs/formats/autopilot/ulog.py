@@ -2,7 +2,8 @@
 
 import io
 import struct
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from ident.logs.formats.autopilot.batteries import Series, battery_table, cell_columns, known, px4_name
 from ident.logs.formats.library import parsing, require, silenced
 from ident.logs.options import ReadOptions
+from ident.logs.parse.serial import one_serial
 from ident.logs.table import Table
 
 _HEADER_BYTES = 16
@@ -32,21 +34,33 @@ def read(data: bytes, options: ReadOptions) -> Table:
     batteries, own_names, notices = {}, {}, []
     escs: dict[int, Series] = {}
     with parsing("a ULog"), silenced():
-        ulog = pyulog.ULog(_Endless(data), ["battery_status", "esc_status"])
+        ulog = pyulog.ULog(_Endless(data), ["battery_status", "battery_info", "esc_status"])
         for topic in ulog.data_list:
             if topic.name == "battery_status":
                 batteries[str(topic.multi_id)] = _battery(topic.data)
                 # The instances are in the order that the drivers started, and `id` is the parameters' number.
                 number = int(topic.data["id"].max()) if "id" in topic.data else 0
                 own_names[str(topic.multi_id)] = [px4_name(number - 1 if number else topic.multi_id)]
-            else:
+            elif topic.name == "esc_status":
                 for esc in _escs(topic.data):
                     escs[len(escs) + 1] = esc
     if ulog.file_corruption:
         notices.append("Parts of the file are damaged. Read the rest.")
     elif not ulog.has_data_appended and _ends_mid_record(data):
         notices.append("The file is cut off in the middle of a record. Read the part before it.")
-    return battery_table(batteries, escs, own_names, options, notices)
+    table = battery_table(batteries, escs, own_names, options, notices)
+    return replace(table, serial=_serial(ulog.data_list, table.battery))
+
+
+def _serial(topics: Sequence[Any], battery: str | None) -> str | None:
+    """Up to PX4 1.16 it is a number in `battery_status`. Since then it is text in the `battery_info` of that id."""
+    status = next(each.data for each in topics if each.name == "battery_status" and str(each.multi_id) == battery)
+    readings = list(status.get("serial_number", ()))
+    for info in (each.data for each in topics if each.name == "battery_info" and "id" in status):
+        letters = np.transpose([info[name] for name in info if name.startswith("serial_number[")]).astype(np.uint8)
+        own = letters[np.isin(info["id"], status["id"])] if letters.size and "id" in info else ()
+        readings += [bytes(each).partition(b"\0")[0].decode(errors="replace") for each in own]
+    return one_serial(readings)
 
 
 def _battery(fields: Mapping[str, Any]) -> Series:

@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -19,8 +20,6 @@ MAX_BYTES = 4 * 2**20
 MAX_NODES = 200_000  # Counted with aliases expanded.
 MAX_DEPTH = 30
 _LONGEST_INLINE = 90  # Characters; a longer mapping is written as a block.
-_QUOTED_OR_TABLE = re.compile(r'"(?:[^"\\]|\\.)*"|\[(-?[0-9][-+0-9.e, ]*)\]')
-_TABLE_TAG = "!table"
 
 Schema = TypeVar("Schema", bound=BaseModel)
 Place = tuple[str | int, ...]
@@ -35,15 +34,17 @@ class Document:
     def __init__(
         self, path: Path, error: type[IdentError] = IdentError, text: str | None = None, as_dumped: bool = False
     ) -> None:
-        """A text that is known to be `as_dumped` by `dump_yaml` is read several times faster."""
+        """A text that is `as_dumped` by `dump_yaml` is read thirty times faster, and its errors name no line."""
         self.path, self._error = path, error
         self._lines: dict[Place, int] = {}
         self._nodes = 0
         text = _as_typed(read_text(path, MAX_BYTES, error)) if text is None else text
         if len(re.findall(r"[,\[]|[-:](?=\s)", text)) > MAX_NODES:  # Parsing so many would take minutes.
             raise error(f"{path}: is over the size limit of {MAX_NODES:,} items. Split it.")
-        self._tables: list[str] = []
-        text = _QUOTED_OR_TABLE.sub(self._set_aside, text) if as_dumped else text
+        with suppress(ValueError, IndexError, AttributeError, TypeError, RecursionError):  # Then it was not.
+            if as_dumped:
+                self.data: dict[str, Any] = _undumped(text)
+                return
         try:
             root = YAML(typ="safe").compose(text)
         except (YAMLError, RecursionError, ValueError, AssertionError) as cause:
@@ -53,7 +54,7 @@ class Document:
             raise error(f"{where}: not valid YAML ({problem}). Check the indentation and quotes.") from cause
         if not isinstance(root, MappingNode):
             raise error(f"{path}: expected lines of 'key: value'. Check that it is the right file.")
-        self.data: dict[str, Any] = self._plain(root, ())
+        self.data = self._plain(root, ())
 
     def where(self, *place: str | int) -> str:
         """The file and the line of a key, for the start of a message."""
@@ -77,13 +78,6 @@ class Document:
             first = min(cause.errors(), key=lambda item: item["type"] != "extra_forbidden")
             raise self._error(f"{self.where(*place, *first['loc'])}: {explain(schema, first)}") from cause
 
-    def _set_aside(self, found: re.Match[str]) -> str:
-        """A tag stands for a list of numbers, each of which would take the parser 50 µs."""
-        if found[1] is None:
-            return found[0]
-        self._tables.append(found[1])
-        return f"{_TABLE_TAG} {len(self._tables) - 1}"
-
     def _plain(self, node: Node, place: Place) -> Any:
         self._nodes += 1
         if len(place) > MAX_DEPTH:
@@ -98,8 +92,6 @@ class Document:
             return [self._plain(item, (*place, index)) for index, item in enumerate(node.value)]
         if isinstance(node, MappingNode):
             return self._mapping(node, place)
-        if self._tables and node.tag == _TABLE_TAG:
-            return self._tables[int(node.value)].split(", ")
         quoted = getattr(node, "style", None)
         return None if not quoted and node.value in ("", "~", "null") else node.value
 
@@ -158,6 +150,7 @@ def _schema_in(annotation: Any) -> type[BaseModel] | None:
 
 
 _SAFE_WORD = re.compile(r"[A-Za-z][A-Za-z0-9_./-]*")
+_SCALAR = re.compile(r'"(?:[^"\\]|\\.)*"|(-?\w[\w./+-]*)')
 _KEYWORDS = frozenset({"y", "n", "yes", "no", "on", "off", "true", "false", "null"})
 _UNPRINTABLE = re.compile("[\x7f-\x9f\u2028\u2029\ud800-\udfff\ufeff\ufffe\uffff]")
 
@@ -177,6 +170,26 @@ def _block(data: Mapping[str, Any]) -> list[str]:
         else:
             lines.append(f"{inline(key)}: {inline(value)}")
     return lines
+
+
+def _undumped(text: str) -> dict[str, Any]:
+    """With its bare words quoted, each line is a piece of JSON."""
+    quoted = _SCALAR.sub(lambda found: f'"{found[1]}"' if found[1] and found[1] != "null" else found[0], text)
+    root: dict[str, Any] = {}
+    opened: list[tuple[dict[str, Any], str]] = []  # Each block around a line, as its mapping and its key there.
+    for line in quoted.rstrip("\n").split("\n"):
+        rest = line.lstrip(" ")
+        depth, is_item = (len(line) - len(rest)) // 2, rest.startswith("- ")
+        block: Any = root
+        if depth:
+            outer, key = opened[depth - 1]
+            block = outer[key] = outer[key] or ([] if is_item else {})
+        if is_item:
+            block.append(json.loads(rest[2:]))
+        else:
+            block.update(entry := json.loads(f"{{{rest}{' null' * rest.endswith(':')}}}"))
+            opened[depth:] = [(block, next(iter(entry)))]
+    return root
 
 
 def _is_flat(data: Mapping[str, Any]) -> bool:

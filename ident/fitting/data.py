@@ -1,5 +1,6 @@
 """A log with what is known about it, as every fit takes it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -114,3 +115,8 @@ class CampaignLog:
 def highest_v(log: Log) -> float:
     """Stray readings apart."""
     return float(np.nanpercentile(log.voltage_v, 99.5))
+
+
+def failing_packs(logs: Iterable[CampaignLog]) -> set[str]:
+    """Those that one of these logs stops. Their errors say nothing of the other packs'."""
+    return {each.pack for each in logs if any(found.severity == "stop" for found in each.findings)}

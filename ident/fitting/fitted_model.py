@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ident.fitting.candidate import Candidate
-from ident.fitting.data import CampaignLog
+from ident.fitting.data import CampaignLog, failing_packs
 from ident.fitting.effects import Effect
 from ident.fitting.initial_guess.soc_scale import TELLING_DEPTH
 from ident.fitting.kernel.sampling import SampledLog, sample, scale_rows
@@ -162,7 +162,7 @@ class FittedModel:
 
     @cached_property
     def _levels(self) -> Levels:
-        """From the validation logs and the training logs left out in turn; flights where there are any."""
+        """From the validation logs and the training logs left out in turn; sound packs' flights, if any."""
         setup = self.setup
 
         def as_it_is(log: SampledLog) -> HeldOut:
@@ -176,6 +176,8 @@ class FittedModel:
 
         logs = [*in_threads(as_it_is, setup.judges if setup.validation else ()), *self.best.cross_validated]
         logs = [each for each in logs if each.log.source.kind == "flight"] or logs
+        failing = failing_packs([*setup.train, *setup.validation])
+        logs = [each for each in logs if each.log.source.pack not in failing] or logs
         logs = logs or list(map(as_it_is, self._problem.logs))
         sources = [each.log.source for each in logs]
         sensed = all(each.has_temperature or each.kind != "flight" for each in sources)

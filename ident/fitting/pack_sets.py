@@ -10,7 +10,7 @@ from ident.campaign import Campaign
 from ident.fitting.candidate import Candidate
 from ident.fitting.checks.logs import latest_cells
 from ident.fitting.checks.packs import pack_findings
-from ident.fitting.data import CampaignLog
+from ident.fitting.data import CampaignLog, failing_packs
 from ident.fitting.fitted_model import FittedModel
 from ident.fitting.optimizers.registry import name_of
 from ident.fitting.prior_set import EMPTY_SOC, FULL_SOC
@@ -58,9 +58,9 @@ def provenance_of(campaign: Campaign, settings: Settings, best: Candidate) -> Pr
 
 
 def batch_limits(setup: FitSetup, predicted: Mapping[CampaignLog, Prediction]) -> tuple[ValidRange, Noise]:
-    """The range and the noise that all of a batch's sets share. A failing pack says nothing of the others."""
+    """The range and the noise that all of a batch's sets share."""
     seen = [each for each in predicted if each.split != "test"]
-    failing = {each.pack for each in seen if any(found.severity == "stop" for found in each.findings)}
+    failing = failing_packs(seen)
     usual = [each for each in seen if each.pack not in failing] or seen
     valid = _valid_range({each: predicted[each] for each in setup.train}, setup)
     return valid, noise_of([predicted[each] for each in usual])

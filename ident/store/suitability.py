@@ -1,12 +1,13 @@
 """Whether a set's values are ones that its built-in model can run."""
 
 from collections.abc import Mapping
+from functools import cache
 
 import jax
 import numpy as np
 
 from ident.models import load, simulation, thermal
-from ident.models.base import Model, as_arrays, declared, knot_names
+from ident.models.base import Model, declared, knot_names
 from ident.models.registry import MODELS
 from ident.parameters import ParameterSet, Value
 
@@ -25,7 +26,11 @@ def unsuitable(parameter_set: ParameterSet) -> str | None:
         return None
     if parameter_set.battery is None:
         return "'battery' is missing"
-    return _electrical_problem(model, values) or _thermal_problem(values) or _trial(model, values)
+    return (
+        _electrical_problem(model, values)
+        or _thermal_problem(values)
+        or _trial(model, tuple((name, np.shape(value)) for name, value in values.items()))
+    )
 
 
 def _electrical_problem(model: Model, values: Mapping[str, Value]) -> str | None:
@@ -66,12 +71,12 @@ def _shape_problem(values: Mapping[str, Value], name: str, knots: str | None) ->
     return None
 
 
-def _trial(model: Model, values: Mapping[str, Value]) -> str | None:
+@cache
+def _trial(model: Model, shapes: tuple[tuple[str, tuple[int, ...]], ...]) -> str | None:
     """Trace one step without compiling it: which values a model needs depends on which it has."""
+    values = {name: np.ones(shape) for name, shape in shapes}
     try:
-        jax.eval_shape(
-            lambda v: simulation.advance(model, v, model.start(v, 1.0), 25.0, 1.0, 25.0, 1.0), as_arrays(values)
-        )
+        jax.eval_shape(lambda v: simulation.advance(model, v, model.start(v, 1.0), 25.0, 1.0, 25.0, 1.0), values)
     except KeyError as missing:
         return f"{missing} is missing"
     except (TypeError, ValueError, IndexError):

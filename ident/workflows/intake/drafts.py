@@ -10,7 +10,7 @@ import numpy as np
 from ident.errors import IdentError
 from ident.findings import Finding, finding, lasts
 from ident.fitting.checks.surprise import departure
-from ident.fitting.data import CampaignLog
+from ident.fitting.data import CampaignLog, failing_packs
 from ident.fitting.loads.load_sets import learned_load_sets
 from ident.fitting.optimizers.registry import steps_of
 from ident.fitting.pack_sets import batch_limits, libraries, measuring_flights, pack_set
@@ -202,7 +202,7 @@ class Drafter:
     @cached_property
     def _latest_errors(self) -> list[Foreseen]:
         """Of the sound packs' latest flights, before they were learned."""
-        failing = {each.pack for each in self.predicted if any(found.severity == "stop" for found in each.findings)}
+        failing = failing_packs(self.predicted)
         records = [self._record(each) for each in self.predicted if each.pack not in failing and each.split != "test"]
         return [e.foreseen for e in records if e.foreseen and e.foreseen.fair and e.foreseen.validates][-_NOISE_LOGS:]
 

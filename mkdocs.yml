@@ -52,6 +52,7 @@ nav:
       - optimizers.md
   - Flying:
       - hangar.md
+      - preflight.md
       - history.md
       - estimators.md
       - plans.md

@@ -11,13 +11,14 @@ import sys
 import tempfile
 import time
 import warnings
-from itertools import groupby
+from itertools import groupby, pairwise
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import ident
+from ident.estimate.truth import sustained_v
 
 
 def foretold(pack: str, path: Path, store: str, ambient_c: float | None, aircraft: str | None = None) -> list[float]:
@@ -30,6 +31,16 @@ def foretold(pack: str, path: Path, store: str, ambient_c: float | None, aircraf
     return [1e3 * np.sqrt(np.mean(errors_v**2)), 100 * np.mean(errors_v.abs() <= half_v), 1e3 * half_v.median()]
 
 
+def preflown(pack: str, path: Path, store: str, ambient_c: float | None, aircraft: str | None) -> list[float]:
+    """The chance that a 4S pack was given of staying above 3.5 V a cell, and whether it did."""
+    log, cutoff_v = ident.read_log(path), 4 * 3.5
+    time_s, sustained = sustained_v(log)
+    flight = {"minutes": np.ptp(time_s) / 60, "start_voltage_v": log.voltage_v[0], "ambient_c": ambient_c}
+    flight["power_w"] = np.mean((log.current_a * log.voltage_v)[np.isin(log.time_s, time_s)])
+    flight["aircraft"] = aircraft if aircraft in ident.load_set(pack, store=store).sensors else None
+    return [ident.preflight(pack, cutoff_v=cutoff_v, store=store, **flight).chance[pack], sustained.min() > cutoff_v]
+
+
 def season(data: Path) -> None:
     campaign = ident.load_campaign(data / "amovfly-season/season.yaml")
     logs = [entry.model_copy(update={"split": None}) for entry in campaign.logs]
@@ -39,7 +50,8 @@ def season(data: Path) -> None:
         rows, seconds = [], []
         for week in weeks[2:]:
             known = [entry for entry in week if entry.pack in ident.status(store=store).packs]
-            rows += [foretold(e.pack or "", campaign.path_of(e), store, e.ambient_c, e.aircraft) for e in known]
+            flights = [(e.pack or "", campaign.path_of(e), store, e.ambient_c, e.aircraft) for e in known]
+            rows += [foretold(*each) + preflown(*each) for each in flights]
             began = time.perf_counter()
             ident.add(campaign.model_copy(update={"logs": tuple(week)}), store=store)
             seconds.append(round(time.perf_counter() - began))
@@ -47,7 +59,11 @@ def season(data: Path) -> None:
         packs, whole = ident.status(store=store).packs, ident.status(store=once).packs
     stopped = [name for name, each in packs.items() if each.clearance == "stop"]
     apart = [abs((packs[p].capacity_ah or 0) / (whole[p].capacity_ah or 1) - 1) for p in packs if p not in stopped]
-    error_mv, inside, band_mv = np.transpose(rows)
+    error_mv, inside, band_mv, chance, stayed = np.transpose(rows)
+    print(f"The preflight's skill is {1 - np.mean((chance - stayed) ** 2) / stayed.var():.2f}.")
+    for low, high in pairwise((0, 0.3, 0.6, 0.9, 1)):
+        own = (chance >= low) & (chance < high)
+        print(f"| {100 * low:.0f} to {100 * high:.0f} % | {own.sum()} | {stayed[own].sum():.0f} |")
     print(
         f"{len(rows)} flights: median {np.median(error_mv):.0f} mV; the band holds {inside.mean():.0f} % at "
         f"±{np.median(band_mv):.0f} mV; {sum(each.clearance == 'cleared' for each in packs.values())} packs cleared, "

@@ -92,9 +92,11 @@ def check_outputs(out: Path | None, plot: Path | None, *inputs: object) -> None:
 
 def write_table(table: "pandas.DataFrame", out: Path) -> None:
     """Write a CSV in which no text passes for a spreadsheet's formula."""
-    texts = table.select_dtypes(exclude="number").columns
+    texts = table.select_dtypes(exclude=["number", "bool", "datetime"]).columns
     guarded = table.assign(**{name: table[name].str.replace(r"^([-=+@\t\r])", r"'\1", regex=True) for name in texts})
-    write_atomic(out, guarded.round(6).to_csv(index=False, lineterminator="\n"))
+    write_atomic(
+        out, guarded.round(dict.fromkeys(table.select_dtypes("number"), 6)).to_csv(index=False, lineterminator="\n")
+    )
     note(f"Wrote {len(table)} rows to {out}")
 
 

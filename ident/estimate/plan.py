@@ -217,7 +217,8 @@ def _copied(earlier: Log) -> Schedule:
     count = int(np.clip((last_s - first_s) / _COPIED_SEGMENT_S, 1, _MOST_COPIED_SEGMENTS))
     ends_s = np.linspace(0, last_s - first_s, count + 1)[1:]
     power_w = _mean_power_w(earlier, ends_s)
-    return Schedule(np.append(ends_s, ends_s[-1] + 1e-3), np.append(power_w, power_w.mean()), np.zeros(count + 1))
+    held = np.append(ends_s, ends_s[-1] + 1e-3), np.append(power_w, power_w.mean()), np.zeros(count + 1)
+    return Schedule(*held, open_ended=True)
 
 
 def _mean_power_w(log: Log, ends_s: Floats) -> Floats:

@@ -57,25 +57,30 @@ def said(log, text):
     return any(text in notice for notice in log.notices)
 
 
-def ulog(*batteries, esc_a=(), cells_v=None):
+def ulog(*batteries, esc_a=(), cells_v=None, serials=()):
     def record(kind, body):
         return struct.pack("<Hc", len(body), kind) + body
 
     data = b"ULog\x01\x12\x35\x01" + struct.pack("<Q", 0)
     fields = b"uint64_t timestamp;float voltage_v;float current_a;float temperature;float[14] voltage_cell_v;"
+    fields += b"uint8_t id;" * bool(serials)
+    data += record(b"F", b"battery_info:uint64_t timestamp;uint8_t id;char[32] serial_number;")
     data += record(b"F", b"battery_status:" + fields)
     data += record(b"F", b"esc_report:float esc_current;")
     data += record(b"F", b"esc_status:uint64_t timestamp;esc_report[2] esc;")
     for number in range(len(batteries)):
         data += record(b"A", struct.pack("<BH", number, number) + b"battery_status")
     data += record(b"A", struct.pack("<BH", 0, 9) + b"esc_status")
+    data += record(b"A", struct.pack("<BH", 0, 8) + b"battery_info")
+    for number, serial in enumerate(serials):
+        data += record(b"D", struct.pack("<HQB32s", 8, 20_000_000, number + 1, serial))
     for rows in zip(*(table.itertuples() for table in batteries), strict=True):
         time_us = round(rows[0].time_s * 1e6) + 20_000_000
         if esc_a:
             data += record(b"D", struct.pack("<HQ2f", 9, time_us, *esc_a))
         for number, row in enumerate(rows):
             values = (row.voltage_v, row.current_a, np.nan, *slots([] if cells_v is None else cells_v[row.Index], 14))
-            data += record(b"D", struct.pack("<HQ17f", number, time_us, *values))
+            data += record(b"D", struct.pack("<HQ17f", number, time_us, *values) + bytes([number + 1] * bool(serials)))
     return data
 
 

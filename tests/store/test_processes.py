@@ -103,5 +103,6 @@ def test_quick_commands_load_no_heavy_library(store, arguments):
     ran = subprocess.run(command, cwd=store.folder.parent, capture_output=True, text=True, check=True)
     loaded = {line.rpartition("|")[2].strip().split(".")[0] for line in ran.stderr.splitlines()}
     assert "ident" in loaded
-    assert not loaded & {"jax", "matplotlib", "pandas", "ruamel"}
+    assert not loaded & {"jax", "matplotlib", "pandas"}
+    assert "ruamel" not in loaded or "--html" in arguments  # The page shows what only the sets hold.
     assert "numpy" not in loaded or arguments not in (["--help"], ["status"])

@@ -1,5 +1,6 @@
 import hashlib
 import shutil
+from pathlib import Path
 
 import pytest
 import yaml
@@ -13,6 +14,7 @@ from ident.store.store import Store, Superseded
 from ident.workflows.lifecycle.cycle import cycle
 from ident.workflows.lifecycle.rollback import rollback
 from ident.workflows.sets import load_set
+from ident.yamlio import Document, dump_yaml
 from tests.store.sets import cell, motor, snapshot
 
 
@@ -137,3 +139,15 @@ def test_a_file_in_the_stores_place_is_an_error(store):
     store.folder.write_text("x")
     with pytest.raises(StoreError, match="cannot be written"):
         store.publish(cell())
+
+
+_SCALARS = st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False, allow_infinity=False) | st.text()
+_TREES = st.recursive(
+    _SCALARS, lambda inner: st.lists(inner, max_size=4) | st.dictionaries(st.text(), inner, max_size=4)
+)
+
+
+@given(st.dictionaries(st.text(), _TREES, min_size=1, max_size=4))
+def test_the_quick_reader_of_published_files_agrees_with_the_yaml_library(data):
+    text = dump_yaml(data)
+    assert Document(Path("set.yaml"), text=text, as_dumped=True).data == Document(Path("set.yaml"), text=text).data

@@ -89,3 +89,26 @@ def test_a_battery_goes_by_the_autopilots_own_name(saved, write, name):
     assert said(read_log(path), name)
     assert_same(read_log(path, ReadOptions(battery=name.lower())), SECOND, atol=1e-5)
     assert said(read_log(path, ReadOptions(battery="1")), f"'1' is the autopilot's {name}")
+
+
+def test_each_battery_has_its_own_serial_number(saved):
+    info = LINK.smart_battery_info_encode(0, 0, 0, 0, 0, 0, b"SN-7", b"", 0, 0, 0, 0)
+    of_another = LINK.smart_battery_info_encode(1, 0, 0, 0, 0, 0, b"SN-8", b"", 0, 0, 0, 0)
+    assert read_log(saved(telemetry(FLIGHT, lambda row: [status(row), info, of_another]))).serial == "SN-7"
+    path = saved(cell.ulog(FLIGHT, SECOND, serials=(b"A1", b"B2")))
+    assert [read_log(path, ReadOptions(battery=name)).serial for name in ("BAT1", "BAT2")] == ["A1", "B2"]
+    assert read_log(saved(cell.ulog(FLIGHT, serials=(b"",)))).serial is None
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "serial"),
+    [
+        ("RECOVER.batterySerial", ["", "1Z3A"], "1Z3A"),
+        ("Battery S/N", [4711], "4711"),
+        ("battery_serial", [0], None),
+        ("battery_serial", ["A", "B"], None),
+        ("serial", ["the aircraft's"], None),
+    ],
+)
+def test_a_table_has_a_serial_number_only_if_one_battery_is_named(saved, heading, cells, serial):
+    assert read_log(saved(FLIGHT.assign(**{heading: np.resize(cells, len(FLIGHT))}))).serial == serial

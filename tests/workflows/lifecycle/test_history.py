@@ -126,7 +126,7 @@ def test_the_fleet_page_puts_trouble_first_and_links_to_reports(store, run, tmp_
     assert HOSTILE not in page
     assert page.count("<b>") == page.count("</b>")  # The page's own bold is closed, and the name's is not.
     assert page.index("worn") < page.index("&lt;b&gt;&amp;")
-    linked = [(path.parent / unquote(link)).read_text() for link in re.findall('href="(.*?)"', page)]
+    linked = [(path.parent / unquote(link)).read_text() for link in re.findall('href="([^#].*?)"', page)]
     assert linked == ["worn@11", f"{HOSTILE}@5"]
 
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ident.models.base import Model
 
 RESISTANCE_PER_FADE = 2.5  # What a hard-worked pack usually gains, for the capacity that it loses.
+DEGREES = 4  # Of freedom of a flight's Student's t. Under a normal law, one odd flight would decide the levels.
 WARMING_SOC = 0.2  # How warm a pack took off matters e times less for each such share of its charge.
 
 

@@ -19,7 +19,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.special import ndtri
+from scipy.special import chdtri, ndtr, ndtri, stdtrit
 
 from ident.estimate.forecast import FIRST_PASSAGE
 from ident.logs.log import Floats
@@ -29,13 +29,14 @@ from ident.models.compiling import kept
 from ident.models.knee import knee_soc, regained
 from ident.models.running import NO_LIMIT, Load, Moment, Run, collapse_v
 from ident.parameters import Z95, ParameterSet
-from ident.predictive import WARMING_SOC, beyond_fitted, levels_of
+from ident.predictive import DEGREES, WARMING_SOC, beyond_fitted, levels_of
 
 DRAWS = 512
-_PRIMES = (2, 3, 5, 7, 11, 13, 17, 19)  # A quasi-random sequence has one for each cause.
+_PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23)  # A quasi-random sequence has one for each cause, and one for the tails.
 _SOC_POINTS = 48  # Of the table of σ.
 _DIRECTIONS, _SEGMENTS = 10, 8  # Arrays are padded to multiples of these, so that one compilation serves a fleet.
 _LONGEST_S = 7 * 86400.0
+_JUST_BEFORE_S = 1e-6  # So that a flight which ends with a segment lands under that one's load.
 _MOST_KNEE = 0.5  # In SOC. A failing pack's levels are so wide that a draw could put its knee above full.
 
 
@@ -117,9 +118,14 @@ def _padded(count: int, multiple: int) -> int:
 
 @cache
 def _deviates() -> Floats:
-    """Standard normal, a row for each draw: Richtmyer's sequence by its ranks, which spreads each cause evenly."""
+    """A row for each draw of the Student's t under which the levels were fitted, with 95 % within a normal law's.
+
+    It comes from Richtmyer's sequence by its ranks, which spreads each cause evenly.
+    """
     points = np.outer(np.arange(1, DRAWS + 1), np.sqrt(_PRIMES)) % 1
-    return np.asarray(ndtri((points.argsort(axis=0).argsort(axis=0) + 0.5) / DRAWS))
+    shares = (points.argsort(axis=0).argsort(axis=0) + 0.5) / DRAWS
+    sizes = np.sqrt(DEGREES / chdtri(DEGREES, shares[:, -1:])) * Z95 / stdtrit(DEGREES, ndtr(Z95))
+    return np.asarray(ndtri(shares[:, :-1]) * sizes)
 
 
 @dataclass(frozen=True)
@@ -169,7 +175,7 @@ def _flown(model: Model, values: Values, directions: Values, own: Array, flight:
 
         # To the flight's end or a limit; if it was a limit, on to the end as far as the pack can; and else to a limit.
         floors = jnp.stack([limits, jnp.array([-jnp.inf, lowest_v]), limits])
-        ends_s = jnp.array([flight.duration_s, flight.duration_s, _LONGEST_S])
+        ends_s = jnp.array([*2 * [flight.duration_s - _JUST_BEFORE_S], _LONGEST_S])
         first = run(limits).start(model.start(aged, flight.start_soc), first_c)
         time_s, stops, readings = jax.lax.scan(onward, first, (floors, ends_s))[1]
         return Outlook(jnp.where(stops[0] == NO_LIMIT, time_s[2], time_s[0]), readings[1, 1], readings[1, 0])

@@ -16,7 +16,7 @@ from ident.fitting.uncertainty.covariance import correlation_time_s
 from ident.logs.log import Floats
 from ident.models.knee import bend
 from ident.parameters import Z95, Levels, plain
-from ident.predictive import LEAST, WARMING_SOC
+from ident.predictive import DEGREES, LEAST, WARMING_SOC
 
 CAUSES = ("capacity", "resistance", "take_off", "knee", "offset_v")
 _CAPACITY, _, _TAKE_OFF, _KNEE, _OFFSET = range(len(CAUSES))
@@ -28,7 +28,6 @@ _COVERED = 0.95
 _END_SHARE = 0.1
 _READINGS = 10  # The model's own error is worth so many independent readings in a log.
 _ITERATIONS = 200
-_DEGREES = 4  # Of freedom of the Student's t. Under a normal law, one failing pack would decide the batch's levels.
 _LEAST_DRAWN = 0.05  # Of the capacity. Nearer to the start, a slope by the capacity says little of that by the SOC.
 _PRIOR_FLIGHTS = 5  # So many flights count as much against a calibration of 1 as for another.
 _QUANTILES = 20
@@ -94,7 +93,7 @@ def _components(logs: Sequence[Unseen], least: Floats) -> tuple[Floats, Floats]:
         doubts = np.linalg.inv(precision * squares + np.diag(1 / variances[:-1]))
         effects = precision * np.einsum("lij,lj->li", doubts, across)
         explained = np.sum(effects * across, axis=1)
-        trust = (_DEGREES + _READINGS) / (_DEGREES + precision * (totals - explained))
+        trust = (DEGREES + _READINGS) / (DEGREES + precision * (totals - explained))
         left = totals - 2 * explained + np.einsum("li,lij,lj->l", effects, squares, effects)
         expected = trust[:, None] * np.column_stack([effects**2, left])
         expected += np.column_stack([np.diagonal(doubts, axis1=1, axis2=2), np.sum(squares * doubts, axis=(1, 2))])

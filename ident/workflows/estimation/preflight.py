@@ -43,7 +43,8 @@ COLUMNS = (
 )
 _RANGE = (0.5, 0.025, 0.975)
 _LONGEST_MIN = 7 * 24 * 60
-_EVEN_ODDS = 2.0  # Deviations of a sensor's drift, short of full. There a pack is as likely to be part charged.
+# The share of a shortfall that lasts, up to so many of its sensor's drifts. It is from a real fleet's next weeks.
+_DRIFT_SHARE, _MOST_DRIFTS = 0.35, 4.0
 _LEAST_C_RATE = 0.02  # A lighter load is probably in kW.
 
 
@@ -204,9 +205,11 @@ class _Judge:
         check_limits(fitted, model, asked.cutoff_v, asked.reserve_soc)
         ambient_c, sensor, soc = usual_ambient_c(fitted, asked.ambient_c), carrier.sensor or Sensor(), 1.0
         if asked.start_voltage_v is not None:
-            sensor = _today(sensor, model, fitted, asked.start_voltage_v, ambient_c)
+            sensor = on_the_day(sensor, model, fitted.values, asked.start_voltage_v, ambient_c) or sensor
             check_start(fitted, model, resting_v := asked.start_voltage_v - sensor.voltage_offset_v, ambient_c)
             soc = max(simulation.soc_at(model, fitted.values, resting_v, ambient_c), 1e-3)
+            full_v = simulation.ocv_curve(model, fitted.values, np.ones(1), ambient_c)[0]
+            sensor = _reading_low(sensor, full_v - resting_v)
         nominal_v = float(simulation.ocv_curve(model, fitted.values, np.array([0.5]))[0])
         load, duration_s, spread = self._load(fitted, model, carrier, AsLogged(sensor, nominal_v), notices)
         most_a = float(np.max(load.power_w / nominal_v + load.current_a))
@@ -260,13 +263,15 @@ class _Judge:
         return [text for text, holds in found.items() if holds]
 
 
-def _today(sensor: Sensor, model: Model, fitted: ParameterSet, resting_v: float, ambient_c: float) -> Sensor:
-    """Most packs take off full. So a reading a little short of full is probably the drift of its sensor."""
-    full_v = simulation.ocv_curve(model, fitted.values, np.ones(1), ambient_c)[0] + sensor.voltage_offset_v
-    if resting_v >= full_v or not sensor.voltage_drift_v:
-        return on_the_day(sensor, model, fitted.values, resting_v, ambient_c) or sensor
-    is_full = expit((_EVEN_ODDS**2 - ((full_v - resting_v) / sensor.voltage_drift_v) ** 2) / 2)
-    return sensor.model_copy(update={"voltage_offset_v": sensor.voltage_offset_v - is_full * (full_v - resting_v)})
+def _reading_low(sensor: Sensor, short_v: float) -> Sensor:
+    """A resting voltage a little short of full may be the sensor's drift, which would last to the landing.
+
+    The charge is still taken to be missing too, so this never makes a flight look safer.
+    """
+    if short_v <= 0 or not sensor.voltage_drift_v:
+        return sensor
+    low_v = _DRIFT_SHARE * short_v * expit((_MOST_DRIFTS**2 - (short_v / sensor.voltage_drift_v) ** 2) / 2)
+    return sensor.model_copy(update={"voltage_offset_v": sensor.voltage_offset_v - low_v})
 
 
 def _is_stranger(fitted: ParameterSet, carrier: Carrier) -> bool:

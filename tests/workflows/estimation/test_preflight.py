@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.stats import norm
+from scipy.stats import t
 
 import ident
 from ident.findings import finding
@@ -18,6 +18,7 @@ from tests.store.sets import cell, motor
 
 STILL = {"capacity": 0, "resistance": 0, "take_off": 0, "knee": 1e-6, "offset_v": 0, "model_v": 1e-6}
 HIGH = Sensor(current_gain=1.16, current_offset_a=0.05, voltage_offset_v=0.04)
+LAW = t(4, scale=1.96 / t.ppf(0.975, 4))  # Of one cause, in its levels. 512 draws follow it to a point or so.
 PLAN = "format: 1\n{}segments:\n  - {{duration_s: 300, {}}}\n  - {{duration_s: 600, {}}}\n"
 
 
@@ -40,10 +41,10 @@ def steady_4a(saved):
 
 def test_the_chance_of_a_reserve_is_that_of_a_large_enough_capacity(steady_4a):
     (row,) = ident.preflight(pack(capacity=0.1), plan=steady_4a, threshold_soc=0.38).itertuples()
-    assert row.chance == pytest.approx(norm.cdf(np.log(7200 * 0.62 / 4000) / 0.1), abs=0.005)
-    assert row.longest_min == pytest.approx(7200 * 0.62 * np.exp(-0.1645) / 4 / 60, rel=0.005)
+    assert row.chance == pytest.approx(LAW.cdf(np.log(7200 * 0.62 / 4000) / 0.1), abs=0.015)
+    assert row.longest_min == pytest.approx(7200 * 0.62 * np.exp(0.1 * LAW.ppf(0.05)) / 4 / 60, rel=0.015)
     ends = 1 - 4000 / 7200 * np.exp([0, 0.196, -0.196])
-    assert (row.landing_soc, row.landing_low_soc, row.landing_high_soc) == pytest.approx(ends, abs=0.003)
+    assert (row.landing_soc, row.landing_low_soc, row.landing_high_soc) == pytest.approx(ends, abs=0.015)
 
 
 def test_the_chance_of_a_voltage_adds_its_causes(steady_4a):
@@ -51,8 +52,8 @@ def test_the_chance_of_a_voltage_adds_its_causes(steady_4a):
     subject = pack(offset_v=0.04).replace(uncertainty=Uncertainty(directions=(direction,)))
     landing_v = 3 + 1.2 * (1 - 4000 / 7200) - 4 * 0.07
     (row,) = ident.preflight(subject, plan=steady_4a, cutoff_v=landing_v - 0.05).itertuples()
-    assert row.chance == pytest.approx(norm.cdf(1), abs=0.005)
-    assert (row.landing_low_v, row.landing_v) == pytest.approx((landing_v - 0.098, landing_v), abs=0.003)
+    assert row.chance == pytest.approx(LAW.cdf(1), abs=0.015)
+    assert (row.landing_low_v, row.landing_v) == pytest.approx((landing_v - 0.098, landing_v), abs=0.01)
 
 
 def test_a_capacity_that_is_in_doubt_widens_the_soc_and_not_the_voltage(steady_4a):
@@ -85,7 +86,7 @@ def test_recharges_since_the_set_widen_it(store):
     flight = {"minutes": 20, "power_w": 12, "store": store.folder}
     before = ident.preflight("A", **flight).longest_min.A
     ident.cycle("A", count=9, store=store.folder)
-    assert ident.preflight("A", **flight).longest_min.A < 0.99 * before
+    assert 0.99 * before > ident.preflight("A", **flight).longest_min.A
 
 
 def test_logged_watts_give_what_the_logged_current_does(saved):
@@ -101,7 +102,7 @@ def test_logged_watts_give_what_the_logged_current_does(saved):
     plan = saved(PLAN.format("", "current_a: 4", "current_a: 4"), "plan.yaml")
     stated = {"minutes": 15, "power_w": watts.power_w[1:].mean()}, {"plan": plan}, {"loads_from": log[:]}
     # At its mean power a flight ends on a tenth more current than it did at a steady one.
-    for flight, near_v in zip(stated, (0.05, 0.002, 0.01), strict=True):
+    for flight, near_v in zip(stated, (0.05, 0.002, 0.003), strict=True):
         row = ident.preflight(subject, aircraft="R", **flight).iloc[0]
         assert row.landing_soc == pytest.approx(log.soc.iloc[-1], abs=0.004)
         assert row.landing_v == pytest.approx(log.voltage_v.iloc[-1], abs=near_v)
@@ -136,7 +137,7 @@ def test_the_usual_load_brings_its_own_spread(store):
     store.publish(pack(sensors={"R": HIGH}))
     store.publish(usual_load(14.4, k=1.0, s_flight=0.1))
     (row,) = ident.preflight(minutes=1000 / 60, aircraft="R", store=store.folder).itertuples()
-    assert (row.landing_soc, row.landing_low_soc) == pytest.approx(1 - 4000 / 7200 * np.exp([0, 0.196]), abs=0.003)
+    assert (row.landing_soc, row.landing_low_soc) == pytest.approx(1 - 4000 / 7200 * np.exp([0, 0.196]), abs=0.015)
 
 
 def test_a_fleets_set_is_less_sure_with_no_aircraft_named():
@@ -146,11 +147,16 @@ def test_a_fleets_set_is_less_sure_with_no_aircraft_named():
     assert any("No aircraft was named" in each for each in unnamed.attrs["notices"])
 
 
-def test_a_reading_just_short_of_full_is_drift_and_one_far_short_is_charge():
-    subject = pack(sensors={"R": Sensor(voltage_drift_v=0.02)})
-    flight = {"minutes": 0.01, "power_w": 4, "aircraft": "R"}
-    near, far = (ident.preflight(subject, start_voltage_v=each, **flight).landing_soc.A for each in (4.18, 4.0))
-    assert (near, far) == pytest.approx((0.997, 1 / 1.2), abs=0.001)
+def test_a_reading_just_short_of_full_may_be_drift_too_and_never_looks_safer():
+    def landings(start_v):
+        flight = {"minutes": 5, "power_w": 4, "aircraft": "R", "start_voltage_v": start_v}
+        drifts = (pack(sensors={"R": Sensor(voltage_drift_v=each)}) for each in (0.02, 0))
+        return np.subtract(
+            *(ident.preflight(each, **flight)[["landing_v", "landing_soc"]].iloc[0].values for each in drifts)
+        )
+
+    assert landings(4.16) == pytest.approx([-0.35 * 0.04, 0], abs=5e-4)
+    assert landings(4.0) == pytest.approx([0, 0], abs=1e-5)
 
 
 @pytest.fixture

@@ -31,7 +31,11 @@ def drift_in(nuisance: NuisanceParameters, values: Values) -> Drift:
     seen = np.sqrt(np.sum(of_sensors**2, axis=1) / max(nuisance.sensors_drift.sum(), 1))
     sensors = np.clip(seen, np.divide(USUAL_DRIFT[3:5], 10), USUAL_DRIFT[3:5])
     of_packs = float(np.sqrt(max(variance, _LEAST_PACK_RESISTANCE**2)))
-    return Drift(found[0], found[1], of_packs, sensors[0], sensors[1], frozenset(_jumps(nuisance, values)))
+    of_logs = [np.mean(values[Effect.LOG_CAPACITY][packs == pack]) for pack in nuisance.packs]
+    capacities = values[Effect.PACK_CAPACITY] + of_logs
+    apart = np.sqrt(np.sum((capacities - capacities.mean()) ** 2) / max(len(capacities) - 1, 1))
+    jumps = frozenset(_jumps(nuisance, values))
+    return Drift(found[0], found[1], of_packs, sensors[0], sensors[1], max(apart, USUAL_DRIFT.pack_capacity), jumps)
 
 
 def as_trend(nuisance: NuisanceParameters, values: Values) -> dict[str, Floats]:

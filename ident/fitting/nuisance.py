@@ -28,7 +28,7 @@ from ident.wear import WEAR
 class Drift(NamedTuple):
     """The standard deviations of the random effects.
 
-    The logs of one pack differ in capacity and in resistance, and a batch's packs in resistance, in e-folds. The
+    The logs of one pack differ in capacity and in resistance, and so do a batch's packs, in e-folds. The
     flights of one aircraft differ in the gain of its current, in e-folds, and in its voltage's offset, in V a cell.
     `jumps` has each effect of age and each pack that jumps, with the knot. `starts` has the SOC at which
     capacity tests began, by their first readings.
@@ -39,6 +39,7 @@ class Drift(NamedTuple):
     pack_resistance: float
     current_gain: float
     offset_cell_v: float
+    pack_capacity: float
     jumps: frozenset[tuple[Effect, str, int]] = frozenset()
     starts: tuple[tuple[CampaignLog, float], ...] = ()
 
@@ -52,9 +53,9 @@ class Known(NamedTuple):
     sensors: Mapping[str, Sensor]
 
 
-USUAL_DRIFT = Drift(0.02, 0.08, 0.1, 0.04, 0.02)
+PACK_CAPACITY = 0.05  # How far the packs of a batch are expected to differ, until their logs show more.
+USUAL_DRIFT = Drift(0.02, 0.08, 0.1, 0.04, 0.02, PACK_CAPACITY)
 _SUPPORT_DRIFT = 0.02  # How far the capacity in a bench test may differ from that in the flights around it.
-PACK_CAPACITY = 0.05  # How far the packs of a batch are expected to differ.
 CAPACITY_LIMITS = (0.4, 2.5)  # As multiples of the initial guess.
 _FLOWN_CAPACITY = 0.1  # How far a batch's capacity may be from a guess that no full discharge backs.
 _EXACT, _COUNTED = 2e-5, 2e-4  # The spreads of priors that act as constraints: a definition, and a counted charge.
@@ -153,7 +154,7 @@ class NuisanceParameters:
         count = len(self.packs)
         if self.known:
             return [*ties, Tie((Effect.PACK_CAPACITY,), np.eye(count), self.known.capacity)]
-        ties.append(Tie((Effect.PACK_CAPACITY,), np.eye(count) - 1 / count, PACK_CAPACITY))
+        ties.append(Tie((Effect.PACK_CAPACITY,), np.eye(count) - 1 / count, drift.pack_capacity))
         if self.reference is not None:
             return [*ties, self._on_flat(self._capacity_of(self.reference), _EXACT, 0.0)]
         # At the logs' mean date, so that an ageing leaves the curves where they are.

@@ -1,16 +1,20 @@
 """Sets as a hangar makes them, each judged on the logs that came next.
 
-IDENT_DATA=FOLDER python benchmarks/hangar.py [season] [life]
+IDENT_DATA=FOLDER python benchmarks/hangar.py [season] [day] [life]
 
-`season` takes in 125 quadcopter flights by calendar week, beginning with two weeks. `life` follows two cells through
-their bench tests, and gives each the missions that follow a test one at a time.
+`season` takes in 125 quadcopter flights by calendar week, beginning with two weeks. `day` times a preflight of one
+of their packs and of all twenty, as whole processes. `life` follows two cells through their bench tests, and gives each
+the missions that follow a test one at a time.
 """
 
 import os
+import subprocess
 import sys
 import tempfile
 import time
+import timeit
 import warnings
+from functools import partial
 from itertools import groupby, pairwise
 from pathlib import Path
 
@@ -71,6 +75,15 @@ def season(data: Path) -> None:
     )
 
 
+def day(data: Path) -> None:
+    with tempfile.TemporaryDirectory() as store:
+        ident.fit(data / "amovfly-season/season.yaml", store=store, quick=True)
+        command = [sys.executable, "-m", "ident", "preflight", "--minutes=6", "--aircraft=Y", f"--store={store}"]
+        for packs in (["b04"], []):
+            seconds = timeit.repeat(partial(subprocess.run, command + packs, capture_output=True, check=True), number=1)
+            print(f"A preflight of {len(packs) or 20} takes {np.median(seconds):.1f} s.")
+
+
 def life(data: Path) -> None:
     for name, test in (("evtol", "slow"), ("nasa-random", "bench")):
         campaign, rows = ident.load_campaign(data / name / "new.yaml"), {"a bench test": [], "a flight": []}
@@ -94,6 +107,6 @@ def life(data: Path) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for part in (season, life):
+    for part in (season, day, life):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part(Path(os.environ["IDENT_DATA"]))

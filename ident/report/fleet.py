@@ -121,7 +121,7 @@ class Pack:
         recent = [each for each in self.flights if each.counts and each.record.kind == "flight"][-_RECENT_FLIGHTS:]
         lows_v = [each.lowest_cell_v for each in recent if each.record.fall]
         if dives := [f"{low_v:.2f}" for low_v in lows_v if low_v < self.batch.lowest_cell_v - _DIVE_CELL_V]:
-            found.append(f"In its last {len(recent)} flights it dived to {' and '.join(dives)} V a cell.")
+            found.append(f"In its last {len(recent)} flights it dived to {', '.join(dives)} V a cell.")
         return found
 
 

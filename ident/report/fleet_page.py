@@ -23,13 +23,13 @@ from ident.store.writing import now
 _ACTIONS = {
     "ground": ("bad", "Do not fly these."),
     "replace": ("bad", "Do not fly these. They have lost too much of their capacity."),
-    "test": ("warn", "These need a capacity test."),
+    "test": ("warn", "These need a capacity test. One that is overdue must not fly before it."),
     "watch": ("warn", "These may fly, and are worth an eye."),
     "fly": ("good", ""),
     "retired": ("plain", ""),
 }
 _BAR, _BAR_MARGIN, _BAR_REACH = 170, 5, 1.5  # A range's bar is so wide, and reaches this factor to each side.
-_MOST_LOGBOOK_ROWS, _MOST_STOPPING = 100, 2
+_MOST_LOGBOOK_ROWS = 100
 
 
 def fleet_page(examined: Sequence[tuple[Standing, Ledger | None]], store: Store, policy: Policy, path: Path) -> str:
@@ -63,7 +63,7 @@ def _batch(number: int, batch: Batch, rows: Sequence[dict[str, Any]]) -> dict[st
 def _row(number: int, pack: Pack, batch: int, store: Store, policy: Policy, page: Path) -> dict[str, Any]:
     report = store.file_of(pack.ledger).with_suffix(".html") if pack.ledger else None
     overlay = pack_charts.overlay(pack.batch, pack) if any(each in pack.batch.curves for each in pack.flights) else None
-    charts = [*map(pack_charts.stopping, pack.stopped_by[-_MOST_STOPPING:])]
+    charts = [*map(pack_charts.stopping, pack.stopped_by[-1:])]
     charts += filter(None, (pack_charts.trends(pack), pack_charts.capacities(pack, policy)))
     return {
         "id": f"pack-{number}",
@@ -72,6 +72,8 @@ def _row(number: int, pack: Pack, batch: int, store: Store, policy: Policy, page
         "action": pack.action,
         "why": " ".join([each.message for each in pack.reasons] or pack.doubts).removeprefix(f"{pack.standing.pack} "),
         "next": pack.reasons[0].remedy if pack.reasons else "",
+        # A pack may have been failing when it was first measured, and 100 % beside a stop would reassure.
+        "health": None if pack.action == "ground" else pack.standing.health,
         "capacity": _bar(pack.capacity_ah, pack.batch.capacity_ah, 1),
         "resistance": _bar(pack.resistance_ohm, pack.batch.resistance_ohm, 1e3),
         "forecast": forecast(pack.ledger, policy) if pack.ledger else None,

@@ -58,10 +58,10 @@ def capacities(pack: Pack, policy: Policy) -> Chart | None:
         for k, (at, ends) in enumerate(zip(cycle, ranges, strict=True))
     ]
     lines.append(Line(cycle, np.array([each.capacity_ah for each in latest]), BLUE, dots=True))
+    ends = np.array([cycle.min() - 0.5, cycle.max() + 0.5])
     if (first := when_new(line)) and first.capacity_ah:
-        ends = np.array([cycle.min() - 0.5, cycle.max() + 0.5])
         lines.append(Line(ends, np.full(2, policy.retire_below * first.capacity_ah), RED, "retires", 0.6))
-    return Chart("Capacity of each set", "Cycle", [Panel("Capacity (Ah)", lines, 2.5)], whole_x=True)
+    return Chart("Capacity of each set", "Cycle", [Panel("Capacity (Ah)", lines, 2.5)], spans=(ends, np.zeros(0)), whole_x=True)
 
 
 def stopping(flight: Flown) -> Chart:

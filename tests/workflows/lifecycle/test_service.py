@@ -1,6 +1,7 @@
 """A shop's rules, and a pack's retirement and serial number."""
 
 import json
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -136,3 +137,10 @@ def test_a_serial_number_is_one_packs(store, run):
     assert ident.status(store=store.folder).packs["A"].serial == "00ab7"
     assert "no serial number" in run("serial", "A", "--clear").out
     assert run("serial", "B", "AB7").code == 0
+
+
+def test_a_stored_ledger_of_format_3_and_its_policy_open():
+    store = Path(__file__).parents[2] / "store" / "ledger-3"
+    found = ident.status(store=store).packs["A"]
+    assert (found.state, found.serial, found.due_cycle) == ("out", "SN-7", 31)
+    assert ident.policy(store=store) == ident.Policy(refit_every=25, flights_count=True, reserve_soc=0.2)

@@ -14,7 +14,7 @@ class Wear(NamedTuple):
     walk: float = 0.002
     recovery: float = 0.01
     shape_walk: float = 0.0015
-    shape_trend: float = 0.001
+    shape_trend: float = 0.0005
 
     def after(self, cycles: float) -> float:
         """The standard deviation of what a pack has become, so many cycles after it was last seen."""

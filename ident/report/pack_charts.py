@@ -61,7 +61,9 @@ def capacities(pack: Pack, policy: Policy) -> Chart | None:
     ends = np.array([cycle.min() - 0.5, cycle.max() + 0.5])
     if (first := when_new(line)) and first.capacity_ah:
         lines.append(Line(ends, np.full(2, policy.retire_below * first.capacity_ah), RED, "retires", 0.6))
-    return Chart("Capacity of each set", "Cycle", [Panel("Capacity (Ah)", lines, 2.5)], spans=(ends, np.zeros(0)), whole_x=True)
+    return Chart(
+        "Capacity of each set", "Cycle", [Panel("Capacity (Ah)", lines, 2.5)], spans=(ends, np.zeros(0)), whole_x=True
+    )
 
 
 def stopping(flight: Flown) -> Chart:

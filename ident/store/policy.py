@@ -1,6 +1,7 @@
 """A shop's rules, which the store keeps so that every command applies the same."""
 
 import json
+import os
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Self
@@ -80,7 +81,7 @@ def is_stated(argument: Any) -> bool:
 def policy_of(store: str | Path, **stated: Any) -> Policy:
     """A store's policy, with the rules that one call states in their place."""
     path = Path(store) / FILE
-    return (_read(path) if path.is_file() else Policy())._stating(**stated)
+    return (_read(path) if os.path.lexists(path) else Policy())._stating(**stated)
 
 
 def write_policy(store: Path, policy: Policy) -> None:

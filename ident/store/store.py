@@ -15,6 +15,7 @@ from ident.set_kinds import FLIGHT_CYCLE_SETTING
 from ident.store import names
 from ident.store.ledger import Entry, Ledger, Publication
 from ident.store.ledger_file import LENGTH, append, read_ledger
+from ident.store.policy import policy_of
 from ident.store.seal import read_published, set_path, text_sha256
 from ident.store.writing import PUBLISHING, locked, now, write_publication
 
@@ -45,7 +46,8 @@ class Store:
         return f"Store({str(self.folder)!r})"
 
     def check_writable(self) -> None:
-        """Refuse now, and not after a fit, a store that cannot be written."""
+        """Refuse now, and not after a fit, a store that cannot be written, or whose sets could get no verdict."""
+        policy_of(self.folder)
         folder = self.folder.absolute()
         nearest = next((each for each in (folder, *folder.parents) if os.path.exists(each)), folder)  # noqa: PTH110
         if not (nearest.is_dir() and os.access(nearest, os.W_OK)):

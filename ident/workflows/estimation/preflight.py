@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import expit
 
 from ident.errors import IdentError, StoreError
-from ident.estimate.doubts import overload
+from ident.estimate.doubts import SOC_MARGIN, overload
 from ident.estimate.filters import require
 from ident.estimate.forecast import ForecastSettings
 from ident.estimate.logged import AsLogged
@@ -181,6 +181,10 @@ class _Judge:
         chances = (count - np.arange(count + 1) + 0.5) / (count + 1)
         chance = float(chances[np.searchsorted(lasts_s, flight.duration_s * (1 - 1e-9))])
         reason = self._reason(stands, chance)
+        if (seen := fitted.valid.soc) and not reason and np.median(found.landing_soc) < seen[0] - SOC_MARGIN:
+            notices.append(
+                f"{fitted.label} would land below {100 * seen[0]:.0f} % SOC, where no log of its batch has been."
+            )
         return {
             "pack": fitted.pack,
             "go": not reason,

@@ -81,6 +81,12 @@ def test_a_limit_in_the_middle_of_a_plan_counts(saved):
     assert row.longest_min * 60 == pytest.approx((4.2 - 4 * 0.07 - 3.8) / 1.2 * 7200 / 4, rel=0.01)
 
 
+def test_a_go_below_what_any_log_has_shown_says_so(steady_4a):
+    shallow = pack().replace(valid=pack().valid.model_copy(update={"soc": (0.6, 1)}))
+    told = [" ".join(ident.preflight(each, plan=steady_4a).attrs["notices"]) for each in (pack(), shallow)]
+    assert ["below 60 % SOC" in each for each in told] == [False, True]
+
+
 def test_recharges_since_the_set_widen_it(store):
     store.publish(pack(capacity=0.01))
     flight = {"minutes": 20, "power_w": 12, "store": store.folder}

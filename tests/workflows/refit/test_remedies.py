@@ -76,7 +76,7 @@ OTHERS = {"damaged", "ledger-behind", "retired", "refit-due", "other-packs-log",
 
 
 def test_every_stop_that_this_release_makes_is_tried():
-    tried = {*OF_THE_PACK, *OF_THE_LOG, *OTHERS}
+    tried = {*OF_THE_PACK, *OF_THE_LOG, *OTHERS, "out-of-service"}  # That one is tried with 'retire'.
     assert tried == {code for code, each in CODES.items() if each.severity == "stop"} - RETIRED_CODES
 
 

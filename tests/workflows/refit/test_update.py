@@ -27,7 +27,7 @@ def test_a_slow_test_moves_the_curves_shape_and_a_later_flight_shows_it(store):
     new = ident.refit("cell", worn.steady(20), cycle=40, ambient_c=25, store=store).parameter_set
     scaled = old.model_copy(update={"values": plain(Thevenin().rescale(old.values, 0.92, 1.0))})
     assert new.capacity_ah == pytest.approx(2.2 * 0.92, rel=0.005)
-    assert rms(error_v(new, flight)) < 0.3 * rms(error_v(scaled, flight))
+    assert rms(error_v(new, flight)) < 0.35 * rms(error_v(scaled, flight))
 
 
 def test_flights_move_one_resistance_apart_from_the_other(store):

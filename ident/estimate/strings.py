@@ -47,6 +47,11 @@ def _held_v(log: Log) -> Floats:
     return log.voltage_v[np.maximum.accumulate(np.arange(len(log)) * (log.voltage_v > 0))]
 
 
+def numbered(labels: Sequence[str]) -> list[str]:
+    """With its position after each label that is used twice."""
+    return [f"{label} ({k})" if labels.count(label) > 1 else label for k, label in enumerate(labels, 1)]
+
+
 class Wiring:
     """Which of some packs are in series, with a watch on each one's load.
 
@@ -62,7 +67,7 @@ class Wiring:
     ) -> None:
         labels, self._plan = [label for label, _ in packs], plan
         self._strings = strings or [None] * len(packs)
-        self.names = [f"{label} ({k})" if labels.count(label) > 1 else label for k, label in enumerate(labels, 1)]
+        self.names = numbered(labels)
         self.watches = [
             LoadWatch(
                 float(each.values["C_max"]) / 3600,

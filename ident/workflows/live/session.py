@@ -12,6 +12,7 @@ import pandas as pd
 
 from ident.errors import IdentError
 from ident.estimate.filters import require
+from ident.estimate.strings import numbered
 from ident.files import refuse_overwrite
 from ident.logs.formats.autopilot.mavlink import Stamped
 from ident.logs.formats.autopilot.tlog import RESTING_VOLTAGE, sends_resting
@@ -76,8 +77,7 @@ def live(
     _check(refs, asked, connect, out, save, send, drive_failsafes)
     require("duration", for_s, 0, 1e9, "Give it in s.")
     require("speed", speed, 0.01, 1e6, "For the log's own pace, give 1.")
-    labels = [load_set(ref, store=store).label for ref in refs]
-    names = [f"{label} ({k})" if labels.count(label) > 1 else label for k, label in enumerate(labels, 1)]
+    names = numbered([load_set(ref, store=store).label for ref in refs])
     watches = [
         PackWatch(name, estimator(ref, store=store, **settings), use_temperature)
         for name, ref in zip(names, refs, strict=True)

@@ -66,6 +66,8 @@ LEAST = Levels(
     fade=WEAR.batch_trend,
     growth=RESISTANCE_PER_FADE * WEAR.batch_trend,
 )
+# What no log has shown, if all loads were steady. Those fit to a millivolt, and a changing load then errs by ten.
+UNSEEN_LOAD_CELL_V, UNSEEN_LOAD_RESISTANCE = 0.01, 0.1
 # For a set without levels: its error if it states none, the most of it that is the model's, and how long it lasts.
 USUAL_CELL_V, MOST_MODEL_CELL_V, USUAL_CORRELATION_S = 0.02, 0.008, 300.0
 LEAST_OLDER_KNEE = 0.003  # The least level of its knee.

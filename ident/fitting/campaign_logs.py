@@ -15,7 +15,7 @@ from ident.fitting.data import CampaignLog, highest_v
 from ident.fitting.splits import draw_splits
 from ident.logs.inspect.guesses import guess_capacity_ah
 from ident.logs.inspect.kinds import guess_kind
-from ident.logs.inspect.segments import main_discharge
+from ident.logs.inspect.segments import is_charge, main_discharge, with_recharge
 from ident.logs.inspect.sensor_faults import sensor_faults
 from ident.logs.log import Log
 from ident.logs.parse.columns import Extra
@@ -56,10 +56,15 @@ def further_columns(airframes: Sequence[Airframe], motors: Sequence[Motor] = ())
 def stated_log(entry: LogEntry, pack: str, whole: Log, battery: Battery) -> CampaignLog:
     """The discharge inside a log, with what its entry states. An unstated kind is guessed."""
     log, faults = discharge_of(entry.file, whole)
+    kind = entry.kind or guess_kind(log, battery.rated_capacity_ah)
+    if (kind == "charge") != is_charge(log) and entry.kind:
+        fault = "is no charge" if kind == "charge" else f"is a charge, and no '{kind}' log"
+        raise CampaignError(f"{entry.file}: {fault}. Leave its kind to be guessed, or check 'discharge_sign'.")
     return CampaignLog(
         name=entry.file,
-        log=log,
-        kind=entry.kind or guess_kind(log, battery.rated_capacity_ah),
+        log=with_recharge(whole, log) if kind == "slow" else log,
+        recorded_sha256=log.sha256,
+        kind=kind,
         pack=pack,
         aircraft=entry.aircraft,
         cycle=entry.cycle,
@@ -96,7 +101,7 @@ def refuse_rating_in_mah(name: str, battery: Battery, logs: Sequence[Log]) -> No
 
 
 def check_against_label(name: str, log: Log, battery: Battery) -> None:
-    """Refuse a log that cannot be a discharge of such a pack."""
+    """Refuse a log that cannot be a discharge or a charge of such a pack."""
     top_v = highest_v(log)
     if not CELL_V[0] <= top_v / battery.cells_in_series <= CELL_V[1]:
         raise CampaignError(
@@ -110,7 +115,7 @@ def check_against_label(name: str, log: Log, battery: Battery) -> None:
             f"{name}: moves {drawn_ah:.3g} Ah through a pack rated {battery.rated_capacity_ah:g} Ah. "
             "Correct 'rated_capacity_ah', or state the units of time and current under 'units'."
         )
-    if not (log.current_a * log.step_s > 0).any():
+    if not (is_charge(log) or (log.current_a * log.step_s > 0).any()):
         raise CampaignError(f"{name}: holds no discharge. Take it out, or check 'discharge_sign'.")
 
 

@@ -14,6 +14,7 @@ from ident.fitting.optimizers.levenberg_marquardt import levenberg_marquardt
 from ident.fitting.setup import FitSetup
 from ident.fitting.uncertainty.cross_validation import HeldOut, cross_validate, folds
 from ident.logs.log import Floats
+from ident.predictive import UNSEEN_LOAD_CELL_V
 
 _LEAST_NOISE_V = 1e-4  # Per cell.
 _ENOUGH_VALIDATION_LOGS = 8  # Fewer choose by luck.
@@ -67,7 +68,8 @@ def weighed_problem(
 ) -> VoltageProblem:
     """The problem on these logs, with the typical error and the drift that these values show."""
     probe = setup.problem(terms, logs, 1.0)
-    errors_v = np.maximum(probe.typical_v(probe.space.point(values)), _LEAST_NOISE_V * setup.hints.cells)
+    least_v = _LEAST_NOISE_V if setup.hints.dynamic else UNSEEN_LOAD_CELL_V
+    errors_v = np.maximum(probe.typical_v(probe.space.point(values)), least_v * setup.hints.cells)
     kinds = np.array([log.source.kind for log in logs])
     # A log that disagrees with the others of its kind counts only as much as its own error warrants.
     usual_v = np.zeros(len(logs))

@@ -56,6 +56,21 @@ class CampaignLog:
         return not any(each.severity == "stop" and lasts(each) != "bench" for each in self.findings)
 
     @property
+    def is_loaded(self) -> bool:
+        """Whether it shows the pack's resistance under load. A slow test and a charge show its curve and capacity."""
+        return self.kind not in ("slow", "charge")
+
+    @property
+    def is_bench_test(self) -> bool:
+        """A test is run with care and from rest. A flight and its recharge are as the day brings them."""
+        return self.kind not in ("flight", "charge")
+
+    @property
+    def is_dynamic(self) -> bool:
+        """Whether its load changes often enough to show how the pack responds."""
+        return self.kind in ("flight", "pulse")
+
+    @property
     def highest_v(self) -> float:
         return highest_v(self.log)
 

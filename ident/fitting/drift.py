@@ -64,7 +64,7 @@ def _jumps(nuisance: NuisanceParameters, values: Values) -> Iterator[tuple[Effec
         usual = sizes[sizes <= IMPLAUSIBLE * _DEVIATION_OF_MEDIAN * np.median(sizes)]
         day = np.maximum(np.sqrt(np.mean(usual**2)), least_day)
         for pack, covariance in lives.covariances.items():
-            own = (packs == pack) & [of_age is Effect.AGE_CAPACITY or each.kind != "slow" for each in nuisance.logs]
+            own = (packs == pack) & [of_age is Effect.AGE_CAPACITY or each.is_loaded for each in nuisance.logs]
             knots = lives.pack_knots[pack]
             covariance = covariance + WEAR.batch_trend**2 * np.outer(knots[1:] - knots[0], knots[1:] - knots[0])
             weights = lives.weight_rows[own][:, [name == pack for name, _ in lives.rows]]

@@ -24,7 +24,7 @@ from ident.models.base import SOC_GRID
 from ident.models.knee import knee_soc, lost_share, with_early_knee
 from ident.models.simulation import ocv_curve
 from ident.parameters import Z95, Levels, Sensor, Uncertainty, plain
-from ident.predictive import RESISTANCE_PER_FADE
+from ident.predictive import RESISTANCE_PER_FADE, UNSEEN_LOAD_CELL_V, UNSEEN_LOAD_RESISTANCE
 from ident.threads import in_threads
 from ident.verdict.errors import IMPLAUSIBLE
 from ident.wear import WEAR
@@ -90,7 +90,7 @@ class FittedModel:
         ocv_v = ocv_curve(self.setup.model, self.values_for(log), SOC_GRID, float(np.median(log.temperature_c)))
         sag_v = np.interp(predicted.soc, SOC_GRID, ocv_v) - predicted.predicted_v
         rows = np.isfinite(predicted.measured_v) & (predicted.soc > self.batch_knee)
-        if log.kind == "slow" or rows.sum() < _FEWEST_SECONDS:
+        if not log.is_loaded or rows.sum() < _FEWEST_SECONDS:
             return None
         smooth = np.vander(predicted.soc[rows], 4)
         moving_v = sag_v[rows] - smooth @ np.linalg.lstsq(smooth, sag_v[rows])[0]
@@ -178,10 +178,13 @@ class FittedModel:
         logs = [each for each in logs if each.log.source.kind == "flight"] or logs
         failing = failing_packs([*setup.train, *setup.validation])
         logs = [each for each in logs if each.log.source.pack not in failing] or logs
-        logs = logs or list(map(as_it_is, self._problem.logs))
+        logs = logs or [as_it_is(log) for log in self._problem.logs if log.source.kind != "charge"]
         sources = [each.log.source for each in logs]
         sensed = all(each.has_temperature or each.kind != "flight" for each in sources)
         levels = estimate_levels(list(map(unseen, logs)), setup.hints.cells, sensed, any(e.aircraft for e in sources))
+        if setup.saw_only_steady_loads:
+            unseen_load = {"resistance": UNSEEN_LOAD_RESISTANCE, "model_v": UNSEEN_LOAD_CELL_V * setup.hints.cells}
+            levels = levels.model_copy(update=plain({n: np.hypot(getattr(levels, n), x) for n, x in unseen_load.items()}, 3))
         trends = {"fade": (Effect.WEAR_CAPACITY, 1.0), "growth": (Effect.WEAR_RESISTANCE, RESISTANCE_PER_FADE)}
         return levels.model_copy(update=plain({name: self._trend(*each) for name, each in trends.items()}, 3))
 

@@ -128,7 +128,7 @@ class Lives:
     @cached_property
     def _tested(self) -> dict[str, set[float]]:
         ages: dict[str, set[float]] = {}
-        for each in (each for each in self.logs if each.kind != "flight"):
+        for each in (each for each in self.logs if each.is_bench_test):
             ages.setdefault(each.pack, set()).add(self.age(each))
         return ages
 

@@ -180,10 +180,10 @@ class NuisanceParameters:
             (Conditions._fields.index(effect.condition), first + row, weight)
             for effect, first in self._first.items()
             for row, weight in rows[effect.level].items()
-            if log.kind != "slow" or effect not in (Effect.AGE_RESISTANCE, Effect.WEAR_RESISTANCE)
+            if log.is_loaded or effect not in (Effect.AGE_RESISTANCE, Effect.WEAR_RESISTANCE)
         ]
         first_shape = Conditions._fields.index("shape")
-        felt = [mode for mode, role in enumerate(self.modes) if log.kind != "slow" or role == "ocv"]
+        felt = [mode for mode, role in enumerate(self.modes) if log.is_loaded or role == "ocv"]
         for knot, weight in between(lives.age(log), lives.shape_knots).items():
             first = self._first[Effect.WEAR_SHAPE] + knot * self.shapes
             entries += [(first_shape + mode, first + mode, weight) for mode in felt]
@@ -228,7 +228,9 @@ class NuisanceParameters:
         each_log = np.ones(len(self.logs))
         loaded = np.array([not each.starts_near_ocv(self.capacity_ah) for each in self.logs], dtype=float)
         # A slow log's resistance cannot be told from the curve, so one of its own would only hide a wrong curve.
-        under_load = np.array([each.kind != "slow" for each in self.logs])
+        under_load = np.array([each.is_loaded for each in self.logs])
+        # One of a steady discharge's own would hide what the differences between rates show.
+        changing = np.array([each.is_dynamic for each in self.logs])
         starts = np.array([self.start_soc[each] if each.start_soc is None else each.start_soc for each in self.logs])
         leeway = np.array([_START_LEEWAY * (each.start_soc is None and each is not self.anchor) for each in self.logs])
         leeway = np.minimum(leeway, [_TESTED_LEEWAY if each in self.later_tests else 1 for each in self.logs])
@@ -246,7 +248,7 @@ class NuisanceParameters:
 
         return [
             replace(_around(Effect.LOG_CAPACITY, 0.03 * drifts), spread=spreads),
-            replace(_around(Effect.LOG_RESISTANCE, 0.1 * under_load, "drift"), spread=drift.resistance * each_log),
+            replace(_around(Effect.LOG_RESISTANCE, 0.1 * changing, "drift"), spread=drift.resistance * each_log),
             _around(Effect.LOG_WEATHER, WEATHER * under_load * [each in self.blind for each in self.logs]),
             of_flights(Effect.LOG_GAIN, USUAL_DRIFT.current_gain, drift.current_gain),
             of_flights(Effect.LOG_OFFSET, self.cells * USUAL_DRIFT.offset_cell_v, self.cells * drift.offset_cell_v),

@@ -22,6 +22,7 @@ from ident.fitting.uncertainty.advice import advice
 from ident.fitting.uncertainty.identifiability import merged
 from ident.models import thermal
 from ident.parameters import Noise, ParameterSet, Provenance, Sensor, Span, Uncertainty, ValidRange, plain
+from ident.predictive import UNSEEN_LOAD_CELL_V
 from ident.set_kinds import FLIGHT_CYCLE_SETTING
 from ident.verdict.errors import usual_error, voltage
 from ident.verdict.sets import with_findings
@@ -59,11 +60,15 @@ def provenance_of(campaign: Campaign, settings: Settings, best: Candidate) -> Pr
 
 def batch_limits(setup: FitSetup, predicted: Mapping[CampaignLog, Prediction]) -> tuple[ValidRange, Noise]:
     """The range and the noise that all of a batch's sets share."""
-    seen = [each for each in predicted if each.split != "test"]
+    seen = [each for each in predicted if each.split != "test" and each.kind != "charge"]
     failing = failing_packs(seen)
     usual = [each for each in seen if each.pack not in failing] or seen
     valid = _valid_range({each: predicted[each] for each in setup.train}, setup)
-    return valid, noise_of([predicted[each] for each in usual])
+    noise = noise_of([predicted[each] for each in usual])
+    if setup.saw_only_steady_loads:
+        whole_v = np.hypot(noise.voltage_v or 0, UNSEEN_LOAD_CELL_V * setup.hints.cells)
+        noise = noise.model_copy(update=plain({"voltage_v": whole_v}, 3))
+    return valid, noise
 
 
 def pack_set(
@@ -94,7 +99,7 @@ def pack_set(
         cycle=cycle,
         model=setup.model.name,
         battery=setup.battery,
-        validated=confirmed or any(each.split != "train" and each.is_sound for each in own),
+        validated=confirmed or any(e.split != "train" and e.is_sound and e.kind != "charge" for e in own),
         values=values,
         units={name: units[name] for name in values},
         valid=valid,
@@ -119,8 +124,8 @@ def pack_set(
 def measuring_flights(
     own: Sequence[CampaignLog], predicted: Mapping[CampaignLog, Prediction], uncertainty: Uncertainty
 ) -> list[CampaignLog]:
-    """Those of a pack's flights that went deep enough to stand for a capacity test, if its capacity is determined."""
-    flights = (each for each in own if each.kind == "flight" and each.split == "train" and each.is_sound)
+    """Those of a pack's flights and recharges that are deep enough to stand for a test, if its capacity is known."""
+    flights = (each for each in own if not each.is_bench_test and each.split == "train" and each.is_sound)
     deep = [each for each in flights if np.ptp(np.asarray(predicted[each].soc)) >= _MEASURING_DEPTH]
     return [] if "C_max" in uncertainty.undetermined else deep
 
@@ -128,12 +133,12 @@ def measuring_flights(
 def _is_bench_test(log: CampaignLog, prediction: Prediction) -> bool:
     assert prediction.soc is not None
     whole = prediction.soc[0] >= FULL_SOC and prediction.soc.min() < EMPTY_SOC
-    return bool(whole and log.split == "train" and log.kind != "flight" and log.is_sound)
+    return bool(whole and log.split == "train" and log.is_bench_test and log.is_sound)
 
 
 def _valid_range(train: Mapping[CampaignLog, Prediction], setup: FitSetup) -> ValidRange:
     """A slow discharge says nothing about the voltage under load, so it sets the range only when it is alone."""
-    loaded = [prediction for each, prediction in train.items() if each.kind != "slow"] or list(train.values())
+    loaded = [prediction for each, prediction in train.items() if each.is_loaded] or list(train.values())
     low, high = covered([each.soc for each in loaded])
     return ValidRange(
         soc=(max(low, 0), min(high, 1)),

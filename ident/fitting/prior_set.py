@@ -114,7 +114,7 @@ class PriorSet:
         )
         seen = {each: self.through_its_sensors(each) for each in logs}
         starts = {each: start_soc(self.model, values, true) for each, true in seen.items()}
-        ends = {each: self._end_of(true) for each, true in seen.items() if each.kind != "flight"}
+        ends = {each: self._end_of(true) for each, true in seen.items() if each.is_bench_test}
         whole = [each for each, (soc, _) in ends.items() if starts[each] >= FULL_SOC and soc <= EMPTY_SOC]
         empty_v = family_of(logs, cells).nearly_empty_v * cells
         tests = deepest_tests([each for each in whole if each.kind == "slow" and ends[each][1] <= empty_v])

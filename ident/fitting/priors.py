@@ -93,6 +93,8 @@ def priors_of(
             steps = np.diff(changes, axis=0) / np.reshape(each.roughness, (-1, 1))
             bends = rising_smoothing * np.diff(steps, axis=0)
             parts.append((own, np.vstack([steps, bends]) if each.increasing else smoothing * steps))
+        if each.curvature is not None:
+            parts.append((own, np.diff(np.eye(len(own)) * stiff, 2, axis=0) / np.reshape(each.curvature, (-1, 1))))
     targets = [0.0] * sum(len(part) for _, part in parts)
     for tie in ties:
         own = np.concatenate([places[space.slices[name]] for name in tie.tables])

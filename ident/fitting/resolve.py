@@ -13,7 +13,7 @@ from ident.fitting.effects import Effect, Level
 from ident.fitting.fitted_model import FittedModel
 from ident.fitting.pipeline import Solved, Statement
 from ident.fitting.prior_set import PriorSet
-from ident.fitting.setup import SMOOTHING, FitSetup
+from ident.fitting.setup import FitSetup
 from ident.fitting.stages import FIRST_NOISE_V, Settings
 from ident.fitting.thermal.lumped import ThermalFit
 from ident.fitting.thermal.packs import fit_pack_thermal, self_heated
@@ -127,10 +127,11 @@ def _descended(
 
 def _structure(setup: FitSetup) -> dict[str, bool]:
     """The model's terms that the logs can support, and whether any log has measured the capacity."""
-    terms = {term: on for term, on in setup.offered.items() if term not in setup.nuisance.terms() or term in SMOOTHING}
+    terms = {term: on for term, on in setup.offered.items() if term not in setup.nuisance.terms()}
     sensed = any(each.has_temperature for each in _loaded(setup))
-    return terms | {"measured capacity": bool(setup.initial_guess.capacity_measured), "measured temperature": sensed}
+    measured = {"measured capacity": bool(setup.initial_guess.capacity_measured), "measured temperature": sensed}
+    return terms | measured | {"changing load": setup.hints.dynamic, "fleet": setup.nuisance.is_fleet}
 
 
 def _loaded(setup: FitSetup) -> list[CampaignLog]:
-    return [each for each in setup.train if each.kind != "slow"]
+    return [each for each in setup.train if each.is_loaded]

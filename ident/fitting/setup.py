@@ -34,14 +34,14 @@ _LATER_TEST_WEIGHT = 0.03
 _COVERED_DEPTH = 0.75  # Of a bench test's charge.
 _LEAST_RISE = 0.3  # Of each rise of the new curve, that ageing leaves.
 _HARMLESS_MISCOUNT = 0.004  # As a share of the capacity.
-COARSE_CHUNKS = {"slow": 1, "discharge": 1, "flight": 1, "pulse": 2}
-FINE_CHUNKS = {"slow": 2, "discharge": 2, "flight": 8, "pulse": 8}
+COARSE_CHUNKS = {"slow": 1, "discharge": 1, "charge": 1, "flight": 1, "pulse": 2}
+FINE_CHUNKS = {"slow": 2, "discharge": 2, "charge": 1, "flight": 8, "pulse": 8}
 # Choices between models are made on at most this many chunks, or else on one a log: what a few logs show only in
 # fine detail, many show together.
 _MOST_MEDIUM_CHUNKS = 32
 _MOST_QUICK_CHUNKS = 72  # A fit that makes no choices ends on these.
 _VALIDATION_FACTOR = 4  # Validation logs need no Jacobian, so their rows are cheap.
-SMOOTHING = {"rougher": 0.3, "smoother": 4.0}
+_FLEET_SMOOTHING = 4.0  # Its flights err by their sensors of the day, and show little of a table.
 # Logs under load show no fine detail of the curve, and one that saws would trap a log's SOC in its teeth.
 _CURVE_SMOOTHING = 3.0
 # What a model gets wrong recurs in every log, and many logs would pass it off as proof of wild tables. So beyond a
@@ -72,7 +72,7 @@ class FitSetup:
         self.model, self.battery, self.prior = model, battery, prior
         self._medium_chunks = _MOST_QUICK_CHUNKS if fixed_terms else _MOST_MEDIUM_CHUNKS
         self.train = [each for each in logs if each.split == "train"]
-        self.validation = [each for each in logs if each.split == "validation"]
+        self.validation = [each for each in logs if each.split == "validation" and each.kind != "charge"]
         self.temperatures: Mapping[CampaignLog, Floats] = {}
         self.descents: dict[Any, tuple[ReducedProblem, Solution]] = {}  # The trial of self-heating makes the first.
         self.initial_guess = prior.initial_guess(self.train) if prior else initial_guess(self.train, battery)
@@ -82,6 +82,7 @@ class FitSetup:
         self.hints, self.stated = hints, frozenset(fix) | frozenset(bounds)
 
         parameters = prior.parameters if prior else constrain(model.parameters(hints), fix, bounds)
+        parameters = [each for each in parameters if each.refines not in self.stated or each.name in self.stated]
         # Each pack has its own C_max, as a multiple of the survey's.
         parameters = [held(each, hints.capacity_c) if each.name == "C_max" else each for each in parameters]
         limits = (1.0, 1.0) if "C_max" in fix else CAPACITY_LIMITS
@@ -90,13 +91,13 @@ class FitSetup:
         # What a campaign fixes or bounds holds for every pack and age as stated.
         modes = shape_modes([held(e) if e.name in self.stated else e for e in parameters], hints.cells)
         lives = Lives(self.train)
-        supporting = frozenset(each for each in logs if _is_covered_by_flights(each, lives))
+        supporting = frozenset(each for each in logs if each.kind == "charge" or _is_covered_by_flights(each, lives))
         flown = any(each.kind == "flight" for each in self.train)
         tests = (each for each in self.train if flown and each.kind in ("slow", "discharge"))
         later = {each for each in tests if lives.age(each) > lives.pack_knots[each.pack][0]}
         shares = dict.fromkeys(supporting, BENCH_WEIGHT) | dict.fromkeys(later, _LATER_TEST_WEIGHT)
         self.weights = {e: e.weight * shares.get(e, 1) * _counted_well(e, hints.capacity_c) for e in logs}
-        compared = any(e.knows_temperature for e in self.train if e.kind != "slow") or (prior and prior.is_tempered)
+        compared = any(e.knows_temperature for e in self.train if e.is_loaded) or (prior and prior.is_tempered)
         self.nuisance = NuisanceParameters(
             self.train,
             self.initial_guess.start_soc,
@@ -120,8 +121,6 @@ class FitSetup:
         )
         self._order = [each.name for each in parameters]
         self.offered = self.nuisance.terms() | self.offered
-        if any(each.roughness is not None and each.low is not None for each in self.parameters):
-            self.offered |= {"rougher": False, "smoother": self.nuisance.is_fleet}
         varied, constant = (
             tuple((each.name, np.shape(each.guess)) for each in self.parameters if (each.low is None) == is_constant)
             for is_constant in (False, True)
@@ -136,6 +135,11 @@ class FitSetup:
     @property
     def default_terms(self) -> frozenset[str]:
         return frozenset(term for term, on in self.offered.items() if on)
+
+    @property
+    def saw_only_steady_loads(self) -> bool:
+        """Whether no log has shown how the model errs under a changing load."""
+        return not self.hints.dynamic and not any(each.is_dynamic for each in self.validation)
 
     def with_temperatures(self, temperatures: Mapping[CampaignLog, Floats]) -> "FitSetup":
         """The same setup, with these temperatures for logs that measured none."""
@@ -191,11 +195,11 @@ class FitSetup:
                 return held(each, each.neutral)
             return held(each, hold[each.name]) if each.name in hold else each
 
-        smoothing = np.prod([factor for term, factor in SMOOTHING.items() if term in terms])
+        smoothing = _FLEET_SMOOTHING if self.nuisance.is_fleet else 1.0
         space = ParameterSpace([switched(each) for each in self.parameters + self.nuisance.parameters(drift, terms)])
         stiffness = dict.fromkeys(self._order, stiffness_for(logs))
         ties = self.nuisance.ties(drift, stiffness_for(logs)) + (self.prior.ties if self.prior else [])
-        priors = priors_of(space, ties, float(smoothing), _CURVE_SMOOTHING, stiffness)
+        priors = priors_of(space, ties, smoothing, _CURVE_SMOOTHING, stiffness)
         powers = np.vstack(list(self.powers.values()))
         # Two sets of kernels serve every choice of terms: a quick one for the default terms, and one with all of them.
         extra = [each for each in self.parameters if not self.default_terms.issuperset(each.terms)]
@@ -271,7 +275,7 @@ def _counted_well(log: CampaignLog, capacity_c: float) -> float:
 
 def _is_covered_by_flights(log: CampaignLog, lives: Lives) -> bool:
     """Whether it is a bench test, and some training flight went about as deep at about its temperature and age."""
-    return log.kind != "flight" and any(
+    return log.is_bench_test and any(
         each.kind == "flight"
         and abs(np.median(each.temperature_c) - np.median(log.temperature_c)) <= TELLING_SPAN_K
         and each.log.drawn_ah.max() >= _COVERED_DEPTH * log.log.drawn_ah.max()

@@ -189,7 +189,7 @@ def _descended(
 
 def _on_two_logs(step: Step, setup: FitSetup, problem: VoltageProblem, base: Floats) -> Step:
     """A global step that only leads to a descent does as well on the coldest and the warmest log, in half the steps."""
-    loaded = sorted((log for log in problem.logs if log.source.kind != "slow"), key=_mean_c)
+    loaded = sorted((log for log in problem.logs if log.source.is_loaded), key=_mean_c)
     if len(loaded) <= 2:
         return step
     ends = [replace(log, weight=log.weight * len(loaded) / 2) for log in (loaded[0], loaded[-1])]

@@ -7,7 +7,7 @@ import numpy as np
 from ident.fitting.candidate import Candidate, descend, refine
 from ident.fitting.drift import as_trend, drift_in
 from ident.fitting.nuisance import USUAL_DRIFT
-from ident.fitting.setup import SMOOTHING, FitSetup, stiffness_for
+from ident.fitting.setup import FitSetup, stiffness_for
 from ident.fitting.stages import DONE, Settings
 from ident.progress import Progress, Stage
 
@@ -81,8 +81,6 @@ def _may_switch(setup: FitSetup, best: Candidate, term: str) -> bool:
     # luck. Its many flights can afford every term. Only ageing shows through, since it moves all later flights alike.
     if setup.nuisance.is_fleet:
         return term == "ageing"
-    if term in SMOOTHING:
-        return bool(setup.validation) and best.terms.isdisjoint(SMOOTHING)
     if term == "sensors":  # Their drift is around each aircraft's own values.
         return "sensor drift" not in best.terms and any(each.aircraft for each in setup.validation)
     # A term that only ever comes with this one builds on it, as the third RC pair does on the second.

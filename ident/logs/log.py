@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-Kind = Literal["slow", "pulse", "flight", "discharge"]
+Kind = Literal["slow", "pulse", "flight", "discharge", "charge"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -38,6 +38,7 @@ class Parameter:
         role: `ocv` if a slow discharge determines it, else `dynamics`.
         spread: The prior's standard deviation. It matters only where the data is silent.
         roughness: The prior's standard deviation of the difference between a table's neighbouring rows.
+        curvature: The same of the difference between those differences. It keeps a table from sawing.
         increasing: Whether a table is searched by its rises, to which `roughness` and `low` then apply.
         terms: The optional terms that must all be on for it to exist.
         neutral: The value at which it has no effect.
@@ -45,6 +46,8 @@ class Parameter:
         knots: For a table, the parameter that holds the SOC of its rows.
         requires: Parameters without which the model would silently ignore this one.
         measured_by: The test to advise when the data leaves it undetermined: `pulses` or `temperatures`.
+        refines: A parameter that it stands in for over part of the range. If a campaign states that one alone, this
+            one is left out, so that the statement holds everywhere.
     """
 
     name: str
@@ -63,6 +66,8 @@ class Parameter:
     knots: str | None = None
     requires: tuple[str, ...] = ()
     measured_by: Literal["pulses", "temperatures"] | None = None
+    refines: str | None = None
+    curvature: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +81,7 @@ class Hints:
         soc: The SOC of each point of a rough open-circuit curve, rising from 0 to 1.
         ocv_v: The pack's open-circuit voltage at those points, in V.
         step_s: The time between rows in the most finely sampled dynamic log, in s.
-        temperature_c: The logs' mean temperature in °C.
+        temperature_c: The logs' median temperature in °C.
         temperature_span_k: How far the logs' temperatures differ, in K.
         dynamic: Whether any log has pulses or a flight's load.
         charges: Whether any log holds some charging.

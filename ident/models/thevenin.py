@@ -24,9 +24,13 @@ _HIGHEST_LFP_PLATEAU_V = 3.4  # Half full, iron phosphate rests below this and o
 # effect on the capacity, and then be far off at another rate.
 _SLOWEST_S = 600.0
 _LEAST_RISE = 0.4  # Of the rough curve's. On a flat step, the SOC of a resting voltage would be ambiguous.
+_R_ROUGHNESS = np.where(R_KNOTS[1:] < 0.2, 0.9, 0.35)  # Resistance climbs steeply toward empty, and elsewhere slowly.
 _OHMIC_ROUGHNESS = 0.15  # The series resistance hardly follows SOC, and never saturates: it must not explain the knee.
 _KNEE_SOC = 0.25  # Below this the anode shapes the curve, and follows temperature far more than above.
 _TELLING_STEPS = 30  # With fewer, a log shows one load at each SOC, and cannot tell kinetics from resistance there.
+# 70 kJ/mol, the most that is reported of charge transfer. A higher one puts all of the cold's effect at the coldest test.
+_MOST_E = 8500.0
+_EVERY_CELL_HAS = ("kinetics", "diffusion", "pair_2")
 _PAIR_TERMS = {1: (), 2: ("pair_2",), 3: ("pair_2", "pair_3")}
 
 
@@ -45,6 +49,7 @@ class Thevenin(Model):
         b_k  = B_k exp(B_soc(s))
         V    = OCV(s) + dOCV_dT(s) (T - T_ref) - R_0(s) exp(E_0 c) i - sum_k asinh(b_k u_k) / b_k - M(s) exp(E_M c) h
 
+    Above T_ref, `dOCV_dT_warm` takes the place of `dOCV_dT`.
     The inverse sinh is Butler-Volmer kinetics; without `B_k` a pair's drop is u_k itself.
     """
 
@@ -52,12 +57,16 @@ class Thevenin(Model):
     feels_temperature = True
 
     def terms(self, hints: Hints) -> dict[str, bool]:
-        if not hints.dynamic:
-            return {}
-        offered = {"kinetics_soc": True} if hints.load_steps >= _TELLING_STEPS else {}
-        offered |= {"kinetics": True, "diffusion": True} | ({"hysteresis": True} if hints.charges else {})
-        offered |= {"temperature": True} if hints.spans_temperatures else {}
-        return offered | {"pair_3": True, "pair_2": True}
+        supported = {
+            "kinetics_soc": hints.load_steps >= _TELLING_STEPS,
+            "kinetics": hints.dynamic,
+            "diffusion": hints.dynamic,
+            "hysteresis": hints.charges,
+            "temperature": hints.spans_temperatures,
+            "pair_3": hints.dynamic,
+            "pair_2": hints.dynamic,
+        }
+        return {term: True for term, offered in supported.items() if offered}
 
     def parameters(self, hints: Hints) -> list[Parameter]:
         cells, ohm, flat = hints.cells, hints.resistance_ohm, np.ones_like(R_KNOTS)
@@ -73,8 +82,6 @@ class Thevenin(Model):
         # A flat stretch at the top would make the SOC of a full pack ambiguous.
         least_rises = np.maximum(_LEAST_RISE * rises, 0.6 * cells * np.diff(OCV_KNOTS) * (OCV_KNOTS[:-1] >= steep_from))
         least_rises[-1] = 0.95 * rises[-1]
-        # Resistance climbs steeply toward empty, and elsewhere changes slowly.
-        r_roughness = np.where(R_KNOTS[1:] < 0.2, 0.9, 0.35)
 
         slowest_s = max(_SLOWEST_S, 2 * (120 + 8 * hints.step_s))
 
@@ -87,7 +94,7 @@ class Thevenin(Model):
                 50 * ohm,
                 True,
                 spread=1.5,
-                roughness=r_roughness if k else _OHMIC_ROUGHNESS,
+                roughness=_R_ROUGHNESS if k else _OHMIC_ROUGHNESS,
                 terms=terms,
                 knots="SOC_r",
                 requires=(f"tau_{k}",) if k else (),
@@ -98,7 +105,7 @@ class Thevenin(Model):
             spread = 3000 if hints.spans_temperatures else 700
             return [
                 table,
-                Parameter(f"E_{k}", "K", typical, 0.0, 12000.0, spread=spread, terms=terms, measured_by="temperatures"),
+                Parameter(f"E_{k}", "K", typical, 0.0, _MOST_E, spread=spread, terms=terms, measured_by="temperatures"),
             ]
 
         def pair(k: int, tau_s: float) -> list[Parameter]:
@@ -134,8 +141,15 @@ class Thevenin(Model):
             """The logarithm of a factor that follows the SOC."""
             return Parameter(name, "1", 0 * flat, -3, 3, spread=1, roughness=0.5, terms=terms, knots="SOC_r")
 
-        fast_s = max(2 * hints.step_s, 1.5) if hints.dynamic else 30.0
-        return [
+        # The cold takes capacity, and the warmth gives little back. One slope would do at the ends and not between.
+        curve_slope = replace(
+            shape("dOCV_dT", "V/K", -1e-2 * cells, 1e-2 * cells, 0, "temperature"),
+            spread=np.where(R_KNOTS < _KNEE_SOC, 3e-3, 2e-4) * cells,
+            roughness=np.where(R_KNOTS[:-1] < _KNEE_SOC, 6e-4, 5e-5) * cells,
+        )
+
+        fast_s = max(2 * hints.step_s, 1.5)
+        parameters = [
             Parameter("C_max", "C", hints.capacity_c),
             Parameter("T_ref", "degC", round(hints.temperature_c, 1)),
             Parameter("SOC_ocv", "1", OCV_KNOTS),
@@ -169,22 +183,20 @@ class Thevenin(Model):
                 neutral=1,
                 measured_by="pulses",
             ),
-            Parameter("E_D", "K", 3000.0, 0.0, 12000.0, spread=2000, terms=("diffusion",), measured_by="temperatures"),
+            Parameter("E_D", "K", 3000.0, 0.0, 6000.0, spread=2000, terms=("diffusion",), measured_by="temperatures"),
             Parameter("E_tau", "K", 1000.0, -3000.0, 8000.0, spread=2000, terms=("temperature",)),
             shape("E_soc", "K", -6000, 6000, 1000, "temperature"),
-            replace(
-                shape("dOCV_dT", "V/K", -5e-3 * cells, 5e-3 * cells, 0, "temperature"),
-                spread=np.where(R_KNOTS < _KNEE_SOC, 3e-3, 2e-4) * cells,
-                roughness=np.where(R_KNOTS[:-1] < _KNEE_SOC, 6e-4, 5e-5) * cells,
-            ),
+            curve_slope,
+            replace(curve_slope, name="dOCV_dT_warm", requires=("dOCV_dT",), refines="dOCV_dT"),
             shape("M", "V", 0, 0.2 * cells, 0.03 * cells, "hysteresis"),
             Parameter("gamma", "1", 50.0, 3.0, 2000.0, log=True, spread=1.5, terms=("hysteresis",)),
             Parameter("gamma_c", "1", 50.0, 3.0, 2000.0, log=True, spread=1.5, terms=("hysteresis",)),
             Parameter("k_h", "1/s", 5e-4, 1e-6, 0.01, True, spread=2, terms=("hysteresis",), requires=("M",)),
-            Parameter("E_M", "K", 3000.0, 0.0, 12000.0, spread=2500, terms=("hysteresis", "temperature")),
+            Parameter("E_M", "K", 2000.0, 0.0, 4000.0, spread=2500, terms=("hysteresis", "temperature")),
             factor("B_soc", "kinetics", "kinetics_soc"),
             factor("D_soc", "diffusion", "temperature"),
         ]
+        return parameters if hints.dynamic else [_as_in_a_typical_cell(each, hints) for each in parameters]
 
     def tidy(self, values: Values) -> Values:
         return _renumbered(values, sorted(pairs_in(values), key=lambda k: float(values[f"tau_{k}"])))
@@ -226,7 +238,7 @@ class Thevenin(Model):
             slowness = lookup(values["SOC_r"], values["D_soc"], surface) if "D_soc" in values else 0.0
             surface -= lag_c * jnp.exp(values["E_D"] * cold + slowness) / values["C_max"]
         # All the tables at once: few, wide operations compile and run faster than many narrow ones.
-        optional = [name for name in ("E_soc", "dOCV_dT", "M", "B_soc") if name in values]
+        optional = [name for name in ("E_soc", "dOCV_dT", "dOCV_dT_warm", "M", "B_soc") if name in values]
         found = lookup(
             values["SOC_r"], jnp.array([values["R_0"], *each_pair("R"), *map(values.get, optional)]), surface
         )
@@ -240,8 +252,39 @@ class Thevenin(Model):
         volts = lookup(values["SOC_ocv"], values["OCV"], surface)
         volts -= found[0] * jnp.exp(values["E_0"] * cold) * current_a + jnp.sum(drops)
         if "dOCV_dT" in values:
-            volts += at_soc["dOCV_dT"] * (jnp.clip(temperature_c, *TEMPERATURE_LIMITS_C) - values["T_ref"])
+            warmth_k = jnp.clip(temperature_c, *TEMPERATURE_LIMITS_C) - values["T_ref"]
+            volts += warmth_k * jnp.where(warmth_k > 0, at_soc.get("dOCV_dT_warm", at_soc["dOCV_dT"]), at_soc["dOCV_dT"])
         return volts - at_soc["M"] * jnp.exp(values.get("E_M", 0.0) * cold) * state[-1] if "M" in values else volts
+
+
+def _as_in_a_typical_cell(parameter: Parameter, hints: Hints) -> Parameter:
+    """Steady loads show the whole drop at each rate, but hardly how it divides between the fast and the slow.
+
+    Nor can one steady load that is held out tell. So the terms that every cell has are no longer optional, and their
+    priors are those of electrochemistry: charge transfer within a second, the electrolyte in half a minute, and the
+    particles' diffusion in some minutes.
+    """
+    ohm, per_v = hints.resistance_ohm * np.ones_like(R_KNOTS), 1 / hints.cells
+    typical = {  # The guess, and its spread in e-folds.
+        "R_0": (0.5 * ohm, 0.7),
+        "R_1": (0.4 * ohm, 0.7),
+        "tau_1": (1.0, 0.3),
+        "B_1": (10 * per_v, 0.7),
+        "D_1": (3.0, 0.5),
+        "R_2": (0.3 * ohm, 0.7),
+        "tau_2": (30.0, 0.3),
+        "B_2": (per_v, 0.5),
+        "D_2": (20.0, 0.7),
+        "D": (50.0, 1.5),
+        "tau_D": (300.0, 0.3),
+    }
+    parameter = replace(parameter, terms=tuple(term for term in parameter.terms if term not in _EVERY_CELL_HAS))
+    if parameter.name not in typical:
+        return parameter
+    guess, spread = typical[parameter.name]
+    # A table that followed the SOC freely would trade against the curve.
+    roughness = (0.03 if parameter.name == "R_0" else 0.15) * _R_ROUGHNESS if parameter.knots else None
+    return replace(parameter, guess=guess, spread=spread, roughness=roughness, low=np.min([parameter.low, np.min(guess) / 3]))
 
 
 def pairs_in(values: Values) -> list[int]:

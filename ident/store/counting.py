@@ -46,4 +46,4 @@ def places_of(records: Sequence[Record], began: int | None = None) -> dict[str, 
 
 def _recharged(before: Record, record: Record) -> bool:
     """A second flight on one charge starts near where the first ended, however far the voltage has recovered."""
-    return record.first_v > (before.first_v + before.last_v) / 2
+    return before.kind == "charge" or record.first_v > (before.first_v + before.last_v) / 2

@@ -246,7 +246,7 @@ def _in_sequence(fitted: ParameterSet, logs: Sequence[CampaignLog], model: Model
         ]
         changes["cycle"] = max((cycle for _, cycle in ages), default=previous.cycle)
         if fitted.provenance.bench_cycle is not None:
-            bench_cycle = max(cycle for kind, cycle in ages if kind != "flight")
+            bench_cycle = max(cycle for kind, cycle in ages if kind not in ("flight", "charge"))
             fitted = fitted.replace(provenance=fitted.provenance.model_copy(update={"bench_cycle": bench_cycle}))
     old_model = model if previous.model == model.name else registry.MODELS.get(previous.model)
     if old_model and previous.battery and logs:

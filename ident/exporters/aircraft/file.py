@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from ident.errors import StoreError, suggest
+from ident.errors import IdentError, StoreError, suggest
 from ident.exporters.aircraft.schema import (
     FORMAT,
     OLDER_FORMAT,
@@ -32,6 +32,12 @@ _LAST_LINE = re.compile(r"^checksum: *[\"']?(sha256:[0-9a-f]{64})[\"']?\s*\Z", r
 
 def render(parts: Sequence[Part], settings: Settings, older: bool = False) -> Rendered:
     """One part at the top level, or every part under its position. An `older` file leaves the tuning to its reader."""
+    for part in parts if older else ():
+        if "dOCV_dT_warm" in part.parameter_set.values:
+            raise IdentError(
+                f"{part.parameter_set.label} has dOCV_dT_warm, which a reader of the older formats does not know. "
+                "Update the code on board, or fit again with 'bounds: {dOCV_dT: [-1, 1]}', which keeps to one slope."
+            )
     if parts[0].position is None:
         content = _entry(parts[0], older)
     else:

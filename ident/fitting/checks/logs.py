@@ -18,7 +18,7 @@ _TELLING_CAPACITY, _TELLING_RESISTANCE = 0.1, 0.5  # A figure with a wider margi
 
 def screened(source: CampaignLog, cells: int) -> CampaignLog:
     """The log with its findings. One whose sensors lie says nothing of its pack."""
-    if not source.is_sound:
+    if not source.is_sound or source.kind == "charge":
         return source
     source = replace(source, recorded_sha256=source.sha256, fall=find_fall(source.log, cells))
     if source.fall and source.fall.step_v and source.kind == "flight":

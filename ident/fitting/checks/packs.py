@@ -27,13 +27,13 @@ def pack_findings(
     cells = setup.hints.cells
     true = {each: replace(each, log=corrected(each.log, fitted.sensors.get(each.aircraft or ""))) for each in own}
     of_log = {each: [*each.findings, *charged_higher(setup.model, draft, true[each])] for each in own}
-    # A log whose cause is named needs no second finding for its error.
+    # A log whose cause is named needs no second finding for its error, and no flight depends on a charge's.
     unexplained = [
         beyond_the_day(scores[each], fitted.sensors.get(each.aircraft or ""))
         for each in own
-        if not any(found.severity == "stop" for found in of_log[each])
+        if each.kind != "charge" and not any(found.severity == "stop" for found in of_log[each])
     ]
-    batch = [score for each, score in scores.items() if each.is_sound]
+    batch = [score for each, score in scores.items() if each.is_sound and each.kind != "charge"]
     is_spare = any(each.split == "train" and each.is_sound for each in own)
     return [
         *(
@@ -66,7 +66,7 @@ def _with_its_cause(found: Finding, own: Sequence[CampaignLog], draft: Parameter
     if log is None or found.code != "poor-fit":
         return found
     (coldest_c, warmest_c), usual_c = draft.valid.temperature_c, float(np.median(log.temperature_c))
-    if log.kind in ("flight", "pulse") and not fitted.setup.hints.dynamic:
+    if log.is_dynamic and not fitted.setup.hints.dynamic:
         lacking = "a changing load"
     elif not coldest_c - TELLING_SPAN_K <= usual_c <= warmest_c + TELLING_SPAN_K:
         lacking = f"a temperature near {usual_c:.0f} °C"
@@ -106,7 +106,7 @@ def _of_the_search(draft: ParameterSet, fitted: FittedModel) -> list[Finding]:
 
 def _of_temperature(draft: ParameterSet, fitted: FittedModel) -> list[Finding]:
     setup, found = fitted.setup, []
-    loaded = [each for each in setup.train if each.kind != "slow"]
+    loaded = [each for each in setup.train if each.is_loaded]
     if "C_t" in draft.uncertainty.undetermined and not any(each.has_temperature for each in loaded):
         message = "No flight has the pack's temperature, so the set assumes that it warms like a typical pack."
         found.append(finding("temperature-assumed", "batch", message))

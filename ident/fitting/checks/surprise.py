@@ -57,8 +57,10 @@ def departure(prior: PriorSet, log: CampaignLog, alone: Optimizer | None = None)
     of_the_set = {each.name: each.guess for each in setup.parameters}
     all_else = of_the_set | {e.name: e.guess for e in setup.nuisance.parameters() if e.name != Effect.PACK_CAPACITY}
     noise_v, optimizer = _NOISE_CELL_V * setup.hints.cells, alone or levenberg_marquardt(1e-4)
-    # A log that the set would take far past empty has no slope to follow.
-    drawn = 3600 * log.log.drawn_ah.max() / max(setup.initial_guess.start_soc[log], 0.1) / setup.hints.capacity_c
+    # A log that the set would take far past empty or full has no slope to follow.
+    start = setup.initial_guess.start_soc[log]
+    moved_ah, room = (-log.log.drawn_ah.min(), 1 - start) if log.kind == "charge" else (log.log.drawn_ah.max(), start)
+    drawn = 3600 * moved_ah / max(room, 0.1) / setup.hints.capacity_c
 
     def fitted(hold: Values) -> Departure:
         problem = setup.problem(setup.default_terms, [setup.coarse[log]], noise_v, hold=hold)
@@ -83,15 +85,15 @@ def surprises(
 
     A `grounded` pack's set holds what its failure showed, so its bench test is compared only with earlier ones.
     """
-    current, in_flight = prior.subject, log.kind == "flight"
+    current, on_bench = prior.subject, log.is_bench_test
     cycles = 0.0 if prior.joining or log.stated_age is None else log.stated_age - prior.age
-    of_the_day = levels_of(current).spread.capacity * in_flight
+    of_the_day = levels_of(current).spread.capacity * (not on_bench)
     # Until a bench has tested a pack, its capacity is only as true as one aircraft's sensor.
     unchecked = GAIN_SPREAD * bool(current.sensors and not log.aircraft and current.provenance.bench_cycle is None)
     # The set holds what a rest gave to its last bench test, and a new one has its own.
-    doubts = [prior.capacity_deviation, shown.deviation, of_the_day, unchecked, WEAR.recovery * (not in_flight)]
+    doubts = [prior.capacity_deviation, shown.deviation, of_the_day, unchecked, WEAR.recovery * on_bench]
     most_loss = IMPLAUSIBLE * np.linalg.norm([*doubts, WEAR.after(max(cycles, 0))])
-    most_gain = _DOUBTFUL * np.linalg.norm([*doubts, WEAR.after(min(cycles, 0)), _REGAINED * (not in_flight)])
+    most_gain = _DOUBTFUL * np.linalg.norm([*doubts, WEAR.after(min(cycles, 0)), _REGAINED * on_bench])
     capacity_ah = current.capacity_ah * np.exp(shown.capacity)
     shows = f"An implausible capacity: {log.name} shows {capacity_ah:.3f} Ah"
     if shown.capacity < -most_loss:
@@ -102,10 +104,10 @@ def surprises(
             "Either the pack is failing or the current sensor reads low."
         )
         return [finding("capacity-lost", log.name, message, evidence=log.sha256)]
-    against, gain = current.label, shown.capacity * (shown.capacity > most_gain and (in_flight or not grounded))
+    against, gain = current.label, shown.capacity * (shown.capacity > most_gain and not (on_bench and grounded))
     # A rest gives back only what was lost, so small gains must not add up.
     best = max(benches, key=lambda each: each.capacity_ah, default=None)
-    for bench in (benches[0], best) if best and not in_flight and cycles >= 0 else ():
+    for bench in (benches[0], best) if best and on_bench and cycles >= 0 else ():
         later = (log.cycle or 0) - bench.cycle
         most = max(IMPLAUSIBLE * _REGAINED - WEAR.batch_trend * later, IMPLAUSIBLE * SENSOR_SHARE / Z95)
         if (above := np.log(capacity_ah / bench.capacity_ah)) > np.hypot(most, IMPLAUSIBLE * shown.deviation):
@@ -116,7 +118,7 @@ def surprises(
         f"{shows}, which is {100 * np.expm1(gain):.1f} % more than {against}. A pack does not grow so much, so a "
         "current sensor is probably wrong."
     )
-    return [finding("sensors-disagree" if in_flight and benches else "capacity-grew", log.name, message)]
+    return [finding("sensors-disagree" if benches and not on_bench else "capacity-grew", log.name, message)]
 
 
 def _cycles(count: float) -> str:

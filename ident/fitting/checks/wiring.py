@@ -26,7 +26,7 @@ def _corrected(slow: CampaignLog, logs: Sequence[CampaignLog], cells: int) -> Ca
     drop_v = read.voltage_v[rested[-1]] - read.voltage_v[first] if len(rested) else 0.0
     if drop_v < voltage(cells).harmless:
         return slow
-    loaded = [each for each in logs if each.kind != "slow" and each.is_sound and each.split != "test"]
+    loaded = [each for each in logs if each.is_loaded and each.is_sound and each.split != "test"]
     no_warmer = [each for each in loaded if each.temperature_c[0] < slow.temperature_c[0] + TELLING_SPAN_K]
     others = [ohm for each in no_warmer if (ohm := resistance_ohm(readings(each.log))) > 0]
     if not others or (own_ohm := drop_v / read.usual_a) < _FAR_MORE * max(others):

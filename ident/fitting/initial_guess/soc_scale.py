@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ident.campaign import Battery
+from ident.errors import CampaignError
 from ident.findings import Finding, finding
 from ident.fitting.ageing import KNOT_CYCLES
 from ident.fitting.data import CampaignLog
@@ -48,8 +49,11 @@ class InitialGuess:
     findings: tuple[Finding, ...]
 
 
-def initial_guess(logs: Sequence[CampaignLog], battery: Battery) -> InitialGuess:
+def initial_guess(train: Sequence[CampaignLog], battery: Battery) -> InitialGuess:
     """Derive the hints from which a model takes its ranges."""
+    logs, charges = ([each for each in train if (each.kind == "charge") is wanted] for wanted in (False, True))
+    if not logs:
+        raise CampaignError("The training logs are all charges. Add a discharge or a flight, which shows the load.")
     cells, rated_c = battery.cells_in_series, 3600 * battery.rated_capacity_ah
     # The first logs define the axis, so it stays as the packs age and their resistance grows.
     youngest = min((each.stated_age or 0 for each in logs), default=0)
@@ -78,13 +82,13 @@ def initial_guess(logs: Sequence[CampaignLog], battery: Battery) -> InitialGuess
         gentle_v = curve.start_v - _VOLTS_NEAR_FULL * curve.drawn_c / capacity_c
         curve = curve._replace(cell_v=np.maximum(curve.cell_v, gentle_v))
     soc, cell_v = _whole_curve(start - curve.drawn_c / capacity_c, curve, family)
-    if reference.kind in ("pulse", "flight"):
+    if reference.is_dynamic:
         cell_v = _smoothed(soc, cell_v)
     guessed_start = reference.start_soc is None and start < 1
     margin = SENSOR_SHARE + (_GUESSED_START_SHARE if guessed_start else 0)
     temperatures = [float(np.median(each.temperature_c)) for each in logs]
     coldest = [each for each, c in zip(logs, temperatures, strict=True) if c < min(temperatures) + TELLING_SPAN_K / 2]
-    dynamic = [each for each in logs if each.kind in ("flight", "pulse")]
+    dynamic = [each for each in logs if each.is_dynamic]
     hints = Hints(
         cells=cells,
         capacity_c=float(capacity_c),
@@ -92,22 +96,23 @@ def initial_guess(logs: Sequence[CampaignLog], battery: Battery) -> InitialGuess
         soc=tuple(soc),
         ocv_v=tuple(cells * cell_v),
         step_s=min(_typical_step_s(each) for each in dynamic or logs),
-        temperature_c=float(np.mean(temperatures)),
+        temperature_c=float(np.median(temperatures)),
         temperature_span_k=float(np.ptp(temperatures)),
         dynamic=bool(dynamic),
         lasting_s=max((float(each.log.time_s[-1]) for each in coldest if each.kind == "flight"), default=0.0),
-        charges=any(_charged_share(each) > _TELLING_CHARGE for each in logs),
+        charges=bool(charges) or any(_charged_share(each) > _TELLING_CHARGE for each in logs),
         load_steps=max(map(_load_steps, dynamic), default=0),
     )
     rested = [each for each in young if each.starts_near_ocv(battery.rated_capacity_ah)]
     anchor = max([reference, *rested], key=lambda each: rough[each].start_v) if start == 1 else reference
     starts = {each: float(np.interp(rough[each].start_v, cell_v, soc)) for each in logs}
+    starts |= {e: float(np.interp((e.first_reading[0] + ohm * e.first_reading[1]) / cells, cell_v, soc)) for e in charges}
     full = [each for each in logs if _start_of(each, rough, family) == 1]
     whole = [each for each in full if np.nanmin(each.log.voltage_v) <= cells * family.nearly_empty_v]
     return InitialGuess(
         hints=hints,
         reference=reference,
-        anchor=None if any(each.start_soc is not None for each in logs) else anchor,
+        anchor=None if any(each.start_soc is not None for each in train) else anchor,
         start_soc=starts | {reference: start, anchor: start},
         capacity_tests=capacity_tests(
             [e for e in whole if e.kind != "slow" or _emptied(e, rough[e], family)], reference, ohm

@@ -12,6 +12,7 @@ from ident.logs.log import Floats
 from ident.logs.resample import REST_SHARE, reading_weights, thin
 
 _START_SHARE, _RESTED_START_SHARE = 0.02, 0.2  # The weight of a log's first reading, against all the others.
+_GENTLE_CHARGE_H = 10.0  # A reading counts half at the current that would give its log's charge in this time.
 
 
 class Conditions(NamedTuple):
@@ -74,9 +75,13 @@ def sample(
     log, blocks = source.log, thin(source.log, rows)
     # A simulation takes its SOC from the first reading at rest, so the fit must honour that reading.
     rested = abs(source.first_reading[1]) < REST_SHARE * np.abs(log.current_a).max() and source.split == "train"
-    weight = reading_weights(
-        log, log.voltage_v, source.kind == "pulse", _RESTED_START_SHARE if rested else _START_SHARE
-    )
+    # Only the first seconds and the rest of a steady discharge show how its drop divides between fast and slow.
+    steps_matter_most = source.kind in ("pulse", "discharge")
+    weight = reading_weights(log, log.voltage_v, steps_matter_most, _RESTED_START_SHARE if rested else _START_SHARE)
+    if not source.is_loaded:
+        # No flight needs the overpotential of a fast charge. Its start and its constant-voltage tail show the capacity.
+        weight = weight / (1 + (log.current_a.clip(max=0) * _GENTLE_CHARGE_H / np.ptp(log.drawn_ah)) ** 2)
+        weight = weight / weight.sum()
     step_s = blocks.step_s
     # The current at a block's end, between the rows on either side.
     ends = np.append(blocks.starts[1:], len(log)) - 1

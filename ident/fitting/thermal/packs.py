@@ -98,11 +98,11 @@ def fit_pack_thermal(
 
 def _has_sensor(setup: FitSetup) -> bool:
     """A slow discharge does not count: it makes too little heat to see."""
-    return any(each.has_temperature for each in setup.train if each.kind != "slow")
+    return any(each.has_temperature for each in setup.train if each.is_loaded)
 
 
 def _is_blind(setup: FitSetup, settings: Settings) -> bool:
-    unmeasured = any(not each.has_temperature for each in setup.train if each.kind != "slow")
+    unmeasured = any(not each.has_temperature for each in setup.train if each.is_loaded)
     return unmeasured and setup.model.feels_temperature and settings.stages.get("thermal") != SKIP
 
 

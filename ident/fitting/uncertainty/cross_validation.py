@@ -41,7 +41,7 @@ def folds(logs: Sequence[SampledLog], supporting: Collection[CampaignLog]) -> li
     spare = [
         log
         for log in logs
-        if log.source.kind != "slow" and log.source not in supporting and of_pack[log.source.pack] > 1
+        if log.source.is_loaded and log.source not in supporting and of_pack[log.source.pack] > 1
     ]
     # The only log under load cannot be predicted from slow ones.
     return spare[:: -(-len(spare) // _MOST_FOLDS)] if len(spare) > 1 else []

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ident.logs.inspect.segments import is_charge
 from ident.logs.log import Floats, Kind, Log
 from ident.logs.recording import runs
 
@@ -26,7 +27,9 @@ _SMOOTH_WANDER = 0.05  # Of the level; it strays less from one rise and one fall
 
 
 def guess_kind(log: Log, capacity_ah: float) -> Kind:
-    """`slow` or `discharge` for a steady load, `pulse` for steady loads between rests, else `flight`."""
+    """`slow` or `discharge` for a steady load, `pulse` for steady loads between rests, else `flight`; or `charge`."""
+    if is_charge(log):
+        return "charge"
     step_s = log.step_s
     current_a = (
         log.current_a

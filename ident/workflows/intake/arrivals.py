@@ -19,8 +19,9 @@ _LEAST_DRAWN_SHARE = 1e-4  # Of the capacity. A log that draws no more holds no 
 def arrival(entry: LogEntry, pack: str, log: Log, batch: Batch) -> Logged:
     """A log that was read, with what its entry states, in the form in which the logbook would keep it."""
     found = stated_log(entry, pack, replace(log, name=entry.file), batch.battery)
-    if found.log.drawn_ah.max() <= _LEAST_DRAWN_SHARE * batch.battery.rated_capacity_ah:
-        raise IdentError(f"{entry.file}: holds no discharge. Give a log in which the pack is drained.")
+    moved_ah = -found.log.drawn_ah.min() if found.kind == "charge" else found.log.drawn_ah.max()
+    if moved_ah <= _LEAST_DRAWN_SHARE * batch.battery.rated_capacity_ah:
+        raise IdentError(f"{entry.file}: holds no discharge. Give a log in which the pack is drained or recharged.")
     return Logged.of(screened(found, batch.battery.cells_in_series), log.extra, split=entry.split)
 
 

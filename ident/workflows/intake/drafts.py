@@ -107,7 +107,7 @@ class Drafter:
         source = task.current.get(whole.pack, task.like)
         tested = [self.places[sha256].cycle for sha256 in whole.bench_logs]
         tested += [cycle for each in self._own_prior(whole.pack) if (cycle := each.provenance.bench_cycle) is not None]
-        kinds = sorted({each.kind for each in new}, key=("slow", "discharge", "pulse", "flight").index)
+        kinds = sorted({each.kind for each in new}, key=("slow", "discharge", "pulse", "flight", "charge").index)
         flown = [self.places[each.sha256].cycle for each in measuring_flights(own, self.predicted, whole.uncertainty)]
         settings = {
             "from": source and source.label,
@@ -151,7 +151,7 @@ class Drafter:
                 f"{each.name} runs only from SOC {min(soc[0], 1):.2f} to {soc.min():.2f}, so it is no capacity test."
             )
             found.append(finding("not-refitted", each.name, message))
-        if any(each.kind != "slow" for each in new) and not any(model.powers(name)[1] for name in whole.values):
+        if any(each.is_loaded for each in new) and not any(model.powers(name)[1] for name in whole.values):
             message = f"Model '{model.name}' declares no resistance to refit: none of its parameters is in ohm."
             found.append(finding("not-refitted", whole.pack, message, ""))
         return found

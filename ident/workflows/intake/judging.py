@@ -78,7 +78,7 @@ def objections(prior: PriorSet, log: CampaignLog, history: History, refuses_coll
     found += [each for each in own if refuses_collapse and each.code in ("early-fall", "cell-step")]
     # A loss is learned where a fall or a weak cell shows its cause, and where a bench test confirms an earlier one.
     explained = (own or any(each.code == "reached-knee" for each in log.findings)) and not found
-    confirms = log.kind != "flight" and bool(history.losses - {log.sha256})
+    confirms = log.is_bench_test and bool(history.losses - {log.sha256})
     shown = surprises(prior, log, departure(prior, log), history.benches, history.grounded)
     found += [each for each in shown if not ((explained or confirms) if each.code == "capacity-lost" else own)]
     return [*own, *found] if found else []
@@ -123,5 +123,7 @@ def _error_v(prediction: Prediction, sensor: Sensor | None) -> float:
     assert prediction.predicted_v is not None and prediction.measured_v is not None
     if prediction.score.kind in ("flight", "pulse"):
         return beyond_the_day(prediction.score, sensor).rmse_v or 0
-    loaded = prediction.current_a > _LOADED_SHARE * prediction.current_a.max()
-    return float(np.sqrt(np.nanmean((prediction.predicted_v - prediction.measured_v)[loaded] ** 2)))
+    errors_v = prediction.predicted_v - prediction.measured_v
+    if prediction.score.kind == "charge":  # Where it ends tells the capacity.
+        return float(abs(errors_v[np.isfinite(errors_v)][-1]))
+    return float(np.sqrt(np.nanmean(errors_v[prediction.current_a > _LOADED_SHARE * prediction.current_a.max()] ** 2)))

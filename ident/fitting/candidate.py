@@ -12,7 +12,7 @@ from ident.fitting.loss import VoltageProblem
 from ident.fitting.optimizers.base import Solution
 from ident.fitting.optimizers.levenberg_marquardt import levenberg_marquardt
 from ident.fitting.setup import FitSetup
-from ident.fitting.uncertainty.cross_validation import HeldOut, cross_validate, folds
+from ident.fitting.uncertainty.cross_validation import HeldOut, cross_validate, families, folds
 from ident.logs.log import Floats
 from ident.predictive import UNSEEN_LOAD_CELL_V
 
@@ -37,16 +37,21 @@ class Candidate:
 
     @cached_property
     def cross_validated(self) -> list[HeldOut]:
-        return cross_validate(
-            self.problem, self.solution.point, folds(self.problem.logs, self.setup.nuisance.supporting)
-        )
+        left_out = folds(self.problem.logs, self.setup.nuisance.supporting)
+        return cross_validate(self.problem, self.solution.point, [[log] for log in left_out])
+
+    @cached_property
+    def _transferred(self) -> list[HeldOut]:
+        """The logs under load of each temperature or kind that was left out whole."""
+        groups = [] if self.setup.nuisance.is_fleet else families(self.problem.logs)
+        return [each for each in cross_validate(self.problem, self.solution.point, groups) if each.log.source.is_loaded]
 
     @cached_property
     def held_out_errors_v(self) -> Floats:
-        """The RMSE on each validation log and, unless those are many, on training logs left out in turn."""
+        """The RMSE on each validation log and, unless those are many, on training logs left out, alone and with their like."""
         errors_v = [*self._judged_v] if self.setup.validation else []
         if len(errors_v) < _ENOUGH_VALIDATION_LOGS:
-            errors_v += [each.rmse_v for each in self.cross_validated]
+            errors_v += [each.rmse_v for each in (*self.cross_validated, *self._transferred)]
         return np.array(errors_v)
 
     @property

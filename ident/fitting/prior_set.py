@@ -80,7 +80,7 @@ class PriorSet:
             if name in thermal.UNITS and name not in known:
                 continue
             own = known.get(name, Parameter(name, "", value))
-            each = replace(own, guess=value, low=None, high=None, spread=None, roughness=None, terms=())
+            each = replace(own, guess=value, low=None, high=None, spread=None, roughness=None, curvature=None, terms=())
             if name != "C_max" and (own.low is not None or any(self.model.powers(name))):
                 each = _freed(each, own.low is not None and np.min(own.low) >= 0)
             found.append(each)

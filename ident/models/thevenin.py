@@ -25,6 +25,7 @@ _HIGHEST_LFP_PLATEAU_V = 3.4  # Half full, iron phosphate rests below this and o
 _SLOWEST_S = 600.0
 _LEAST_RISE = 0.4  # Of the rough curve's. On a flat step, the SOC of a resting voltage would be ambiguous.
 _R_ROUGHNESS = np.where(R_KNOTS[1:] < 0.2, 0.9, 0.35)  # Resistance climbs steeply toward empty, and elsewhere slowly.
+_R_CURVATURE = _R_ROUGHNESS[1:] / 4  # A table that saws stands in for the steps of the curve, at one rate only.
 _OHMIC_ROUGHNESS = 0.15  # The series resistance hardly follows SOC, and never saturates: it must not explain the knee.
 _KNEE_SOC = 0.25  # Below this the anode shapes the curve, and follows temperature far more than above.
 _TELLING_STEPS = 30  # With fewer, a log shows one load at each SOC, and cannot tell kinetics from resistance there.
@@ -95,6 +96,7 @@ class Thevenin(Model):
                 True,
                 spread=1.5,
                 roughness=_R_ROUGHNESS if k else _OHMIC_ROUGHNESS,
+                curvature=_R_CURVATURE,
                 terms=terms,
                 knots="SOC_r",
                 requires=(f"tau_{k}",) if k else (),
@@ -188,7 +190,7 @@ class Thevenin(Model):
             shape("E_soc", "K", -6000, 6000, 1000, "temperature"),
             curve_slope,
             replace(curve_slope, name="dOCV_dT_warm", requires=("dOCV_dT",), refines="dOCV_dT"),
-            shape("M", "V", 0, 0.2 * cells, 0.03 * cells, "hysteresis"),
+            replace(shape("M", "V", 0, 0.2 * cells, 0.03 * cells, "hysteresis"), curvature=0.01 * cells),
             Parameter("gamma", "1", 50.0, 3.0, 2000.0, log=True, spread=1.5, terms=("hysteresis",)),
             Parameter("gamma_c", "1", 50.0, 3.0, 2000.0, log=True, spread=1.5, terms=("hysteresis",)),
             Parameter("k_h", "1/s", 5e-4, 1e-6, 0.01, True, spread=2, terms=("hysteresis",), requires=("M",)),

@@ -1,6 +1,6 @@
 """A log with what is known about it, as every fit takes it."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,9 +9,10 @@ import numpy as np
 from ident.campaign import Split
 from ident.findings import Finding, lasts
 from ident.logs.inspect.falls import Fall
+from ident.logs.inspect.segments import main_discharge
 from ident.logs.log import Floats, Kind, Log
 from ident.logs.resample import opening_rows
-from ident.models.base import ROOM_C
+from ident.models.base import ROOM_C, Model, has_hysteresis
 from ident.parameters import Cells
 
 _NEAR_OCV_C_RATE = 0.1  # A smaller current moves the voltage too little to matter for the starting SOC.
@@ -49,6 +50,14 @@ class CampaignLog:
     def having(self, *found: Finding) -> "CampaignLog":
         """The same log with more findings."""
         return replace(self, findings=(*self.findings, *found))
+
+    def as_modelled(self, model: Model, names: Collection[str]) -> "CampaignLog":
+        """Without hysteresis among these parameters, a slow test's recharge would only raise the curve. So it goes."""
+        return (
+            replace(self, log=main_discharge(self.log))
+            if self.kind == "slow" and not has_hysteresis(model, names)
+            else self
+        )
 
     @property
     def is_sound(self) -> bool:

@@ -184,7 +184,9 @@ class FittedModel:
         levels = estimate_levels(list(map(unseen, logs)), setup.hints.cells, sensed, any(e.aircraft for e in sources))
         if setup.saw_only_steady_loads:
             unseen_load = {"resistance": UNSEEN_LOAD_RESISTANCE, "model_v": UNSEEN_LOAD_CELL_V * setup.hints.cells}
-            levels = levels.model_copy(update=plain({n: np.hypot(getattr(levels, n), x) for n, x in unseen_load.items()}, 3))
+            levels = levels.model_copy(
+                update=plain({n: np.hypot(getattr(levels, n), x) for n, x in unseen_load.items()}, 3)
+            )
         trends = {"fade": (Effect.WEAR_CAPACITY, 1.0), "growth": (Effect.WEAR_RESISTANCE, RESISTANCE_PER_FADE)}
         return levels.model_copy(update=plain({name: self._trend(*each) for name, each in trends.items()}, 3))
 

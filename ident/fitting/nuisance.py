@@ -68,6 +68,7 @@ _KNOWN_SENSOR = 0.1  # The share of those spreads that is left once a set has ca
 _START_SPREAD, _START_LEEWAY = 0.2, 0.6  # The prior and the bounds of a starting SOC that was read from a voltage.
 # The same for a later capacity test. It starts full, and its start must not stand in for its charge.
 _TESTED_SPREAD, _TESTED_LEEWAY = 0.003, 0.03
+_PINNED = 3e-4  # The prior of a first slow test's. A model may fall off a cliff just past where that ends.
 
 _TREND_CAPACITY, _TREND_RESISTANCE = 0.03, 0.1  # The priors of the ageing over a campaign's dated logs, in e-folds.
 _MOST_GROWTH = 0.1  # Of the spread of a trend. Packs do not grow, but a descent must be able to leave its start at 0.
@@ -118,6 +119,12 @@ class NuisanceParameters:
         """The capacity tests that came after their pack's first age."""
         return [each for each in self.tested if self.lives.age(each) > self.lives.pack_knots[each.pack][0]]
 
+    @cached_property
+    def pinned_starts(self) -> list[CampaignLog]:
+        """The capacity tests that begin where their first reading says. A start of its own would hide a wrong knee."""
+        tests = dict.fromkeys([*self.later_tests, *(each for each in self.logs if each.kind == "slow")])
+        return [each for each in tests if each.start_soc is None and each is not self.anchor]
+
     @property
     def shapes(self) -> int:
         """How many shape modes are in play, which is none until the logs differ in age."""
@@ -150,13 +157,21 @@ class NuisanceParameters:
         """Draw packs toward their batch and each age toward the last, and pin the scale of SOC."""
         ties = [*self._through_life(drift, stiffness)]
         ties += [self._counted(log, count) for log, count in self.tested.items()]
-        ties += [self._on_flat(self._start_of(log), _TESTED_SPREAD, soc) for log, soc in drift.starts]
+        ties += [
+            self._on_flat(self._start_of(log), _TESTED_SPREAD if log in self.later_tests else _PINNED, soc)
+            for log, soc in drift.starts
+        ]
         count = len(self.packs)
         if self.known:
             return [*ties, Tie((Effect.PACK_CAPACITY,), np.eye(count), self.known.capacity)]
         ties.append(Tie((Effect.PACK_CAPACITY,), np.eye(count) - 1 / count, drift.pack_capacity))
         if self.reference is not None:
-            return [*ties, self._on_flat(self._capacity_of(self.reference), _EXACT, 0.0)]
+            # A slow test ends at SOC 0, so one that began a little short of full gave a little less than the capacity.
+            short = self._start_of(self.reference) * (self.reference in dict(drift.starts))
+            return [
+                *ties,
+                self._on_flat(self._capacity_of(self.reference) + short, _EXACT, float(self._guesses @ short)),
+            ]
         # At the logs' mean date, so that an ageing leaves the curves where they are.
         mean = np.append(np.ones(count) / count, self.lives.later_shares.mean())
         # One flight's sensor gave the guess. Held to that, the flights' own gains would have to make up its error.

@@ -97,6 +97,7 @@ def predict(
     model: Model, values: Values, source: CampaignLog, sensor: Sensor | None = None, initial: InitialState | None = None
 ) -> Prediction:
     """With a thermal fit the temperature is predicted too. Without one, the measured temperature is an input."""
+    source = source.as_modelled(model, values)
     if source.start_soc is None:
         sensor = on_the_day(sensor, model, values, source.first_reading[0], source.temperature_c[0])
     seen = replace(source, log=corrected(source.log, sensor))

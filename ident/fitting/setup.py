@@ -29,6 +29,7 @@ from ident.models.base import TELLING_SPAN_K, Model, Parameter, Values
 
 # Flights are what a set must predict, so a bench test counts for less where they cover its conditions.
 BENCH_WEIGHT = 0.1
+_SLOW_WEIGHT = 0.2  # A slow test alone shows the curve below the flights.
 # A later capacity test gives its charge through a prior. Its voltages must not outweigh those of the flights around it.
 _LATER_TEST_WEIGHT = 0.03
 _COVERED_DEPTH = 0.75  # Of a bench test's charge.
@@ -95,7 +96,8 @@ class FitSetup:
         flown = any(each.kind == "flight" for each in self.train)
         tests = (each for each in self.train if flown and each.kind in ("slow", "discharge"))
         later = {each for each in tests if lives.age(each) > lives.pack_knots[each.pack][0]}
-        shares = dict.fromkeys(supporting, BENCH_WEIGHT) | dict.fromkeys(later, _LATER_TEST_WEIGHT)
+        shares = {each: _SLOW_WEIGHT if each.kind == "slow" else BENCH_WEIGHT for each in supporting}
+        shares |= dict.fromkeys(later, _LATER_TEST_WEIGHT)
         self.weights = {e: e.weight * shares.get(e, 1) * _counted_well(e, hints.capacity_c) for e in logs}
         compared = any(e.knows_temperature for e in self.train if e.is_loaded) or (prior and prior.is_tempered)
         self.nuisance = NuisanceParameters(
@@ -177,7 +179,9 @@ class FitSetup:
 
     def _sampled(self, log: CampaignLog, chunks: int) -> SampledLog:
         rows = _useful_chunks(log, chunks) * CHUNK_ROWS
-        return sample(log, rows, self.nuisance.selector(log), self.weights[log], self.temperatures.get(log))
+        used = log.as_modelled(self.model, [each.name for each in self.parameters])
+        temperature_c = self.temperatures.get(log, log.temperature_c)[: len(used.log)]
+        return replace(sample(used, rows, self.nuisance.selector(log), self.weights[log], temperature_c), source=log)
 
     def problem(
         self,
@@ -208,9 +212,9 @@ class FitSetup:
         return VoltageProblem(layout, space, powers, logs, noise_v, priors, self.nuisance.own_columns)
 
     def drift(self, values: Values, terms: Collection[str]) -> Drift:
-        """The spreads that these values show, and where they put the first reading of each later capacity test."""
+        """The spreads that these values show, and where they put the first reading of each capacity test."""
         starts = []
-        for each in self.nuisance.later_tests:
+        for each in self.nuisance.pinned_starts:
             if each.starts_near_ocv(self.nuisance.capacity_ah):
                 reading = each.first_reading[0], each.temperature_c[0], each.first_reading[1]
                 starts.append((each, simulation.soc_at(self.model, self.model_values(values, terms, each), *reading)))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ident.fitting.candidate import Candidate, descend, refine
-from ident.fitting.drift import as_trend, drift_in
+from ident.fitting.drift import as_trend
 from ident.fitting.nuisance import USUAL_DRIFT
 from ident.fitting.setup import FitSetup, stiffness_for
 from ident.fitting.stages import DONE, Settings
@@ -39,7 +39,7 @@ def choose_terms(
         change = f"{'without' if removing else 'with'} {term}"
         progress(Stage(f"Trying the model {change}", done))
         terms = best.terms ^ {term}
-        drift = drift_in(setup.nuisance, best.values)
+        drift = setup.drift(best.values, best.terms)
         drift = drift._replace(capacity=USUAL_DRIFT.capacity) if term == "capacity drift" else drift
         problem = setup.problem(terms, best.problem.logs, best.problem.noise_v, drift)
         carried = {name: value for name, value in best.values.items() if name in best.problem.space.owners}

@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Literal
@@ -321,6 +321,11 @@ def declared(model: Model) -> Mapping[str, Parameter]:
 def knot_names(model: Model) -> frozenset[str]:
     """The parameters that hold the SOC at which tables have their rows."""
     return frozenset(each.knots for each in declared(model).values() if each.knots)
+
+
+def has_hysteresis(model: Model, names: Collection[str]) -> bool:
+    """Whether these of a model's parameters let its voltage on charge lie above that on discharge."""
+    return any("hysteresis" in each.terms for name, each in declared(model).items() if name in names)
 
 
 @lru_cache(16)

@@ -255,7 +255,9 @@ class Thevenin(Model):
         volts -= found[0] * jnp.exp(values["E_0"] * cold) * current_a + jnp.sum(drops)
         if "dOCV_dT" in values:
             warmth_k = jnp.clip(temperature_c, *TEMPERATURE_LIMITS_C) - values["T_ref"]
-            volts += warmth_k * jnp.where(warmth_k > 0, at_soc.get("dOCV_dT_warm", at_soc["dOCV_dT"]), at_soc["dOCV_dT"])
+            volts += warmth_k * jnp.where(
+                warmth_k > 0, at_soc.get("dOCV_dT_warm", at_soc["dOCV_dT"]), at_soc["dOCV_dT"]
+            )
         return volts - at_soc["M"] * jnp.exp(values.get("E_M", 0.0) * cold) * state[-1] if "M" in values else volts
 
 
@@ -286,7 +288,9 @@ def _as_in_a_typical_cell(parameter: Parameter, hints: Hints) -> Parameter:
     guess, spread = typical[parameter.name]
     # A table that followed the SOC freely would trade against the curve.
     roughness = (0.03 if parameter.name == "R_0" else 0.15) * _R_ROUGHNESS if parameter.knots else None
-    return replace(parameter, guess=guess, spread=spread, roughness=roughness, low=np.min([parameter.low, np.min(guess) / 3]))
+    return replace(
+        parameter, guess=guess, spread=spread, roughness=roughness, low=np.min([parameter.low, np.min(guess) / 3])
+    )
 
 
 def pairs_in(values: Values) -> list[int]:

@@ -106,7 +106,9 @@ def initial_guess(train: Sequence[CampaignLog], battery: Battery) -> InitialGues
     rested = [each for each in young if each.starts_near_ocv(battery.rated_capacity_ah)]
     anchor = max([reference, *rested], key=lambda each: rough[each].start_v) if start == 1 else reference
     starts = {each: float(np.interp(rough[each].start_v, cell_v, soc)) for each in logs}
-    starts |= {e: float(np.interp((e.first_reading[0] + ohm * e.first_reading[1]) / cells, cell_v, soc)) for e in charges}
+    starts |= {
+        e: float(np.interp((e.first_reading[0] + ohm * e.first_reading[1]) / cells, cell_v, soc)) for e in charges
+    }
     full = [each for each in logs if _start_of(each, rough, family) == 1]
     whole = [each for each in full if np.nanmin(each.log.voltage_v) <= cells * family.nearly_empty_v]
     return InitialGuess(

@@ -51,9 +51,7 @@ def folds(logs: Sequence[SampledLog], supporting: Collection[CampaignLog]) -> li
     """The training logs that can be left out: those that count in full, and that their pack can do without."""
     of_pack = Counter(log.source.pack for log in logs)
     spare = [
-        log
-        for log in logs
-        if log.source.is_loaded and log.source not in supporting and of_pack[log.source.pack] > 1
+        log for log in logs if log.source.is_loaded and log.source not in supporting and of_pack[log.source.pack] > 1
     ]
     # The only log under load cannot be predicted from slow ones.
     return spare[:: -(-len(spare) // _MOST_FOLDS)] if len(spare) > 1 else []

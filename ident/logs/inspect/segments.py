@@ -66,7 +66,7 @@ def with_recharge(whole: Log, discharge: Log) -> Log:
     if not is_full or abs(returned - 1) > _MISCOUNT_SHARE:
         return discharge
     both = _rows(both, slice(end + 1))
-    notice = f"Used the recharge too. It counts {100 * returned:.1f} % of the discharge, and was scaled to 100 %."
+    notice = f"The recharge counts {100 * returned:.1f} % of the discharge, and was scaled to 100 %."
     scales = np.where(np.arange(len(both)) < turn, 1, 1 / returned)
     return replace(both, current_a=scales * both.current_a, notices=(*whole.notices, notice))
 

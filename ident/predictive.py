@@ -73,6 +73,7 @@ USUAL_CELL_V, MOST_MODEL_CELL_V, USUAL_CORRELATION_S = 0.02, 0.008, 300.0
 LEAST_OLDER_KNEE = 0.003  # The least level of its knee.
 # In e-folds of the resistance, for each kelvin outside the fitted range and for a current of twice the highest.
 _PER_KELVIN, _PER_DOUBLED_CURRENT = 0.01, 0.15
+_TRANSPORT_K = 3000.0  # A typical activation energy, over the gas constant.
 
 
 def levels_of(subject: ParameterSet, cycles: float = 0.0) -> Levels:
@@ -99,6 +100,14 @@ def beyond_fitted(model: "Model", subject: ParameterSet, temperature_c: Any, cur
     outside_k = np.abs(temperature_c - np.clip(temperature_c, *subject.valid.temperature_c))
     overload = np.maximum(current_a / max(subject.valid.current_a[1], 1e-9) - 1, 0)
     return np.hypot(_PER_KELVIN * outside_k * model.feels_temperature, _PER_DOUBLED_CURRENT * overload)
+
+
+def in_the_cold(subject: ParameterSet, temperature_c: Any) -> Any:
+    """The factor on the model's own error and on the knee's. Both come from slow transport, and grow as that does."""
+    if "T_ref" not in subject.values:
+        return 1.0
+    coldness = 1 / (temperature_c + 273.15) - 1 / (np.asarray(subject.values["T_ref"]) + 273.15)
+    return np.exp(_TRANSPORT_K * np.maximum(coldness, 0))
 
 
 def open_loop_v(subject: ParameterSet) -> float:

@@ -48,7 +48,7 @@ class Candidate:
 
     @cached_property
     def held_out_errors_v(self) -> Floats:
-        """The RMSE on each validation log and, unless those are many, on training logs left out, alone and with their like."""
+        """The RMSE on each validation log and, unless those are many, on training logs that are left out in turn."""
         errors_v = [*self._judged_v] if self.setup.validation else []
         if len(errors_v) < _ENOUGH_VALIDATION_LOGS:
             errors_v += [each.rmse_v for each in (*self.cross_validated, *self._transferred)]

@@ -25,11 +25,11 @@ _HIGHEST_LFP_PLATEAU_V = 3.4  # Half full, iron phosphate rests below this and o
 _SLOWEST_S = 600.0
 _LEAST_RISE = 0.4  # Of the rough curve's. On a flat step, the SOC of a resting voltage would be ambiguous.
 _R_ROUGHNESS = np.where(R_KNOTS[1:] < 0.2, 0.9, 0.35)  # Resistance climbs steeply toward empty, and elsewhere slowly.
-_R_CURVATURE = _R_ROUGHNESS[1:] / 4  # A table that saws stands in for the steps of the curve, at one rate only.
+_R_CURVATURE = _R_ROUGHNESS[1:] / 2.5  # A table that saws stands in for the steps of the curve, at one rate only.
 _OHMIC_ROUGHNESS = 0.15  # The series resistance hardly follows SOC, and never saturates: it must not explain the knee.
 _KNEE_SOC = 0.25  # Below this the anode shapes the curve, and follows temperature far more than above.
 _TELLING_STEPS = 30  # With fewer, a log shows one load at each SOC, and cannot tell kinetics from resistance there.
-# 70 kJ/mol, the most that is reported of charge transfer. A higher one puts all of the cold's effect at the coldest test.
+# 70 kJ/mol, about the most that charge transfer has. More would put all of the cold's effect at the coldest test.
 _MOST_E = 8500.0
 _EVERY_CELL_HAS = ("kinetics", "diffusion", "pair_2")
 _PAIR_TERMS = {1: (), 2: ("pair_2",), 3: ("pair_2", "pair_3")}

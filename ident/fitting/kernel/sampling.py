@@ -12,6 +12,7 @@ from ident.logs.log import Floats
 from ident.logs.resample import REST_SHARE, reading_weights, thin
 
 _START_SHARE, _RESTED_START_SHARE = 0.02, 0.2  # The weight of a log's first reading, against all the others.
+_RECHARGE_SHARE = 0.1  # One state of hysteresis cannot follow both a long charge and a flight, which matters more.
 _GENTLE_CHARGE_H = 10.0  # A reading counts half at the current that would give its log's charge in this time.
 
 
@@ -78,10 +79,7 @@ def sample(
     # Only the first seconds and the rest of a steady discharge show how its drop divides between fast and slow.
     steps_matter_most = source.kind in ("pulse", "discharge")
     weight = reading_weights(log, log.voltage_v, steps_matter_most, _RESTED_START_SHARE if rested else _START_SHARE)
-    if not source.is_loaded:
-        # No flight needs the overpotential of a fast charge. Its start and its constant-voltage tail show the capacity.
-        weight = weight / (1 + (log.current_a.clip(max=0) * _GENTLE_CHARGE_H / np.ptp(log.drawn_ah)) ** 2)
-        weight = weight / weight.sum()
+    weight = weight if source.is_loaded else _eased_on_charge(source, weight)
     step_s = blocks.step_s
     # The current at a block's end, between the rows on either side.
     ends = np.append(blocks.starts[1:], len(log)) - 1
@@ -99,6 +97,17 @@ def sample(
     measured_v, share = blocks.mean(log.voltage_v, weight), blocks.total(weight)
     chunks = in_chunks(np.array(row)).swapaxes(0, 1)
     return SampledLog(source, selector, importance, chunks, np.cumsum(step_s), measured_v, share)
+
+
+def _eased_on_charge(source: CampaignLog, weight: Floats) -> Floats:
+    """No flight needs the overpotential of a fast charge. Its start and its constant-voltage tail show the capacity."""
+    log = source.log
+    weight = weight / (1 + (log.current_a.clip(max=0) * _GENTLE_CHARGE_H / np.ptp(log.drawn_ah)) ** 2)
+    if source.kind == "slow":
+        weight = (
+            np.where(np.cumsum(log.drawn_ah == log.drawn_ah.max()) * log.current_a < 0, _RECHARGE_SHARE, 1) * weight
+        )
+    return weight / weight.sum()
 
 
 def in_chunks(columns: Floats) -> Floats:

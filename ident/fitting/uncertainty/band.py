@@ -3,7 +3,8 @@
     variance = model_v^2 + sum over causes of (level dV/dcause)^2 + sum over k of (dV/dd_k)^2
 
 The causes are those of the set's `Levels`, moved on to the pack's present cycle, and the d_k are the directions that
-hold its values' covariance. The resistance's part grows outside the temperatures and currents that were fitted.
+hold its values' covariance. The resistance's part grows outside the temperatures and currents that were fitted,
+and the model's and the knee's grow in the cold.
 """
 
 from collections.abc import Callable
@@ -17,7 +18,7 @@ from ident.models.base import Model, Values, as_arrays
 from ident.models.knee import knee_soc
 from ident.models.simulation import Trace
 from ident.parameters import ParameterSet
-from ident.predictive import beyond_fitted, levels_of
+from ident.predictive import beyond_fitted, in_the_cold, levels_of
 
 _DIFFERENCE = 0.05  # Of a direction: the step of a finite difference.
 _SCALE_STEP = 0.01  # In e-folds. About the spread itself, so that the band sees a knee that is about to come.
@@ -43,7 +44,9 @@ def deviation_v(
     by_resistance = slope_v(scale_direction(model, values, resistance=1), _SCALE_STEP)
     slopes = slopes_of(by_capacity, by_resistance, trace.soc, knee_soc(model, values))
     beyond = beyond_fitted(model, fitted, trace.temperature_c, current_a)
-    variance = levels.model_v**2 + slopes**2 @ [getattr(levels, name) ** 2 for name in CAUSES]
+    cold = in_the_cold(fitted, trace.temperature_c)
+    slopes[:, CAUSES.index("knee")] *= cold
+    variance = (cold * levels.model_v) ** 2 + slopes**2 @ [getattr(levels, name) ** 2 for name in CAUSES]
     variance += (beyond * by_resistance) ** 2
     variance += sum(slope_v(each, _DIFFERENCE) ** 2 for each in fitted.uncertainty.directions)
     if not fitted.uncertainty.directions:

@@ -1,7 +1,7 @@
 """Cross-validation over logs or groups of them, by one Gauss-Newton step instead of one fit for each.
 
-Without log or group l the solution moves by (H - H_l)^-1 (g_l - g). H and g are the cost's curvature and gradient, the latter
-not quite zero where a descent stopped early, and H_l and g_l are that log's parts. Its errors then change by its
+Without log or group l the solution moves by (H - H_l)^-1 (g_l - g). H and g are the cost's curvature and gradient, the
+latter not quite zero where a descent stopped early, and H_l and g_l are l's parts. A log's errors then change by its
 Jacobian times that move. It also gives back the capacity and the resistance that were fitted to it alone, which a log
 that the fit has not seen does not get.
 """

@@ -46,7 +46,7 @@ class Parameter:
         knots: For a table, the parameter that holds the SOC of its rows.
         requires: Parameters without which the model would silently ignore this one.
         measured_by: The test to advise when the data leaves it undetermined: `pulses` or `temperatures`.
-        refines: A parameter that it stands in for over part of the range. If a campaign states that one alone, this
+        refines: A parameter that it adds to over part of the range. If a campaign states that one alone, this
             one is left out, so that the statement holds everywhere.
     """
 

@@ -50,7 +50,7 @@ class Thevenin(Model):
         b_k  = B_k exp(B_soc(s))
         V    = OCV(s) + dOCV_dT(s) (T - T_ref) - R_0(s) exp(E_0 c) i - sum_k asinh(b_k u_k) / b_k - M(s) exp(E_M c) h
 
-    Above T_ref, `dOCV_dT_warm` takes the place of `dOCV_dT`.
+    Above T_ref, `dOCV_dT_warm` adds to `dOCV_dT`.
     The inverse sinh is Butler-Volmer kinetics; without `B_k` a pair's drop is u_k itself.
     """
 
@@ -63,6 +63,7 @@ class Thevenin(Model):
             "kinetics": hints.dynamic,
             "diffusion": hints.dynamic,
             "hysteresis": hints.charges,
+            "warm_slope": hints.spans_temperatures,
             "temperature": hints.spans_temperatures,
             "pair_3": hints.dynamic,
             "pair_2": hints.dynamic,
@@ -189,7 +190,14 @@ class Thevenin(Model):
             Parameter("E_tau", "K", 1000.0, -3000.0, 8000.0, spread=2000, terms=("temperature",)),
             shape("E_soc", "K", -6000, 6000, 1000, "temperature"),
             curve_slope,
-            replace(curve_slope, name="dOCV_dT_warm", requires=("dOCV_dT",), refines="dOCV_dT"),
+            replace(
+                curve_slope,
+                name="dOCV_dT_warm",
+                spread=2 * curve_slope.spread,
+                roughness=2 * curve_slope.roughness,
+                terms=("temperature", "warm_slope"),
+                refines="dOCV_dT",
+            ),
             replace(shape("M", "V", 0, 0.2 * cells, 0.03 * cells, "hysteresis"), curvature=0.01 * cells),
             Parameter("gamma", "1", 50.0, 3.0, 2000.0, log=True, spread=1.5, terms=("hysteresis",)),
             Parameter("gamma_c", "1", 50.0, 3.0, 2000.0, log=True, spread=1.5, terms=("hysteresis",)),
@@ -253,11 +261,11 @@ class Thevenin(Model):
             drops = jnp.arcsinh(saturation * drops) / saturation
         volts = lookup(values["SOC_ocv"], values["OCV"], surface)
         volts -= found[0] * jnp.exp(values["E_0"] * cold) * current_a + jnp.sum(drops)
+        warmth_k = jnp.clip(temperature_c, *TEMPERATURE_LIMITS_C) - values["T_ref"]
         if "dOCV_dT" in values:
-            warmth_k = jnp.clip(temperature_c, *TEMPERATURE_LIMITS_C) - values["T_ref"]
-            volts += warmth_k * jnp.where(
-                warmth_k > 0, at_soc.get("dOCV_dT_warm", at_soc["dOCV_dT"]), at_soc["dOCV_dT"]
-            )
+            volts += at_soc["dOCV_dT"] * warmth_k
+        if "dOCV_dT_warm" in values:
+            volts += at_soc["dOCV_dT_warm"] * jnp.maximum(warmth_k, 0)
         return volts - at_soc["M"] * jnp.exp(values.get("E_M", 0.0) * cold) * state[-1] if "M" in values else volts
 
 

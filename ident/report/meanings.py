@@ -24,7 +24,7 @@ _MEANINGS = {
     "E_tau": "How much the cold slows the sags",
     "E_soc": "How the effect of the cold changes with the SOC",
     "dOCV_dT": "How the resting voltage follows the temperature",
-    "dOCV_dT_warm": "The same above the reference temperature",
+    "dOCV_dT_warm": "What that slope gains above the reference temperature",
     "M": "How much lower the pack rests after a discharge, and higher after a charge",
     "gamma": "How quickly a discharge builds that difference",
     "gamma_c": "How quickly a charge builds it",

@@ -57,8 +57,8 @@ class Thevenin:
         def at(name):
             return lookup(v["SOC_r"], v[name], z) if name in v else 0
 
-        slope = "dOCV_dT_warm" if "dOCV_dT_warm" in v and celsius > v["T_ref"] else "dOCV_dT"
-        volts = lookup(v["SOC_ocv"], v["OCV"], z) + at(slope) * (clip(celsius, -40, 80) - v["T_ref"])
+        slope = at("dOCV_dT") + (at("dOCV_dT_warm") if celsius > v["T_ref"] else 0)
+        volts = lookup(v["SOC_ocv"], v["OCV"], z) + slope * (clip(celsius, -40, 80) - v["T_ref"])
         for k, x in self.x.items():
             drop = at(f"R_{k}") * exp((v[f"E_{k}"] + at("E_soc")) * cold) * x
             b = v.get(f"B_{k}", 0) * exp(at("B_soc"))

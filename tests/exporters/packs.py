@@ -36,6 +36,7 @@ TERMS = {
     "diffusion": {"D": 25.0, "tau_D": 700.0, "E_D": 2800.0, "D_1": 1.0, "D_2": 4.0, "D_3": 9.0, "D_soc": 0.8 * _LOW},
     "kinetics": {"B_1": 6.0, "B_2": 4.0, "B_3": 9.0, "B_soc": R_KNOTS - 0.5},
     "temperature": {"E_tau": 1200.0, "E_soc": 1500 * _LOW, "dOCV_dT": 1e-3 * (R_KNOTS - 0.4)},
+    "warm_slope": {"dOCV_dT_warm": -2e-3 * _LOW},
     "hysteresis": {"M": 0.02 * (1 + _LOW), "gamma": 40.0, "gamma_c": 15.0, "k_h": 2e-3, "E_M": 2000.0},
     "thermal": {"C_t": 420.0, "h": 0.9, "T_offset": 0.7},
     "reversible": {"T_gain": 0.97, "SOC_rev": thermal.HEAT_KNOTS, "V_rev": 0.15 * (0.5 - thermal.HEAT_KNOTS)},

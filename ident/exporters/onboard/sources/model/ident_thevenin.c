@@ -87,9 +87,9 @@ static float ident_surface_soc(ident_model *model, const float *x) {
 /* `place` is that of the SOC among SOC_r. */
 static float ident_resting_v(ident_model *model, float soc, ident_place place) {
     const ident_values *v = model->values;
-    const ident_table *slope = model->warmth_k > 0.0f && v->dOCV_dT_warm.count > 0 ? &v->dOCV_dT_warm : &v->dOCV_dT;
+    const float warm = model->warmth_k > 0.0f ? ident_read(&v->dOCV_dT_warm, place) : 0.0f;
     return ident_read(&v->OCV, ident_locate(&v->SOC_ocv, soc, &model->near_ocv)) +
-           ident_read(slope, place) * model->warmth_k;
+           (ident_read(&v->dOCV_dT, place) + warm) * model->warmth_k;
 }
 
 float ident_thevenin_ocv(ident_model *model, float soc) {

@@ -222,6 +222,9 @@ CODES = MappingProxyType(
         "temperature-error": Code(
             "note", "set", "The pack's temperature is predicted poorly.", "Check the log's 'ambient_c' and its sensor."
         ),
+        "poorly-cooled": Code(
+            "note", "set", "The pack cools more slowly than its batch.", "Check its airflow, and where its sensor sits."
+        ),
         "temperature-assumed": Code(
             "note",
             "fit",

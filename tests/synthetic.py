@@ -53,6 +53,16 @@ class Cell:
         load_a = load_a[np.cumsum(load_a) <= depth * 3600 * self.capacity_ah]
         return self.run(np.r_[np.zeros(rest_s), load_a, np.zeros(120)], 1.0, start_soc, seed)
 
+    def recharge(self, start_soc, current_a=2.2, step_s=5.0, seed=0):
+        """A rest, a constant current, and then the voltage of a full cell until the current has fallen to a twentieth."""
+        (ohm, tau_s), *_ = self.pairs
+        soc, pair_v, load_a = start_soc, 0.0, [0.0] * 3
+        while len(load_a) == 3 or load_a[-1] < -current_a / 20:
+            load_a.append(max(-current_a, (self.ocv(soc) - pair_v - self.ocv(1.0)) / self.r0))
+            soc -= load_a[-1] * step_s / 3600 / self.capacity_ah
+            pair_v += (ohm * load_a[-1] - pair_v) * -np.expm1(-step_s / tau_s)
+        return self.run(load_a, step_s, start_soc, seed)
+
     def pulses(self, depth=0.9, seed=0):
         one = np.r_[np.zeros(240), np.full(60, 4.4)]
         count = int(depth * 3600 * self.capacity_ah / one.sum())

@@ -9,7 +9,7 @@ import numpy as np
 from ident.campaign import Campaign
 from ident.fitting.candidate import Candidate
 from ident.fitting.checks.logs import latest_cells
-from ident.fitting.checks.packs import pack_findings
+from ident.fitting.checks.packs import pack_findings, poorly_cooled
 from ident.fitting.data import CampaignLog, failing_packs
 from ident.fitting.fitted_model import FittedModel
 from ident.fitting.optimizers.registry import name_of
@@ -86,9 +86,9 @@ def pack_set(
     """
     setup, scores = fitted.setup, {each: prediction.score for each, prediction in predicted.items()}
     own, cycle = [each for each in predicted if each.pack == pack], setup.nuisance.lives.latest_cycle.get(pack, 0)
-    values = plain(fitted.values_of(pack) | thermal_fit.values)
+    values = plain(fitted.values_of(pack) | thermal_fit.of(pack).values)
     valid, noise = limits
-    uncertainty = merged(fitted.uncertainty_of(pack), thermal_fit.uncertainty)
+    uncertainty = merged(fitted.uncertainty_of(pack), thermal_fit.of(pack).uncertainty)
     benches = [each for each in own if _is_bench_test(each, predicted[each])]
     bench_cycle = max((cycle if each.cycle is None else each.cycle for each in benches), default=None)
     flights = measuring_flights(own, predicted, uncertainty)
@@ -112,7 +112,7 @@ def pack_set(
     seen = [score for each, score in scores.items() if each.split != "test"]
     return with_findings(
         draft,
-        pack_findings(draft, fitted, scores, benches),
+        [*pack_findings(draft, fitted, scores, benches), *poorly_cooled(pack, thermal_fit)],
         usual_error_v=usual_error(voltage(setup.hints.cells), seen),
         levels=(levels := fitted.levels_of(pack)),
         spread=levels.spread,

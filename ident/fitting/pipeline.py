@@ -117,7 +117,7 @@ def predict_all(solved: Solved, logs: Sequence[CampaignLog], progress: Progress)
         values = (
             fitted.setup.model.rescale(values, 1.0, weather) if (weather := fitted.weather_of(log)) != 1 else values
         )
-        values = plain({**values, **solved.thermal.values})
+        values = plain({**values, **solved.thermal.of(log.pack).values})
         return predict(fitted.setup.model, values, log, fitted.sensors.get(log.aircraft or ""), fitted.start_of(log))
 
     return dict(zip(logs, in_threads(predict_log, logs), strict=True))

@@ -1,7 +1,6 @@
 """A set's open-loop prediction of a whole log, from its current and its first reading, and the errors."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from ident.logs.log import Floats, Log
 from ident.logs.resample import Blocks
 from ident.models import simulation, thermal
 from ident.models.base import Model, Values
+from ident.models.opening import InitialState, initial_state
 from ident.parameters import Score, Sensor
 
 _MOST_DRIFT_SIGMAS = 4.0  # A first reading further above full is no drift, but another charger or pack.
@@ -58,13 +58,6 @@ class Prediction:
         return self.correlation_time_s
 
 
-class InitialState(NamedTuple):
-    """A log's starting SOC, and the current that had long been flowing by then."""
-
-    soc: float
-    preload_a: float
-
-
 def corrected(log: Log, sensor: Sensor | None) -> Log:
     """The log as true sensors would have written it."""
     if sensor is None:
@@ -86,11 +79,14 @@ def on_the_day(
 
 
 def start_soc(model: Model, values: Values, source: CampaignLog) -> float:
-    """As stated, or else from the first reading."""
+    """As stated, or else from the first readings."""
+    return _start(model, values, source).soc
+
+
+def _start(model: Model, values: Values, source: CampaignLog) -> InitialState:
     if source.start_soc is not None:
-        return source.start_soc
-    first_v, first_a = source.first_reading
-    return simulation.soc_at(model, values, first_v, source.temperature_c[0], first_a)
+        return InitialState(source.start_soc, 0.0)
+    return initial_state(model, values, source.log, source.first_reading, source.temperature_c[0])
 
 
 def predict(
@@ -102,7 +98,7 @@ def predict(
         sensor = on_the_day(sensor, model, values, source.first_reading[0], source.temperature_c[0])
     seen = replace(source, log=corrected(source.log, sensor))
     log, warms = seen.log, thermal.is_fitted(values)
-    soc, preload_a = initial or InitialState(start_soc(model, values, seen), 0.0)
+    soc, preload_a = initial or _start(model, values, seen)
     surroundings_c = seen.ambient_c if warms else seen.temperature_c
     first_c = seen.temperature_c[0] if seen.has_temperature else None
     trace = simulation.run(model, values, log.step_s, log.current_a, surroundings_c, soc, first_c, preload_a)

@@ -53,16 +53,22 @@ class _Row(Run):
 
 
 def drive(
-    model: Model, values: Values, profile: Profile, limits: Limits, start_soc: float = 1.0, start_c: float | None = None
+    model: Model,
+    values: Values,
+    profile: Profile,
+    limits: Limits,
+    start_soc: float = 1.0,
+    start_c: float | None = None,
+    preload_a: float = 0.0,
 ) -> Driven:
-    """Run a rested pack. The last row ends at the limit."""
+    """Run a pack from rest, or from under a steady `preload_a`. The last row ends at the limit."""
     values, (step_s, demand, ambient_c, is_power) = as_arrays(values), profile
     if (drawn := np.abs(demand) @ step_s / _whole(model, values, is_power)) > _MOST_CAPACITIES:
         raise IdentError(
             f"The profile moves {drawn:.3g} times the pack's capacity, and under a power or a limit at most "
             f"{_MOST_CAPACITIES} can be followed. Check its units, or end it sooner."
         )
-    state, first_c = simulation.initial(model, values, ambient_c[0], start_soc, start_c)
+    state, first_c = simulation.initial(model, values, ambient_c[0], start_soc, start_c, preload_a)
     resting_v = simulation.ocv_curve(model, values, np.array([start_soc]), first_c)[0]
     first = jax.tree.map(np.asarray, Moment(0.0, state, first_c, voltage_v=resting_v))
     floors = np.array([-np.inf if each is None else each for each in limits[:2]], dtype=float)

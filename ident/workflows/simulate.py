@@ -18,6 +18,7 @@ from ident.logs.read import read_profile
 from ident.models import driving, simulation, thermal
 from ident.models.base import ROOM_C, Model, Values
 from ident.models.driving import Driven, Limit, Limits, Profile
+from ident.models.opening import initial_state
 from ident.models.registry import get_model
 from ident.models.simulation import TEMPERATURE_LIMITS_C
 from ident.parameters import Z95, ParameterSet, Sensor
@@ -128,8 +129,8 @@ def simulate(
     is_plain = power_w is None and limits == Limits()
 
     def driven_by(load: Profile, values: Values, limits: Limits) -> Driven:
-        soc = simulation.soc_at(chosen, values, reading[0], first_c, reading[1]) if reading else start_soc
-        start = 1.0 if soc is None else soc, start_temperature_c
+        soc, preload_a = initial_state(chosen, values, log, reading, first_c) if reading else (start_soc, 0.0)
+        start = 1.0 if soc is None else soc, start_temperature_c, preload_a
         if is_plain:
             return Driven(load, simulation.run(chosen, values, *load[:3], *start), load.demand, None, None)
         return driving.drive(chosen, values, load, limits, *start)

@@ -11,11 +11,13 @@ from ident.fitting.checks.voltage_range import charged_higher
 from ident.fitting.data import CampaignLog
 from ident.fitting.fitted_model import FittedModel
 from ident.fitting.scoring import corrected
+from ident.fitting.thermal.lumped import ThermalFit
 from ident.logs.messages import listed
 from ident.models.base import ROOM_C, TELLING_SPAN_K
 from ident.parameters import ParameterSet, Score
 from ident.verdict.errors import TEMPERATURE, beyond_the_day, error_findings, voltage
 
+_POORLY_COOLED = 0.8  # Of the others' cooling. Airspeed alone moves a flight's by less.
 _TELLING_WEATHER = 0.1  # As a share of the resistance: more than flights of known temperature differ by.
 
 
@@ -53,6 +55,17 @@ def pack_findings(
         *_of_the_search(draft, fitted),
         *_of_temperature(draft, fitted),
     ]
+
+
+def poorly_cooled(pack: str, fit: ThermalFit) -> list[Finding]:
+    """Against the median of the batch's other packs, and only if the whole of its interval says so."""
+    others = [each.values["h"] for name, each in fit.packs.items() if name != pack]
+    ends = fit.of(pack).uncertainty.intervals.get("h")
+    if pack not in fit.packs or ends is None or np.max(ends) >= _POORLY_COOLED * np.median(others):
+        return []
+    share = fit.of(pack).values["h"] / np.median(others)
+    message = f"{pack} sheds {100 * (1 - share):.0f} % less heat for each kelvin than the other packs of its batch."
+    return [finding("poorly-cooled", pack, message)]
 
 
 def _set_aside(found: Finding) -> Finding:

@@ -1,7 +1,7 @@
 """The thermal fit, for a pack or a motor: the heat is known, and `C_t` and `h` follow from the temperature."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -30,6 +30,7 @@ from ident.parameters import Uncertainty
 _ROWS = 512
 _OPTIONAL = {"T_offset": 0.0, "T_gain": 1.0, "V_rev": 0.0}
 THERMAL_NAMES = ("C_t", "h", "T_offset", "T_gain", "V_rev")
+_OF_A_PACK = {"C_t": 0.1, "h": 0.3}  # In e-folds from its batch. Packs weigh alike, but lie in different air.
 _WORTH_REACTION_HEAT = 0.95  # Its eleven more numbers must bring the validation error below this share.
 
 
@@ -133,10 +134,15 @@ class _ThermalProblem(Problem):
 
 @dataclass(frozen=True, eq=False)
 class ThermalFit:
-    """The values of the terms that were kept, and what is known of them."""
+    """The values of the terms that were kept, and what is known of them. In a batch, `packs` has each one's own."""
 
     values: dict[str, Any]
     uncertainty: Uncertainty
+    packs: Mapping[str, "ThermalFit"] = field(default_factory=dict)
+
+    def of(self, pack: str) -> "ThermalFit":
+        """A pack whose logs have no temperature gets its batch's."""
+        return self.packs.get(pack, self)
 
 
 def fit_thermal(
@@ -169,13 +175,41 @@ def fit_thermal(
         richer, moved = _polished(parameters, problem, point)
         if richer.rmse_k(moved, validation) < _WORTH_REACTION_HEAT * problem.rmse_k(point, validation):
             problem, point = richer, moved
+    batch = _assessed(problem, point)
+    packs = dict.fromkeys(each.source.pack for each in training if each.source.is_loaded)
+    if len(packs) == 1 or not problem.size:
+        return batch
+
+    def of_pack(pack: str) -> ThermalFit:
+        """Only the heat capacity and the cooling are its own."""
+        own = [_near(each, batch.values[each.name]) for each in parameters if each.name in _OF_A_PACK]
+        shared = (held(each, batch.values.get(each.name)) for each in parameters if each.name not in _OF_A_PACK)
+        logs = [log for log, each in zip(train, training, strict=True) if each.source.pack == pack]
+        its_problem = _ThermalProblem(ParameterSpace([*own, *shared]), logs, problem.noise_k)
+        if not its_problem.size:
+            return batch
+        fit = _assessed(
+            its_problem, levenberg_marquardt(1e-4)(its_problem, its_problem.space.centre[None], 2000, 0)[0].point
+        )
+        intervals = batch.uncertainty.intervals | fit.uncertainty.intervals
+        own_values = {name: fit.values[name] for name in _OF_A_PACK}
+        return ThermalFit(batch.values | own_values, batch.uncertainty.model_copy(update={"intervals": intervals}))
+
+    return replace(batch, packs={pack: of_pack(pack) for pack in packs})
+
+
+def _near(parameter: Parameter, of_batch: float) -> Parameter:
+    return replace(parameter, guess=of_batch, spread=_OF_A_PACK[parameter.name])
+
+
+def _assessed(problem: _ThermalProblem, point: Floats) -> ThermalFit:
     space = problem.space
     values = {n: v for n, v in space.values(point).items() if n in space.owners or np.any(v != _OPTIONAL.get(n))}
     values |= {"SOC_rev": thermal.HEAT_KNOTS} if "V_rev" in values else {}
     if not space.size:
         return ThermalFit(values, Uncertainty())
     jacobian = {name: space.derivative(point)[space.slices[name]] for name in values if name in space.owners}
-    spread = covariance([problem.linearisation(point, log) for log in train], problem.priors)
+    spread = covariance([problem.linearisation(point, log) for log in problem.logs], problem.priors)
     return ThermalFit(values, assess(Fitted(values, jacobian), space, point, spread))
 
 

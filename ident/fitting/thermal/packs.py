@@ -24,6 +24,7 @@ from ident.progress import Progress, Stage, silent
 
 # A lithium cell weighs about 20 g for each Ah, at 1 J/K a gram, and cools in some minutes.
 TYPICAL_J_PER_K_AH, TYPICAL_COOLING_S = 20.0, 500.0
+_MOST_ASSUMED_RISE_K = 25.0  # Whoever flies a pack harder than that also cools it better.
 _ROWS = 8192
 _TRIAL_TOLERANCE, _WARMED_TOLERANCE = 0.01, 2e-3  # Of the cost.
 _VETO = 1.3  # A validation error that grows by this factor overrules the training logs.
@@ -39,9 +40,9 @@ def self_heated(setup: FitSetup, fix: Mapping[str, Any]) -> FitSetup:
     """The setup in which packs without a sensor warm as typical ones would."""
     heater = typical_thermal_values(setup, fix) | {"R": SETTLED_RESISTANCE * setup.hints.resistance_ohm}
     blind = (each for each in setup.train + setup.validation if not each.has_temperature)
-    return setup.with_temperatures(
-        {each: simulation.run_motor(heater, each.log.step_s, each.log.current_a, each.ambient_c) for each in blind}
-    )
+    warmed = {each: simulation.run_motor(heater, each.log.step_s, each.log.current_a, each.ambient_c) for each in blind}
+    factor = _too_hot_by(warmed, fix)
+    return setup.with_temperatures({e: e.ambient_c + (c - e.ambient_c) / factor for e, c in warmed.items()})
 
 
 def try_self_heating(
@@ -79,6 +80,8 @@ def fit_pack_thermal(
     setup = fitted.setup
     if setup.temperatures:
         typical = typical_thermal_values(setup, fix)
+        factor = _too_hot_by(_predicted_c(fitted, typical), fix)
+        typical = {name: factor * value for name, value in typical.items()}
         fit = ThermalFit(typical, Uncertainty(undetermined=tuple(name for name in typical if name not in fix)))
     elif _has_sensor(setup) and settings.stages.get("thermal") != SKIP:
         progress("Fitting the temperature")
@@ -94,6 +97,12 @@ def fit_pack_thermal(
     if setup.temperatures and fix.keys().isdisjoint(fit.values):
         fit = ThermalFit(_consistent(warmed, fit.values), fit.uncertainty)
     return warmed, fit
+
+
+def _too_hot_by(temperatures: Mapping[CampaignLog, Floats], fix: Mapping[str, Any]) -> float:
+    """The factor by which assumed values overstate the hottest log's warming. Stated values are believed."""
+    rise_k = max((np.max(each - log.ambient_c) for log, each in temperatures.items()), default=0.0)
+    return max(float(rise_k) / _MOST_ASSUMED_RISE_K, 1.0) if fix.keys().isdisjoint(("C_t", "h")) else 1.0
 
 
 def _has_sensor(setup: FitSetup) -> bool:

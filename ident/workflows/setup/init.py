@@ -14,6 +14,7 @@ from ident.fitting.data import CampaignLog
 from ident.fitting.splits import draw_splits
 from ident.logs.inspect import guesses
 from ident.logs.inspect.kinds import guess_kind
+from ident.logs.inspect.segments import is_charge
 from ident.logs.log import Kind, Log
 from ident.logs.options import ReadOptions
 from ident.logs.read import read_log
@@ -63,7 +64,7 @@ def init(
     """Write a commented campaign for these files or folders. Whatever is not given is guessed.
 
     Args:
-        logs: Files, folders or patterns. Copies, logs with no discharge and unreadable files are left out with a
+        logs: Files, folders or patterns. Copies, logs with no current and unreadable files are left out with a
             notice.
         out: The campaign file to write.
         pack: The name of the pack and of the campaign; by default that of the first log's folder. Without it, names
@@ -168,12 +169,12 @@ def _read_all(paths: list[Path], options: ReadOptions, notices: list[str], progr
         moved_as = log.current_a * log.step_s
         if (original := by_hash.setdefault(log.sha256, path)) != path:
             notices.append(f"Left out {path}: it holds the same data as {original}.")
-        elif moved_as.clip(0).sum() <= _LEAST_DISCHARGE_SHARE * abs(moved_as).sum():
+        elif moved_as.clip(0).sum() <= _LEAST_DISCHARGE_SHARE * abs(moved_as).sum() and not is_charge(log):
             notices.append(f"Left out {path}: it holds no discharge.")
         else:
             read[path] = log
             notices += [f"{path}: {notice}" for notice in log.notices]
-    if not read:
+    if all(map(is_charge, read.values())):
         raise CampaignError(
             " ".join(["No log to write a campaign for.", *notices[:3], "Name logs that hold a discharge."])
         )
@@ -184,6 +185,7 @@ def guessed_battery(
     read: Sequence[tuple[object, Log]], cells: int | None, capacity_ah: float | None, notices: list[str]
 ) -> tuple[Battery, dict[str, str]]:
     """The label, guessed where it is not given, and a comment on each guess. `read` has each log with its name."""
+    read = [(name, log) for name, log in read if not is_charge(log)] or read
     logs = [log for _, log in read]
     tops_v = {path: guesses.highest_voltage_v(log) for path, log in read}
     low, high = min(tops_v, key=tops_v.__getitem__), max(tops_v, key=tops_v.__getitem__)
@@ -263,7 +265,7 @@ def _text(
         *section(battery.model_dump()),
         f"defaults:{'' if defaults else ' {}'}  # These apply to every log.",
         *section(defaults),
-        "# kind:  slow (C/3 or less), pulse, flight (any changing load) or discharge (faster, steady).",
+        "# kind:  slow (C/3 or less), pulse, flight (any changing load), discharge (faster, steady) or charge.",
         "# split: train is fitted, validation chooses among fits, and test is scored once, afterwards.",
         "# A log may also state pack, aircraft, cycle, ambient_c, start_soc, weight, window_s and columns.",
         "logs:",

@@ -54,7 +54,7 @@ class Cell:
         return self.run(np.r_[np.zeros(rest_s), load_a, np.zeros(120)], 1.0, start_soc, seed)
 
     def recharge(self, start_soc, current_a=2.2, step_s=5.0, seed=0):
-        """A rest, a constant current, and then the voltage of a full cell until the current has fallen to a twentieth."""
+        """A rest, a constant current, and then the full voltage until the current has fallen to a twentieth."""
         (ohm, tau_s), *_ = self.pairs
         soc, pair_v, load_a = start_soc, 0.0, [0.0] * 3
         while len(load_a) == 3 or load_a[-1] < -current_a / 20:

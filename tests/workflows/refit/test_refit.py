@@ -6,6 +6,8 @@ import pytest
 
 import ident
 from ident.logs.read import read_log
+from ident.models.circuit import Circuit
+from ident.models.simulation import ocv_curve
 from tests.synthetic import usual_logs, write_campaign
 from tests.workflows.refit.conftest import aged
 
@@ -38,7 +40,9 @@ def test_the_circuit_keeps_its_curve_too(tmp_path):
     store = tmp_path / "fits"
     ident.fit(write_campaign(tmp_path, usual_logs(aged()), cells=4), model="circuit", quick=True, store=store)
     old, new = ident.load_set("cell", store=store).values, refit(store, aged(0.9).steady(20)).parameter_set.values
-    assert [new[name] / old[name] for name in ("C_max", "q_max", "C_b0", "C_b3")] == pytest.approx([0.9] * 4, abs=0.01)
+    assert [new[name] / old[name] for name in ("C_max", "q_max")] == pytest.approx([0.9] * 2, abs=0.01)
+    before_v, after_v = (ocv_curve(Circuit(), each, np.linspace(0.05, 1, 20)) for each in (old, new))
+    assert after_v == pytest.approx(before_v, abs=4 * 0.005)
 
 
 def test_a_faster_discharge_fits_capacity_and_resistance_together(store):

@@ -1,6 +1,6 @@
 """Open-loop errors of the default fit on real campaigns, and how often its 95 % band holds.
 
-IDENT_DATA=FOLDER python benchmarks/accuracy.py [campaigns] [sensors]
+IDENT_DATA=FOLDER python benchmarks/accuracy.py [campaigns] [transfer] [sensors]
 """
 
 import os
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 import ident
+from ident.findings import verdict
 from ident.fitting.campaign_logs import read_campaign_logs
 from ident.fitting.data import CampaignLog
 from ident.workflows.fit import FitResult
@@ -21,6 +22,7 @@ CAMPAIGNS = (
     ("lg-hg2/25c", "circuit"),
     ("lg-hg2/temperatures", "thevenin"),
     ("turnigy/temperatures", "thevenin"),
+    ("about-energy/steady", "thevenin"),
     ("amovfly/fleet", "thevenin"),
     ("amovfly/fleet", "circuit"),
 )
@@ -28,7 +30,9 @@ CAMPAIGNS = (
 
 def flight_means(result: FitResult) -> pd.DataFrame:
     table = result.summary()
-    return table[table.kind == "flight"].groupby("split")[["rmse_v", "rmse_k"]].mean()
+    flown = table.groupby("split").kind.transform(lambda kinds: (kinds == "flight").any())
+    counted = table[np.where(flown, table.kind == "flight", table.kind != "slow")]
+    return counted.groupby("split")[["rmse_v", "rmse_k"]].mean()
 
 
 def near_empty(fitted: ident.ParameterSet, source: CampaignLog) -> list[float]:
@@ -50,7 +54,31 @@ def campaigns(data: Path) -> None:
         means, tests = flight_means(result), [each for each in read_campaign_logs(campaign, 0) if each.split == "test"]
         cells = [f"{1e3 * means.rmse_v[split]:.1f}" for split in ("train", "validation", "test")]
         cells += [f"{each:.0f}" for each in np.mean([near_empty(result.sets[log.pack], log) for log in tests], axis=0)]
-        print(f"| {name} | `{model}` | {' | '.join(cells)} | {means.rmse_k['test']:.2f} |", flush=True)
+        slow_mv = 1e3 * result.summary().query("kind == 'slow'").rmse_v.mean()
+        verdicts = sorted({verdict(each.findings) for each in result.sets.values()})
+        cells = [f"{slow_mv:.0f}", *cells, f"{means.rmse_k['test']:.2f}", ", ".join(verdicts)]
+        print(f"| {name} | `{model}` | {' | '.join(cells)} |", flush=True)
+
+
+def transfer(data: Path) -> None:
+    """Training and validation logs that are left out a whole temperature, rate or kind of load at a time."""
+    trials = {
+        "LiPo, 0 °C": ("turnigy/temperatures", lambda log: log.ambient_c == -0.5),
+        "LiPo, 10 °C": ("turnigy/temperatures", lambda log: log.ambient_c == 9.3),
+        "LiPo, 25 °C": ("turnigy/temperatures", lambda log: 20 < log.ambient_c < 30),
+        "HG2, flights at 0 °C": ("lg-hg2/temperatures", lambda log: (log.ambient_c, log.kind) == (0, "flight")),
+        "Pouch cell, 2 C": ("about-energy/steady", lambda log: log.file == "2c.csv"),
+    }
+    for trial, (name, is_left_out) in trials.items():
+        campaign = ident.load_campaign(data / f"{name}.yaml")
+        seen = (log for log in campaign.logs if log.split != "test")
+        logs = tuple(log.model_copy(update={"split": "test"}) if is_left_out(log) else log for log in seen)
+        campaign = campaign.model_copy(update={"logs": logs})
+        result = ident.fit(campaign, store=None)
+        tests = [each for each in read_campaign_logs(campaign, 0) if each.split == "test"]
+        _, inside, _, half_mv = np.mean([near_empty(result.sets[log.pack], log) for log in tests], axis=0)
+        error_mv = 1e3 * result.summary().query("split == 'test'").rmse_v.mean()
+        print(f"| {trial} | {error_mv:.1f} | {inside:.0f} | {half_mv:.0f} |", flush=True)
 
 
 def sensors(data: Path) -> None:
@@ -66,6 +94,6 @@ def sensors(data: Path) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for table in (campaigns, sensors):
+    for table in (campaigns, transfer, sensors):
         if table.__name__ in (sys.argv[1:] or [table.__name__]):
             table(Path(os.environ["IDENT_DATA"]))

@@ -59,7 +59,7 @@ class LogEntry(ReadOptions):
 
     Attributes:
         file: The log's path, relative to the campaign file.
-        kind: `slow`, `pulse`, `flight` or `discharge`.
+        kind: `slow`, `pulse`, `flight`, `discharge` or `charge`.
         split: `train` is fitted, `validation` chooses among fits, and `test` is only scored.
         pack: The physical battery; by default one that is named after the campaign.
         aircraft: Whose sensors wrote the log. Without it they are taken as true.

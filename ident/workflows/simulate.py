@@ -58,7 +58,7 @@ def simulate(
 ) -> pd.DataFrame:
     """Simulate a pack or a motor under a load, open loop.
 
-    A pack starts at rest: at `start_voltage_v` or `start_soc`, else at the profile's own first voltage, else full.
+    A pack starts at rest at `start_voltage_v` or `start_soc`; else as the profile's own first voltages show; else full.
 
     Args:
         parameter_set: The set: `PACK`, `PACK@3`, a file, or a `ParameterSet`.

@@ -83,7 +83,7 @@ def amend(
         aircraft: The aircraft whose sensors wrote them.
         ambient_c: The air's temperature in °C.
         cycle: The pack's count of recharges when they were recorded.
-        kind: `slow`, `pulse`, `flight` or `discharge`.
+        kind: `slow`, `pulse`, `flight`, `discharge` or `charge`.
         store: The folder of the packs and their logbook.
         model: The batch's model, if that is one of your own.
         progress: A function that is called with a line of text as the work goes on.

@@ -95,7 +95,7 @@ def refit(
         store: The folder that holds the pack, and takes its new set.
         cycle: The pack's count of recharges when the logs were recorded. By default it is the count so far.
         ambient_c: The air's temperature during the logs, in °C.
-        kind: `slow`, `pulse`, `flight` or `discharge`. By default it is guessed from each log.
+        kind: `slow`, `pulse`, `flight`, `discharge` or `charge`. By default it is guessed from each log.
         start_soc: The SOC at which each log's discharge starts, from 0 to 1, if it is known.
         aircraft: The aircraft that recorded the logs, whose sensors are then allowed for.
         like: A set of the batch that a new pack joins, or anything that `load_set` takes. A pack that is in the store

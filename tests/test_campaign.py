@@ -53,7 +53,7 @@ def test_what_is_written_reads_alike_in_yaml_11_and_12(data):
         ("{ambient_c: 20}", "{ambient: 20}", "line 3: unknown key 'ambient'. Did you mean 'ambient_c'"),
         ("{ambient_c: 20}", "{ambient_c: 293}", "line 3: .*ambient_c' is '293'"),
         ("cells_in_series", "cells", "line 2: unknown key 'cells'"),
-        ("Flight", "hover", "line 7: .*'slow', 'pulse', 'flight' or 'discharge'"),
+        ("Flight", "hover", "line 7: .*'slow', 'pulse', 'flight', 'discharge' or 'charge'"),
         ("7.8", "7,8", "line 2: .*decimal point"),
         ("format: 1", "format: 2", "Upgrade ident"),
         ("[1e-5, 1]", "[1, 1e-5]", r"must be \[low, high\]"),

@@ -15,10 +15,11 @@ from ident.logs.clean import dropouts
 from ident.logs.clean.gaps import bridge_gaps
 from ident.logs.clean.links import without_marked_rows
 from ident.logs.clean.ordering import order_rows
-from ident.logs.clean.overflow import unwrapped
+from ident.logs.clean.overflow import unwrapped, without_rollover
 from ident.logs.clean.sign import with_discharge_positive
 from ident.logs.formats.registry import open_table
 from ident.logs.inspect import plausibility, time_scale
+from ident.logs.inspect.warming import with_packs_temperature
 from ident.logs.log import Log
 from ident.logs.messages import counted, lasting
 from ident.logs.options import ReadOptions
@@ -65,6 +66,7 @@ def read_log(source: Source, options: ReadOptions | None = None, *, extra: Extra
         recording = _measured(dropouts.with_current(recording, names["current"], notices))
         if recording.time_s[-1] == recording.time_s[0]:
             raise LogError(f"'{names['time']}' never advances. Name the right column with --column time=NAME.")
+        recording = without_rollover(recording, notices)
         plausibility.check_levels(recording, names, found.with_unit)
         if found.with_unit >= {"time", "counter"}:
             recording = unwrapped(recording, found.counters, notices)
@@ -77,7 +79,8 @@ def read_log(source: Source, options: ReadOptions | None = None, *, extra: Extra
         units_given = found.with_unit >= {"counter"}
         recording = bridge_gaps(recording, found.counters, units_given, notices)
         plausibility.note_anomalies(recording, found.with_unit, notices)
-        return replace(_finished(source, recording, found, notices, scale), serial=serial)
+        log = replace(_finished(source, recording, found, notices, scale), serial=serial)
+        return with_packs_temperature(log, "temperature" in options.columns)
 
 
 def read_profile(source: Source, options: ReadOptions | None = None) -> Log:

@@ -19,6 +19,7 @@ _STILL_SHARE = 0.3  # Of the voltage's total variation; a smaller net change is 
 _SPIKE_RATIO = 20  # A spike is this many times the current's 99th percentile.
 _SPIKE_NEIGHBOUR_SHARE = 0.05  # Of a spike; its neighbours carry less.
 _SPIKE_SAG_SHARE = 0.002  # Of the voltage; a real load would move it by more.
+_REST_STEP_RATIO = 2  # A load that ends moves the voltage this many times as far as nine rows in ten under load do.
 _ODD_LOW_RATIO = 0.5  # Of the usual voltage; a lower reading may be a glitch.
 _ODD_HIGH_RATIO = 1.6  # Of the usual voltage; a higher reading may be a glitch.
 _NORMAL_LOW_RATIO = 0.75  # Of the usual voltage; a glitch leaps from above this.
@@ -63,6 +64,10 @@ def with_current(recording: Recording, name: str, notices: list[str]) -> Recordi
         )
         recording = recording.keep(~np.isin(np.arange(len(recording)), spikes))
         current_a, known = recording.current_a, np.isfinite(recording.current_a)
+    if (resting := _blank_rests(recording)).any():
+        notices.append(f"Took the current as 0 in {counted(resting.sum(), 'row')} with none, where the voltage rests.")
+        recording = replace(recording, current_a=np.where(resting, 0.0, current_a))
+        current_a, known = recording.current_a, known | resting
     if known.all():
         return recording
     starts, stops = runs(~known)
@@ -77,6 +82,22 @@ def with_current(recording: Recording, name: str, notices: list[str]) -> Recordi
     notices.append(f"Interpolated the current in {missing}.")
     filled = np.interp(recording.time_s, recording.time_s[known], current_a[known])
     return replace(recording, current_a=np.where(known, current_a, filled))
+
+
+def _blank_rests(recording: Recording) -> Mask:
+    """Some rigs write a current only while their load is on. The voltage then steps at each end of a blank stretch."""
+    current_a, voltage_v = recording.current_a, recording.voltage_v
+    resting, blank = np.zeros(len(recording), bool), np.isnan(current_a)
+    if not blank.any() or (current_a == 0).any():
+        return resting
+    step_v = np.abs(np.diff(voltage_v))
+    least_v = max(
+        _REST_STEP_RATIO * typical(step_v[~blank[1:] & ~blank[:-1]], 0.9), _SPIKE_SAG_SHARE * typical(voltage_v)
+    )
+    for start, stop in zip(*runs(blank), strict=True):
+        edges = [row - 1 for row in (start, stop) if 0 < row < len(recording)]
+        resting[start:stop] = stop - start > 1 and (step_v[edges] > least_v).all()
+    return resting
 
 
 def _is_still(voltage_v: Floats) -> bool:

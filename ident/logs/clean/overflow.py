@@ -1,4 +1,4 @@
-"""A current that overflowed its 16 bits, restored where the file's counter proves the true value."""
+"""A current that overflowed its 16 bits, restored where the file's counter or its voltage proves the true value."""
 
 from dataclasses import replace
 
@@ -6,11 +6,13 @@ import numpy as np
 
 from ident.logs.log import Floats
 from ident.logs.messages import counted
-from ident.logs.recording import Mask, Recording
+from ident.logs.recording import Mask, Recording, runs, typical
 
 _RANGES_A = (65.536, 655.36)  # In mA, and in cA as MAVLink has it.
 _WINDOW_S = 1.0  # A counter's rate is taken over this long, since it moves in ticks.
 _REVERSED_SHARE = 0.03  # Of the range; a larger current against the load is no noise at rest.
+_LEAP_SHARE = 0.5  # Of the range.
+_LEAST_SAG_SHARE = 0.004  # Of the voltage; a true leap of the current moves it by more.
 _TOLERANCE = 0.1  # Of the restored current; the counter must agree with it so well.
 
 
@@ -42,6 +44,29 @@ def unwrapped(recording: Recording, counter_name: str, notices: list[str]) -> Re
             )
             return replace(recording, current_a=sign * load_a)
     return recording
+
+
+def without_rollover(recording: Recording, notices: list[str]) -> Recording:
+    """In an unsigned field, a current a little below 0 reads as nearly the whole range. The voltage shows no sag."""
+    current_a, voltage_v = recording.current_a, recording.voltage_v
+    range_a = next((each for each in _RANGES_A if (1 - _REVERSED_SHARE) * each < current_a.max() <= each), None)
+    if range_a is None or current_a.min() < 0:
+        return recording
+    rolled = current_a > range_a / 2
+    if len(leaps := np.flatnonzero(np.abs(np.diff(current_a)) > _LEAP_SHARE * range_a)) == 0:
+        return recording
+    # A true load may pass the middle of the range too, but it gets there without a leap.
+    starts, stops = runs(rolled)
+    for start, stop in zip(starts, stops, strict=True):
+        rolled[start:stop] = all(edge in leaps for edge in (start - 1, stop - 1) if 0 <= edge < len(rolled) - 1)
+    sag_v = typical((-np.diff(voltage_v) * np.sign(np.diff(current_a)))[leaps])
+    if not rolled.any() or not sag_v < _LEAST_SAG_SHARE * typical(voltage_v):
+        return recording
+    notices.append(
+        f"The current wraps below 0 to nearly {range_a:g} A in {counted(rolled.sum(), 'row')}, the first at "
+        f"{recording.place(rolled.argmax())}, as in a field without a sign. The voltage shows no such load. Restored it."
+    )
+    return replace(recording, current_a=current_a - range_a * rolled)
 
 
 def _rates_a(time_s: Floats, counter_ah: Floats) -> tuple[Floats, Floats]:

@@ -77,7 +77,7 @@ def signed_by_voltage(recording: Recording, notices: list[str]) -> Floats | None
         raise LogError(
             f"the current has no sign, and turns too often for the voltage to tell which way it flows; it charges at "
             f"{recording.place(charges[0])}. Export it with its sign, or name a column that says charge or discharge "
-            f"with {option('columns', 'NAME', 'mode')}."
+            f"with {option('columns', 'NAME', 'mode')}. A current that wraps around in its field also looks so."
         )
     notices.append(
         f"The current has no sign. Took {counted(len(charges), 'load')} under which the voltage rises for a charge, "

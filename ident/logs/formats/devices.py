@@ -102,6 +102,24 @@ DEVICES = (
         no_reading={"voltage_battery": 65535, "current_battery": -1},
     ),
     Device(
+        "QGroundControl",
+        headings=("Timestamp", r"battery\d*\.voltage", r"battery\d*\.current"),
+        meanings={
+            "Timestamp": "date time",  # Its other clocks stop on the ground, or count whole seconds.
+            r"battery(\d*)\.voltage": r"battery \1 voltage [V]",
+            r"battery(\d*)\.current": r"battery \1 current [A]",
+            r"battery(\d*)\.mahConsumed": r"battery \1 consumed [mAh]",
+            r"battery(\d*)\.temperature": r"battery \1 temperature",
+            ".*": "",  # Among them the barometer's temperature.
+        },
+        discharge_sign="positive",
+    ),
+    Device(
+        "NASA's accelerated-life rig",
+        headings=("voltage_charger", "voltage_load", "current_load"),
+        meanings={"voltage_charger": "battery voltage [V]", "voltage_load": "", "start_time": ""},  # Blank at rest.
+    ),
+    Device(
         "VESC Tool",
         headings=("ms_today", "input_voltage", "current_in"),
         meanings={

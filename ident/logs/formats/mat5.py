@@ -16,6 +16,7 @@ from ident.errors import LogError
 from ident.logs.limits import check_unpacked
 from ident.logs.table import Cells
 
+LABELS = "_label"  # Mission Planner writes the headings of the matrix NAME in the cell array NAME_label.
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
 _CELL_CLASS, _CHAR_CLASS, _LONGEST_TEXT_BYTES = 1, 4, 256
@@ -123,11 +124,17 @@ def _matrix(stream: _Stream, size: int, path: str, name: str | None, depth: int)
 
 
 def _first_text(stream: _Stream, end: int, kind: int, path: str, depth: int) -> Found:
-    """A short line of text, or the first in a cell array, with no name. A cycler's time stamps are written so."""
+    """A short line of text, or the first in a cell array, with no name. A cycler's time stamps are written so.
+
+    Of a cell array of labels it gives every text, with the array's name for its path.
+    """
     rows = stream.element(end)[:1].tolist()
-    stream.element(end)
+    name = stream.element(end).tobytes().decode("latin-1")
     if kind == _CHAR_CLASS and rows == [1] and 0 < end - stream.position <= _LONGEST_TEXT_BYTES:
         yield path, "", np.array("".join(map(chr, stream.element(end).astype(np.uint8))))
+    elif kind == _CELL_CLASS and name.endswith(LABELS):
+        while end - stream.position > 8:
+            yield from _matrix(stream, min(stream.tag()[1], end - stream.position), name, "", depth + 1)
     elif kind == _CELL_CLASS and end - stream.position > 8:
         size = min(stream.tag()[1], end - stream.position)
         yield from _matrix(stream, size, path, "", depth + 1) if size <= 2 * _LONGEST_TEXT_BYTES else ()

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 
 from ident.errors import LogError
 from ident.logs.formats import mat4, mat5
+from ident.logs.formats.autopilot import mission_planner
 from ident.logs.formats.library import parsing
 from ident.logs.messages import listed, option
 from ident.logs.options import ReadOptions
@@ -19,16 +20,21 @@ def read(data: bytes, options: ReadOptions) -> Table:
     if data.startswith(b"MATLAB 7.3"):
         raise LogError("is in MATLAB's HDF5 format. Save it again with save(..., '-v7').")
     vectors: dict[str, dict[str, Cells]] = defaultdict(dict)
-    tables, began = {}, dict[str, str]()
+    tables, began, labels, matrices = {}, dict[str, str](), defaultdict(list), {}
     with parsing("a MATLAB file"):
         for path, name, values in (mat5 if data.startswith(b"MATLAB") else mat4).numeric_arrays(data):
-            if values.dtype.kind == "U":
+            matrices[name] = values
+            if path.endswith(mat5.LABELS):
+                labels[path.removesuffix(mat5.LABELS)].append(str(values).strip())
+            elif values.dtype.kind == "U":
                 began |= {path or "variables": str(values)} if is_time(str(values)) else {}
             elif (values := values.squeeze()).ndim == 1 and len(values) > 1:
                 vectors[path or "variables"][name] = values
             elif values.ndim == 2 and 1 < min(values.shape) <= _MOST_MATRIX_COLUMNS:
                 columns = list(values.T if values.shape[0] >= values.shape[1] else values)
                 tables[f"{path}.{name}".lstrip(".")] = table_of([""] * len(columns), columns)
+    if table := mission_planner.table_of_export(matrices, labels, options):
+        return table
     for path, fields in vectors.items():
         rows = max(Counter(map(len, fields.values())).items(), key=lambda pair: (pair[1], pair[0]))[0]
         aligned = {name: values for name, values in fields.items() if len(values) == rows}

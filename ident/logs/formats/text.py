@@ -10,9 +10,11 @@ import numpy as np
 from ident.errors import LogError
 from ident.files import detect_encoding
 from ident.logs.formats import icharger
+from ident.logs.formats.autopilot import mavlogdump
 from ident.logs.formats.devices import Device, as_device, tagged_device
 from ident.logs.formats.layout import MOST_TITLE_ROWS, Layout, Row, find_layout
 from ident.logs.formats.library import parsing
+from ident.logs.formats.qgroundcontrol import with_late_batteries
 from ident.logs.formats.ragged import broken_rows, filled_width, split
 from ident.logs.formats.titles import stated_step_s
 from ident.logs.limits import check_size
@@ -40,13 +42,15 @@ def read(data: bytes, options: ReadOptions) -> Table:
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     check_size(data.count(b"\n") - MOST_TITLE_ROWS)
-    data = _unwrapped(data)
+    data = with_late_batteries(_unwrapped(data))
     head = data[:_HEAD_BYTES].split(b"\n", MOST_TITLE_ROWS + 1)[: MOST_TITLE_ROWS + 1]
     lines = [line.decode(errors="replace") for line in head]
     if tagged := tagged_device(lines[:_TAGGED_LINES]):
         return _tagged_table(data, lines, *tagged, options)
     if icharger.recognises(data):
         return icharger.read(data, options)
+    if mavlogdump.recognises(lines[:_TAGGED_LINES]):
+        return mavlogdump.read(data.decode(errors="replace"), options)
     delimiter, layout = _find_table(lines, options)
     body = data[sum(len(line) + 1 for line in head[: layout.first_data]) :]
     table = _table(body, delimiter, layout, options)
@@ -155,6 +159,11 @@ def _decimal(body: bytes, delimiter: str, layout: Layout) -> str | None:
 def _width(layout: Layout, delimiter: str, options: ReadOptions) -> int:
     widths = sorted(map(filled_width, layout.sample)) or [0]
     usual, named = widths[len(widths) // 2], len(layout.names)
+    if usual > named > 0 and any(re.fullmatch(r"\[[-\d.]+", cell) for row in layout.sample for cell in row):
+        raise LogError(
+            f"has more cells than headings, {usual} under {named}, because a list in brackets spreads over several. "
+            "Export it with the lists in quotes, or without them."
+        )
     has_points = any("." in cell for row in layout.sample for cell in row if is_number(cell))
     if widths[-1] > named and delimiter == "," and not has_points and options.decimal != ".":
         raise LogError(

@@ -11,7 +11,7 @@ from ident.logs.messages import listed, option
 from ident.logs.options import ReadOptions
 from ident.logs.parse.cell_columns import as_cells
 from ident.logs.parse.headings import UNSURE, Heading, squash
-from ident.logs.parse.temperature import checked_temperature
+from ident.logs.parse.temperature import HOTTEST_BATTERY_C, checked_temperature
 from ident.logs.parse.units import Unit, base_unit
 from ident.logs.recording import SAMPLE_ROWS, typical
 
@@ -116,9 +116,11 @@ def only_one(role: str, readings: list[Reading], options: ReadOptions, notices: 
     return best
 
 
-def first_probe(role: str, readings: list[Reading], notices: list[str]) -> Reading | None:
-    """The first temperature that a connected probe gave."""
+def chosen_probe(role: str, readings: list[Reading], notices: list[str]) -> Reading | None:
+    """Of the connected probes with the best claim: the pack's hottest, which limits it, or the air's first."""
     live = [each for each in readings if is_live(each.values) or (role == "ambient" and each.unit)]
+    if role == "temperature":
+        live.sort(key=lambda each: (each.heading.rank, -_warmth_c(each.values)))
     for position, reading in enumerate(live):
         name, rank = reading.heading.name, reading.heading.rank
         if (values := checked_temperature(reading.values, reading.unit, name, role, notices)) is None:
@@ -130,6 +132,12 @@ def first_probe(role: str, readings: list[Reading], notices: list[str]) -> Readi
             )
         return reading._replace(values=values)
     return None
+
+
+def _warmth_c(values_c: Floats) -> float:
+    """A column that never moves is a limit, a set point or an open input, and comes last."""
+    low_c, high_c = typical(values_c, 0.02), typical(values_c, 0.98)
+    return high_c if low_c < high_c < HOTTEST_BATTERY_C else -np.inf
 
 
 def best_counters(readings: list[Reading]) -> dict[str, Reading]:

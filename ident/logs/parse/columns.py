@@ -11,7 +11,7 @@ from ident.logs.log import Floats
 from ident.logs.messages import option
 from ident.logs.options import ReadOptions
 from ident.logs.parse.cell_columns import cell_groups, cells_of_pack
-from ident.logs.parse.choice import Reading, best_counters, first_probe, is_live, likeliest, only_one, sum_of_cells
+from ident.logs.parse.choice import Reading, best_counters, chosen_probe, is_live, likeliest, only_one, sum_of_cells
 from ident.logs.parse.dates import Dates, dates_of_columns, dates_of_text
 from ident.logs.parse.headings import Heading, find_column, parse_headings, squash
 from ident.logs.parse.numbers import proven_mark, to_numbers
@@ -53,6 +53,7 @@ def interpret(
     groups = cell_groups(headings)
     for role in needed:
         if not candidates[role] and not (role == "time" and step_s) and not (role == "voltage" and groups):
+            table.load([0], [])  # Rows that have outgrown their header are refused here, which says more.
             raise missing_column(table, role)
     asked = {name: index for name in extra if (index := find_column(table.names, name)) is not None}
     keys = [i for i, name in enumerate(table.names) if squash(table.meanings.get(i, name)) in BATTERY_KEYS]
@@ -102,7 +103,7 @@ def interpret(
     if voltage and "voltage" in needed:
         current, voltage = _with_units(current, voltage, counters, time, table, notices)
     chosen: dict[str, Reading | None] = {"current": current, "voltage": voltage}
-    chosen |= {role: first_probe(role, readings(role), notices) for role in ("temperature", "ambient")}
+    chosen |= {role: chosen_probe(role, readings(role), notices) for role in ("temperature", "ambient")}
     links = (Reading(headings[i], to_numbers(cells[i], decimal or ".")[0], None) for i in candidates["link"])
     chosen["link"] = next((each for each in links if (each.values == 0).any()), None)
     more = {name: read(i, None if extra[name] == "plain" else extra[name], name) for name, i in asked.items()}

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from ident.logs.parse.units import Unit, find_unit, fold
-from ident.logs.parse.vocabulary import CONNECTED, LETTERS, LINK_QUALITY, MEANING, PENALTY, REWRITES
+from ident.logs.parse.vocabulary import AVERAGE, CONNECTED, LETTERS, LINK_QUALITY, MEANING, PENALTY, REWRITES
 
 UNSURE = 10  # The rank from which a heading holds words that we do not know.
 TOTAL_TIME, PLAIN_TIME, CLOCK_TIME, STEP_TIME = 0, 2, 4, 6
@@ -126,13 +127,17 @@ def _classify(name: str, words: list[str], unit: Unit | None) -> Heading:
         role = None if is_channel or meanings & {"charge", "discharge"} else role
     elif role == "temperature":
         role = "ambient" if "ambient" in meanings else role
-        rank += ("lesser" in meanings) - (meanings & {"cell", "battery"} == {"cell"})
+        # A pack's own mean is the one temperature that a lumped model has.
+        is_mean = bool(AVERAGE.intersection(words) and meanings & {"cell", "battery"})
+        rank += (-1 if is_mean else "lesser" in meanings) - (meanings & {"cell", "battery"} == {"cell"})
     elif role == "counter":
         rank += "step" in meanings
     elif role != "mode":
         rank += sum(PENALTY.get(word, PENALTY.get(MEANING.get(word, ""), 0)) * 2 for word in words)
         rank = min(rank + 2 * bool(numbers), rank // UNSURE * UNSURE + UNSURE - 1)
     label = "" if "cell" in meanings else "".join(word for word in words if word in unknown or word in numbers)
+    # Whatever else a heading counts, the number after "battery" says whose it is.
+    label = next((b for a, b in pairwise(words) if MEANING.get(a) == "battery" and b.isdigit() and not unknown), label)
     return Heading(name, role, unit, rank, label, meanings)
 
 

@@ -15,7 +15,7 @@ from ident.logs.parse.vocabulary import POWER
 from ident.logs.recording import Mask
 from ident.logs.table import Cells, Table, choose
 
-_MOST_CANDIDATES = {"time": 4, "counter": 8, "temperature": 8, "voltage": 8}
+_MOST_CANDIDATES = {"time": 4, "counter": 8, "temperature": 64, "voltage": 8}
 _MOST_BATTERIES = 64
 _NO_COLUMN = ("none", "")
 

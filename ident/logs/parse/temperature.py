@@ -12,13 +12,13 @@ COLDEST_C = -70.0
 _LIKELY_KELVIN = (230, 360)
 _NO_PROBE_CODES = (255.0, 327.67)
 _WARMEST_START_C = 62
-_HOTTEST_BATTERY_C = 150  # A hotter reading is a fault of the probe.
+HOTTEST_BATTERY_C = 150  # A hotter reading is a fault of the probe.
 _WARM_C = 10  # In a log that is usually warmer, an exact 0 may stand for no reading.
 _NEAR_FREEZING_C = 5  # A real 0 °C comes with readings between it and this.
 
 
 def checked_temperature(
-    values_c: Floats, unit: Unit | None, name: str, key: str, notices: list[str], hottest_c: float = _HOTTEST_BATTERY_C
+    values_c: Floats, unit: Unit | None, name: str, key: str, notices: list[str], hottest_c: float = HOTTEST_BATTERY_C
 ) -> Floats | None:
     """The readings without impossible ones; None for a probe that is not connected."""
     if np.isnan(usual_c := typical(values_c)):

@@ -25,7 +25,8 @@ _QUALIFIERS = {
     "charge": "charge charging chg cha in lade",
     "lesser": "avg average mean aux filtered load bus ext external raw",
     "neutral": "and of the de du la d since value actual latest surface case skin probe sensor log dc ch tu "
-    "qo lf custom local update energy instant",
+    "qo lf custom local update energy instant vec vector array data",
+    "place": "mid middle centre center top bottom pos positive neg negative tab",  # Of a probe on a cell.
     "foreign": "esc tx rx radio rc bec servo supply input charger cpu mcu board pcb circuit internal int imu "
     "baro gps reg regler controller fet mosfet max min maximum minimum set setpoint target limit control "
     "range nominal rated design full remaining remain start end onset oneset cutoff ocv open ref reference "
@@ -34,17 +35,20 @@ _QUALIFIERS = {
 }
 MEANING = {word: meaning for meaning, words in (_QUANTITIES | _QUALIFIERS).items() for word in words.split()}
 
+AVERAGE = frozenset({"avg", "average", "mean"})
+
 # A letter names a quantity only alone or with known words, as in `U`, `T1` and `vbat`.
 LETTERS = {"t": "time", "i": "current", "u": "voltage", "v": "voltage", "e": "voltage", "q": "counter"}
 
 # How much a word lowers a column's claim to be the pack's. RxBt is the pack only where nothing else is.
-PENALTY = {"lesser": 1, "cell": 2, "charge": 2, "discharge": 1, "rxbt": 2, "cels": 1, "load": 2}
+PENALTY = {"lesser": 1, "place": 2, "cell": 2, "charge": 2, "discharge": 1, "rxbt": 2, "cels": 1, "load": 2}
 
 # Rewritten before a heading is split into words.
 REWRITES = (
     (r"(milli|m)amp(ere)?[-_ ]?h(ou)?rs?", " mah "),
     (r"amp(ere)?[-_ ]?h(ou)?rs?", " ah "),
     (r"temp.{1,4}rature", "temperature"),
+    (r"(?=.*(bat|cell|pack))(?=.*temp)^(.*?)max(imum)?", r"\2"),  # The hottest cell's is a reading, and no limit.
     (r"rx[ _]?(bt|batt?)\b", "rxbt"),
     (r"^rx[ _]?(?=curr)", "rxbt "),
     (r"^(rx|esc)[ _]?cons\w*", "consumption"),

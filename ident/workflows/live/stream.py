@@ -6,8 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 
 from ident.errors import IdentError
-from ident.logs.formats.autopilot.batteries import ardupilot_name, px4_name
-from ident.logs.formats.autopilot.mavlink import AUTOPILOT, OWN_COMPONENT, Batteries, Battery, Stamped
+from ident.logs.formats.autopilot.mavlink import AUTOPILOT, OWN_COMPONENT, Batteries, Battery, Stamped, own_names_of
 from ident.workflows.live.watch import PackWatch, Status
 
 _PREVIEW_S = 2.5  # In this long each battery has been heard, even at PX4's slow rate.
@@ -90,7 +89,6 @@ def _matching(name: str, known: Sequence[Battery]) -> list[Battery]:
         if name == "/".join(map(str, each))
         or (
             each.component <= AUTOPILOT
-            and name.upper()
-            in ("", str(each.id), f"{each.system}/{each.id}", px4_name(each.id), ardupilot_name(each.id))
+            and name.upper() in ("", str(each.id), f"{each.system}/{each.id}", *own_names_of(each, list(known)))
         )
     ]

@@ -50,6 +50,13 @@ def assert_same_forecasts(shown, found):
 )
 @pytest.mark.parametrize("format", ["aircraft", "aircraft-3"])
 def test_the_soc_its_band_and_every_forecast(program, source, settings, format):
+    if format == "aircraft-3":  # Its readers do not know this term.
+        source = source.replace(
+            **{
+                key: {n: v for n, v in getattr(source, key).items() if n != "dOCV_dT_warm"}
+                for key in ("values", "units")
+            }
+        )
     table = flight(source, capacity=0.97, resistance=1.1)
     table = table.drop(columns="temperature_c") if "ambient_c" in settings else table
     ident.export(source, format=format, out=FILE)

@@ -38,11 +38,12 @@ def test_init_guesses_a_campaign_that_loads(folder, tmp_path):
     assert {pair: pairs.count(pair) for pair in pairs} == {
         ("slow", "train"): 1,
         ("pulse", "train"): 1,
+        ("charge", "train"): 1,
         ("flight", "train"): 8,
         ("flight", "validation"): 2,
         ("flight", "test"): 2,
     }
-    assert sum(notice.startswith("Left out") for notice in result.notices) == 3
+    assert sum(notice.startswith("Left out") for notice in result.notices) == 2
 
 
 def test_init_replaces_nothing_unless_told(cli, folder, tmp_path):

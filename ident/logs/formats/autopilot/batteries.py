@@ -1,6 +1,8 @@
 """What autopilot logs share: several batteries, and motors that are logged at times of their own."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +18,9 @@ _NO_BATTERY_V = 0.5  # An open input reads up to this much.
 _IDLE_SHARE = 0.1  # Of the largest current; an aircraft that draws less may be on the ground.
 _COUNTER_TICKS_MAH = 5  # A counter that is rounded or late may be off by this much.
 _SHORTEST_FLIGHT_S = 10  # A shorter loss of telemetry hides no flight.
+POWER_MODULE, CONTROLLERS = "the power module's chip", "the speed controllers"
+_MONITORS: Mapping[float, str] = {9: CONTROLLERS, 21: POWER_MODULE, 26: POWER_MODULE}  # By ArduPilot's BATT_MONITOR.
+_BATTERY_PROBES = (3, 4)  # ArduPilot's TEMPn_SRC for a probe on a battery.
 
 
 def battery_table(
@@ -113,6 +118,26 @@ def _without_rewrites(battery: Series, pauses_on_ground: bool, notices: list[str
         f"{row + 2}. A reboot or a script such as BattEstimate sets it anew, so no such leap counts as charge."
     )
     return np.where(np.append(False, rewritten), np.nan, counter_mah)
+
+
+def with_sensor_named(table: Table, sources: Mapping[str, str | None]) -> Table:
+    """`sources` has, by battery, what its temperature is that of, if the log says that it is not the pack."""
+    if not (source := sources.get(table.battery or "")) or "temperature_c" not in table.names:
+        return table
+    column = table.names.index("temperature_c")
+    if not (np.abs(table.load([column], [])[0]) > 0).any():
+        return table
+    notice = (
+        f"The battery's temperature is that of {source}. It is used only if you name 'temperature_c' with --column."
+    )
+    return replace(table, meanings={column: ""}, notices=(*table.notices, notice))
+
+
+def ardupilot_source(parameters: Mapping[str, float], number: int) -> str | None:
+    """What a monitor's temperature is that of, unless a probe of its own is assigned to a battery."""
+    probes = (value for name, value in parameters.items() if re.fullmatch(r"TEMP\d+_SRC", name))
+    monitor = parameters.get(f"{ardupilot_name(number)}_MONITOR", 0)
+    return None if any(each in _BATTERY_PROBES for each in probes) else _MONITORS.get(monitor)
 
 
 def px4_name(number: int) -> str:

@@ -11,7 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from ident.logs.formats.autopilot.batteries import Series, ardupilot_name, battery_table, cell_columns, resampled
+from ident.logs.formats.autopilot.batteries import (
+    Series,
+    ardupilot_name,
+    ardupilot_source,
+    battery_table,
+    cell_columns,
+    resampled,
+    with_sensor_named,
+)
 from ident.logs.formats.library import parsing, require, silenced
 from ident.logs.log import Floats
 from ident.logs.options import ReadOptions
@@ -22,6 +30,7 @@ from ident.logs.table import Table
 _BATTERIES = {"BAT": 0, "CURR": 0, "CUR2": 1} | {f"BAT{number}": number - 1 for number in range(2, 10)}
 _ESCS = {"ESC": 0} | {f"ESC{number}": number - 1 for number in range(1, 9)}
 _CELLS = ("BCL", "BCL2")
+NAMES = (*_BATTERIES, *_CELLS, *_ESCS, "PARM")  # Of the messages that are read.
 _CELL_FIELDS = {f"V{number}": f"V{number}" for number in range(1, 15)}
 _FIELDS = {"Volt": "voltage_v", "Curr": "current_a", "CurrTot": "discharged_mah", "Temp": "temperature_c"}
 _ESC_FIELDS = {"Curr": "current_a", "Temp": "temperature_c", "MotTemp": "motor_temperature_c", "RPM": "rpm"}
@@ -35,18 +44,29 @@ Messages = dict[tuple[str, str, str], list[Any]]  # By name, field types and fie
 
 def read(data: bytes, options: ReadOptions) -> Table:
     """`BAT` or the older `CURR` give the batteries, `BCL` and `BCL2` their cells, and `ESC` the motors."""
+    is_text, notices = data.startswith(b"FMT"), list[str]()
+    with parsing("an ArduPilot log"):
+        messages = _lines(data) if is_text else _packets(data, notices)
+    return table_of_messages(messages, is_text, options, notices)
+
+
+def table_of_messages(messages: Messages, is_text: bool, options: ReadOptions, notices: list[str]) -> Table:
+    """Each message is packed, or as text a row of numbers in their units."""
     library = require("pymavlink.DFReader", "autopilot", "an ArduPilot log")
-    is_text = data.startswith(b"FMT")
-    notices: list[str] = []
+    parameters: dict[str, float] = {}
     batteries: dict[int, Series] = {}
     escs: dict[int, Series] = {}
     cells: dict[int, list[Series]] = defaultdict(list)
     with parsing("an ArduPilot log"), silenced():
-        for (name, types, columns), rows in (_lines(data) if is_text else _packets(data, notices)).items():
+        for (name, types, columns), rows in messages.items():
             layout = library.DFFormat(0, name, 0, types, columns)
             if not is_text:
                 rows = list(struct.iter_unpack(layout.msg_struct, b"".join(rows)))
-            if rows and name in _BATTERIES:
+            if name == "PARM":
+                keys, values = layout.colhash["Name"], layout.colhash["Value"]
+                texts = (row[keys] if is_text else row[keys].split(b"\0")[0].decode("latin-1") for row in rows)
+                parameters |= dict(zip(texts, (row[values] for row in rows), strict=True))
+            elif rows and name in _BATTERIES:
                 batteries |= _by_instance(layout, rows, _FIELDS, _BATTERIES[name], is_text)
             elif rows and name in _CELLS:
                 # Before there were instances, BCL2 held the second battery's cells, and not cells 13 and 14.
@@ -56,7 +76,7 @@ def read(data: bytes, options: ReadOptions) -> Table:
             elif rows:
                 escs |= _by_instance(layout, rows, _ESC_FIELDS, _ESCS[name], is_text)
     needed = {"time_s", "voltage_v", "current_a"}
-    return battery_table(
+    table = battery_table(
         {
             str(number): battery | _cells_at(battery["time_s"], cells[number])
             for number, battery in sorted(batteries.items())
@@ -68,6 +88,7 @@ def read(data: bytes, options: ReadOptions) -> Table:
         notices,
         pauses_on_ground=True,
     )
+    return with_sensor_named(table, {str(number): ardupilot_source(parameters, number) for number in batteries})
 
 
 def _cells_at(time_s: Floats, messages: list[Series]) -> Series:
@@ -98,7 +119,7 @@ def _packets(data: bytes, notices: list[str]) -> Messages:
                 name, types, columns = (text.split(b"\0")[0].decode("latin-1") for text in texts)
                 if declared != _FMT and length >= 3:
                     lengths[declared] = length
-                    if name in (*_BATTERIES, *_CELLS, *_ESCS):
+                    if name in NAMES:
                         wanted[declared] = messages[name, types, columns]
             start = end if data.startswith(_MARK, end) else -1
         else:
@@ -112,13 +133,18 @@ def _packets(data: bytes, notices: list[str]) -> Messages:
 def _lines(data: bytes) -> Messages:
     messages: Messages = defaultdict(list)
     layouts = {}
-    names = "|".join(["FMT", *_BATTERIES, *_CELLS, *_ESCS]).encode()
+    names = "|".join(["FMT", *NAMES]).encode()
     for line in re.finditer(rb"(?m)^(?:%s),.*" % names, data):
         name, *cells = (cell.strip() for cell in line[0].decode("latin-1").split(","))
         if name == "FMT" and len(cells) > 4:
             layouts[cells[2]] = (cells[2], cells[3], ",".join(cells[4:]))
         elif name != "FMT" and name in layouts and len(cells) == len(layouts[name][1]):
-            messages[layouts[name]].append([parse_number(cell, ".")[0] for cell in cells])
+            messages[layouts[name]].append(
+                [
+                    cell if kind == "N" else parse_number(cell, ".")[0]
+                    for cell, kind in zip(cells, layouts[name][1], strict=True)
+                ]
+            )
     return messages
 
 

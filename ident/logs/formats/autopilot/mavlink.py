@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator
 from types import ModuleType
 from typing import Any, NamedTuple
 
+from ident.logs.formats.autopilot.batteries import ardupilot_name, px4_name
 from ident.logs.formats.library import require
 
 AUTOPILOT = 1  # Its component.
@@ -18,6 +19,7 @@ OWN_COMPONENT = 94  # That of `ident live`, from the range for private use. What
 NO_VOLTAGE, NO_TEMPERATURE = 65535, 32767
 SILENT_S, SILENT_INTERVALS = 3.0, 2.5  # A message has stopped after so long, and so many of its usual intervals.
 _INTERVAL_MEMORY = 8  # The usual interval is a moving average of about so many.
+_MOST_NUMBERED = 16  # No autopilot has more battery monitors, so a higher id is not a monitor's number.
 _SLOTS, _SHORT = 10, 1.05  # Ten full slots lack a cell if SYS_STATUS has this many times their sum.
 # The headers of HEARTBEAT, SYS_STATUS, PARAM_VALUE and BATTERY_STATUS in MAVLink 1 and 2, and of SMART_BATTERY_INFO.
 # Seeking them skips the other packets and any damage, and pymavlink's checksum rejects a chance match.
@@ -164,6 +166,15 @@ def names_of(batteries: list[Battery]) -> dict[Battery, str]:
         else str(each.id)
         for each in batteries
     }
+
+
+def own_names_of(battery: Battery, batteries: list[Battery]) -> tuple[str, ...]:
+    """What the autopilot's parameters call it. PX4 gives a DroneCAN battery the id of its node, and the next place."""
+    if battery.id < _MOST_NUMBERED:
+        return px4_name(battery.id), ardupilot_name(battery.id)
+    ids = sorted(each.id for each in batteries if each[:2] == battery[:2])
+    free = [number for number in range(len(ids)) if number not in ids]
+    return (px4_name(free[[each for each in ids if each >= _MOST_NUMBERED].index(battery.id)]),)
 
 
 def _known(value: float, unknown: float) -> float:

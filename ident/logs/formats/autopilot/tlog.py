@@ -8,8 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from ident.logs.formats.autopilot.batteries import Series, ardupilot_name, battery_table, cell_columns, px4_name
-from ident.logs.formats.autopilot.mavlink import Batteries, Battery, Reading, names_of, recorded
+from ident.logs.formats.autopilot.batteries import (
+    Series,
+    ardupilot_name,
+    ardupilot_source,
+    battery_table,
+    cell_columns,
+    with_sensor_named,
+)
+from ident.logs.formats.autopilot.mavlink import (
+    AUTOPILOT,
+    Batteries,
+    Battery,
+    Reading,
+    Stamped,
+    names_of,
+    own_names_of,
+    recorded,
+)
 from ident.logs.options import ReadOptions
 from ident.logs.parse.serial import one_serial
 from ident.logs.table import Table
@@ -24,7 +40,11 @@ RESTING_VOLTAGE = "{}_OPTIONS sends the ground station an estimate of the restin
 
 def read(data: bytes, options: ReadOptions) -> Table:
     """One battery's readings."""
-    messages = list(recorded(data))
+    return table_of_messages(list(recorded(data)), options, [])
+
+
+def table_of_messages(messages: list[Stamped], options: ReadOptions, notices: list[str]) -> Table:
+    """The same from messages that are already decoded."""
     stream, rows = Batteries(messages), defaultdict[Battery, list[Reading]](list)
     for stamped in messages:
         if reading := stream.add(*stamped):
@@ -35,10 +55,8 @@ def read(data: bytes, options: ReadOptions) -> Table:
         for _, each in messages
         if (rests := sends_resting(each)) is not None
     }
-    own_names = {
-        name: (px4_name(each.id), ardupilot_name(each.id)) * (name.count("/") < 2) for each, name in names.items()
-    }
-    table = battery_table({name: _series(rows[each]) for each, name in names.items()}, {}, own_names, options, [])
+    own_names = {name: own_names_of(each, list(names)) * (name.count("/") < 2) for each, name in names.items()}
+    table = battery_table({name: _series(rows[each]) for each, name in names.items()}, {}, own_names, options, notices)
     chosen, notices = next(each for each, name in names.items() if name == table.battery), list(table.notices)
     if np.mean([each.is_summary for each in rows[chosen]]) > _FEW_SUMMARIES:
         notices.append(
@@ -49,7 +67,10 @@ def read(data: bytes, options: ReadOptions) -> Table:
         notices.append(f"{RESTING_VOLTAGE.format(monitor)} Fit the log from the aircraft instead.")
     infos = (each for _, each in messages if each.get_type() == "SMART_BATTERY_INFO")
     serials = [e.serial_number for e in infos if Battery(e.get_srcSystem(), e.get_srcComponent(), e.id) == chosen]
-    return replace(table, notices=tuple(notices), serial=one_serial(serials))
+    own = (each for _, each in messages if each.get_type() == "PARAM_VALUE" and each.get_srcSystem() == chosen.system)
+    source = ardupilot_source({str(each.param_id): each.param_value for each in own}, chosen.id)
+    table = replace(table, notices=tuple(notices), serial=one_serial(serials))
+    return with_sensor_named(table, {names[chosen]: source if chosen.component == AUTOPILOT else None})
 
 
 def sends_resting(message: Any) -> bool | None:

@@ -8,14 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from ident.logs.formats.autopilot.batteries import Series, battery_table, cell_columns, known, px4_name
+from ident.logs.formats.autopilot.batteries import (
+    CONTROLLERS,
+    POWER_MODULE,
+    Series,
+    battery_table,
+    cell_columns,
+    known,
+    px4_name,
+    with_sensor_named,
+)
 from ident.logs.formats.library import parsing, require, silenced
 from ident.logs.options import ReadOptions
 from ident.logs.parse.serial import one_serial
 from ident.logs.table import Table
 
 _HEADER_BYTES = 16
-_MOST_ESCS = 16
+_MOST_ESCS, _MOST_BATTERIES = 16, 4
+_SOURCES = {0: POWER_MODULE, 2: CONTROLLERS}  # By `source`. The other is a battery that reports for itself.
 
 
 class _Endless(io.BytesIO):
@@ -31,7 +41,7 @@ class _Endless(io.BytesIO):
 def read(data: bytes, options: ReadOptions) -> Table:
     """Each instance of `battery_status` is a battery."""
     pyulog = require("pyulog", "autopilot", "a PX4 ULog")
-    batteries, own_names, notices = {}, {}, []
+    batteries, own_names, sources, notices = {}, {}, {}, []
     escs: dict[int, Series] = {}
     with parsing("a ULog"), silenced():
         ulog = pyulog.ULog(_Endless(data), ["battery_status", "battery_info", "esc_status"])
@@ -39,8 +49,12 @@ def read(data: bytes, options: ReadOptions) -> Table:
             if topic.name == "battery_status":
                 batteries[str(topic.multi_id)] = _battery(topic.data)
                 # The instances are in the order that the drivers started, and `id` is the parameters' number.
+                # That of a DroneCAN battery is its node's.
                 number = int(topic.data["id"].max()) if "id" in topic.data else 0
-                own_names[str(topic.multi_id)] = [px4_name(number - 1 if number else topic.multi_id)]
+                own_names[str(topic.multi_id)] = [
+                    px4_name(number - 1 if 0 < number <= _MOST_BATTERIES else topic.multi_id)
+                ]
+                sources[str(topic.multi_id)] = _source(topic.data)
             elif topic.name == "esc_status":
                 for esc in _escs(topic.data):
                     escs[len(escs) + 1] = esc
@@ -48,8 +62,16 @@ def read(data: bytes, options: ReadOptions) -> Table:
         notices.append("Parts of the file are damaged. Read the rest.")
     elif not ulog.has_data_appended and _ends_mid_record(data):
         notices.append("The file is cut off in the middle of a record. Read the part before it.")
-    table = battery_table(batteries, escs, own_names, options, notices)
+    table = with_sensor_named(battery_table(batteries, escs, own_names, options, notices), sources)
     return replace(table, serial=_serial(ulog.data_list, table.battery))
+
+
+def _source(fields: Mapping[str, Any]) -> str | None:
+    """A smart battery's driver may leave `source` at that of a power module. Only it measures cells that differ."""
+    slots_v = np.array([fields[name] for name in fields if name.startswith("voltage_cell_v[")], float)
+    measured_v = slots_v[(slots_v > 0).any(axis=-1)] if slots_v.size else slots_v
+    is_smart = len(measured_v) > 1 and np.ptp(measured_v, axis=0).any()
+    return None if is_smart or "source" not in fields else _SOURCES.get(int(np.median(fields["source"])))
 
 
 def _serial(topics: Sequence[Any], battery: str | None) -> str | None:

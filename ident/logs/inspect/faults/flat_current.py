@@ -16,6 +16,7 @@ _PILE_RATIO = 2  # A ceiling holds this many times the rows of a band as wide ju
 _FLAT_SHARE = 0.02  # Of the loaded rows; a shorter flat stretch hides too little.
 _HIDDEN_SHARE = 0.03  # Of the ceiling; a sag that needs less current may be the cell's own nonlinearity.
 _FEWEST_LEVELS = 4  # Fewer levels of load, or visits to the ceiling, cannot tell a hidden current from the resistance.
+_SAME_VISIT_SHARE = 0.002  # Of the ceiling; a set point flickers by less.
 _MOST_HOLDS = 6  # Only so many of the longest are examined.
 
 
@@ -40,7 +41,8 @@ def clipped(seen: Signals) -> str | None:
 
 def _hides_charge(seen: Signals, flat: Mask, top_a: float, sigmas: float) -> bool:
     levels = len(np.unique((10 * seen.block_a.clip(0) / top_a).round()))
-    if min(levels, len(runs(flat)[0])) < _FEWEST_LEVELS:
+    visits = len(runs(seen.log.current_a >= (1 - _SAME_VISIT_SHARE) * top_a)[0])
+    if min(levels, visits) < _FEWEST_LEVELS:
         return False
     hidden = offset(seen, flat)
     least_a = max(_HIDDEN_SHARE * top_a, CHARGE_SHARE * seen.moved_as / (flat.sum() * seen.step_s))

@@ -8,6 +8,7 @@ from ident.logs.recording import typical
 _SHORTEST_S = 5  # A radio link often drops out for less.
 _SHORTEST_SHARE = 0.001  # Of the log; a long bench test has thousands of shorter holds.
 _FROZEN_SHARE = 0.03  # Of the charge; a held reading is roughly right, so less does not matter.
+_STEADY_SHARE = 0.002  # Of the usual load; a cycler holds its current this well.
 _LIVELY_VALUES = 6  # A coarse sensor under a steady load flickers between fewer.
 
 
@@ -32,6 +33,9 @@ def frozen(seen: Signals) -> str | None:
         ]
         return bool(lively) and all(lively)
 
+    # A voltage that turns under a steady load also repeats, and then goes on by one count. A freeze ends with a jump.
+    jump_v, jump_a = (np.append(np.abs(np.diff(each)), np.inf)[stops - 1] for each in (voltage_v, current_a))
+    is_long &= (jump_v > 1.5 * seen.resolution_v) | (jump_a > _STEADY_SHARE * seen.log.usual_a)
     found = [hold for hold in np.flatnonzero(is_long) if is_lively(starts[hold], stops[hold])]
     if not found or held_s[found] @ np.abs(current_a[starts[found]]) < _FROZEN_SHARE * seen.moved_as:
         return None

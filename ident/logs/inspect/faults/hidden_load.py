@@ -64,9 +64,10 @@ def offset(seen: Signals, rows: Mask) -> Offset:
     """Regress the voltage on the current and on a mark for the rows; the ratio of their effects is a current."""
     share, reach = seen.blocks(rows), max(round(_TREND_S / seen.block_s / 2), 2)
     columns = [*_responses(seen, share), *_responses(seen, seen.block_a), seen.block_v]
-    # A take-off is far larger than any other change, and would set the resistance alone.
+    # A take-off is far larger than any other change, and would set the resistance alone. But the rows must stay in.
     used = throughout(seen.is_whole, 2 * reach + 1)
-    if (flying := used & throughout(seen.blocks(seen.is_loaded) > 0, 2 * reach + 1)).sum() > used.sum() / 2:
+    flying, marked = used & throughout(seen.blocks(seen.is_loaded) > 0, 2 * reach + 1), share[reach:-reach]
+    if flying.sum() > used.sum() / 2 and marked @ flying > marked @ used / 2:
         used = flying
     if used.sum() < 4 * reach:
         return Offset(0.0, 0.0, 0.0)

@@ -38,12 +38,16 @@ def swapped(seen: Signals) -> str | None:
         spread_v = np.subtract(*np.quantile(unloaded_v[after], [0.8, 0.2]))
         if loads_a.min() < -LOAD_SHARE * usual_a or spread_v > abs(new_v - old_v) / 3:
             continue
+        # A relaxation gets there in many small steps, unless its rows are too sparse to show them.
+        if 2 * jump_v[row] < abs(new_v - old_v) or np.median(np.diff(time_s[after])) > max(_MEMORY_S):
+            continue
         top_v = np.quantile(unloaded_v[:row], 0.99)
         rose = new_v > _highest_v(seen, unloaded_v[:row], top_v, ohm * loads_a.max(), side) + least_v
         # In a gap the load may have gone on, and down a steeper part of the curve.
         gap_share = (drawn_ah[row] - drawn_ah[row - 1]) / (np.ptp(drawn_ah[:row]) or np.inf)
         lately_v = voltage_v[min(np.searchsorted(time_s, time_s[row - 1] - _SETTLING_S), before.start) : row]
-        lowest_v = despiked(lately_v).min() - 2 * (top_v - old_v) * gap_share
+        pulse_v = voltage_v[before][seen.is_loaded[before]].min(initial=np.inf)  # One row of load is no spike.
+        lowest_v = min(despiked(lately_v).min(), pulse_v) - 2 * (top_v - old_v) * gap_share
         fell = _DEAD_SHARE * top_v < new_v < lowest_v - least_v and _rests_steadily(seen, row, side, least_v)
         if rose or fell:
             return (

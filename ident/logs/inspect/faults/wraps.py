@@ -37,7 +37,7 @@ def _leaps(seen: Signals) -> str | None:
     time_s, current_a, *_ = seen.log
     range_a = np.ptp(current_a)
     jumps = np.flatnonzero(np.abs(np.diff(current_a)) > _JUMP_SHARE * range_a) + 1
-    if not len(jumps):
+    if not len(jumps) or seen.is_coarse:
         return None
     # A leap to or from a reading that never changes is a sensor that sticks.
     rows = [

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from ident.errors import CampaignError, suggest
+from ident.files import legible
 from ident.logs.log import Kind
 from ident.logs.options import ReadOptions
 from ident.yamlio import Document
@@ -32,7 +33,7 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-Name = Annotated[str, Field(min_length=1)]
+Name = Annotated[str, Field(min_length=1), BeforeValidator(lambda v: legible(v) if isinstance(v, str) else v)]
 Positive = Annotated[float, Field(gt=0)]
 
 

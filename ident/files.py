@@ -26,6 +26,23 @@ _OTHER_SCRIPT = re.compile(r"(?<![^\W\d_])(?![àèé]\b)[^\x00-\x7f\xa0°µ–�
 _RETRY_PAUSES_S = (0.02, 0.05, 0.1, 0.2, 0.5, 1, 2)  # A reader or a virus scanner holds a file for less than their sum.
 
 
+def legible(name: str) -> str:
+    """A file's name as text. Bytes that are no UTF-8, as an older system wrote them, are read as Latin-1."""
+    return re.sub("[\udc80-\udcff]", lambda found: chr(ord(found[0]) - 0xDC00), name)
+
+
+def on_disk(path: Path) -> Path:
+    """The file that a `legible` path stands for."""
+    if os.name == "nt" or str(path).isascii() or os.path.lexists(path):
+        return path
+    found = Path()
+    for part in path.parts:
+        with suppress(UnicodeError):
+            part = part if os.path.lexists(found / part) else os.fsdecode(part.encode("latin-1"))
+        found /= part
+    return found if os.path.lexists(found) else path
+
+
 def detect_encoding(head: bytes) -> str:
     """The encoding of text that begins with these bytes; Windows-1252 if it is no form of Unicode."""
     for mark, encoding in _MARKS:

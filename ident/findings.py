@@ -176,7 +176,7 @@ CODES = MappingProxyType(
         "ledger-unchecked": Code(
             "unproven",
             "ledger",
-            "The ledger's length is lost, so a cut would not show.",
+            "The ledger may lack recharges: its length is lost, a copy lies beside it, or a count was killed.",
             "Restore ledger.length, or check the count and state it with 'ident cycle --set'.",
         ),
         "not-validated": Code(

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -19,6 +20,7 @@ from ident.files import read_text
 MAX_BYTES = 4 * 2**20
 MAX_NODES = 200_000  # Counted with aliases expanded.
 MAX_DEPTH = 30
+_NAMES = ("pack", "aircraft", "name", "file")  # Keys whose values users number, as in LLF #3.
 _LONGEST_INLINE = 90  # Characters; a longer mapping is written as a block.
 
 Schema = TypeVar("Schema", bound=BaseModel)
@@ -39,6 +41,7 @@ class Document:
         self._lines: dict[Place, int] = {}
         self._nodes = 0
         text = _as_typed(read_text(path, MAX_BYTES, error)) if text is None else text
+        self._text = text
         if len(re.findall(r"[,\[]|[-:](?=\s)", text)) > MAX_NODES:  # Parsing so many would take minutes.
             raise error(f"{path}: is over the size limit of {MAX_NODES:,} items. Split it.")
         with suppress(ValueError, IndexError, AttributeError, TypeError, RecursionError):  # Then it was not.
@@ -105,6 +108,10 @@ class Document:
             if node.flow_style and key.isdecimal() and value_node.value == "":
                 raise self._error(f"{self.path}, line {line}: a comma splits a number. Use a decimal point.")
             self._lines[(*place, key)] = line
+            if key in _NAMES and (cut := re.match(r" +#\d\S*", self._text[value_node.end_mark.index :][:40])):
+                whole = f"{value_node.value}{cut[0]}"
+                doubt = f"{self.path}, line {line}: '#' begins a comment, so the {key} is '{value_node.value}'."
+                warnings.warn(f"{doubt} If it is '{whole}', put it in quotes.", stacklevel=1)
             value = self._plain(value_node, (*place, key))
             parts = value if isinstance(value, list) else [value]
             if key == "<<" and all(isinstance(part, dict) for part in parts):

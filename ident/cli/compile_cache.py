@@ -19,8 +19,9 @@ def enable() -> None:
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ and (folder := private_folder()):
         os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
-        warnings.showwarning = partial(_mend_or_show, folder, warnings.showwarning)
         atexit.register(lambda: trim(folder) if "jax" in sys.modules else None)
+    if stated := os.environ.get("JAX_COMPILATION_CACHE_DIR"):
+        warnings.showwarning = partial(_mend_or_show, Path(stated), warnings.showwarning)
 
 
 def _mend_or_show(folder: Path, show: Callable[..., None], warning: Warning | str, *where: Any) -> None:

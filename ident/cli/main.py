@@ -5,6 +5,7 @@ import gc
 import io
 import os
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -48,6 +49,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A legacy console cannot show Ω.
+    warnings.formatwarning = lambda message, *_: f"Warning: {message}\n"  # type: ignore[assignment]
     compile_cache.enable()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The matrices are small, and idle threads spin.
     # The libraries make a million objects that live to the end. Looking for garbage among them is a fifth of a refit.
@@ -57,6 +59,9 @@ def main() -> None:
         app(prog_name="ident")
     except IdentError as error:
         note(f"Error: {error}")
+        sys.exit(1)
+    except MemoryError:
+        note("Error: out of memory. Close other programs, or give fewer or shorter logs at a time.")
         sys.exit(1)
     except OSError as error:  # Such as a folder that may not be entered, or a full disk behind stdout.
         note(f"Error: {error}. Check the path, its permissions and the free space.")

@@ -14,6 +14,7 @@ from ident.logs.log import Floats, Log
 from ident.yamlio import Document
 
 FORMAT = 1
+_LEAST_FLYING_W = 10.0  # Hardly anything flies on less.
 _LOADS = ("power_w", "current_a", "aircraft_power_w", "airspeed_m_s")
 _LONGEST_S = 1e7
 # An earlier flight that serves as the plan is cut into segments of about this length, and at most this many.
@@ -146,6 +147,11 @@ def read_schedule(
     has_airspeeds = any(each.airspeed_m_s is not None for each in (*plan.segments, *plan.go_around))
     if not has_airspeeds:
         plan.refuse_idle_keys(document)
+    if 0 < max(stated_w) < _LEAST_FLYING_W:
+        remarks = (
+            *remarks,
+            f"{path}: its largest power is {max(stated_w):g} W. If that is in kW, multiply it by 1,000.",
+        )
     notices = (*remarks, *(reader.model.notices if reader.model else ()))
     return schedule._replace(go_around=go_around, notices=notices, has_airspeeds=has_airspeeds)
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from ident.errors import LogError
+from ident.files import legible
 from ident.logs.clean import dropouts
 from ident.logs.clean.gaps import bridge_gaps
 from ident.logs.clean.links import without_marked_rows
@@ -111,11 +112,14 @@ def read_profile(source: Source, options: ReadOptions | None = None) -> Log:
 @contextmanager
 def _naming(source: Source) -> Iterator[None]:
     """Put the file's name before any error. Missing readings are NaN, so numpy need not warn of them."""
+    name = legible(str(source)) if isinstance(source, str | Path) else "The table"
     try:
         with np.errstate(all="ignore"):
             yield
     except LogError as error:
-        raise LogError(f"{source if isinstance(source, str | Path) else 'The table'}: {error}") from error.__cause__
+        raise LogError(f"{name}: {error}") from error.__cause__
+    except MemoryError as cause:
+        raise LogError(f"{name}: out of memory. Close other programs, or export fewer columns or rows.") from cause
 
 
 def _enough(recording: Recording) -> Recording:
@@ -189,7 +193,7 @@ def _finished(source: Source, recording: Recording, found: Interpreted, notices:
     first_s = float(recording.time_s[0])
     # Copies, so that a log shares no memory with the user's table or with the file's bytes.
     own = recording.map(lambda column: column if column.flags.owndata and column.flags.writeable else column.copy())
-    name = Path(source).name if isinstance(source, str | Path) else "table"
+    name = legible(Path(source).name) if isinstance(source, str | Path) else "table"
     return Log(
         name,
         own.time_s - first_s,

@@ -19,14 +19,18 @@ _QUICKER = ("xla_cpu_use_fusion_emitters", False)
 _NO_LIBRARY_CALLS = ("xla_cpu_experimental_ynn_fusion_type", "")  # One such call keeps a loop from being one function.
 
 
-@cache
 def _compiler_options(*wanted: tuple[str, Any]) -> dict[str, Any]:
-    """These options, without the last ones if this version of XLA lacks them."""
+    """Those of these options that this version of XLA has."""
+    return dict(filter(_is_known, wanted))
+
+
+@cache
+def _is_known(option: tuple[str, Any]) -> bool:
     try:
-        jax.jit(lambda: 0, compiler_options=dict(wanted))()
+        jax.jit(lambda: 0, compiler_options=dict([option]))()
     except Exception:  # Each version reports it in its own way.
-        return _compiler_options(*wanted[:-1]) if wanted else {}
-    return dict(wanted)
+        return False
+    return True
 
 
 def jit(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:

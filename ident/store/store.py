@@ -17,7 +17,16 @@ from ident.store.ledger import Entry, Ledger, Publication
 from ident.store.ledger_file import LENGTH, append, read_ledger
 from ident.store.policy import policy_of
 from ident.store.seal import read_published, set_path, text_sha256
-from ident.store.writing import PUBLISHING, locked, now, write_publication
+from ident.store.writing import (
+    PUBLISHING,
+    RECORDING,
+    is_idle,
+    is_publishing,
+    locked,
+    now,
+    tidy_after_kill,
+    write_publication,
+)
 
 if TYPE_CHECKING:
     from ident.parameters import ParameterSet
@@ -109,14 +118,22 @@ class Store:
     def ledger_findings(self, ledger: Ledger) -> list[Finding]:
         """Signs that a ledger which reads well is not the whole one."""
         folder, pack, found = self.file_of(ledger).parent, ledger.pack, []
-        later = set_path(folder, max(ledger.publications) + 1)
+        later = set_path(folder, version := max(ledger.publications) + 1)
         # Each is looked at again last, as a writer may have finished meanwhile.
         if not (folder / LENGTH).is_file() and not (folder / PUBLISHING).exists() and not (folder / LENGTH).is_file():
             message = f"{folder / LENGTH}: is missing, so recharges may have been lost from the ledger."
             found.append(finding("ledger-unchecked", pack, message))
-        if later.is_file() and not (folder / PUBLISHING).exists() and read_ledger(folder) == ledger:
+        if later.is_file() and not is_publishing(folder, version) and read_ledger(folder) == ledger:
             message = f"{later}: is not in the ledger of {pack}, which must be an older copy."
             found.append(finding("ledger-behind", pack, message))
+        for copy in sorted(set(folder.glob("ledger*.jsonl*")) - {folder / LEDGER}):
+            message = f"{copy}: lies beside the ledger, and may hold recharges that it lacks."
+            remedy = "Compare the two, state the true count with 'ident cycle --set', and move the copy away."
+            found.append(finding("ledger-unchecked", pack, message, remedy))
+        if (folder / RECORDING).exists() and is_idle(self.folder) and (folder / RECORDING).exists():
+            message = f"A command that was recording for several packs was killed, and may not have reached {pack}."
+            remedy = "Check the count, and state it with 'ident cycle --set'."
+            found.append(finding("ledger-unchecked", pack, message, remedy))
         return found
 
     def users_of_logs(self) -> dict[str, dict[str, int]]:
@@ -191,17 +208,23 @@ class Store:
         """
         folders = {pack: self._known(pack)[0] for pack in packs}  # A mistyped store is not to be created.
         with locked(self.folder):
-            entries = {pack: decide(read_ledger(folder)) for pack, folder in folders.items()}
-            done: list[str] = []
+            ledgers = {pack: read_ledger(folder) for pack, folder in folders.items()}
+            entries, done = {pack: decide(ledger) for pack, ledger in ledgers.items()}, list[str]()
+            for folder in folders.values() if len(folders) > 1 else ():
+                (folder / RECORDING).touch()
             for pack, entry in entries.items():
                 try:
                     if entry:
+                        tidy_after_kill(folders[pack], max(ledgers[pack].publications, default=0) + 1)
                         append(folders[pack], entry)
                         done.append(pack)
                 except StoreError as cause:
+                    for folder in folders.values():  # The error tells how far it came.
+                        (folder / RECORDING).unlink(missing_ok=True)
                     if not done:
                         raise
                     raise StoreError(f"Recorded for {', '.join(done)}, but not from {pack} on. {cause}") from cause
+                (folders[pack] / RECORDING).unlink(missing_ok=True)
             return [read_ledger(folder) for folder in folders.values()]
 
     def _folders(self) -> list[Path]:

@@ -14,7 +14,8 @@ from ident.store.ledger_file import append, start_ledger
 from ident.store.seal import set_path
 
 LOCK = ".lock"
-PUBLISHING = ".publishing"  # Tells a killed writer's set from one that a restored ledger has lost.
+PUBLISHING = ".publishing"  # Holds a version. It tells a killed writer's set from one that a restored ledger has lost.
+RECORDING = ".recording"  # A command that records for several packs has yet to reach this one.
 LOCK_TIMEOUT_S = 300
 
 
@@ -43,6 +44,31 @@ def locked(store: Path) -> Iterator[None]:
         ) from cause
 
 
+def is_idle(store: Path) -> bool:
+    """Whether nobody is writing, so that a writer's marker must be a killed one's."""
+    from filelock import FileLock, Timeout
+
+    try:
+        with FileLock(store / LOCK, timeout=0):
+            return True
+    except OSError as cause:
+        return not isinstance(cause, Timeout)
+
+
+def is_publishing(folder: Path, version: int) -> bool:
+    """Whether a writer is at this version, or was killed at it."""
+    with suppress(OSError):
+        return (folder / PUBLISHING).read_text(errors="replace") in ("", str(version))
+    return False
+
+
+def tidy_after_kill(folder: Path, next_version: int) -> None:
+    """Under the lock: set aside what a killed writer left, before its marker hides a later loss."""
+    if is_publishing(folder, next_version):
+        _clear_leftovers(folder, [path := set_path(folder, next_version), path.with_suffix(".html")])
+    (folder / PUBLISHING).unlink(missing_ok=True)
+
+
 def write_publication(folder: Path, pack: str, publication: Publication, text: str, page: str | None) -> None:
     """Write a set, its report and last its ledger entry, which is what publishes it."""
     path = set_path(folder, publication.version)
@@ -50,7 +76,7 @@ def write_publication(folder: Path, pack: str, publication: Publication, text: s
     written = []
     _clear_leftovers(folder, list(files))
     try:
-        write_atomic(folder / PUBLISHING, "", StoreError)
+        write_atomic(folder / PUBLISHING, str(publication.version), StoreError)
         written.append(folder / PUBLISHING)
         if not (folder / LEDGER).exists():
             written.append(folder / LEDGER)

@@ -1,5 +1,7 @@
 """Real files, against values and readers that are independent of ours."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,8 @@ from scipy.io import loadmat
 from ident.campaign import load_campaign
 from ident.errors import LogError
 from ident.logs.inspect.kinds import guess_kind
+from ident.logs.inspect.sensor_faults import sensor_faults
+from ident.logs.log import Log
 from ident.logs.options import ReadOptions
 from ident.logs.read import read_log
 from ident.workflows.setup.inspect import inspect
@@ -21,6 +25,30 @@ def test_every_sample_matches_its_independent_figures(data):
         for key, tolerance in (tolerances | {"charged_ah": charge_ah, "discharged_ah": charge_ah}).items():
             if not np.isnan(expected[key]):
                 assert got[key] == pytest.approx(expected[key], abs=tolerance), (name, key)
+
+
+def test_every_reported_fault_is_read_right(data):
+    for name, expected in pd.read_csv(data / "reported/expected.tsv", sep="\t", index_col="file").iterrows():
+        battery = expected.options.removeprefix("--battery ") if isinstance(expected.options, str) else None
+        got = inspect(data / "reported" / name, options=ReadOptions(battery=battery))
+        for key in ("duration_s", "voltage_min_v", "voltage_max_v", "discharged_ah", "charged_ah", "temperature_max_c"):
+            if not np.isnan(expected[key]):
+                assert getattr(got, key) == pytest.approx(expected[key], rel=0.01, abs=1e-3), (name, key)
+        assert expected.no_temperature != "yes" or got.temperature_max_c is None, name
+        assert pd.isna(expected.never_says) or not re.search(expected.never_says, " ".join(got.notices)), name
+
+
+def test_no_detector_stops_a_real_log_at_its_own_rate_or_thinned(data):
+    paths = [path for path in data.glob("*/**/*.*") if path.suffix not in (".yaml", ".tsv", ".md")]
+    # Of the others, one folder is synthetic and full of faults, and two files need their columns or units stated.
+    paths = [path for path in paths if not re.search("awkward|headerless|DLR", str(path.relative_to(data)))]
+    assert len(paths) > 500
+    for path in paths:
+        log = read_log(path)
+        assert not any("faster than a pack" in notice for notice in log.notices), path
+        for every in (each for each in (1, 2, 5, 10, 30) if len(log) >= 25 * each):
+            rows = {name: getattr(log, name)[::every] for name in ("time_s", "current_a", "voltage_v")}
+            assert not sensor_faults(Log(log.name, **rows)), (path, every)
 
 
 def test_times_3600_times_too_large_are_questioned(data):

@@ -14,6 +14,10 @@ _RANGES = ((100, 2, 0.01, 5), (200, 5, 0.5, 100))  # Of C1 to C4, as the script 
 _EXTRAPOLATED_WEIGHT = 0.1  # Of a residual at an SOC that no log covered.
 _TOP_WEIGHT = 3.0  # Of that at the highest covered SOC, since the script is used most on a charged pack.
 _KNEE_LIMITS_V = (2.1, 4.9)  # The initial guess of C2 is the knee's voltage, kept inside its range.
+_WHEN_IT_ACTS = (
+    "BattEstimate acts only while disarmed, from 10 s after disarming. In flight only the capacity matters.",
+    "A DroneCAN battery that reports its own SOC ignores both, unless bit 0 of its BATT_OPTIONS is set.",
+)
 _NEEDS_C4 = "# Use a BattEstimate script that has C4. Early ones hold it at 80 and would read another SOC."
 
 
@@ -34,7 +38,7 @@ def _block(number: int, part: Part, curve: Curve, rest_c: float) -> Block:
     estimator = {"IDX": number, "NCELL": cells} | {f"C{k}": value for k, value in enumerate(coefficients, start=1)}
     lines = [f"BATT{number if number > 1 else ''}_CAPACITY,{round(1000 * source.capacity_ah)}"]
     lines += [f"BATT_SOC{number}_{name},{value:g}" for name, value in estimator.items()]
-    return Block(lines, np.clip(_percent(coefficients, curve.cell_v), 0, 100) / 100)
+    return Block(lines, np.clip(_percent(coefficients, curve.cell_v), 0, 100) / 100, (), _WHEN_IT_ACTS)
 
 
 def _percent(coefficients: Sequence[float], cell_v: np.ndarray) -> np.ndarray:

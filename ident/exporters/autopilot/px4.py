@@ -58,6 +58,8 @@ def _block(number: int, part: Part, curve: Curve, rest_c: float) -> Block:
     remarks = (
         "That holds at rest. In flight PX4 pulls its estimate toward the loaded voltage, and a long load sags further "
         "than R_INTERNAL corrects, so it can read 15 points low or more.",
+        "R_INTERNAL switches off PX4's own estimate of the resistance. A smart battery's percentage is copied "
+        "as it is, whatever these values.",
         f"V_CHARGED also sets PX4's overvoltage fault, here above {_OVERVOLTAGE * charged_v * cells:.2f} V, and the "
         "throttle's compensation for voltage where that is enabled.",
     )

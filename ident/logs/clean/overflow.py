@@ -64,7 +64,7 @@ def without_rollover(recording: Recording, notices: list[str]) -> Recording:
         return recording
     notices.append(
         f"The current wraps below 0 to nearly {range_a:g} A in {counted(rolled.sum(), 'row')}, the first at "
-        f"{recording.place(rolled.argmax())}, as in a field without a sign. The voltage shows no such load. Restored it."
+        f"{recording.place(rolled.argmax())}, as in an unsigned field. The voltage shows no such load. Restored it."
     )
     return replace(recording, current_a=current_a - range_a * rolled)
 

@@ -32,6 +32,8 @@ def parsing(what: str) -> Iterator[None]:
     except (LogError, MemoryError):
         raise
     except Exception as cause:
+        if "out of memory" in str(cause):  # As pandas's parser reports it.
+            raise MemoryError from cause
         reason = " ".join(str(cause).split())[:120] or type(cause).__name__
         raise LogError(f"cannot be read as {what} ({reason}). Copy or export it again.") from cause
 

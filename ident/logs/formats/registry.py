@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ident.errors import LogError
+from ident.files import on_disk
 from ident.logs import limits
 from ident.logs.formats import archive
 from ident.logs.formats.devices import with_known_headings
@@ -50,7 +51,7 @@ def _read(source: Any, options: ReadOptions) -> Table:
         return from_frame(source, options)
     if Path(source).suffix.lower() in (".yaml", ".yml"):
         raise LogError("is a YAML file, not a log. Name a file that a cycler, charger or autopilot wrote.")
-    data, options = archive.unpacked(_read_bytes(Path(source)), options)
+    data, options = archive.unpacked(_read_bytes(on_disk(Path(source))), options)
     if not data or data.isspace():
         raise LogError("is empty. Check that the export finished.")
     head = data[:200]

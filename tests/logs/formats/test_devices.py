@@ -36,6 +36,11 @@ KNOWN = {
         "timestamp,voltage_v,current_a,current_filtered_a,discharged_mah,connected", "{us},{v},{i},1,{mah},1"
     ),
     "MAVLink SYS_STATUS": written("time_s,voltage_battery,current_battery", "{t},{mv},{ca}"),
+    "QGroundControl": written(
+        "Timestamp,flightTime,battery0.voltage,battery0.current,battery0.temperature,temperature.temperature1",
+        "2025-05-14 10:{clock},00:00:00,{v},{i},--.--,44.{ca}",
+    ),
+    "NASA's accelerated-life rig": written("time,voltage_charger,voltage_load,current_load", "{t},{v},,{i}"),
     "VESC Tool": written(
         "ms_today;input_voltage;temp_motor;current_motor;current_in;amp_hours_used;q_axis_voltage;",
         "{ms};{v};50;{ca};{i};{ah};3;",

@@ -25,6 +25,19 @@ def flight(seed=0, cells=4, step_s=0.5, limit_a=np.inf, start_soc=1.0):
     return log.assign(current_a=current_a + 0.02 * rng.normal(size=len(log)))
 
 
+@pytest.mark.parametrize("range_a", [65.536, 655.36])
+def test_an_idle_current_that_rolls_under_in_sixteen_bits_is_restored(range_a):
+    true = flight().assign(current_a=lambda log: np.where(log.current_a < 1, -0.05, log.current_a))
+    log = read_log(true.assign(current_a=true.current_a % range_a))
+    assert log.current_a == pytest.approx(true.current_a) and not sensor_faults(log)
+    assert any("wraps below 0" in notice for notice in log.notices)
+
+
+def test_true_pulses_to_the_top_of_that_range_stay():
+    pulses = Cell(capacity_ah=20, r0=0.002, pairs=()).run(np.tile(np.repeat([0, 65.0], 20), 10))
+    assert read_log(pulses).current_a.max() == 65
+
+
 def held(log, columns, start_s=200, stop_s=300, value=None):
     log, rows = log.copy(), log.time_s.between(start_s, stop_s)
     for column in columns:
@@ -47,7 +60,7 @@ def codes(table):
 
 FAULTS = {
     "signed": ("current-wraps", lambda log: log.assign(current_a=(log.current_a + 11) % 22 - 11)),
-    "unsigned": ("current-wraps", lambda log: log.assign(current_a=log.current_a % 65.536)),
+    "unsigned": ("current-wraps", lambda log: log.assign(current_a=log.current_a % 50)),
     "to zero": ("current-wraps", lambda log: log.assign(current_a=np.fmod(log.current_a, 12))),
     "clipped": ("current-clips", lambda log: log.assign(current_a=log.current_a.clip(upper=10))),
     "stuck": ("current-stuck", lambda log: held(log, ["current_a"])),

@@ -30,9 +30,10 @@ def read(text: str, options: ReadOptions) -> Table:
     header = _HEADER.search(text)
     assert header
     # A list is written with its commas bare, and is still one cell.
-    cell = re.compile(rf'\s*"?(\[[^\]]*\]|[^"{re.escape(header[1])}]*)"?(?:{re.escape(header[1])}|$)')
-    names = [name.strip("# ") for name in cell.findall(header[0])]
-    rows = [cell.findall(line) for line in text[header.end() :].splitlines() if line.strip()]
+    mark = header[1]
+    cell = re.compile(rf' *?"?(\[[^\]]*\]|[^"{re.escape(mark)}]*)"?{re.escape(mark)}')
+    names = [name.strip("# ") for name in cell.findall(header[0] + mark)]
+    rows = [cell.findall(line + mark) for line in text[header.end() :].splitlines() if line.strip()]
     # A line that is cut short lacks the messages in its last cells, and one that is too long has shifted them.
     whole = [dict(zip(names, row, strict=True)) for row in rows if len(row) == len(names)]
     if not (messages := [message for row in whole for message in _messages(row)]):

@@ -70,7 +70,7 @@ def table_of_messages(messages: list[Stamped], options: ReadOptions, notices: li
     own = (each for _, each in messages if each.get_type() == "PARAM_VALUE" and each.get_srcSystem() == chosen.system)
     source = ardupilot_source({str(each.param_id): each.param_value for each in own}, chosen.id)
     table = replace(table, notices=tuple(notices), serial=one_serial(serials))
-    return with_sensor_named(table, {names[chosen]: source if chosen.component == AUTOPILOT else None})
+    return with_sensor_named(table, {names[chosen]: source if chosen.component <= AUTOPILOT else None})
 
 
 def sends_resting(message: Any) -> bool | None:

@@ -148,10 +148,7 @@ def read_schedule(
     if not has_airspeeds:
         plan.refuse_idle_keys(document)
     if 0 < max(stated_w) < _LEAST_FLYING_W:
-        remarks = (
-            *remarks,
-            f"{path}: its largest power is {max(stated_w):g} W. If that is in kW, multiply it by 1,000.",
-        )
+        remarks.append(f"{path}: its largest power is {max(stated_w):g} W. If that is in kW, multiply it by 1,000.")
     notices = (*remarks, *(reader.model.notices if reader.model else ()))
     return schedule._replace(go_around=go_around, notices=notices, has_airspeeds=has_airspeeds)
 

@@ -12,6 +12,7 @@ from ident.fitting.effects import Effect
 from ident.fitting.initial_guess.soc_scale import TELLING_DEPTH
 from ident.fitting.kernel.sampling import SampledLog, sample, scale_rows
 from ident.fitting.nuisance import WEATHER
+from ident.fitting.opening import InitialState
 from ident.fitting.scoring import Prediction, start_soc
 from ident.fitting.setup import FitSetup
 from ident.fitting.uncertainty import identifiability, probes
@@ -22,7 +23,6 @@ from ident.fitting.uncertainty.posterior import Posterior
 from ident.logs.log import Floats
 from ident.models.base import SOC_GRID
 from ident.models.knee import knee_soc, lost_share, with_early_knee
-from ident.models.opening import InitialState
 from ident.models.simulation import ocv_curve
 from ident.parameters import Z95, Levels, Sensor, Uncertainty, plain
 from ident.predictive import RESISTANCE_PER_FADE, UNSEEN_LOAD_CELL_V, UNSEEN_LOAD_RESISTANCE

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ident.fitting.data import CampaignLog
+from ident.fitting.opening import InitialState, initial_state
 from ident.fitting.uncertainty.covariance import correlation_time_s
 from ident.logs.log import Floats, Log
 from ident.logs.resample import Blocks
 from ident.models import simulation, thermal
 from ident.models.base import Model, Values
-from ident.models.opening import InitialState, initial_state
 from ident.parameters import Score, Sensor
 
 _MOST_DRIFT_SIGMAS = 4.0  # A first reading further above full is no drift, but another charger or pack.

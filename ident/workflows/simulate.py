@@ -9,6 +9,7 @@ import pandas as pd
 
 from ident.errors import IdentError, suggest
 from ident.estimate.logged import AsLogged
+from ident.fitting.opening import initial_state
 from ident.fitting.scoring import corrected, on_the_day
 from ident.fitting.uncertainty.band import deviation_v
 from ident.logs.log import Floats, Log
@@ -18,7 +19,6 @@ from ident.logs.read import read_profile
 from ident.models import driving, simulation, thermal
 from ident.models.base import ROOM_C, Model, Values
 from ident.models.driving import Driven, Limit, Limits, Profile
-from ident.models.opening import initial_state
 from ident.models.registry import get_model
 from ident.models.simulation import TEMPERATURE_LIMITS_C
 from ident.parameters import Z95, ParameterSet, Sensor

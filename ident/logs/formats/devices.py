@@ -116,8 +116,8 @@ DEVICES = (
     ),
     Device(
         "NASA's accelerated-life rig",
-        headings=("voltage_charger", "voltage_load", "current_load"),
-        meanings={"voltage_charger": "battery voltage [V]", "voltage_load": "", "start_time": ""},  # Blank at rest.
+        headings=("voltage.charger", "voltage.load", "current.load"),
+        meanings={"voltage.charger": "battery voltage [V]", "voltage.load": "", "start.time": ""},  # Blank at rest.
     ),
     Device(
         "VESC Tool",

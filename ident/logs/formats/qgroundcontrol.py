@@ -3,7 +3,8 @@
 import re
 
 # Its groups of cells are in alphabetical order after the vehicle's own, whose headings have no dot.
-_HEADER = re.compile(rb"Timestamp,.*,clock\.currentTime\b")
+_HEADER = re.compile(rb'(?m)^"?Timestamp"?([,;\t]).*\bclock\.currentTime\b')
+_HEAD_BYTES = 2**14
 _BATTERY = re.compile(rb"battery(\d+)\.(.*)")
 _FIELDS = (
     b"id batteryFunction batteryType voltage current mahConsumed temperature percentRemaining timeRemaining "
@@ -13,9 +14,11 @@ _FIELDS = (
 
 def with_late_batteries(data: bytes) -> bytes:
     """The file with a heading and a place in each row for every battery. Any other file is left as it is."""
-    if not _HEADER.match(data[: data.find(b"\n")]):
+    if not (found_header := _HEADER.search(data, 0, _HEAD_BYTES)):
         return data
-    names, *rows = (line.split(b",") for line in data.split(b"\n"))
+    # A spreadsheet that saves it again may quote the cells, and pads the shorter lines.
+    mark, lines = found_header[1], data[found_header.start() :].split(b"\n")
+    names, *rows = ([cell.strip(b'" ') for cell in line.rstrip(mark + b'" ').split(mark)] for line in lines)
     listed = [found for name in names if (found := _BATTERY.fullmatch(name))]
     fields = [found[2] for found in listed if found[1] == listed[0][1]] or _FIELDS
     first = next(column for column, name in enumerate(names) if b"." in name and name >= b"battery")
@@ -38,4 +41,4 @@ def with_late_batteries(data: bytes) -> bytes:
         row if own is None else [*row[:first], *(cell for each in ids for cell in own.get(each, blank)), *row[-after:]]
         for row, own in zip(rows, in_rows, strict=True)
     )
-    return b"\n".join(map(b",".join, (header, *mended))) if ids else data
+    return data[: found_header.start()] + b"\n".join(map(mark.join, (header, *mended))) if ids else data

@@ -9,13 +9,13 @@ from ident.findings import Finding, finding
 from ident.fitting.checks.surprise import Measurement, departure, surprises
 from ident.fitting.checks.voltage_range import cell_count, charged_higher
 from ident.fitting.data import CampaignLog
+from ident.fitting.opening import InitialState
 from ident.fitting.prior_set import PriorSet
 from ident.fitting.scoring import Prediction, predict
 from ident.fitting.uncertainty.band import deviation_v
 from ident.fitting.uncertainty.levels import reach_of
 from ident.models.base import ROOM_C, Values
 from ident.models.knee import bend, knee_soc
-from ident.models.opening import InitialState
 from ident.models.simulation import Trace
 from ident.parameters import ParameterSet, Sensor
 from ident.predictive import levels_of, moved_on

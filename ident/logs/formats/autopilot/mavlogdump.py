@@ -14,7 +14,7 @@ from ident.logs.options import ReadOptions
 from ident.logs.parse.numbers import parse_number
 from ident.logs.table import Table
 
-_HEADER = re.compile(r"(?m)^\W*timestamp\"?([,;\t| ]).*\b(SYS|BATTERY)_STATUS\.current_battery\b.*")
+_HEADER = re.compile(r"(?m)^\W*timestamp\"?([,;\t|]).*\b(SYS|BATTERY)_STATUS\.current_battery\b.*")
 # The fields that a message needs, and those that it can do without.
 _NEEDED = {"SYS_STATUS": ("voltage_battery", "current_battery"), "BATTERY_STATUS": ("voltages", "current_battery")}
 _OPTIONAL = {"id": 0, "voltages_ext": (), "current_consumed": -1, "temperature": NO_TEMPERATURE}
@@ -31,7 +31,7 @@ def read(text: str, options: ReadOptions) -> Table:
     assert header
     # A list is written with its commas bare, and is still one cell.
     mark = header[1]
-    cell = re.compile(rf' *?"?(\[[^\]]*\]|[^"{re.escape(mark)}]*)"?{re.escape(mark)}')
+    cell = re.compile(rf' *+"?(\[[^\]]*\]|[^"{re.escape(mark)}]*)"?{re.escape(mark)}')
     names = [name.strip("# ") for name in cell.findall(header[0] + mark)]
     rows = [cell.findall(line + mark) for line in text[header.end() :].splitlines() if line.strip()]
     # A line that is cut short lacks the messages in its last cells, and one that is too long has shifted them.

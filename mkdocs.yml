@@ -71,6 +71,7 @@ nav:
           - repository/notebooks/2-comparing-optimizers.md
           - repository/notebooks/3-a-packs-life.md
           - repository/notebooks/4-a-real-cell-in-pandas-and-jax.md
+          - repository/notebooks/5-a-model-of-your-own.md
   - Reference:
       - commands.md
       - findings.md

@@ -4,6 +4,7 @@ from ident.campaign import Battery as Battery
 from ident.campaign import Campaign as Campaign
 from ident.campaign import LogEntry as LogEntry
 from ident.campaign import Motor as Motor
+from ident.campaign import Structure as Structure
 from ident.campaign import load_campaign as load_campaign
 from ident.errors import CampaignError as CampaignError
 from ident.errors import FitError as FitError
@@ -25,12 +26,14 @@ from ident.fitting.optimizers.base import Solution as Solution
 from ident.fitting.optimizers.base import each_start as each_start
 from ident.fitting.optimizers.problem import Problem as Problem
 from ident.fitting.scoring import Prediction as Prediction
+from ident.fitting.thermal.objective import ThermalObjective as ThermalObjective
 from ident.logs.log import Log as Log
 from ident.logs.options import ReadOptions as ReadOptions
 from ident.logs.read import read_log as read_log
 from ident.models.base import Hints as Hints
 from ident.models.base import Model as Model
 from ident.models.base import Parameter as Parameter
+from ident.models.thermal_model import ThermalModel as ThermalModel
 from ident.models.trajectory import Trajectory as Trajectory
 from ident.models.trajectory import predict as predict
 from ident.parameters import Cells as Cells
@@ -51,6 +54,8 @@ from ident.report.fit_plots import plot_curves as plot_curves
 from ident.report.fit_plots import plot_prediction as plot_prediction
 from ident.report.fit_plots import plot_starts as plot_starts
 from ident.report.log_plot import plot_log as plot_log
+from ident.report.residual_plots import plot_correlation as plot_correlation
+from ident.report.residual_plots import plot_residuals as plot_residuals
 from ident.store.fade import FadeForecast as FadeForecast
 from ident.store.policy import Policy as Policy
 from ident.store.standing import Standing as Standing

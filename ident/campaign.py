@@ -150,13 +150,31 @@ class Airframe(_Section):
         return tuple(filter(None, (*self.airspeed, self.climb, self.altitude)))
 
 
+class Structure(_Section):
+    """The model's form and the loss, where a campaign chooses them itself. What is not stated is left to the fit.
+
+    Attributes:
+        pairs: The number of RC pairs, from 1 to 3.
+        terms: The model's optional terms that are on. All others are off.
+        soc_points: The evenly spaced rows of each table over SOC but the open-circuit curve. 1 makes them constants.
+        start: Starting values, by parameter and in its unit. A prior is centred on them. One number fills a table.
+        loss: `huber`, which discounts large errors, or `squared`.
+    """
+
+    pairs: int | None = Field(default=None, ge=1, le=3)
+    terms: Annotated[tuple[Name, ...] | None, BeforeValidator(_listed)] = None
+    soc_points: int | None = Field(default=None, ge=1, le=21)
+    start: dict[str, float | tuple[float, ...]] = {}
+    loss: Annotated[Literal["huber", "squared"], BeforeValidator(_word)] = "huber"
+
+
 class Campaign(_Section):
     """Logs with their pack, kind and split, and the settings of the fit.
 
     Attributes:
         format: The version of the file's format.
         name: The campaign's name; by default the file's, without its ending.
-        battery: The cell count and rated capacity that all its packs share.
+        battery: The cell count and rated capacity that all its packs share. A campaign of motors alone has none.
         logs: The logs, each with the file's `defaults` applied.
         motors: The motors that get a thermal fit.
         airframes: The aircraft that get a power model.
@@ -167,12 +185,13 @@ class Campaign(_Section):
         split_seed: The seed that draws the splits, if they are to stay while `seed` changes.
         fix: Values to hold, by parameter and in its unit. One number fills a table.
         bounds: The lowest and the highest value, by parameter and in its unit.
+        structure: The model's form, its starting values and the loss.
         folder: The folder that the logs' paths are relative to.
     """
 
     format: int = Field(default=FORMAT, ge=1, le=FORMAT)
     name: Name
-    battery: Battery
+    battery: Battery = Battery(cells_in_series=1, rated_capacity_ah=1)
     logs: tuple[LogEntry, ...] = Field(min_length=1)
     motors: tuple[Motor, ...] = ()
     airframes: tuple[Airframe, ...] = ()
@@ -183,10 +202,13 @@ class Campaign(_Section):
     split_seed: int | None = Field(default=None, ge=0)
     fix: dict[str, float | tuple[float, ...]] = {}
     bounds: dict[str, tuple[float, float]] = {}
+    structure: Structure = Structure()
     folder: Path = Field(default=Path(), exclude=True)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if not (self.has_packs or self.motors):
+            raise ValueError("'battery' is missing or incomplete. Add it")
         for name, (low, high) in self.bounds.items():
             if low >= high:
                 raise ValueError(f"the bounds of {name} must be [low, high]; to hold it, use 'fix'")
@@ -195,6 +217,11 @@ class Campaign(_Section):
         if len({each.name for each in self.airframes}) < len(self.airframes):
             raise ValueError("two airframes have one name; keep one")
         return self
+
+    @property
+    def has_packs(self) -> bool:
+        """Whether it states a battery. Otherwise its logs are of its motors alone, and need no voltage."""
+        return "battery" in self.model_fields_set
 
     def __repr__(self) -> str:
         return f"<Campaign {self.name}: {len(self.logs)} log(s) of {len(set(map(self.pack_of, self.logs)))} pack(s)>"

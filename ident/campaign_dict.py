@@ -14,7 +14,7 @@ from ident.errors import CampaignError, LogError, suggest
 from ident.logs.log import Log
 from ident.logs.options import ReadOptions
 from ident.logs.parse.columns import Extra
-from ident.logs.read import read_log
+from ident.logs.read import read_log, read_profile
 from ident.yamlio import MAX_DEPTH, Document
 
 CampaignSource: TypeAlias = str | Path | Campaign | Mapping[str, Any]
@@ -76,10 +76,14 @@ def as_campaign(source: CampaignSource) -> Campaign:
 
 def read_entry(campaign: Campaign, entry: LogEntry, extra: Extra | None = None) -> Log:
     """One of a campaign's logs, from its file or from memory."""
+    read = read_log if campaign.has_packs else read_profile
+    if not campaign.has_packs:  # The first motor's current stands for the pack's, which the log lacks.
+        columns = {"current": campaign.motors[0].current[0], "voltage": "none", "temperature": "none"}
+        entry = entry.model_copy(update={"columns": columns | entry.columns})
     if not isinstance(entry, DataEntry):
-        return read_log(campaign.path_of(entry), entry, extra=extra)
+        return read(campaign.path_of(entry), entry, extra=extra)
     try:
-        return replace(read_log(entry.data, entry, extra=extra), name=entry.file)
+        return replace(read(entry.data, entry, extra=extra), name=entry.file)
     except LogError as error:
         raise LogError(f"{entry.file}: {error}") from error
 

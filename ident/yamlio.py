@@ -15,7 +15,7 @@ from ruamel.yaml.error import YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, SequenceNode
 
 from ident.errors import IdentError, suggest
-from ident.files import read_text
+from ident.files import legible, read_text
 
 MAX_BYTES = 4 * 2**20
 MAX_NODES = 200_000  # Counted with aliases expanded.
@@ -214,6 +214,7 @@ def inline(value: Any) -> str:
             raise ValueError(f"{value} must not be stored")
         # YAML 1.1 takes an exponent for a number only after a decimal point.
         return re.sub(r"^(-?\d+)e", r"\1.0e", repr(float(value)))
+    value = legible(value) if isinstance(value, str) else value
     if isinstance(value, str) and _SAFE_WORD.fullmatch(value) and value.lower() not in _KEYWORDS:
         return value
     return _UNPRINTABLE.sub(lambda found: f"\\u{ord(found[0]):04x}", json.dumps(value, ensure_ascii=False))

@@ -54,6 +54,7 @@ def add(
     ] = None,
     cells_in_series: CellsOption = None,
     rated_capacity_ah: Annotated[float | None, typer.Option(metavar="AH", help="Of new packs; else guessed.")] = None,
+    model: Annotated[str | None, typer.Option(metavar="M", help="Your own, as package.module:Class.")] = None,
     verbose: VerboseOption = False,
     dry_run: DryRunOption = False,
     store: StoreOption = DEFAULT_STORE,
@@ -63,10 +64,12 @@ def add(
 
     Exits with 1 if a log could not be taken in, and otherwise with 0, whatever the logs show of the packs.
     """
+    from ident.models.registry import get_model
     from ident.workflows.intake.add import add
 
     stated: dict[str, Any] = {"pack": pack, "aircraft": aircraft, "ambient_c": ambient_c, "pattern": pattern}
     stated |= {"table": table, "like": like, "cells_in_series": cells_in_series, "rated_capacity_ah": rated_capacity_ah}
+    stated["model"] = get_model(model) if model else None
     with progress_bar() as progress:
         done = add(sources, store=store, options=options, dry_run=dry_run, progress=progress, **stated)
     _show(done, as_json, verbose)

@@ -21,6 +21,9 @@ _COLUMNS = {
     "train_rmse_v": ("Train mV", 1e3, "{:.1f}"),
     "validation_rmse_v": ("Validation mV", 1e3, "{:.1f}"),
     "test_rmse_v": ("Test mV", 1e3, "{:.1f}"),
+    "train_rmse_k": ("Train K", 1, "{:.2f}"),
+    "validation_rmse_k": ("Validation K", 1, "{:.2f}"),
+    "test_rmse_k": ("Test K", 1, "{:.2f}"),
     "evaluations": ("Evaluations", 1, "{:.0f}"),
     "cut_short": ("Cut short", 100, "{:.0f} %"),
     "search_s": ("Search s", 1, "{:.1f}"),
@@ -39,7 +42,8 @@ def compare(
             "differential-evolution, tpe, cma-es, or several in a row, as in anneal+lm.",
         ),
     ] = None,
-    model: Annotated[str | None, typer.Option(metavar="M", help="As for 'ident fit'.")] = None,
+    model: Annotated[str | None, typer.Option(metavar="M", help="As for 'ident fit', or thermal.")] = None,
+    motor: Annotated[str | None, typer.Option(metavar="NAME", help="With --model thermal; else the packs.")] = None,
     seeds: Annotated[int, typer.Option(min=1, metavar="N", help="How many random starts each optimizer gets.")] = 5,
     budget: Annotated[int, typer.Option(min=1, metavar="N", help="The most evaluations from each start.")] = 200,
     seed: Annotated[int | None, typer.Option(min=0, metavar="N", help="One seed gives one result.")] = None,
@@ -59,6 +63,7 @@ def compare(
             campaign,
             optimizers=names,
             model=model,
+            motor=motor,
             seeds=seeds,
             budget=budget,
             seed=seed,
@@ -79,15 +84,16 @@ def compare(
 
 
 def _show(result: "pandas.DataFrame") -> None:
+    columns = {key: shown for key, shown in _COLUMNS.items() if key in result}
     rows = [
         [str(name)]
         + [
             "-" if math.isnan(row[key]) else form.format(factor * row[key])
-            for key, (_, factor, form) in _COLUMNS.items()
+            for key, (_, factor, form) in columns.items()
         ]
         for name, row in result.iterrows()
     ]
-    say_table(["Optimizer", *(heading for heading, *_ in _COLUMNS.values())], rows)
+    say_table(["Optimizer", *(heading for heading, *_ in columns.values())], rows)
     about = result.attrs
     say(f"\nModel {about['model']}, searching {', '.join(about['parameters'])}.")
     say("Tables move as a whole and all else is held, so a fit's errors are smaller than these.")

@@ -31,7 +31,9 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 _MOST_LOGS_LISTED = 20  # More would push the verdict off a screen.
-ModelOption = Annotated[str | None, typer.Option(metavar="M", help="thevenin (the default), circuit or empirical.")]
+ModelOption = Annotated[
+    str | None, typer.Option(metavar="M", help="thevenin (the default), circuit, empirical or package.module:Class.")
+]
 CampaignSeedOption = Annotated[int | None, typer.Option(min=0, metavar="N", help="One seed gives one result.")]
 QuickOption = Annotated[bool, typer.Option("--quick", help="One start and the default terms: a first look.")]
 
@@ -180,6 +182,7 @@ def simulate(
     logged_power: Annotated[
         bool, typer.Option("--logged-power", help="The power is as the aircraft logs it, and not the true one.")
     ] = False,
+    charge_limit_v: Annotated[float | None, typer.Option(metavar="V", help="Hold this voltage while charging.")] = None,
     band: Annotated[bool, typer.Option("--band", help="Add the 95 % limits of the voltage.")] = False,
     aircraft: AircraftOption = None,
     store: StoreOption = DEFAULT_STORE,
@@ -202,6 +205,7 @@ def simulate(
         threshold_soc=threshold_soc,
         power_column=power_column,
         logged_power=logged_power,
+        charge_limit_v=charge_limit_v,
         band=band,
         aircraft=aircraft,
         options=options,

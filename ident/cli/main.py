@@ -13,6 +13,7 @@ import typer
 import ident
 from ident.cli import add, compare, compile_cache, estimate, export, fit, lifecycle, live, logs, refit, shop
 from ident.cli.output import note, say
+from ident.cli.own_model import with_model_loaded
 from ident.errors import IdentError
 
 _OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
@@ -23,7 +24,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
-    epilog="Start with 'ident demo', or with 'ident add LOG...' on your own logs. Every command has --help.",
+    epilog="Start with 'ident demo', or with 'ident add LOG...' on your own logs. Every command has --help, "
+    "and takes a model of your own as --model package.module:Class.",
 )
 for commands in (add, shop, logs, fit, refit, lifecycle, export, estimate, live, compare):
     app.add_typer(commands.app)
@@ -56,7 +58,7 @@ def main() -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     try:
-        app(prog_name="ident")
+        app(with_model_loaded(sys.argv[1:]), prog_name="ident")
     except IdentError as error:
         note(f"Error: {error}")
         sys.exit(1)

@@ -18,6 +18,7 @@ from ident.fitting.optimizers.registry import Step, chained
 from ident.fitting.setup import FitSetup
 from ident.fitting.stages import Settings, bench_stages, joint_problem
 from ident.logs.log import Floats
+from ident.parameters import plain
 from ident.progress import Progress
 
 SPLITS = ("train", "validation", "test")
@@ -42,7 +43,7 @@ class BenchmarkProblem(Problem):
     def __init__(self, setup: FitSetup, tests: Sequence[CampaignLog], settings: Settings, progress: Progress) -> None:
         reduced, first = joint_problem(setup, bench_stages(setup, settings, progress))
         assert isinstance(reduced.whole, VoltageProblem)
-        self._whole, space = reduced.whole, reduced.whole.space
+        self._setup, self._whole, space = setup, reduced.whole, reduced.whole.space
         dynamics = {each.name for each in setup.parameters if each.role == "dynamics"}
         self.names = [str(name) for name in dict.fromkeys(space.owners) if name in dynamics]
         if not self.names:
@@ -67,11 +68,17 @@ class BenchmarkProblem(Problem):
     def costs(self, points: Floats) -> Floats:
         return self._outline.costs(points)
 
-    def errors_v(self, point: Floats) -> dict[str, float]:
+    def values(self, point: Floats) -> dict[str, Any]:
+        """The batch's values, in their units."""
+        return plain(
+            self._setup.model_values(self._whole.space.values(self._outline.widen(point)), self._setup.default_terms)
+        )
+
+    def errors(self, point: Floats) -> dict[str, float]:
         """The mean RMSE over each split's logs, and NaN where it has none."""
         whole = self._outline.widen(point)
         return {
-            split: self._whole.mean_rmse_v(whole, logs, fit_starts=False) if logs else np.nan
+            f"{split}_rmse_v": self._whole.mean_rmse_v(whole, logs, fit_starts=False) if logs else np.nan
             for split, logs in self._logs.items()
         }
 

@@ -31,8 +31,9 @@ def read_campaign_logs(campaign: Campaign, seed: int, progress: Progress = silen
     """Read every log, guess the kinds and draw the splits that are not stated."""
     progress(f"Reading {len(campaign.logs)} log{'s' * (len(campaign.logs) > 1)}")
     logs = in_threads(lambda entry: _read(campaign, entry), campaign.logs)
-    refuse_rating_in_mah(campaign.name, campaign.battery, [each.log for each in logs])
-    stated = [entry.split for entry in campaign.logs]
+    stated = [entry.split or (None if campaign.has_packs else "train") for entry in campaign.logs]
+    if campaign.has_packs:
+        refuse_rating_in_mah(campaign.name, campaign.battery, [each.log for each in logs])
     if campaign.split_seed is None and seed != campaign.seed and None in stated:
         progress(f"Seed {seed} also draws the splits. To keep them, add 'split_seed: {campaign.seed}' to the campaign.")
     logs = draw_splits(logs, stated, campaign.battery, seed if campaign.split_seed is None else campaign.split_seed)
@@ -40,6 +41,14 @@ def read_campaign_logs(campaign: Campaign, seed: int, progress: Progress = silen
     if not any(each.split == "train" for each in logs):
         raise CampaignError(f"Campaign '{campaign.name}' has no training log. Give at least one 'split: train'.")
     return logs
+
+
+def require_packs(campaign: Campaign) -> None:
+    """Refuse a campaign of motors alone, where a pack's voltage is needed."""
+    if not campaign.has_packs:
+        raise CampaignError(
+            f"Campaign '{campaign.name}' has motors alone. Add its 'battery', or use the model 'thermal'."
+        )
 
 
 def further_columns(airframes: Sequence[Airframe], motors: Sequence[Motor] = ()) -> Extra:
@@ -78,6 +87,15 @@ def stated_log(entry: LogEntry, pack: str, whole: Log, battery: Battery) -> Camp
 
 def _read(campaign: Campaign, entry: LogEntry) -> CampaignLog:
     whole = read_entry(campaign, entry, further_columns(campaign.airframes, campaign.motors))
+    if not campaign.has_packs:
+        return CampaignLog(
+            entry.file,
+            whole,
+            entry.kind or "flight",
+            campaign.pack_of(entry),
+            stated_ambient_c=entry.ambient_c,
+            weight=entry.weight,
+        )
     found = stated_log(entry, campaign.pack_of(entry), whole, campaign.battery)
     check_against_label(entry.file, found.log, campaign.battery)
     return found

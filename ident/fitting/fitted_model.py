@@ -117,6 +117,11 @@ class FittedModel:
         """The whole covariance of a pack's values: each column is an independent change by one standard deviation."""
         return {name: rows @ self._posterior.covariance.posterior for name, rows in self._fitted(pack).jacobian.items()}
 
+    @property
+    def coordinate_deviations(self) -> Floats:
+        """The same for the problem's shared coordinates."""
+        return self._posterior.covariance.posterior
+
     def uncertainty_of(self, pack: str) -> Uncertainty:
         fitted, setup = self._fitted(pack), self.setup
         found = identifiability.assess(fitted, self._space, self._point, self._posterior.covariance, self._effects)

@@ -19,7 +19,7 @@ from ident.fitting.kernel.batch import Batch, products, without_overflows
 from ident.fitting.kernel.sampling import Conditions, SampledLog, scale_rows
 from ident.fitting.kernel.sensitivities import Layout, LogInputs
 from ident.fitting.optimizers.arrow import ArrowMatrix
-from ident.fitting.optimizers.problem import Problem
+from ident.fitting.optimizers.problem import Problem, differentiable
 from ident.fitting.parameter_space import ParameterSpace
 from ident.fitting.priors import Priors
 from ident.logs.log import Floats
@@ -80,7 +80,9 @@ class VoltageProblem(Problem):
         noise_v: float,
         priors: Priors,
         own_columns: np.ndarray | None = None,
+        threshold: float = HUBER_THRESHOLD,
     ) -> None:
+        self.threshold_v = threshold * noise_v
         self.layout, self.space, self.logs, self.noise_v, self.size = layout, space, logs, noise_v, space.size
         self.priors, self.powers, self._own = priors, powers, len(powers)
         self._varied = sum(int(np.prod(shape)) for _, shape in layout.varied)
@@ -94,15 +96,16 @@ class VoltageProblem(Problem):
         self.shared = np.setdiff1d(np.arange(self.size), own)  # The coordinates that are no single log's.
 
     def residuals(self, point: Floats) -> Floats:
-        rows = huber(self._errors_v(self._batch, point[None])[0], HUBER_THRESHOLD * self.noise_v)[0] * self._scale
+        rows = huber(self._errors_v(self._batch, point[None])[0], self.threshold_v)[0] * self._scale
         own = (self._batch.of_log(index, rows) for index in range(len(self.logs)))
         return np.concatenate([*own, self.priors.residuals(point - self.space.centre)])
 
+    @differentiable
     def cost(self, point: Floats) -> float:
         return float(self.costs(point[None])[0])
 
     def costs(self, points: Floats) -> Floats:
-        threshold_v = HUBER_THRESHOLD * self.noise_v
+        threshold_v = self.threshold_v
         squares = (self._errors_v(self._batch, points).reshape(len(points), -1) / threshold_v) ** 2
         of_data = squares / (1 + np.sqrt(1 + squares)) @ (2 * (threshold_v * self._scale.ravel()) ** 2)
         return of_data + np.sum(self.priors.residuals(points - self.space.centre) ** 2, axis=1)
@@ -143,7 +146,7 @@ class VoltageProblem(Problem):
         terms: dict[SampledLog, LogTerms] = {}
 
         def of_log(k: int, errors_v: Floats, jacobians: list[Floats]) -> tuple[Floats, Floats, Floats]:
-            robust_v, slope = huber(errors_v, HUBER_THRESHOLD * self.noise_v)
+            robust_v, slope = huber(errors_v, self.threshold_v)
             scale, log = self._scale[batch.chunks_of(k)], self.logs[k]
             square, slopes = products(jacobians, slope * scale, robust_v * scale)
             if log in logs:
@@ -252,7 +255,7 @@ class VoltageProblem(Problem):
 
     def _weighted(self, log: SampledLog, errors_v: Floats) -> tuple[Floats, Floats]:
         scale = np.sqrt(log.share * (READINGS_PER_LOG * log.weight / self.noise_v**2))
-        robust, slope = huber(errors_v, HUBER_THRESHOLD * self.noise_v)
+        robust, slope = huber(errors_v, self.threshold_v)
         return robust * scale, slope * scale
 
     def _inputs(self, batch: Batch, points: Floats) -> tuple[Floats, Conditions, Floats]:

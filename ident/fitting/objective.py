@@ -16,7 +16,8 @@ from ident.errors import IdentError, suggest
 from ident.fitting.candidate import Candidate
 from ident.fitting.kernel.sampling import Conditions, scale_rows
 from ident.fitting.kernel.sensitivities import CHUNK_ROWS, LogInputs, run_chunk
-from ident.fitting.loss import HUBER_THRESHOLD, huber
+from ident.fitting.loss import huber
+from ident.fitting.parameter_space import ParameterSpace
 from ident.models.base import Model
 
 
@@ -94,7 +95,7 @@ class Objective:
         """
         if pack not in self.packs and (pack is not None or len(self.packs) > 1):
             raise IdentError(f"Name a pack that has a training log. {suggest(pack or '', self.packs)}")
-        setup, space, flat = self._fitted.setup, self._problem.space, self._decoded(self._whole(point))
+        setup, space, flat = self._fitted.setup, self._problem.space, decoded(self._problem.space, self._whole(point))
         columns, weights = setup.nuisance.selector(setup.today(pack or self.packs[0]))
         scaled = self._scaled(flat, weights @ flat[len(self._problem.powers) + columns])
         present = setup.model_values(self._fitted.values, self._fitted.terms)
@@ -124,23 +125,13 @@ class Objective:
             )
         return jnp.asarray(self._fitted.solution.point).at[self._free].set(point)
 
-    def _decoded(self, whole: Array) -> Array:
-        space = self._problem.space
-        warped = space.low + whole * space.width
-        flat = (
-            jnp.asarray(space.guess).at[space.free].set(jnp.where(space.is_log, jnp.exp(warped * space.is_log), warped))
-        )
-        for rows in space.rising:
-            flat = flat.at[rows].set(jnp.cumsum(flat[rows]))
-        return flat
-
     def _scaled(self, flat: Array, conditions: Any) -> Array:
         """The model's values, in the last axis, under the conditions in the first."""
         powers = self._problem.powers
         return flat[: len(powers)] * jnp.exp(conditions[scale_rows(len(conditions))].T @ powers.T)
 
     def _residuals(self, whole: Array) -> Array:
-        problem, logs, flat = self._problem, self._problem.logs, self._decoded(whole)
+        problem, logs, flat = self._problem, self._problem.logs, decoded(self._problem.space, whole)
         selectors = np.zeros((len(logs[0].selector.weights), len(logs), len(flat)))
         for k, (columns, weights) in enumerate(log.selector for log in logs):
             selectors[:, k, len(problem.powers) + columns] = weights
@@ -165,7 +156,16 @@ class Objective:
         read = np.concatenate([np.arange(len(log.chunks) * CHUNK_ROWS) < len(log.share) for log in logs])
         errors_v = volts.ravel()[read] - np.concatenate([log.voltage_v for log in logs])
         scale = np.concatenate([problem.row_weights(log, np.zeros_like(log.share)) for log in logs])
-        robust_v = huber(errors_v, HUBER_THRESHOLD * problem.noise_v)[0]
+        robust_v = huber(errors_v, problem.threshold_v)[0]
         priors, offset = problem.priors, whole - problem.space.centre
         coupled = priors.rows @ offset[priors.coupled] - priors.targets
         return jnp.concatenate([robust_v * scale, priors.diagonal * offset, coupled])
+
+
+def decoded(space: ParameterSpace, point: Array) -> Array:
+    """`space.decode`, for JAX to trace."""
+    warped = space.low + point * space.width
+    flat = jnp.asarray(space.guess).at[space.free].set(jnp.where(space.is_log, jnp.exp(warped * space.is_log), warped))
+    for rows in space.rising:
+        flat = flat.at[rows].set(jnp.cumsum(flat[rows]))
+    return flat

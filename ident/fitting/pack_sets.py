@@ -20,7 +20,8 @@ from ident.fitting.stages import Settings
 from ident.fitting.thermal.lumped import ThermalFit
 from ident.fitting.uncertainty.advice import advice
 from ident.fitting.uncertainty.identifiability import merged
-from ident.models import thermal
+from ident.models import check, thermal
+from ident.models.base import Model, is_built_in
 from ident.parameters import Noise, ParameterSet, Provenance, Sensor, Span, Uncertainty, ValidRange, plain
 from ident.predictive import UNSEEN_LOAD_CELL_V
 from ident.set_kinds import FLIGHT_CYCLE_SETTING
@@ -39,10 +40,13 @@ def libraries() -> dict[str, str]:
 def provenance_of(campaign: Campaign, settings: Settings, best: Candidate) -> Provenance:
     """What reproduces a fit."""
     chosen: dict[str, Any] = {"optimizer": name_of(settings.optimizer), "status": best.solution.status}
-    chosen |= {f"{stage} stage": optimizer for stage, optimizer in settings.stages.items()}
+    chosen |= {f"{stage} stage": name_of(optimizer) for stage, optimizer in settings.stages.items()}
     chosen |= {"terms": ", ".join(sorted(best.terms)), "budget": settings.budget, "quick": settings.quick}
     chosen |= {f"fix {name}": str(value) for name, value in campaign.fix.items()}
     chosen |= {f"bounds {name}": str(list(ends)) for name, ends in campaign.bounds.items()}
+    chosen |= {
+        f"structure {key}": str(value) for key, value in campaign.structure.model_dump(exclude_defaults=True).items()
+    }
     chosen["split_seed"] = None if campaign.split_seed is None else str(campaign.split_seed)
     for number, entry in enumerate(campaign.logs, start=1):
         stated = entry.model_dump(exclude_defaults=True, exclude={"file", "kind", "split", "pack"})
@@ -56,6 +60,14 @@ def provenance_of(campaign: Campaign, settings: Settings, best: Candidate) -> Pr
         settings={name: str(value) for name, value in chosen.items() if value},
         libraries=libraries(),
     )
+
+
+def with_check(subject: ParameterSet, model: Model) -> ParameterSet:
+    """A set of a user's model gets a check case, which shows later whether the equations are still the same."""
+    if is_built_in(model):
+        return subject
+    settings = subject.provenance.settings | {check.SETTING: check.check_case(model, subject.values)}
+    return subject.model_copy(update={"provenance": subject.provenance.model_copy(update={"settings": settings})})
 
 
 def batch_limits(setup: FitSetup, predicted: Mapping[CampaignLog, Prediction]) -> tuple[ValidRange, Noise]:

@@ -138,7 +138,10 @@ def constrain(
             ):
                 raise CampaignError(f"The campaign fixes {each.name}, which takes {np.size(each.guess)} number(s).")
             if (each.log or each.name == "C_max") and np.min(fix[each.name]) <= 0:
-                raise CampaignError(f"The campaign fixes {each.name} at {fix[each.name]}, but it must be above 0.")
+                raise CampaignError(
+                    f"The campaign fixes {each.name} at {fix[each.name]}, but it must be above 0. "
+                    "To leave a term or a pair out, state the campaign's 'structure'."
+                )
             each = held(each, np.squeeze(fix[each.name]))
         elif each.name in bounds:
             low, high = bounds[each.name]

@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ident.campaign import Battery, Campaign, Motor
+from ident.campaign import Battery, Campaign, Motor, Structure
 from ident.fitting.candidate import Candidate
 from ident.fitting.data import CampaignLog
 from ident.fitting.fitted_model import FittedModel
-from ident.fitting.pack_sets import batch_limits, pack_set, provenance_of
+from ident.fitting.pack_sets import batch_limits, pack_set, provenance_of, with_check
 from ident.fitting.parameter_space import refuse_unknown
 from ident.fitting.scoring import Prediction, predict
-from ident.fitting.setup import FitSetup
+from ident.fitting.setup import FREE, FitSetup
 from ident.fitting.stages import DONE, Settings, bench_stages, compile_kernels, joint_search, refine_best
 from ident.fitting.term_selection import Choice, choose_terms
 from ident.fitting.thermal.lumped import THERMAL_NAMES, ThermalFit
@@ -31,12 +31,22 @@ class Statement(NamedTuple):
     fix: Mapping[str, Any]
     bounds: Mapping[str, tuple[float, float]]
     settings: Settings
+    structure: Structure = FREE
 
     def setup(self, logs: Sequence[CampaignLog]) -> FitSetup:
         """Over these logs, without those of the test."""
         refuse_unknown([*self.fix, *self.bounds], [*self.model.units(), *THERMAL_NAMES])
         seen, precision = [each for each in logs if each.split != "test"], self.settings.precision_for(self.model)
-        return FitSetup(self.model, self.battery, seen, self.fix, self.bounds, self.settings.frozen, precision)
+        return FitSetup(
+            self.model,
+            self.battery,
+            seen,
+            self.fix,
+            self.bounds,
+            self.settings.frozen,
+            precision,
+            structure=self.structure,
+        )
 
 
 class Solved(NamedTuple):
@@ -46,6 +56,7 @@ class Solved(NamedTuple):
     thermal: ThermalFit
     starts: tuple[Candidate, ...] = ()
     choices: tuple[Choice, ...] = ()
+    winner: str = ""  # Which start the solution came from.
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,17 +74,21 @@ def fit_campaign(
     campaign: Campaign, logs: Sequence[CampaignLog], model: Model, settings: Settings, progress: Progress
 ) -> Outcome:
     """Fit on the training logs, choose on the validation logs, and only then predict the test logs."""
-    statement = Statement(model, campaign.battery, campaign.fix, campaign.bounds, settings)
+    statement = Statement(model, campaign.battery, campaign.fix, campaign.bounds, settings, campaign.structure)
     for motor in campaign.motors:
         motor_logs(motor, logs)  # A wrong column is refused before the wait.
     solved = search(statement, logs, progress)
 
     predicted = predict_all(solved, logs, progress)
     provenance = provenance_of(campaign, settings, solved.fitted.best)
+    provenance = provenance.model_copy(update={"settings": provenance.settings | {"won by": solved.winner}})
     limits = batch_limits(solved.fitted.setup, predicted)
     sets, predictions = fit_motors(campaign.motors, logs, settings, provenance, progress)
     packs = dict.fromkeys(each.pack for each in logs)
-    sets = {pack: pack_set(pack, solved.fitted, solved.thermal, predicted, limits, provenance) for pack in packs} | sets
+    sets = {
+        pack: with_check(pack_set(pack, solved.fitted, solved.thermal, predicted, limits, provenance), model)
+        for pack in packs
+    } | sets
     predictions |= {pack: [found for each, found in predicted.items() if each.pack == pack] for pack in packs}
     return Outcome(sets, {name: predictions[name] for name in sets}, statement, solved, predicted)
 
@@ -88,11 +103,11 @@ def search(statement: Statement, logs: Sequence[CampaignLog], progress: Progress
     # The voltage: slow and pulse stages, annealing and Levenberg-Marquardt from ten starts, then the optional terms.
     staged = bench_stages(setup, settings, progress)
     starts = joint_search(setup, staged, settings, progress)
-    best = refine_best(setup, staged, starts, settings, progress)
+    best, winner = refine_best(setup, staged, starts, settings, progress)
     best, term_choices = choose_terms(setup, best, settings, progress)
 
     fitted, thermal = fit_pack_thermal(FittedModel(setup, best), settings, statement.fix, statement.bounds, progress)
-    return Solved(fitted, thermal, starts, (*heating_choices, *term_choices))
+    return Solved(fitted, thermal, starts, (*heating_choices, *term_choices), winner)
 
 
 def fit_motors(

@@ -1,6 +1,9 @@
 """A set's open-loop prediction of a whole log, from its current and its first reading, and the errors."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +15,9 @@ from ident.logs.resample import Blocks
 from ident.models import simulation, thermal
 from ident.models.base import Model, Values
 from ident.parameters import Score, Sensor
+
+if TYPE_CHECKING:
+    import pandas
 
 _MOST_DRIFT_SIGMAS = 4.0  # A first reading further above full is no drift, but another charger or pack.
 
@@ -39,6 +45,28 @@ class Prediction:
     predicted_v: Floats | None = None
     measured_c: Floats | None = None
     predicted_c: Floats | None = None
+    _states: Callable[[], dict[str, Floats]] | None = None
+
+    @property
+    def residual_v(self) -> Floats | None:
+        """The predicted less the measured voltage, in V."""
+        return None if self.predicted_v is None or self.measured_v is None else self.predicted_v - self.measured_v
+
+    def frame(self, states: bool = False) -> "pandas.DataFrame":
+        """Tabulate the prediction.
+
+        Args:
+            states: Whether to add the model's own states, under the names that the model gives them.
+
+        Returns:
+            A row for each second, and a column for each attribute that it has, and for `residual_v` in V.
+        """
+        import pandas
+
+        names = ("time_s", "current_a", "soc", "measured_v", "predicted_v", "residual_v", "measured_c", "predicted_c")
+        columns = {name: column for name in names if (column := getattr(self, name)) is not None}
+        own = self._states() if states and self._states else {}
+        return pandas.DataFrame(columns | {name: column for name, column in own.items() if name not in columns})
 
     def __repr__(self) -> str:
         error = "" if self.score.rmse_v is None else f", {1000 * self.score.rmse_v:.3g} mV RMSE"
@@ -47,8 +75,8 @@ class Prediction:
     @property
     def correlation_time_s(self) -> float:
         """How long a voltage error lasts, in s."""
-        assert self.predicted_v is not None and self.measured_v is not None
-        errors_v = self.predicted_v - self.measured_v
+        errors_v = self.residual_v
+        assert errors_v is not None
         read = np.isfinite(errors_v)
         return correlation_time_s(self.time_s[read], errors_v[read])
 
@@ -116,8 +144,21 @@ def predict(
         largest_v=float(np.nanmax(np.abs(errors_v))),
         rmse_k=rmse_k,
     )
-    columns = (seconds.mean(column) for column in (log.time_s, log.current_a, trace.soc))
-    return Prediction(score, *columns, measured_v, predicted_v, measured_c, predicted_c)  # type: ignore[call-arg]
+    time_s, current_a, counted = (seconds.mean(column) for column in (log.time_s, log.current_a, trace.soc))
+    states = partial(_states, model, values, source, sensor, InitialState(soc, preload_a))
+    return Prediction(score, time_s, current_a, counted, measured_v, predicted_v, measured_c, predicted_c, states)
+
+
+def _states(
+    model: Model, values: Values, source: CampaignLog, sensor: Sensor | None, initial: InitialState
+) -> dict[str, Floats]:
+    """Only on request, since few want them."""
+    log, first_c = corrected(source.log, sensor), source.temperature_c[0] if source.has_temperature else None
+    surroundings_c = source.ambient_c if thermal.is_fitted(values) else source.temperature_c
+    rows = simulation.states(
+        model, values, log.step_s, log.current_a, surroundings_c, initial.soc, first_c, initial.preload_a
+    )
+    return dict(zip(model.state_names(values), map(_seconds(log).mean, rows.T), strict=True))
 
 
 def predict_motor(values: Values, source: CampaignLog) -> Prediction:

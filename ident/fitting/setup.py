@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ident.campaign import Battery
+from ident.campaign import Battery, Structure
+from ident.errors import CampaignError
 from ident.fitting.ageing import KNOT_CYCLES, shape_modes
 from ident.fitting.data import CampaignLog
 from ident.fitting.drift import drift_in
@@ -16,16 +17,17 @@ from ident.fitting.initial_guess.soc_scale import initial_guess
 from ident.fitting.kernel.sampling import Conditions, SampledLog, sample, scale_rows
 from ident.fitting.kernel.sensitivities import CHUNK_ROWS, Layout
 from ident.fitting.lives import Lives
-from ident.fitting.loss import VoltageProblem
+from ident.fitting.loss import HUBER_THRESHOLD, VoltageProblem
 from ident.fitting.nuisance import CAPACITY_LIMITS, USUAL_DRIFT, Drift, NuisanceParameters
 from ident.fitting.optimizers.base import Solution
 from ident.fitting.optimizers.problem import ReducedProblem
 from ident.fitting.parameter_space import ParameterSpace, constrain, held
 from ident.fitting.prior_set import PriorSet
 from ident.fitting.priors import priors_of
+from ident.fitting.structure import checked, decided_terms, structured
 from ident.logs.log import Floats
 from ident.models import simulation
-from ident.models.base import TELLING_SPAN_K, Model, Parameter, Values
+from ident.models.base import TELLING_SPAN_K, Model, Parameter, Values, declared
 
 # Flights are what a set must predict, so a bench test counts for less where they cover its conditions.
 BENCH_WEIGHT = 0.1
@@ -49,6 +51,8 @@ _CURVE_SMOOTHING = 3.0
 # few logs the model's priors stiffen in proportion, up to a limit. Both are from cross-validation on real fleets.
 _FEW_LOGS, _STIFFEST = 12, 6.0
 _MOST_BLOCKS_PER_S = 1.5  # A flight gains nothing from blocks much shorter than a second.
+_BEYOND_ANY_ERROR = 1e6  # In typical errors. With this threshold, Huber's loss is the square.
+FREE = Structure()
 
 
 class FitSetup:
@@ -69,8 +73,9 @@ class FitSetup:
         fixed_terms: bool = False,
         precision: type = np.float64,
         prior: PriorSet | None = None,
+        structure: Structure = FREE,
     ) -> None:
-        self.model, self.battery, self.prior = model, battery, prior
+        self.model, self.battery, self.prior, self.structure = model, battery, prior, structure
         self._medium_chunks = _MOST_QUICK_CHUNKS if fixed_terms else _MOST_MEDIUM_CHUNKS
         self.train = [each for each in logs if each.split == "train"]
         self.validation = [each for each in logs if each.split == "validation" and each.kind != "charge"]
@@ -82,7 +87,10 @@ class FitSetup:
             hints = replace(hints, capacity_c=fix["C_max"])
         self.hints, self.stated = hints, frozenset(fix) | frozenset(bounds)
 
-        parameters = prior.parameters if prior else constrain(model.parameters(hints), fix, bounds)
+        parameters = (
+            prior.parameters if prior else structured(model, checked(model, model.parameters(hints)), structure)
+        )
+        parameters = constrain(parameters, fix, bounds)
         parameters = [each for each in parameters if each.refines not in self.stated or each.name in self.stated]
         # Each pack has its own C_max, as a multiple of the survey's.
         parameters = [held(each, hints.capacity_c) if each.name == "C_max" else each for each in parameters]
@@ -115,8 +123,15 @@ class FitSetup:
             prior.known if prior else None,
         )
 
+        decided = decided_terms(model, structure)
+        if left_out := sorted(self.stated & declared(model).keys() - {each.name for each in parameters}):
+            raise CampaignError(
+                f"The campaign fixes or bounds {left_out[0]}, which its structure leaves out. Keep one."
+            )
         self.required = {term for each in parameters if each.name in self.stated for term in each.terms}
-        self.offered = ({} if prior else model.terms(hints)) | dict.fromkeys(sorted(self.required), True)
+        self.required |= {term for term, on in decided.items() if on}
+        self.offered = {term: on for term, on in ({} if prior else model.terms(hints)).items() if term not in decided}
+        self.offered |= dict.fromkeys(sorted(self.required), True)
         self.offered = {term: on for term, on in self.offered.items() if on or not fixed_terms}
         self.parameters = sorted(
             (each for each in parameters if self.offered.keys() >= set(each.terms)), key=lambda each: each.low is None
@@ -209,7 +224,8 @@ class FitSetup:
         extra = [each for each in self.parameters if not self.default_terms.issuperset(each.terms)]
         needed = any(set(terms).issuperset(each.terms) for each in extra)
         layout = replace(self.layout, absent=frozenset() if needed else frozenset(each.name for each in extra))
-        return VoltageProblem(layout, space, powers, logs, noise_v, priors, self.nuisance.own_columns)
+        threshold = HUBER_THRESHOLD if self.structure.loss == "huber" else _BEYOND_ANY_ERROR
+        return VoltageProblem(layout, space, powers, logs, noise_v, priors, self.nuisance.own_columns, threshold)
 
     def drift(self, values: Values, terms: Collection[str]) -> Drift:
         """The spreads that these values show, and where they put the first reading of each capacity test."""

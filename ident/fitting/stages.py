@@ -11,9 +11,9 @@ from ident.fitting.candidate import Candidate, refine, weighed_problem
 from ident.fitting.effects import Effect
 from ident.fitting.kernel.sampling import SampledLog
 from ident.fitting.loss import VoltageProblem
-from ident.fitting.optimizers.base import Optimizer, Solution
+from ident.fitting.optimizers.base import Solution
 from ident.fitting.optimizers.problem import Problem, ReducedProblem
-from ident.fitting.optimizers.registry import DEFAULT, Step, raced, run_steps, steps_of
+from ident.fitting.optimizers.registry import DEFAULT, Chain, Step, name_of, raced, run_steps, steps_of
 from ident.fitting.setup import FitSetup
 from ident.fitting.thermal import lumped
 from ident.logs.log import Floats
@@ -24,6 +24,7 @@ from ident.threads import in_threads
 
 STARTS = 10
 SKIP = "skip"
+_STAGED = "lm, from the stages"
 _CAPACITIES = {Effect.PACK_CAPACITY, Effect.AGE_CAPACITY, Effect.WEAR_CAPACITY}
 # A random start must lower the staged start's cost by this share. Any closer, it has found the same minimum, and to
 # prefer it would only make the result depend on the seed.
@@ -41,8 +42,8 @@ _QUICK_TOLERANCE, _REFINING_TOLERANCE = 0.05, 3e-3
 class Settings:
     """`stages` names another optimizer for a stage. `budget` caps the evaluations of each search."""
 
-    optimizer: str | Optimizer = DEFAULT
-    stages: Mapping[Any, str] = field(default_factory=dict)
+    optimizer: Chain = DEFAULT
+    stages: Mapping[Any, Any] = field(default_factory=dict)
     seed: int = 0
     budget: int | None = None
     quick: bool = False
@@ -59,7 +60,7 @@ class Settings:
         return np.float32 if type(model) is Thevenin and all(step.bears_rounding for step in steps) else np.float64
 
     @property
-    def motor_optimizer(self) -> str:
+    def motor_optimizer(self) -> Any:
         """A motor has nothing but its thermal fit, so that is never skipped."""
         return "lm" if self.stages.get("thermal", SKIP) == SKIP else self.stages["thermal"]
 
@@ -157,25 +158,27 @@ def joint_search(
 
 def refine_best(
     setup: FitSetup, staged: dict[str, Any], starts: Sequence[Candidate], settings: Settings, progress: Progress
-) -> Candidate:
+) -> tuple[Candidate, str]:
     """Fit the staged start and its challengers to finer data, and keep the one with the least held-out error.
 
-    Without starts, the staged values stand.
+    Without starts, the staged values stand. The words say which search won.
     """
     terms = setup.default_terms
     if not starts:
         problem = weighed_problem(setup, terms, staged, list(setup.medium.values()))
         point = problem.space.point(staged)
-        return Candidate(setup, terms, problem, Solution(point, problem.cost(point), 1, "converged"))
+        return Candidate(setup, terms, problem, Solution(point, problem.cost(point), 1, "converged")), "the stages"
     first = starts[-1]
     if settings.quick:
-        return refine(setup, terms, first.values, settings.budget, _QUICK_TOLERANCE)
+        return refine(setup, terms, first.values, settings.budget, _QUICK_TOLERANCE), _STAGED
     progress(Stage("Refining the best starts on finer data", DONE["refining"]))
     rivals = [each for each in starts if each.problem is first.problem]
     finalists = [first, *_challengers(rivals, (1 - _CLEARLY_LOWER) * first.solution.cost)]
     for _ in range(2):  # The second time, the typical error is that of the finer data.
         finalists = [refine(setup, terms, each.values, settings.budget, _REFINING_TOLERANCE) for each in finalists]
-    return min(finalists, key=lambda each: each.held_out_error_v) if finalists[1:] else finalists[0]
+    best = min(finalists, key=lambda each: each.held_out_error_v) if finalists[1:] else finalists[0]
+    searcher = name_of(settings.stages.get("joint", settings.optimizer))
+    return best, _STAGED if best is finalists[0] else f"{searcher}, from a random start"
 
 
 def _descended(

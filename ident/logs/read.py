@@ -84,7 +84,7 @@ def read_log(source: Source, options: ReadOptions | None = None, *, extra: Extra
         return with_packs_temperature(log, "temperature" in options.columns)
 
 
-def read_profile(source: Source, options: ReadOptions | None = None) -> Log:
+def read_profile(source: Source, options: ReadOptions | None = None, *, extra: Extra | None = None) -> Log:
     """Read a load to simulate: one row for each row of data, none dropped, inserted or moved.
 
     It needs only time and current. Discharge is positive, unless declared or shown otherwise by a voltage.
@@ -95,7 +95,7 @@ def read_profile(source: Source, options: ReadOptions | None = None) -> Log:
     with _naming(source):
         table = open_table(source, options)
         notices = list(table.notices)
-        found = interpret(table, options, {}, ("time", "current"), notices)
+        found = interpret(table, options, extra or {}, ("time", "current"), notices)
         recording = dropouts.without_blank_rows(found.recording)
         recording = _with_lone_currents_bridged(recording, notices)
         _check_profile(recording, found.names, found.dropped)

@@ -2,9 +2,10 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from types import ModuleType
 from typing import Any, Literal
 
 import jax
@@ -21,6 +22,7 @@ SOC_GRID = np.linspace(*SOC_LIMITS, 241)
 # Logs must differ by more than this to show how a cell follows temperature; a sensor's offset is a tenth of it.
 TELLING_SPAN_K = 10.0
 PRELOAD_S = 600.0  # Long enough for a steady current to settle a cell's polarisation.
+_DEEPEST = 8  # Of what a model's attributes hold in turn.
 _OHM = re.compile(r"(milli|[mkuµ])? ?(ohms?|Ω)", re.IGNORECASE)
 
 
@@ -122,7 +124,7 @@ class Hints:
 class Model(ABC):
     """Equations for one pack. Discharge is positive, `state[0]` is SOC, and `C_max` is the capacity in C.
 
-    A model holds no data: two instances of one class are equal, and share their compiled code.
+    Two instances of one class are equal if their attributes are, and then share their compiled code.
 
     Attributes:
         name: What a parameter set records as its model.
@@ -305,11 +307,44 @@ class Model(ABC):
         """
         return {name: parameter.unit for name, parameter in declared(self).items()}
 
+    def state_names(self, values: Values) -> tuple[str, ...]:
+        """Name the states, for tables and plots.
+
+        Args:
+            values: The parameters by name, each in its own unit.
+
+        Returns:
+            A name for each element of the state. By default they are `soc`, `state_1` and so on.
+        """
+        return ("soc", *(f"state_{k}" for k in range(1, len(self.start(as_arrays(values), 1.0)))))
+
     def __eq__(self, other: object) -> bool:
-        return type(self) is type(other) and vars(self) == vars(other)
+        return type(self) is type(other) and _contents(self) == _contents(other)
 
     def __hash__(self) -> int:
-        return hash(type(self))
+        return hash((type(self), _contents(self)))
+
+
+def is_built_in(model: Model) -> bool:
+    """Whether its equations are this package's own."""
+    return type(model).__module__.startswith(f"{__package__}.")
+
+
+def _contents(held: Any, depth: int = 0) -> Hashable:
+    """What an object holds now. Compiled code is kept under this, so a changed attribute compiles anew."""
+    if isinstance(held, np.ndarray | Array) and not isinstance(held, jax.core.Tracer):
+        return held.shape, np.asarray(held).tobytes()
+    if isinstance(held, Mapping) and depth < _DEEPEST:
+        return tuple((repr(key), _contents(each, depth + 1)) for key, each in held.items())
+    if isinstance(held, list | tuple) and depth < _DEEPEST:
+        return tuple(_contents(each, depth + 1) for each in held)
+    if isinstance(held, Model) and depth < _DEEPEST:
+        own = (vars(kind) for kind in type(held).__mro__[::-1] if not kind.__module__.startswith(f"{__package__}."))
+        of_class = {} if is_built_in(held) else {k: v for each in own for k, v in each.items() if k[:2] != "__"}
+        return _contents(of_class | vars(held), depth + 1)
+    if hasattr(held, "__dict__") and not callable(held) and not isinstance(held, ModuleType) and depth < _DEEPEST:
+        return type(held).__qualname__, _contents(vars(held), depth + 1)
+    return held if isinstance(held, Hashable) and not isinstance(held, tuple) else id(held)
 
 
 @lru_cache(16)

@@ -78,6 +78,9 @@ class Circuit(Model):
         # The pairs keep their time constants.
         return 0, {"R_s": 1, "R_cp0": 1, "R_cp1": 1, "C_s": -1, "C_cp0": -1, "C_cp1": -1}.get(name, 0)
 
+    def state_names(self, values: Values) -> tuple[str, ...]:
+        return "soc", "q_cp", "q_s"
+
     def start(self, values: Values, soc: Scalar) -> Array:
         return jnp.array([soc, 0.0, 0.0])
 

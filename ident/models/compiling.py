@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, partial, wraps
+from functools import cache, lru_cache, partial, wraps
 from threading import Lock
 from typing import Any
 from uuid import uuid4
@@ -13,8 +13,9 @@ import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
 from ident import kernel_cache
-from ident.models.base import Model
+from ident.models.base import Model, is_built_in
 
+_MOST_VARIANTS = 256
 _QUICKER = ("xla_cpu_use_fusion_emitters", False)
 _NO_LIBRARY_CALLS = ("xla_cpu_experimental_ynn_fusion_type", "")  # One such call keeps a loop from being one function.
 
@@ -36,13 +37,16 @@ def _is_known(option: tuple[str, Any]) -> bool:
 def jit(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """For outermost functions only: JAX takes compiler options nowhere else."""
 
-    @cache
-    def compiled() -> Callable[..., Any]:
-        return jax.jit(function, compiler_options=_compiler_options(_QUICKER), **options)
+    # JAX takes a static argument for the same as before, however a user has changed the model in it. Its hash does not.
+    @lru_cache(_MOST_VARIANTS)
+    def compiled(static_hash: int) -> Callable[..., Any]:
+        return jax.jit(partial(function), compiler_options=_compiler_options(_QUICKER), **options)
+
+    static = np.atleast_1d(options.get("static_argnums", ())).astype(int).tolist()
 
     @wraps(function)
     def call(*arguments: Any, **keywords: Any) -> Any:
-        return compiled()(*arguments, **keywords)
+        return compiled(hash(tuple(arguments[place] for place in static)))(*arguments, **keywords)
 
     return call
 
@@ -50,8 +54,7 @@ def jit(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
 def identity(static: Any) -> str | None:
     """What names a built-in model, or whatever holds one, in every process. A user's model may change, and has none."""
     if isinstance(static, Model):
-        kind = type(static)
-        return f"{kind.__qualname__}{vars(static)}" if kind.__module__.startswith(f"{__package__}.") else None
+        return f"{type(static).__qualname__}{vars(static)}" if is_built_in(static) else None
     return static.identity
 
 

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -13,6 +14,7 @@ from ident.models.base import SOC_GRID, Model, Scalar, Values, as_arrays, crossi
 from ident.models.compiling import kept
 
 CHUNK_ROWS = 2048  # Every profile runs in pieces of one length, so one compilation serves them all.
+_HALVINGS = 24  # They find a charger's current to within a ten-millionth.
 TEMPERATURE_LIMITS_C = (-70, 200)  # Anything else is taken for a mistake, such as kelvins.
 
 
@@ -61,6 +63,34 @@ def run(
     ambient_c = np.broadcast_to(np.asarray(ambient_c, dtype=float), len(step_s))
     carry = initial(model, values, ambient_c[0], start_soc, start_temperature_c, preload_a)
     return Trace(*in_chunks(partial(_run_chunk, model, values), carry, (step_s, current_a, ambient_c)))
+
+
+def states(
+    model: Model, values: Values, step_s: np.ndarray, current_a: np.ndarray, ambient_c: np.ndarray, *start: Any
+) -> np.ndarray:
+    """The model's state at each row of a `run`, which takes the same arguments."""
+    values, columns = as_arrays(values), (step_s, current_a, ambient_c)
+    return in_chunks(
+        partial(_charger_chunk, model, values, np.array(np.inf)), initial(model, values, ambient_c[0], *start), columns
+    )[1]
+
+
+def charged_up_to(
+    model: Model,
+    values: Values,
+    limit_v: float,
+    step_s: np.ndarray,
+    current_a: np.ndarray,
+    ambient_c: np.ndarray,
+    *start: Any,
+) -> np.ndarray:
+    """The current of a `run` in which a charger holds this voltage, once the stated current would exceed it."""
+    values, columns = as_arrays(values), (step_s, current_a, ambient_c)
+    return in_chunks(
+        partial(_charger_chunk, model, values, np.array(limit_v, float)),
+        initial(model, values, ambient_c[0], *start),
+        columns,
+    )[0]
 
 
 def initial(
@@ -121,6 +151,25 @@ def _run_chunk(model: Model, values: Values, carry: Any, rows: Array) -> tuple[A
     def one(carry: Any, row: Array) -> tuple[Any, Trace]:
         state, trace = advance(model, values, carry[0], carry[1], row[1], row[2], row[0])
         return (state, trace.temperature_c), trace
+
+    return jax.lax.scan(one, carry, rows)
+
+
+@kept
+def _charger_chunk(model: Model, values: Values, limit_v: Array, carry: Any, rows: Array) -> tuple[Any, Any]:
+    def one(carry: Any, row: Array) -> tuple[Any, tuple[Array, Array]]:
+        def under(share: Array) -> tuple[Array, Trace]:
+            return advance(model, values, carry[0], carry[1], share * row[1], row[2], row[0])
+
+        def halved(turn: Array, share: Array) -> Array:
+            return jnp.where(under(more := share + 0.5**turn)[1].voltage_v <= limit_v, more, share)
+
+        is_held = (row[1] < 0) & (under(jnp.ones(()))[1].voltage_v > limit_v)
+        share = jax.lax.cond(
+            is_held, lambda: jax.lax.fori_loop(1, _HALVINGS, halved, jnp.zeros(())), lambda: jnp.ones(())
+        )
+        state, trace = under(share)
+        return (state, trace.temperature_c), (share * row[1], state)
 
     return jax.lax.scan(one, carry, rows)
 

@@ -219,6 +219,9 @@ class Thevenin(Model):
             starts.append(_renumbered(merged, [k for k in pairs_in(values) if k != spare]))
         return starts
 
+    def state_names(self, values: Values) -> tuple[str, ...]:
+        return ("soc", *(f"i_{k}" for k in pairs_in(values)), *["i_D"] * ("tau_D" in values), *["h"] * ("M" in values))
+
     def start(self, values: Values, soc: Scalar) -> Array:
         others = len(pairs_in(values)) + ("tau_D" in values) + ("M" in values)
         return jnp.array([soc, *[0.0] * others])

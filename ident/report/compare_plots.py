@@ -1,12 +1,14 @@
 """Plots of what `compare` found. Each shows the rows that its table still has, in their order."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ident.errors import IdentError
+from ident.errors import IdentError, suggest
 from ident.report.colours import GREY, SERIES
 from ident.report.style import literal, new_figure
 
@@ -14,35 +16,41 @@ if TYPE_CHECKING:
     import pandas
 
 _DASHES = ("-", "--", ":")
+_EFFORTS = {"evaluations": "Evaluations (a Jacobian counts one per coordinate)", "seconds": "Time for one seed (s)"}
 _EXCESS = "Training cost above the best found (%)"
 
 
-def plot_convergence(comparison: "pandas.DataFrame") -> Figure:
-    """Plot the best cost so far against evaluations: each optimizer's median over the seeds.
+def plot_convergence(comparison: "pandas.DataFrame", *, ax: Axes | None = None, by: str = "evaluations") -> Figure:
+    """Plot the best cost so far: each optimizer's median over the seeds, shaded between their quartiles.
 
     Args:
         comparison: The table that `compare` returned, or some of its rows.
+        ax: The axes to draw in. By default a new figure is made.
+        by: `evaluations`, or `seconds` for the wall time of one seed.
 
     Returns:
         The figure, with each cost in % above the best that was found.
 
     Raises:
-        IdentError: The table is empty or did not come from `compare`.
+        IdentError: The table is empty or did not come from `compare`, or `by` is neither of those.
     """
-    figure, axes = new_figure(size=(8.0, 4.0))
-    lines, names = [], []
+    if by not in _EFFORTS:
+        raise IdentError(f"Convergence cannot be plotted by '{by}'. {suggest(by, _EFFORTS)}")
+    figure, axes = (ax.figure, ax) if ax else new_figure(size=(8.0, 4.0))
+    lines, names = list[Any](), []
     for name, runs, style in _rows(comparison):
         spent = np.arange(1, max(run["evaluations"] for run in runs) + 1)
-        median = np.median([_best_by(run["history"], spent) for run in runs], axis=0)
-        lines += axes.plot(spent, _excess(comparison, median), drawstyle="steps-post", **style)
+        costs = np.percentile([_best_by(run["history"], spent) for run in runs], (25, 50, 75), axis=0)
+        effort, (low, median, high) = spent * runs[0][by] / runs[0]["evaluations"], _excess(comparison, costs)
+        axes.fill_between(effort, low, high, step="post", color=style["color"], alpha=0.12, linewidth=0)
+        lines += axes.plot(effort, median, drawstyle="steps-post", **style)
         names.append(name)
     axes.set_yscale("symlog", linthresh=1, linscale=0.5)
-    axes.set(xlim=(0, None), ylim=(-0.2, None), ylabel=_EXCESS)
-    axes.set_xlabel("Evaluations (a Jacobian counts one per coordinate)")
-    axes.set_title(f"Median of {comparison.attrs['seeds']} seeds", loc="left")
+    axes.set(xlim=(0, None), ylim=(-0.2, None), xlabel=_EFFORTS[by], ylabel=_EXCESS)
+    axes.set_title(f"Median and quartiles of {comparison.attrs['seeds']} seeds", loc="left")
     axes.yaxis.set_major_formatter("{x:g}")
-    figure.legend(lines, names, loc="outside right upper", frameon=False)
-    return figure
+    (axes.legend if ax else partial(figure.legend, loc="outside right upper"))(lines, names, frameon=False)
+    return cast(Figure, figure)
 
 
 def plot_spread(comparison: "pandas.DataFrame") -> Figure:
@@ -53,20 +61,20 @@ def plot_spread(comparison: "pandas.DataFrame") -> Figure:
 
     Returns:
         The figure: the training cost in % above the best that was found and, if the campaign has validation logs, their
-        RMSE in mV.
+        RMSE in mV, or for a thermal model in K.
 
     Raises:
         IdentError: The table is empty or did not come from `compare`.
     """
     rows = list(_rows(comparison))
     panels = [("cost", _EXCESS)]
-    if np.isfinite(rows[0][1][0]["validation_rmse_v"]):
-        panels.append(("validation_rmse_v", "Validation RMSE (mV)"))
+    for column, unit in (("validation_rmse_v", "mV"), ("validation_rmse_k", "K")):
+        panels += [(column, f"Validation RMSE ({unit})")] * bool(np.isfinite(rows[0][1][0].get(column, np.nan)))
     figure, grid = new_figure(1, len(panels), size=(8.0, 1.0 + 0.32 * len(rows)), sharey=True, squeeze=False)
     for axes, (column, label) in zip(grid[0], panels, strict=True):
         for height, (_, runs, style) in enumerate(rows):
             values = np.array([run[column] for run in runs])
-            values = _excess(comparison, values) if column == "cost" else 1e3 * values
+            values = _excess(comparison, values) if column == "cost" else values * (1e3 if column.endswith("_v") else 1)
             apart = 0.5 * ((np.arange(len(runs)) + 0.5) / len(runs) - 0.5)  # So that equal results all show.
             axes.plot(values, height + apart, "o", color=style["color"], markersize=4, alpha=0.8)
             axes.vlines(np.median(values), height - 0.4, height + 0.4, color=GREY, linewidth=1)
@@ -80,7 +88,7 @@ def plot_spread(comparison: "pandas.DataFrame") -> Figure:
     return figure
 
 
-def _rows(comparison: "pandas.DataFrame") -> Iterator[tuple[str, list[dict[str, Any]], dict[str, str]]]:
+def _rows(comparison: "pandas.DataFrame") -> Iterator[tuple[str, list[dict[str, Any]], dict[str, Any]]]:
     """Each optimizer's label, runs and line, which stays the same whichever rows are shown."""
     runs = getattr(comparison, "attrs", {}).get("runs", ())
     names = list(dict.fromkeys(run["optimizer"] for run in runs))

@@ -9,7 +9,7 @@ from ident.errors import IdentError
 from ident.fitting.scoring import Prediction
 from ident.models import simulation
 from ident.models.base import Model
-from ident.models.registry import get_model
+from ident.models.registry import model_of
 from ident.parameters import ParameterSet
 from ident.report.chart import Chart, Line, Panel, as_figure
 from ident.report.colours import BLUE, GREY, RED, SERIES
@@ -85,7 +85,7 @@ def prediction_chart(prediction: Prediction) -> Chart:
 def curves_chart(parameter_set: ParameterSet, model: Model | None = None) -> Chart:
     if parameter_set.battery is None:
         raise IdentError(f"{parameter_set.label} is a motor's set or a load's, which has no voltage curves.")
-    model, values = get_model(model or parameter_set.model), parameter_set.values
+    model, values = model_of(parameter_set, model), parameter_set.values
     temperature_c, current_a = float(np.mean(parameter_set.valid.temperature_c)), parameter_set.capacity_ah
     soc, seconds = np.linspace(0, 1, 201), np.array([1.0, 10, 100])
     ocv = Line(soc, simulation.ocv_curve(model, values, soc, temperature_c), BLUE, width=1.4)

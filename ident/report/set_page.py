@@ -8,7 +8,7 @@ from ident.findings import Finding, verdict
 from ident.fitting.scoring import Prediction
 from ident.models import thermal
 from ident.models.base import Model, knot_names
-from ident.models.registry import MODELS, get_model
+from ident.models.registry import MODELS, model_of
 from ident.parameters import ParameterSet, plain, show
 from ident.report import fit_plots
 from ident.report.chart import as_drawing
@@ -30,7 +30,7 @@ def set_page(
     """The verdict first, then the evidence. `findings` are all that stand, by default the set's own."""
     findings = findings_of(parameter_set) if findings is None else findings
     is_pack = parameter_set.battery is not None
-    knots = {thermal.KNOTS, *(knot_names(get_model(model or parameter_set.model)) if is_pack else ())}
+    knots = {thermal.KNOTS, *(knot_names(model_of(parameter_set, model)) if is_pack else ())}
     headings, rows = fit_rows([parameter_set])
     pictures = {
         split: [as_drawing(fit_plots.prediction_chart(each)) for each in predictions if each.score.split == split]

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from ident.campaign import Airframe, Battery, Split, Stage
+from ident.campaign import Airframe, Battery, Split, Stage, Structure
 from ident.findings import Finding
 from ident.logs.inspect.falls import Fall
 from ident.logs.log import Kind
@@ -33,6 +33,7 @@ class Batch(_Kept):
     quick: bool = False
     fix: dict[str, float | tuple[float, ...]] = {}
     bounds: dict[str, tuple[float, float]] = {}
+    structure: Structure = Structure()
     airframes: tuple[Airframe, ...] = ()
     prior: ParameterSet | None = None
     closed: bool = False  # Its campaign held what ageing changes, so its sets go on as priors.

@@ -1,27 +1,32 @@
 """Run several optimizers on one campaign, and tabulate how each did."""
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from ident.campaign import Campaign
 from ident.campaign_dict import CampaignSource, as_campaign
 from ident.errors import IdentError
-from ident.fitting.benchmark import SPLITS, BenchmarkProblem, BenchmarkRun, run_benchmark
-from ident.fitting.campaign_logs import read_campaign_logs
+from ident.fitting.benchmark import BenchmarkProblem, BenchmarkRun, run_benchmark
+from ident.fitting.campaign_logs import read_campaign_logs, require_packs
 from ident.fitting.optimizers.base import Optimizer
-from ident.fitting.optimizers.registry import Step, name_of, steps_of
+from ident.fitting.optimizers.registry import Chain, Step, name_of, steps_of
 from ident.fitting.parameter_space import refuse_unknown
 from ident.fitting.pipeline import THERMAL_NAMES
 from ident.fitting.setup import FitSetup
 from ident.fitting.stages import Settings
+from ident.fitting.thermal.objective import ThermalProblem
 from ident.models import registry
 from ident.models.base import Model
+from ident.models.thermal_model import ThermalModel, as_thermal
 from ident.progress import Progress, Stage, silent
+from ident.workflows.compare_models import compare_models
+from ident.workflows.heating import thermal_objectives
 
 _DEFAULT_OPTIMIZERS = (
     "anneal+lm",
@@ -41,15 +46,16 @@ _NEAR = 0.02  # A seed has reached the best if its cost is within this share of 
 def compare(
     campaign: CampaignSource,
     *,
-    optimizers: str | Optimizer | Iterable[str | Optimizer] | None = None,
-    model: str | Model | None = None,
+    optimizers: str | Optimizer | Iterable[Chain] | None = None,
+    model: str | Model | ThermalModel | Sequence[str | Model | ThermalModel] | None = None,
     seeds: int = 5,
     budget: int = 200,
     seed: int | None = None,
     studies: str | Path | None = None,
     progress: Progress = silent,
+    motor: str | None = None,
 ) -> pd.DataFrame:
-    """Run several optimizers on a campaign's dynamics, from the same starts and with the same budget.
+    """Run several optimizers on a campaign's dynamics, from the same starts and budget; or else fit several models.
 
     Held-out errors choose nothing, and nothing is fitted to those logs. A fit frees more parameters, so its errors are
     smaller than these.
@@ -57,14 +63,19 @@ def compare(
     Args:
         campaign: A campaign's file, what `load_campaign` returned, or a dict with a campaign file's keys. In a dict,
             a log may have `data` (a data frame or a `Log`) and a `name` in place of `file`.
-        optimizers: One optimizer or several. Each is a name such as `anneal+lm`, or your own function. By default ten
-            built-in ones are run.
-        model: A model or its name. By default it is the campaign's, or else the default model.
+        optimizers: One optimizer or several. Each is a name such as `anneal+lm`, your own function, or within the
+            list a tuple such as `(mine, "lm")` that runs in a row. By default ten built-in ones are run.
+        model: A model or its name. By default it is the campaign's, or else the default model. With a list, each model
+            gets a whole default fit, and the result has a row for each: `values`, the number that were fitted, the
+            mean errors of each split in V, and `fit_s`. The campaign's `fix` and `bounds` hold for the models that
+            have those names, and its `structure` for the default model alone. `attrs["fits"]` has each `FitResult`.
+            With `thermal` or a `ThermalModel` the temperature is fitted, and the errors are in K, as in `train_rmse_k`.
         seeds: The number of random starts.
         budget: The evaluations that an optimizer may spend from each start. A Jacobian counts one for each coordinate.
         seed: The seed of every random choice. By default it is the campaign's.
         studies: A folder in which optuna's studies are kept and resumed.
         progress: A function that is called with a line of text at each step.
+        motor: For a thermal model, the motor whose temperature it is to follow. By default it is the packs'.
 
     Returns:
         A row for each optimizer, best first by `reached_best` and then by `cost`. `reached_best` is the share of seeds
@@ -72,7 +83,8 @@ def compare(
         `cost`, `evaluations` and the errors in V (`train_rmse_v`, `validation_rmse_v`, `test_rmse_v`) are medians over
         the seeds. `cut_short` is the share of seeds that the budget stopped before they converged. `search_s` is the
         time in s for all seeds, without `compile_s`.
-        `pandas.DataFrame(result.attrs["runs"])` has a row for each optimizer and seed. `attrs` also holds `best_cost`,
+        `pandas.DataFrame(result.attrs["runs"])` has a row for each optimizer and seed, with the `values` that it found
+        and its `seconds`, which are `search_s` shared out by evaluations. `attrs` also holds `best_cost`,
         `model`, `parameters`, `seeds`, `budget` and `setup_s`.
 
     Raises:
@@ -83,19 +95,23 @@ def compare(
             `seed` is not a large enough whole number, or no optimizer would use `studies`.
     """
     campaign = as_campaign(campaign)
-    chosen = registry.get_model(model or campaign.model or registry.DEFAULT)
-    refuse_unknown([*campaign.fix, *campaign.bounds], [*chosen.units(), *THERMAL_NAMES])
+    if not isinstance(model, str) and isinstance(model, Sequence):
+        if optimizers is not None:
+            raise IdentError(
+                "Compare either optimizers on one model, or models. Leave 'optimizers' out, or name one model."
+            )
+        return compare_models(campaign, model, motor, seed, progress)
+    chosen = as_thermal(model) or registry.get_model(cast(Model, model) or campaign.model or registry.DEFAULT)
+    if motor is not None and isinstance(chosen, Model):
+        raise IdentError("A motor has a temperature alone. Give it the model 'thermal'.")
     steps_by_name, seed = _steps_by_name(optimizers, studies), campaign.seed if seed is None else seed
     longest = max(map(len, steps_by_name.values()))
     for name, value, least in (("seeds", seeds, 1), ("budget", budget, longest), ("seed", seed, 0)):
         if not isinstance(value, int | np.integer) or value < least:
             raise IdentError(f"'{name}' is {value!r}. Give a whole number, {least} or more.")
-    began, logs = time.perf_counter(), read_campaign_logs(campaign, seed, progress)
+    began = time.perf_counter()
     with threadpool_limits(1):
-        seen = [each for each in logs if each.split != "test"]
-        setup = FitSetup(chosen, campaign.battery, seen, campaign.fix, campaign.bounds)
-        tests = [each for each in logs if each.split == "test"]
-        problem = BenchmarkProblem(setup, tests, Settings(stages=campaign.stages, seed=seed), progress)
+        problem = _problem(campaign, chosen, motor, seed, progress)
         setup_s, starts = time.perf_counter() - began, np.random.default_rng(seed).random((seeds, problem.size))
         benchmarks: dict[str, BenchmarkRun] = {}
         for name, steps in steps_by_name.items():
@@ -108,8 +124,21 @@ def compare(
     return result
 
 
+def _problem(
+    campaign: Campaign, model: Model | ThermalModel, motor: str | None, seed: int, progress: Progress
+) -> BenchmarkProblem | ThermalProblem:
+    if isinstance(model, ThermalModel):
+        return ThermalProblem(*thermal_objectives(campaign, [model], motor, seed, progress))
+    require_packs(campaign)
+    refuse_unknown([*campaign.fix, *campaign.bounds], [*model.units(), *THERMAL_NAMES])
+    logs = read_campaign_logs(campaign, seed, progress)
+    seen, tests = ([each for each in logs if (each.split == "test") is wanted] for wanted in (False, True))
+    setup = FitSetup(model, campaign.battery, seen, campaign.fix, campaign.bounds, structure=campaign.structure)
+    return BenchmarkProblem(setup, tests, Settings(stages=campaign.stages, seed=seed), progress)
+
+
 def _steps_by_name(
-    optimizers: str | Optimizer | Iterable[str | Optimizer] | None, studies: str | Path | None
+    optimizers: str | Optimizer | Iterable[Chain] | None, studies: str | Path | None
 ) -> dict[str, list[Step]]:
     if optimizers is None:
         optimizers = _DEFAULT_OPTIMIZERS
@@ -128,16 +157,18 @@ def _steps_by_name(
     return steps_by_name
 
 
-def _tabulate(benchmarks: Mapping[str, BenchmarkRun], problem: BenchmarkProblem) -> pd.DataFrame:
+def _tabulate(benchmarks: Mapping[str, BenchmarkRun], problem: BenchmarkProblem | ThermalProblem) -> pd.DataFrame:
     best = min(solution.cost for each in benchmarks.values() for solution in each.solutions)
     runs: list[dict[str, Any]] = [
         {"optimizer": name, "seed": index, "reached_best": bool(found.cost <= (1 + _NEAR) * best), "cost": found.cost}
-        | {f"{split}_rmse_v": error_v for split, error_v in problem.errors_v(found.point).items()}
+        | problem.errors(found.point)
         | {"evaluations": found.evaluations, "cut_short": found.status == "budget spent", "history": found.history}
+        | {"values": problem.values(found.point)}
+        | {"seconds": each.search_s * found.evaluations / sum(other.evaluations for other in each.solutions)}
         for name, each in benchmarks.items()
         for index, found in enumerate(each.solutions)
     ]
-    medians = dict.fromkeys(["cost", *(f"{split}_rmse_v" for split in SPLITS), "evaluations"], "median")
+    medians = dict.fromkeys(["cost", *(key for key in runs[0] if "rmse" in key), "evaluations"], "median")
     result = (
         pd.DataFrame(runs)
         .groupby("optimizer", sort=False)

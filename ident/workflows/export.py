@@ -15,7 +15,7 @@ from ident.files import refuse_overwrite, write_atomic
 from ident.findings import Finding, verdict
 from ident.models import load
 from ident.models.base import Model
-from ident.models.registry import get_model
+from ident.models.registry import model_of
 from ident.parameters import ParameterSet
 from ident.report.verdict_text import verdict_sentence
 from ident.store.policy import RESERVE_SOC, policy_of
@@ -212,7 +212,7 @@ def _split(ref: SetRef, store: str | Path) -> tuple[str | None, SetRef]:
 def _model_of(source: ParameterSet, own: Model | None) -> Model | None:
     if source.battery is None:
         return None
-    return get_model(own if own and own.name == source.model else source.model)
+    return model_of(source, own if own and own.name == source.model else None)
 
 
 def _due_cycle(source: ParameterSet, by_the_store: int | None) -> int | None:

@@ -4,28 +4,30 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ident.campaign import Campaign
+from ident.campaign import Campaign, Stage
 from ident.campaign_dict import CampaignSource, as_campaign
-from ident.errors import CampaignError, StoreError
+from ident.errors import CampaignError, IdentError, StoreError, suggest
 from ident.findings import Finding, finding
-from ident.fitting.campaign_logs import read_campaign_logs
+from ident.fitting.campaign_logs import read_campaign_logs, require_packs
 from ident.fitting.checks.campaign import screen_campaign
 from ident.fitting.checks.falls import judge_falls
 from ident.fitting.data import CampaignLog
 from ident.fitting.loads.airframes import check_airframes
 from ident.fitting.loads.load_sets import load_sets
-from ident.fitting.optimizers.base import Optimizer
-from ident.fitting.optimizers.registry import DEFAULT, steps_of
-from ident.fitting.pipeline import Outcome, fit_campaign
+from ident.fitting.optimizers.registry import DEFAULT, Chain, steps_of
+from ident.fitting.pack_sets import libraries
+from ident.fitting.pipeline import Outcome, Solved, fit_campaign, fit_motors
 from ident.fitting.scoring import Prediction, predict
 from ident.fitting.stages import SKIP, Settings
+from ident.fitting.uncertainty.statistics import Statistics
 from ident.models import registry
 from ident.models.base import Model
-from ident.parameters import ParameterSet
+from ident.parameters import ParameterSet, Provenance
 from ident.progress import Progress, silent
 from ident.report.verdict_text import verdict_lines
 from ident.store.ledger import Publication
@@ -52,6 +54,7 @@ class FitResult:
         files: Each set's file, if it was published. Its report has the same name, ending in `.html`.
         findings: What stands against each pack or motor, the gravest first, with what its ledger knows.
         loads: The set of each aircraft's load, by the aircraft's name, if at least three training flights name it.
+        winner: Which search gave the solution, such as `lm, from the stages`. Levenberg-Marquardt refines any winner.
     """
 
     sets: Mapping[str, ParameterSet]
@@ -61,6 +64,8 @@ class FitResult:
     files: Mapping[str, Path] = field(default_factory=dict)
     findings: Mapping[str, tuple[Finding, ...]] = field(default_factory=dict)
     loads: Mapping[str, ParameterSet] = field(default_factory=dict)
+    winner: str = ""
+    _solved: Solved | None = None
 
     def summary(self) -> "pandas.DataFrame":
         """Tabulate the open-loop errors of each set on each of its logs.
@@ -79,6 +84,88 @@ class FitResult:
         ]
         return pandas.DataFrame(rows, columns=["set", *columns]).astype(dict.fromkeys(columns[3:], float))
 
+    def parameters(self, pack: str | None = None) -> "pandas.DataFrame":
+        """Tabulate the fitted values.
+
+        Args:
+            pack: The pack. It may be left out if there is only one.
+
+        Returns:
+            A row for each number that was fitted, such as `tau_1` or `R_0[3]`: its `value` and `unit`, its standard
+            `deviation`, and the `low` and `high` end of the set's 95 % interval. That of `C_max` also holds the
+            current sensor's assumed error. A value on a bound has no interval.
+        """
+        return self._statistics(pack).parameters()
+
+    def covariance(self, pack: str | None = None) -> "pandas.DataFrame":
+        """Tabulate the posterior covariance, from which the intervals come too.
+
+        Args:
+            pack: The pack. It may be left out if there is only one.
+
+        Returns:
+            A row and a column for each of `parameters`, in the products of their units.
+        """
+        return self._statistics(pack).covariance()
+
+    def correlation(self, pack: str | None = None) -> "pandas.DataFrame":
+        """Tabulate the posterior correlations.
+
+        Args:
+            pack: The pack. It may be left out if there is only one.
+
+        Returns:
+            A row and a column for each of `parameters`, from -1 to 1.
+        """
+        covariance = self.covariance(pack)
+        deviations = np.sqrt(np.diag(covariance))
+        return covariance / np.outer(deviations, deviations)
+
+    def draws(self, count: int = 100, *, pack: str | None = None, seed: int = 0) -> dict[str, np.ndarray]:
+        """Draw values from the posterior, for `jax.vmap` of `predict`.
+
+        Args:
+            count: How many.
+            pack: The pack. It may be left out if there is only one.
+            seed: The seed of the draws.
+
+        Returns:
+            Each of the set's values in its own unit, with the draws along a new first axis.
+        """
+        if count < 1:
+            raise IdentError(f"'count' is {count}. Give 1 or more.")
+        return self._statistics(pack).draws(count, seed)
+
+    def profile(
+        self, parameter: str, values: Sequence[float] | None = None, *, pack: str | None = None
+    ) -> "pandas.DataFrame":
+        """Hold one parameter at each of several values, and fit all the others again.
+
+        Args:
+            parameter: A name as in `parameters`, other than the capacity, the open-circuit curve and the thermal ones.
+            values: In its unit. By default they are nine, within three standard deviations. One outside the
+                parameter's range is moved to its edge.
+            pack: The pack. It may be left out if there is only one.
+
+        Returns:
+            A row for each `value`, with the least `cost`, and its rise as `chi_squared` with one degree of freedom.
+            The 95 % interval lies where that is under 3.84.
+        """
+        with threadpool_limits(1):
+            return self._statistics(pack).profile(parameter, values)
+
+    def _statistics(self, pack: str | None) -> Statistics:
+        packs = [name for name, each in self.sets.items() if each.battery]
+        if self._solved is None:
+            raise IdentError("This result has no posterior. Only one that 'fit' returned in this process has.")
+        if pack not in packs and (pack is not None or len(packs) > 1):
+            raise IdentError(f"Name one of the result's packs. {suggest(pack or '', packs)}")
+        pack = pack or packs[0]
+        return Statistics(self._solved.fitted, self._solved.thermal.of(pack), self.sets[pack])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_solved": None}  # It holds every log, and compiled code.
+
     def __repr__(self) -> str:
         return f"<FitResult {', '.join(each.label for each in self.sets.values())}>"
 
@@ -95,11 +182,12 @@ def fit(
     *,
     store: str | Path | None = "fits",
     model: str | Model | None = None,
-    optimizer: str | Optimizer | None = None,
+    optimizer: Chain | None = None,
     seed: int | None = None,
     budget: int | None = None,
     quick: bool = False,
     progress: Progress = silent,
+    stages: Mapping[Stage, Chain] | None = None,
 ) -> FitResult:
     """Fit a campaign, and publish a set with its report for each pack and motor. The logbook keeps its logs.
 
@@ -108,13 +196,14 @@ def fit(
             a log may have `data` (a data frame or a `Log`) and a `name` in place of `file`.
         store: The folder to publish in. With None, nothing is written.
         model: A built-in model's name, or a model of your own. By default it is the campaign's, or else `thevenin`.
-        optimizer: An optimizer's name, several joined by `+`, or one of your own. By default it is the campaign's, or
-            else `anneal+lm`.
+        optimizer: An optimizer's name, one of your own, or several in a row, as in `anneal+lm` or `(mine, "lm")`. By
+            default it is the campaign's, or else `anneal+lm`.
         seed: The seed of every random choice. By default it is the campaign's.
         budget: The most evaluations that each search may spend on each start. By default it grows with the number of
             coordinates.
         quick: Whether to descend from one start only, and keep the model's default terms.
         progress: A function that is called with a line of text as the work goes on.
+        stages: An optimizer for any of the stages `slow`, `pulse`, `joint` and `thermal`, in place of the campaign's.
 
     Returns:
         The sets, with their predictions and their files.
@@ -129,15 +218,27 @@ def fit(
     if store is not None:
         Store(store).check_writable()
     campaign = as_campaign(campaign)
+    for stage in (stage for stage in stages or () if stage not in get_args(Stage)):
+        raise IdentError(f"There is no stage '{stage}'. {suggest(stage, get_args(Stage))}")
+    campaign = campaign.model_copy(update={"stages": {**campaign.stages, **(stages or {})}})
     for name in _set_names(campaign) if store is not None else ():
         Store.check_name(name)
+    if not campaign.has_packs:
+        return _fit_motors_alone(campaign, store, seed, progress)
     screened, outcome = unpublished_fit(campaign, model, optimizer, seed, budget, quick, progress)
     logs = list(outcome.predicted)
     convergence = tuple(start.solution.history for start in outcome.solved.starts)
     findings = {name: each.findings for name, each in outcome.sets.items()}
     loads = load_sets(logs, next(iter(outcome.sets.values())), campaign.airframes)
     result = FitResult(
-        outcome.sets, outcome.predictions, convergence, outcome.solved.choices, findings=findings, loads=loads
+        outcome.sets,
+        outcome.predictions,
+        convergence,
+        outcome.solved.choices,
+        findings=findings,
+        loads=loads,
+        winner=outcome.solved.winner,
+        _solved=outcome.solved,
     )
     if store is None:
         return result
@@ -152,16 +253,27 @@ def fit(
         return _publish(replace(result, sets=sets), chosen, opened, progress)
 
 
+def _fit_motors_alone(campaign: Campaign, store: str | Path | None, seed: int | None, progress: Progress) -> FitResult:
+    settings = Settings(stages=campaign.stages, seed=campaign.seed if seed is None else seed)
+    _check(campaign, settings)
+    origin = Provenance(method="fit", campaign=campaign.name, seed=settings.seed, libraries=libraries())
+    logs = read_campaign_logs(campaign, settings.seed, progress)
+    sets, predictions = fit_motors(campaign.motors, logs, settings, origin, progress)
+    result = FitResult(sets, predictions, findings={name: each.findings for name, each in sets.items()})
+    return result if store is None else _publish(result, registry.get_model(registry.DEFAULT), Store(store), progress)
+
+
 def unpublished_fit(
     campaign: Campaign,
     model: str | Model | None = None,
-    optimizer: str | Optimizer | None = None,
+    optimizer: Chain | None = None,
     seed: int | None = None,
     budget: int | None = None,
     quick: bool = False,
     progress: Progress = silent,
 ) -> tuple[list[CampaignLog], Outcome]:
     """The campaign's logs, whole, and their fit. The arguments are those of `fit`."""
+    require_packs(campaign)
     chosen = registry.get_model(model or campaign.model or registry.DEFAULT)
     seed = campaign.seed if seed is None else seed
     settings = Settings(optimizer or campaign.optimizer or DEFAULT, campaign.stages, seed, budget, quick)
@@ -185,7 +297,8 @@ def _check(campaign: Campaign, settings: Settings) -> None:
 
 
 def _set_names(campaign: Campaign) -> list[str]:
-    return [*dict.fromkeys(map(campaign.pack_of, campaign.logs)), *(motor.name for motor in campaign.motors)]
+    packs = dict.fromkeys(map(campaign.pack_of, campaign.logs)) if campaign.has_packs else {}
+    return [*packs, *(motor.name for motor in campaign.motors)]
 
 
 def _publish(result: FitResult, model: Model, store: Store, progress: Progress) -> FitResult:

@@ -19,7 +19,7 @@ from ident.logs.read import read_profile
 from ident.models import driving, simulation, thermal
 from ident.models.base import ROOM_C, Model, Values
 from ident.models.driving import Driven, Limit, Limits, Profile
-from ident.models.registry import get_model
+from ident.models.registry import model_of
 from ident.models.simulation import TEMPERATURE_LIMITS_C
 from ident.parameters import Z95, ParameterSet, Sensor
 from ident.workflows.lifecycle.status import as_of_today, verdict_notices
@@ -31,6 +31,7 @@ _OPENING_SHARE = 0.01  # Of the capacity; a voltage that is first read after mor
 _LOWEST_START, _HIGHEST_START = 0.75, 1.1
 # How far a run may leave the fitted range without a notice. That of the current is a share of the range's width.
 _SOC_MARGIN, _CURRENT_MARGIN, _TEMPERATURE_MARGIN_K = 0.02, 0.1, 3
+_MOST_CHARGE_RATIO = 1.25  # Of the resting voltage at half charge. No lithium cell is charged so high.
 _STOPS = {
     "voltage": "the voltage reaches the cut-off",
     "soc": "the SOC reaches the threshold",
@@ -55,6 +56,7 @@ def simulate(
     options: ReadOptions | None = None,
     model: Model | None = None,
     logged_power: bool = False,
+    charge_limit_v: float | None = None,
 ) -> pd.DataFrame:
     """Simulate a pack or a motor under a load, open loop.
 
@@ -78,6 +80,8 @@ def simulate(
         options: How to read the profile.
         model: Your own model, if the set is not for a built-in one.
         logged_power: Whether a power is as the `aircraft` logs it. Otherwise it is taken as true.
+        charge_limit_v: A charger's constant voltage for the whole pack, in V. A charging current is cut to hold it, and
+            the result has the current that flows.
 
     Returns:
         A row for each of the profile's, with `time_s` and `current_a`. A pack adds `voltage_v`, `soc`, `temperature_c`
@@ -99,11 +103,11 @@ def simulate(
     if logged_power and aircraft is None:
         raise IdentError("A logged power is corrected for an aircraft's sensors. Name the aircraft with --aircraft.")
     if fitted.model == thermal.NAME:
-        if (cutoff_v, threshold_soc, power_column) != (None, None, None):
+        if (cutoff_v, threshold_soc, power_column, charge_limit_v) != (None,) * 4:
             raise IdentError(f"{fitted.label} is a motor, with no voltage or SOC. Give it a current, and no limit.")
         return _motor(fitted, read_profile(profile, options), store, ambient_c, start_temperature_c, aircraft)
 
-    chosen, sensor = get_model(model or fitted.model), fitted.sensors.get(aircraft or "")
+    chosen, sensor = model_of(fitted, model), fitted.sensors.get(aircraft or "")
     check_limits(fitted, chosen, cutoff_v, threshold_soc)
     nominal_v = float(simulation.ocv_curve(chosen, fitted.values, np.array([0.5]))[0])
     given, power_w = read_load(profile, options, power_column, nominal_v)
@@ -128,9 +132,24 @@ def simulate(
     limits = Limits(threshold_soc, None if cutoff_v is None else cutoff_v - offset_v)
     is_plain = power_w is None and limits == Limits()
 
-    def driven_by(load: Profile, values: Values, limits: Limits) -> Driven:
+    def start_for(values: Values) -> tuple[float, float | None, float]:
         soc, preload_a = initial_state(chosen, values, log, reading, first_c) if reading else (start_soc, 0.0)
-        start = 1.0 if soc is None else soc, start_temperature_c, preload_a
+        return 1.0 if soc is None else soc, start_temperature_c, preload_a
+
+    if charge_limit_v is not None:
+        if power_w is not None or not nominal_v < charge_limit_v < _MOST_CHARGE_RATIO * nominal_v:
+            raise IdentError(
+                f"A charge limit of {charge_limit_v:g} V needs a profile of current, and must be the whole pack's "
+                f"voltage. {fitted.label} rests at {nominal_v:.2f} V when half full."
+            )
+        columns = log.step_s, demand, surroundings_c
+        demand = simulation.charged_up_to(
+            chosen, fitted.values, charge_limit_v - offset_v, *columns, *start_for(fitted.values)
+        )
+        given = replace(given, current_a=given.current_a + demand - log.current_a)
+
+    def driven_by(load: Profile, values: Values, limits: Limits) -> Driven:
+        start = start_for(values)
         if is_plain:
             return Driven(load, simulation.run(chosen, values, *load[:3], *start), load.demand, None, None)
         return driving.drive(chosen, values, load, limits, *start)

@@ -1,6 +1,6 @@
 """Run the notebooks. `python -m tests.notebooks.execute` saves their new outputs.
 
-With `IDENT_DATA` set, the fourth runs on a real cell. Numbers after the command choose notebooks.
+With `IDENT_DATA` set, the fourth and the fifth run on a real cell. Numbers after the command choose notebooks.
 """
 
 import base64

@@ -26,8 +26,8 @@ def check_outputs(notebook):
     assert not [text for text in texts if ABSOLUTE_PATH.search(text) or " object at 0x" in text]
 
 
-def test_all_four_are_found():
-    assert len(NOTEBOOKS) == 4
+def test_all_five_are_found():
+    assert len(NOTEBOOKS) == 5
 
 
 @every_notebook

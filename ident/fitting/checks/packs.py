@@ -42,7 +42,7 @@ def pack_findings(
             _set_aside(found) if is_spare and found in each.findings and not each.is_sound else found
             for each in own
             for found in of_log[each]
-            if not _tested_since(found, each, benches)
+            if not _tested_since(found, each, benches) and not _was_meant_to_empty(found, each, cells)
         ),
         *setup.initial_guess.findings,
         *gain_findings([true[each] for each in own if each.is_sound and setup.hints.dynamic]),
@@ -87,6 +87,11 @@ def _with_its_cause(found: Finding, own: Sequence[CampaignLog], draft: Parameter
         return found
     remedy = "Give such a log to 'ident add', or train on one."
     return replace(found, message=f"{found.message} No training log had {lacking}.", remedy=remedy)
+
+
+def _was_meant_to_empty(found: Finding, log: CampaignLog, cells: int) -> bool:
+    """A lone cell that names no aircraft is on a bench, where a drive cycle runs to its end."""
+    return found.code == "reached-knee" and cells == 1 and log.aircraft is None
 
 
 def _tested_since(found: Finding, log: CampaignLog, benches: Sequence[CampaignLog]) -> bool:

@@ -46,7 +46,7 @@ def with_log(
     dates = (max(lives.dates) + timedelta(days=1),) if lives.dates else ()  # It will be the latest log.
     noisy = replace(added.log, voltage_v=added.log.voltage_v - _typical_errors_v(fitted, added.log), dates=dates)
     added = replace(added, log=noisy, cycle=lives.latest_cycle.get(added.pack))
-    setup = FitSetup(old.model, old.battery, [*old.train, added, *old.validation], fix, bounds)
+    setup = FitSetup(old.model, old.battery, [*old.train, added, *old.validation], fix, bounds, structure=old.structure)
     setup = setup.with_temperatures(old.temperatures)
     terms = (fitted.best.terms & setup.offered.keys()) | (setup.default_terms - old.offered.keys())
     space = setup.problem(terms, [], 1.0).space

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ident.fitting.optimizers.arrow import ArrowMatrix
-from ident.fitting.optimizers.problem import Problem
+from ident.fitting.optimizers.problem import Problem, differentiable
 from ident.logs.log import Floats
 
 Status = Literal["converged", "budget spent", "fell behind"]
@@ -59,6 +59,7 @@ class Tracked(Problem):
         self.saw(point, float(residuals @ residuals))
         return residuals
 
+    @differentiable
     def cost(self, point: Floats) -> float:
         self._spend(1)
         return self.saw(point, self._problem.cost(point))

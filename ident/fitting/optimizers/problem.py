@@ -1,11 +1,40 @@
 """What an optimizer sees: a sum of squares over the unit box."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
+from ident.errors import IdentError
 from ident.fitting.optimizers.arrow import ArrowMatrix
 from ident.logs.log import Floats
+
+
+def differentiable(cost: Callable[[Any, Floats], float]) -> Callable[[Any, Floats], float]:
+    """Let a problem's `cost` pass through `jax.grad`, with the gradient that its own Jacobian gives."""
+
+    @wraps(cost)
+    def call(problem: "Problem", point: Floats) -> float:
+        if not isinstance(point, jax.core.Tracer):
+            return cost(problem, np.asarray(point))
+
+        def concrete(at: Any) -> Floats:
+            if isinstance(at, jax.core.Tracer):
+                raise IdentError("A search's cost takes jax.grad, but not jit or vmap. For those, use ident.objective.")
+            return np.asarray(at)
+
+        traced = jax.custom_vjp(lambda at: jnp.asarray(cost(problem, concrete(at))))
+        traced.defvjp(
+            lambda at: (traced(concrete(at)), 2 * problem.normal_equations(concrete(at))[1]),
+            lambda gradient, weight: (weight * gradient,),
+        )
+        return traced(point)
+
+    return call
 
 
 class Problem(ABC):
@@ -35,8 +64,9 @@ class Problem(ABC):
             d(residuals) / d(point), with a row for each residual.
         """
 
+    @differentiable
     def cost(self, point: Floats) -> float:
-        """Evaluate one point.
+        """Evaluate one point. It works under `jax.grad`, where the gradient counts as a Jacobian.
 
         Args:
             point: The coordinates, each from 0 to 1.
@@ -132,6 +162,7 @@ class ReducedProblem(Problem):
     def jacobian(self, point: Floats) -> Floats:
         return self.whole.jacobian(self.widen(point)) @ self._members.T
 
+    @differentiable
     def cost(self, point: Floats) -> float:
         return self.whole.cost(self.widen(point))
 

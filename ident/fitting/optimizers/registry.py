@@ -23,6 +23,7 @@ from ident.fitting.optimizers.racing import race
 from ident.fitting.optimizers.tpe import tpe
 from ident.logs.log import Floats
 
+Chain = str | Optimizer | Sequence[str | Optimizer]  # An optimizer or its name, or several to run in a row.
 DEFAULT = "anneal+lm"
 _TOLERANCE = 1e-3  # Of the cost. A search need only find the minimum, which the fit then refines.
 
@@ -66,10 +67,16 @@ OPTIMIZERS = MappingProxyType(
 )
 
 
-def steps_of(optimizer: str | Optimizer) -> list[Step]:
+def steps_of(optimizer: Chain) -> list[Step]:
     """What a name stands for. A user's own optimizer passes through."""
-    if not isinstance(optimizer, str):
+    if callable(optimizer):
         return [Step(optimizer, 50)]
+    if isinstance(optimizer, tuple | list) and optimizer:
+        return [step for each in optimizer for step in steps_of(each)]
+    if not isinstance(optimizer, str):
+        raise IdentError(
+            f"{optimizer!r} is no optimizer. Give a name, a function, or a tuple of those to run in a row."
+        )
     names = [name.strip().lower().replace("_", "-") for name in optimizer.split("+")]
     for name in names:
         if name not in OPTIMIZERS:
@@ -77,8 +84,10 @@ def steps_of(optimizer: str | Optimizer) -> list[Step]:
     return [OPTIMIZERS[name] for name in names]
 
 
-def name_of(optimizer: str | Optimizer) -> str:
+def name_of(optimizer: Chain) -> str:
     """What to record."""
+    if isinstance(optimizer, tuple | list):
+        return "+".join(map(name_of, optimizer))
     return optimizer if isinstance(optimizer, str) else getattr(optimizer, "__name__", type(optimizer).__name__)
 
 

@@ -25,6 +25,7 @@ from ident.logs.resample import reading_weights, thin
 from ident.models import thermal
 from ident.models.base import TELLING_SPAN_K, Parameter
 from ident.models.compiling import kept
+from ident.models.thermal_model import Lumped
 from ident.parameters import Uncertainty
 
 _ROWS = 512
@@ -52,7 +53,8 @@ class _Thinned(NamedTuple):
     weight: float
 
 
-def _thinned(heated: HeatedLog) -> _Thinned:
+def thinned_heat(heated: HeatedLog) -> _Thinned:
+    """In blocks, padded to one length."""
     source, log = heated.source, heated.source.log
     assert log.temperature_c is not None
     blocks, weight = thin(log, _ROWS), reading_weights(log, log.temperature_c)
@@ -139,6 +141,7 @@ class ThermalFit:
     values: dict[str, Any]
     uncertainty: Uncertainty
     packs: Mapping[str, "ThermalFit"] = field(default_factory=dict)
+    deviations: Mapping[str, Floats] = field(default_factory=dict)  # Each column is one independent change.
 
     def of(self, pack: str) -> "ThermalFit":
         """A pack whose logs have no temperature gets its batch's."""
@@ -157,8 +160,8 @@ def fit_thermal(
     """Fit the training logs. The reaction's heat is added on request, or if it lowers the validation error."""
     training = [each for each in logs if each.source.split == "train"]
     train, validation = (
-        [_thinned(each) for each in training],
-        [_thinned(e) for e in logs if e.source.split == "validation"],
+        [thinned_heat(each) for each in training],
+        [thinned_heat(e) for e in logs if e.source.split == "validation"],
     )
     parameters = constrain(_parameters(training, cells), fix or {}, bounds or {})
     stated = {*(fix or {}), *(bounds or {})}
@@ -193,7 +196,9 @@ def fit_thermal(
         )
         intervals = batch.uncertainty.intervals | fit.uncertainty.intervals
         own_values = {name: fit.values[name] for name in _OF_A_PACK}
-        return ThermalFit(batch.values | own_values, batch.uncertainty.model_copy(update={"intervals": intervals}))
+        return ThermalFit(
+            batch.values | own_values, batch.uncertainty.model_copy(update={"intervals": intervals}), {}, fit.deviations
+        )
 
     return replace(batch, packs={pack: of_pack(pack) for pack in packs})
 
@@ -210,7 +215,8 @@ def _assessed(problem: _ThermalProblem, point: Floats) -> ThermalFit:
         return ThermalFit(values, Uncertainty())
     jacobian = {name: space.derivative(point)[space.slices[name]] for name in values if name in space.owners}
     spread = covariance([problem.linearisation(point, log) for log in problem.logs], problem.priors)
-    return ThermalFit(values, assess(Fitted(values, jacobian), space, point, spread))
+    deviations = {name: rows @ spread.posterior for name, rows in jacobian.items()}
+    return ThermalFit(values, assess(Fitted(values, jacobian), space, point, spread), {}, deviations)
 
 
 def _polished(parameters: Sequence[Parameter], last: _ThermalProblem, point: Floats) -> tuple[_ThermalProblem, Floats]:
@@ -219,23 +225,27 @@ def _polished(parameters: Sequence[Parameter], last: _ThermalProblem, point: Flo
     return problem, levenberg_marquardt(1e-4)(problem, start[None], 2000, 0)[0].point
 
 
-def _parameters(logs: Sequence[HeatedLog], cells: int) -> list[Parameter]:
-    """Ranges around what the heat and the rise in temperature suggest."""
+def rough_w_per_k(logs: Sequence[HeatedLog]) -> float:
+    """The conductance that the heat and the rise in temperature suggest."""
     heat_j = sum(float(np.abs(each.loss_w) @ each.source.log.step_s) for each in logs)
     rise_ks = sum(
         float((np.abs(each.source.temperature_c - each.source.temperature_c[0]) + 0.1) @ each.source.log.step_s)
         for each in logs
     )
-    h = max(heat_j / rise_ks, 1e-9)
+    return max(heat_j / rise_ks, 1e-9)
+
+
+def _parameters(logs: Sequence[HeatedLog], cells: int) -> list[Parameter]:
+    capacity, cooling, offset = Lumped().parameters(rough_w_per_k(logs))
     ambients_c = [each.source.ambient_c.mean() for each in logs]
     # A sensor's offset shows only against an ambient that was stated or measured.
     known = float(all(each.source.knows_ambient for each in logs))
     gain = 0.2 * known * (np.ptp(ambients_c) > TELLING_SPAN_K)
     table = np.zeros_like(thermal.HEAT_KNOTS)
     return [
-        Parameter("C_t", "J/K", 300 * h, h / 3, 1e5 * h, log=True, spread=4),
-        Parameter("h", "W/K", h, h / 300, 100 * h, log=True, spread=3),
-        Parameter("T_offset", "K", 0.0, -8 * known, 8 * known, spread=1.0),
+        capacity,
+        cooling,
+        replace(offset, low=known * offset.low, high=known * offset.high),
         Parameter("T_gain", "1", 1.0, 1 - gain, 1 + gain, spread=0.05),
         Parameter("V_rev", "V", table, -0.3 * cells, 0.3 * cells, spread=0.05 * cells, roughness=0.05 * cells),
     ]

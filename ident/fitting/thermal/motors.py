@@ -37,12 +37,18 @@ def motor_logs(motor: Motor, logs: Sequence[CampaignLog]) -> list[CampaignLog]:
     return found
 
 
+def heated_motor(motor: Motor, logs: Sequence[CampaignLog]) -> list[HeatedLog]:
+    """Its `motor_logs`, with the copper's loss."""
+    given = {"R": motor.resistance_ohm or ASSUMED_OHM}
+    return [HeatedLog(each, thermal.motor_w(given, each.log.current_a), None, each.weight) for each in logs]
+
+
 def fit_motor(
     motor: Motor, logs: Sequence[CampaignLog], optimizer: str | Optimizer, provenance: Provenance
 ) -> tuple[ParameterSet, list[Prediction]]:
     """Only R/C_t and h/C_t show in a temperature, so R is taken as given."""
     given = {"R": motor.resistance_ohm or ASSUMED_OHM}
-    heated = [HeatedLog(each, thermal.motor_w(given, each.log.current_a), None, each.weight) for each in logs]
+    heated = heated_motor(motor, logs)
     fit = fit_thermal([each for each in heated if each.source.split != "test"], 1, optimizer, provenance.seed or 0)
     values = plain(given | fit.values)
     predictions = [predict_motor(values, each) for each in logs]

@@ -85,7 +85,7 @@ def fit_pack_thermal(
         fit = ThermalFit(typical, Uncertainty(undetermined=tuple(name for name in typical if name not in fix)))
     elif _has_sensor(setup) and settings.stages.get("thermal") != SKIP:
         progress("Fitting the temperature")
-        heated = [_heated(fitted, each) for each in setup.train + setup.validation if each.has_temperature]
+        heated = [heated_pack(fitted, each) for each in setup.train + setup.validation if each.has_temperature]
         optimizer = settings.stages.get("thermal", "lm")
         fit = fit_thermal(heated, setup.hints.cells, optimizer, settings.seed, fix, bounds, reaction_heat)
     else:
@@ -147,7 +147,7 @@ def _mean_rise_k(temperatures: Mapping[CampaignLog, Floats]) -> float:
     return float(np.mean([np.mean(each - log.ambient_c) for log, each in temperatures.items() if log.split == "train"]))
 
 
-def _heated(fitted: FittedModel, log: CampaignLog) -> HeatedLog:
+def heated_pack(fitted: FittedModel, log: CampaignLog) -> HeatedLog:
     """The heat from the measured voltage, which the fit has just matched."""
     seen, values, soc = _seen(fitted, log)
     counted = soc - 3600 * seen.log.drawn_ah / values["C_max"]
@@ -155,7 +155,7 @@ def _heated(fitted: FittedModel, log: CampaignLog) -> HeatedLog:
     loss_w = thermal.loss_w(
         seen.log.current_a, np.interp(counted, SOC_GRID, rested_v), seen.bridged(seen.log.voltage_v)
     )
-    return HeatedLog(seen, loss_w, counted, fitted.setup.weights[log])
+    return HeatedLog(seen, loss_w, counted, fitted.setup.weights.get(log, log.weight))
 
 
 def _seen(fitted: FittedModel, log: CampaignLog) -> tuple[CampaignLog, dict[str, Any], float]:

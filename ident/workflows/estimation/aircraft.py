@@ -18,7 +18,7 @@ from ident.exporters.aircraft.schema import Aircraft
 from ident.models import load, simulation
 from ident.models.base import Model
 from ident.models.power import is_fitted
-from ident.models.registry import get_model
+from ident.models.registry import model_of
 from ident.parameters import Z95, ParameterSet, Sensor
 from ident.report.pages import render_table
 from ident.store.store import Store
@@ -177,7 +177,7 @@ def sensor_finder(fitted: ParameterSet, model: Model | None, aircraft: str | Non
         sensor = carrier_of(fitted, aircraft or named, store, must_know=False).sensor
         if sensor is None or fitted.battery is None:
             return None
-        half_v = simulation.ocv_curve(get_model(model or fitted.model), fitted.values, np.array([0.5]))[0]
+        half_v = simulation.ocv_curve(model_of(fitted, model), fitted.values, np.array([0.5]))[0]
         return AsLogged(sensor, float(half_v))
 
     return find

@@ -23,7 +23,7 @@ from ident.logs.options import ReadOptions
 from ident.logs.read import Source, read_log
 from ident.models import simulation
 from ident.models.base import TELLING_SPAN_K, Model
-from ident.models.registry import get_model
+from ident.models.registry import model_of
 from ident.models.running import Load
 from ident.parameters import ParameterSet, Sensor
 from ident.store.policy import Policy, policy_of
@@ -172,7 +172,7 @@ class _Judge:
         refuse_load(fitted)
         if fitted.battery is None:
             raise IdentError(f"{fitted.label} describes a motor. Name a pack.")
-        model, notices = get_model(self.model or fitted.model), list[str]()
+        model, notices = model_of(fitted, self.model), list[str]()
         flight, offset_v = self._flight(fitted, model, notices)
         found = outlook(model, as_of_today(fitted, self.store), flight)
         stands = standing(fitted, store=self.store)

@@ -22,7 +22,7 @@ from ident.logs.read import Source, read_log
 from ident.models import thermal
 from ident.models.base import ROOM_C, Model
 from ident.models.load import Load
-from ident.models.registry import get_model
+from ident.models.registry import model_of
 from ident.parameters import ParameterSet, Sensor
 from ident.verdict.errors import voltage
 from ident.workflows.estimation.aircraft import Carrier, carrier_of
@@ -112,7 +112,7 @@ def filter_for(
     refuse_load(fitted)
     if fitted.model == thermal.NAME:
         raise IdentError(f"{fitted.label} describes a motor, which has no SOC. Name a pack's set.")
-    return Filter(fitted, get_model(model or fitted.model), settings, usual)
+    return Filter(fitted, model_of(fitted, model), settings, usual)
 
 
 def usual_ambient_c(fitted: ParameterSet, stated_c: float | None) -> float:

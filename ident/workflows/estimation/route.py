@@ -16,7 +16,7 @@ from ident.estimate.routes.search import MOST_FOR_EXACT, exact, fly_order, searc
 from ident.estimate.routes.simulator import FlightState, Simulator
 from ident.models import thermal
 from ident.models.base import Model, Values
-from ident.models.registry import get_model
+from ident.models.registry import model_of
 from ident.parameters import ParameterSet
 from ident.report.pages import render_table
 from ident.store.policy import policy_of
@@ -180,7 +180,7 @@ class Planner:
         self.mission = mission = load_mission(path, policy_of(store).reserve_soc)
         self.motor = None if motor is None else load_set(motor, store=store)
         _check(path, mission, fitted, self.motor)
-        self._where, self._fitted, self._model = str(path), fitted, get_model(model or fitted.model)
+        self._where, self._fitted, self._model = str(path), fitted, model_of(fitted, model)
         self._searching = (particles, trials, seed)
         self._notices = [text for each in (fitted, self.motor) if each for text in verdict_notices(each, store)]
         find, self.power = finder(store, aircraft, payload_kg, gust_factor), None

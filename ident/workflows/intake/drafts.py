@@ -13,7 +13,7 @@ from ident.fitting.checks.surprise import departure
 from ident.fitting.data import CampaignLog, failing_packs
 from ident.fitting.loads.load_sets import learned_load_sets
 from ident.fitting.optimizers.registry import steps_of
-from ident.fitting.pack_sets import batch_limits, libraries, measuring_flights, pack_set
+from ident.fitting.pack_sets import batch_limits, libraries, measuring_flights, pack_set, with_check
 from ident.fitting.pipeline import Solved
 from ident.fitting.prior_set import PriorSet
 from ident.fitting.scoring import Prediction
@@ -100,7 +100,7 @@ class Drafter:
             changes |= self._capacity_alone(current, whole, new)
         proposed = with_findings(whole, [as_new_evidence(each, self.logged) for each in found], **changes)
         told = changes_of(task.model, current or (task.like if task.refit else None), proposed)
-        return Draft(proposed, tuple(shown), told)
+        return Draft(with_check(proposed, task.model), tuple(shown), told)
 
     def _provenance(self, whole: ParameterSet, new: Sequence[CampaignLog], own: Sequence[CampaignLog]) -> Provenance:
         task, batch, prior = self.task, self.task.batch, self.solved.fitted.setup.prior

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from ident.campaign import Battery
 from ident.errors import IdentError
-from ident.fitting.campaign_logs import refuse_rating_in_mah
+from ident.fitting.campaign_logs import refuse_rating_in_mah, require_packs
 from ident.fitting.optimizers.registry import DEFAULT, steps_of
 from ident.fitting.pipeline import Statement
 from ident.fitting.stages import Settings
@@ -74,7 +74,8 @@ class Enrolment:
         model = registry.get_model(self._model or (campaign and campaign.model) or registry.DEFAULT)
         if campaign:
             settings = Settings(campaign.optimizer or DEFAULT, campaign.stages, campaign.seed)
-            statement = Statement(model, campaign.battery, campaign.fix, campaign.bounds, settings)
+            require_packs(campaign)
+            statement = Statement(model, campaign.battery, campaign.fix, campaign.bounds, settings, campaign.structure)
             steps_of(settings.optimizer)
         else:
             statement = Statement(model, self._guessed(logs), {}, {}, Settings())

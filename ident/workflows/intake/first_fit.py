@@ -24,11 +24,12 @@ def batch_stating(name: str, statement: Statement, campaign: Campaign | None) ->
         battery=statement.battery,
         model=statement.model.name,
         optimizer=settings.optimizer if isinstance(settings.optimizer, str) else None,
-        stages=dict(settings.stages),
+        stages={stage: each for stage, each in settings.stages.items() if isinstance(each, str)},
         seed=settings.seed,
         quick=settings.quick,
         fix=dict(statement.fix),
         bounds=dict(statement.bounds),
+        structure=statement.structure,
         airframes=campaign.airframes if campaign else (),
         closed=settings.stages.get("joint") == SKIP or any(any(statement.model.powers(each)) for each in held),
     )

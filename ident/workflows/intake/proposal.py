@@ -17,6 +17,7 @@ from ident.fitting.resolve import Estimate, solve_again, solve_from
 from ident.fitting.scoring import Prediction
 from ident.fitting.splits import draw_splits
 from ident.fitting.stages import Settings
+from ident.models.registry import model_of
 from ident.parameters import Provenance
 from ident.progress import Progress, silent
 from ident.store.counting import Place, places_of
@@ -41,6 +42,8 @@ def propose(task: Task, progress: Progress = silent) -> Proposal:
 class _Intake:
     def __init__(self, task: Task, progress: Progress) -> None:
         self._task, self._progress, batch = task, progress, task.batch
+        for subject in task.current.values():
+            model_of(subject, task.model)
         self._new = [each.record.sha256 for each in task.new]
         self._logged = {each.record.sha256: each for each in (*task.kept, *task.new)}
         own_prior = batch.prior if batch.prior and any(e.record.pack == batch.prior.pack for e in self._all) else None
@@ -135,7 +138,7 @@ class _Intake:
         if self._prior:
             return solve_from(self._prior, [each for each in logs if each.split == "train"], self._progress), None
         settings = Settings(batch.optimizer or DEFAULT, batch.stages, batch.seed, quick=batch.quick)
-        statement = Statement(task.model, batch.battery, batch.fix, batch.bounds, settings)
+        statement = Statement(task.model, batch.battery, batch.fix, batch.bounds, settings, batch.structure)
         setup, last = statement.setup(logs), task.estimate and Estimate.model_validate(task.estimate)
         if not (last and last.suits(setup)):
             last = self._search(statement, logs)

@@ -12,7 +12,7 @@ from benchmarks.onboard.agreement import WRONG_START, compare
 from benchmarks.onboard.host import alarm_s, flags_of, run_replay
 from ident.parameters import Noise, Spread
 from tests.exporters.library.flights import FILE, PACK, SENSORS, flight, publish_load
-from tests.exporters.packs import circuit, empirical
+from tests.exporters.packs import circuit, empirical, thevenin
 
 TIMES = ["earliest_s", "median_s", "latest_s"]
 PLAN = [(10, 0, "W"), (60, 260, "W"), (200, 18, "A"), (330, 215, "W")]
@@ -159,3 +159,11 @@ def test_strings_and_a_parasitic_load(program):
     assert onboard.remaining()[:3] == pytest.approx(tuple(found.table.set_index("time_s").loc[300, TIMES]), rel=1e-6)
     with pytest.raises(ident.IdentError, match="2 values for 3 pack"):
         onboard.update(301, [1, 1], 11.0)
+
+
+def test_constant_resistances_run_on_board(program):
+    tables = thevenin("pairs")
+    constants = {name: value[:1] for name, value in tables.values.items() if name.startswith("R_")}
+    test_the_soc_its_band_and_every_forecast(
+        program, tables.replace(values={**tables.values, **constants, "SOC_r": (0.5,)}), {}, "aircraft"
+    )

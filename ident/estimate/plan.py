@@ -14,7 +14,7 @@ from ident.logs.log import Floats, Log
 from ident.yamlio import Document
 
 FORMAT = 1
-_LEAST_FLYING_W = 10.0  # Hardly anything flies on less.
+_LEAST_FLYING_W = 5.0  # Hardly anything flies on less.
 _LOADS = ("power_w", "current_a", "aircraft_power_w", "airspeed_m_s")
 _LONGEST_S = 1e7
 # An earlier flight that serves as the plan is cut into segments of about this length, and at most this many.

@@ -35,23 +35,25 @@ class Candidate:
         """The mean RMSE on the validation logs, or without any on the training logs."""
         return float(np.average(self._judged_v, weights=[log.weight for log in self.setup.judges]))
 
-    @cached_property
+    @property
     def cross_validated(self) -> list[HeldOut]:
-        left_out = folds(self.problem.logs, self.setup.nuisance.supporting)
-        return cross_validate(self.problem, self.solution.point, [[log] for log in left_out])
+        """The training logs, each when it alone is left out."""
+        return self._left_out[0]
 
     @cached_property
-    def _transferred(self) -> list[HeldOut]:
-        """The logs under load of each temperature or kind that was left out whole."""
-        groups = [] if self.setup.nuisance.is_fleet else families(self.problem.logs)
-        return [each for each in cross_validate(self.problem, self.solution.point, groups) if each.log.source.is_loaded]
+    def _left_out(self) -> tuple[list[HeldOut], list[HeldOut]]:
+        """Those, and the logs under load of each temperature or kind that is left out whole."""
+        logs, nuisance = self.problem.logs, self.setup.nuisance
+        alone, groups = [[log] for log in folds(logs, nuisance.supporting)], [] if nuisance.is_fleet else families(logs)
+        found = cross_validate(self.problem, self.solution.point, alone + groups)
+        return found[: len(alone)], [each for each in found[len(alone) :] if each.log.source.is_loaded]
 
     @cached_property
     def held_out_errors_v(self) -> Floats:
         """The RMSE on each validation log and, unless those are many, on training logs that are left out in turn."""
         errors_v = [*self._judged_v] if self.setup.validation else []
         if len(errors_v) < _ENOUGH_VALIDATION_LOGS:
-            errors_v += [each.rmse_v for each in (*self.cross_validated, *self._transferred)]
+            errors_v += [each.rmse_v for found in self._left_out for each in found]
         return np.array(errors_v)
 
     @property

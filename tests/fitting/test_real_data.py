@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -6,6 +8,11 @@ import ident
 
 def without_test_logs(campaign):
     return campaign.model_copy(update={"logs": tuple(log for log in campaign.logs if log.split != "test")})
+
+
+@cache
+def fitted(path, model):
+    return ident.fit(without_test_logs(ident.load_campaign(path)), model=model, store=None)
 
 
 @pytest.mark.parametrize(
@@ -20,10 +27,25 @@ def without_test_logs(campaign):
     ],
 )
 def test_the_validation_error_stays_under_its_limit(data, campaign, model, most_v, most_k):
-    table = ident.fit(without_test_logs(ident.load_campaign(data / campaign)), model=model, store=None).summary()
+    table = fitted(data / campaign, model).summary()
     means = table[table.split == "validation"][["rmse_v", "rmse_k"]].mean()
     assert means.rmse_v < most_v
     assert np.isnan(means.rmse_k) if most_k is None else means.rmse_k < most_k
+
+
+def test_the_tables_of_a_real_cell_do_not_saw_and_its_recharge_is_fitted(data):
+    result = fitted(data / "lg-hg2/25c.yaml", "thevenin")
+    values, slow = result.sets["hg2"].values, result.predictions["hg2"][0]
+    for name in {"R_2", "R_3"} & values.keys():
+        assert np.abs(np.diff(np.log(values[name]), 2)).max() < 0.4, name
+    assert slow.current_a.min() < -0.1 and slow.score.rmse_v < 0.02
+    assert values["M"][0] > values["M"][-1] > 0
+
+
+def test_the_circuit_fits_the_slow_test_of_a_real_cell_beside_its_flights(data):
+    result = fitted(data / "lg-hg2/25c.yaml", "circuit")
+    assert result.predictions["hg2"][0].score.rmse_v < 0.06
+    assert {each.severity for each in result.sets["hg2"].findings} <= {"note"}
 
 
 def test_modelling_the_sensors_lowers_the_validation_error(data):

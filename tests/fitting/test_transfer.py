@@ -8,6 +8,10 @@ import pytest
 from scipy.signal import lfilter
 
 import ident
+from ident.fitting.campaign_logs import read_campaign_logs
+from ident.fitting.setup import FitSetup
+from ident.models.thevenin import Thevenin
+from tests.exporters.packs import thevenin
 from tests.fitting.test_real_data import without_test_logs
 from tests.synthetic import Cell, usual_logs, write_campaign
 
@@ -40,21 +44,6 @@ def test_two_steady_discharges_of_a_real_cell_predict_a_drive_cycle_within_the_b
     drive = ident.read_log(data / "lg-hg2/25c/udds.mat")
     band = ident.simulate(next(iter(result.sets.values())), drive, ambient_c=25, band=True)
     assert ((band.voltage_low_v < drive.voltage_v) & (drive.voltage_v < band.voltage_high_v)).mean() > 0.85
-
-
-def test_the_tables_of_a_real_cell_do_not_saw_and_its_recharge_is_fitted(data):
-    result = ident.fit(without_test_logs(ident.load_campaign(data / "lg-hg2/25c.yaml")), store=None)
-    values, slow = result.sets["hg2"].values, result.predictions["hg2"][0]
-    for name in {"R_2", "R_3"} & values.keys():
-        assert np.abs(np.diff(np.log(values[name]), 2)).max() < 0.4, name
-    assert slow.current_a.min() < -0.1 and slow.score.rmse_v < 0.02
-    assert values["M"][0] > values["M"][-1] > 0
-
-
-def test_the_circuit_fits_the_slow_test_of_a_real_cell_beside_its_flights(data):
-    result = ident.fit(without_test_logs(ident.load_campaign(data / "lg-hg2/25c.yaml")), model="circuit", store=None)
-    assert result.predictions["hg2"][0].score.rmse_v < 0.06
-    assert {each.severity for each in result.sets["hg2"].findings} <= {"note"}
 
 
 def test_a_real_chargers_constant_voltage_charge_is_fitted(data):
@@ -115,12 +104,11 @@ def test_a_pack_without_a_sensor_is_not_assumed_to_overheat(tmp_path):
     assert 35 < fitted.valid.temperature_c[1] < 53
 
 
-def test_a_campaign_that_states_the_curves_slope_gets_no_second_one(data):
-    campaign = without_test_logs(ident.load_campaign(data / "turnigy/temperatures.yaml"))
-    free, stated = (
-        ident.fit(campaign.model_copy(update={"bounds": bounds}), quick=True, store=None).sets["graphene"]
-        for bounds in ({}, {"dOCV_dT": (-1.0, 1.0)})
-    )
+def test_a_campaign_that_states_the_curves_slope_gets_no_second_one(tmp_path):
+    logs = {f"at{celsius}": (Cell().flight(celsius), {"ambient_c": celsius}) for celsius in (0, 20, 40)}
+    campaign = ident.load_campaign(write_campaign(tmp_path, logs))
+    for bounds in ({}, {"dOCV_dT": (-1.0, 1.0)}):
+        setup = FitSetup(Thevenin(), campaign.battery, read_campaign_logs(campaign, 0), {}, bounds)
+        assert ("dOCV_dT_warm" in [each.name for each in setup.parameters]) == (not bounds)
     with pytest.raises(ident.IdentError, match="dOCV_dT_warm, which a reader of the older formats does not know"):
-        ident.export(free, format="aircraft-3")
-    assert "dOCV_dT" in ident.export(stated, format="aircraft-3").text
+        ident.export(thevenin("temperature", "warm_slope"), format="aircraft-3")

@@ -15,14 +15,17 @@ from scipy.signal import lfilter
 
 import ident
 from ident.models.thevenin import Thevenin
+from tests.models import one_pair
 from tests.synthetic import Cell, nmc_v, usual_logs, write_campaign
 
 CELL = Cell(pairs=((0.015, 4.0), (0.02, 60.0)))
 PLAIN = {"pairs": 2, "terms": [], "soc_points": 1}
 
 
-class OnePair(ident.Model):
-    name, offset = "one-pair", 0.0
+class OnePair(one_pair.OnePair):
+    """With the synthetic cell's curve, and free values."""
+
+    offset = 0.0
 
     def parameters(self, hints):
         return [
@@ -31,13 +34,6 @@ class OnePair(ident.Model):
             ident.Parameter("R_1", "ohm", 0.03, 0.005, 0.5, log=True),
             ident.Parameter("tau", "s", 20.0, 1.0, 500.0, log=True),
         ]
-
-    def start(self, values, soc):
-        return jnp.array([soc, 0.0])
-
-    def step(self, values, state, current_a, temperature_c, dt_s):
-        lagged_a = current_a + (state[1] - current_a) * jnp.exp(-dt_s / values["tau"])
-        return jnp.array([state[0] - current_a * dt_s / values["C_max"], lagged_a])
 
     def voltage(self, values, state, current_a, temperature_c):
         soc = jnp.clip(state[0], -0.05, 1.1)

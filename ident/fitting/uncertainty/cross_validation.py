@@ -8,7 +8,6 @@ that the fit has not seen does not get.
 
 from collections import Counter
 from collections.abc import Collection, Sequence
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -75,7 +74,8 @@ def cross_validate(problem: VoltageProblem, point: Floats, groups: Sequence[Sequ
         return []
     shared, space = problem.shared, problem.space
     moves = np.minimum(point, 1 - point)[shared] > AT_BOUND
-    arrow, gradient, parts = problem.with_terms_of(point, [log for group in groups for log in group])
+    logs = list(dict.fromkeys(log for group in groups for log in group))
+    arrow, gradient, parts = problem.with_terms_of(point, logs)
     curvature, slope = arrow.schur_complement()[np.ix_(moves, moves)], arrow.eliminated(gradient)[moves]
     # The way from the point to where no log has a capacity or a resistance of its own.
     undrift = (space.centre - point) * ~np.isin(space.owners, STARTS)
@@ -92,9 +92,9 @@ def cross_validate(problem: VoltageProblem, point: Floats, groups: Sequence[Sequ
         its_slope = part.slopes @ by_shared - gradient[own] @ follows
         return _Share(part, by_shared.T @ squared - across.T @ follows, its_slope, by_shared, by_own @ undrift[own])
 
-    found, shares = [], map(share_of, parts)
+    found, part_of = [], dict(zip(logs, parts, strict=True))
     for group in groups:
-        own = list(islice(shares, len(group)))
+        own = [share_of(part_of[log]) for log in group]
         move = np.linalg.solve(curvature - sum(e.curvature for e in own), sum(e.slope for e in own) - slope)
         for log, each in zip(group, own, strict=True):
             steps = np.column_stack([each.by_shared @ move + each.undrifted, each.part.by_scales])

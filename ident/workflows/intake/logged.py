@@ -9,6 +9,7 @@ import numpy as np
 from ident.findings import Finding
 from ident.fitting.data import CampaignLog
 from ident.fitting.scoring import Prediction
+from ident.logs.inspect.segments import main_discharge
 from ident.logs.log import Log
 from ident.store.counting import Place
 from ident.store.log_data import packed, unpacked
@@ -31,7 +32,9 @@ class Logged:
     @classmethod
     def of(cls, source: CampaignLog, extra: Collection[str] = (), **stated: Any) -> Self:
         """From a screened log. It is fitted as it will be kept, so that a later solution sees the same data."""
-        data, read_v = packed(source.log, extra), source.log.voltage_v[np.isfinite(source.log.voltage_v)]
+        # Recharges are counted from where a discharge ended, and not from the end of a slow test's own recharge.
+        drained = main_discharge(source.log) if source.kind == "slow" else source.log
+        data, read_v = packed(source.log, extra), drained.voltage_v[np.isfinite(drained.voltage_v)]
         fields = {
             "sha256": source.sha256,
             "data": data_name(data),

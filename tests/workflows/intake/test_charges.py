@@ -1,5 +1,6 @@
 """A charger's log of a recharge, as evidence."""
 
+import numpy as np
 import pytest
 
 import ident
@@ -33,6 +34,14 @@ def test_a_flight_and_its_recharge_are_one_cycle(hangar, store):
         fly(hangar / "logs", day, "B", depth=0.75)
         recharge(hangar / "logs", day + 1, "B")
     assert add(store).packs["B"].cycle == before + 2
+
+
+def test_the_flight_after_a_slow_test_with_its_recharge_is_a_cycle_later(hangar, store):
+    before, current_a = ident.load_set("A", store=store).cycle, np.repeat([0, 0.11, -0.11], [3, 600, 600])
+    PACKS["A"].run(current_a, 120.0, seed=1).to_csv(hangar / "logs" / "2025-03-10_A.csv", index=False)
+    fly(hangar / "logs", 14, "A", start_soc=0.99)
+    done = add(store).packs["A"]
+    assert (done.cycle, done.verdict) == (before + 2, "cleared")
 
 
 def test_a_recharge_that_takes_far_too_little_stops_the_pack(hangar, store):

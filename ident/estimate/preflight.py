@@ -2,12 +2,12 @@
 
 A draw has its own capacity, resistance and knee, and its own factor on the load. The voltage that it reads is
 
-    y = V - (g + r exp(-(1 - SOC) / WARMING_SOC)) (OCV - V) + n σ(SOC)
+    y = V - (g + r exp(-(1 - SOC) / WARMING_SOC)) (OCV - V) + n σ(SOC) + b
 
 g is the gust in which a falling voltage first meets the cut-off, and r the further resistance at take-off. σ holds the
 day's offset, the model's error, and the values' own uncertainty, which is the band's: by the delta method, along a
-steady discharge. The SOC that a draw is said to have also carries the doubt of the capacity's scale, which moves no
-voltage.
+steady discharge. b is the offset of a sensor that the set does not know. The SOC that a draw is said to have also
+carries the doubt of the capacity's scale, which moves no voltage.
 """
 
 import math
@@ -33,7 +33,7 @@ from ident.models.running import NO_LIMIT, Load, Moment, Run, collapse_v
 from ident.parameters import Z95, ParameterSet
 
 DRAWS = 512
-_PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23)  # A quasi-random sequence has one for each cause, and one for the tails.
+_PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31)  # One for each cause, the tails, and a sensor's gain and offset.
 _SOC_POINTS = 48  # Of the table of σ.
 _DIRECTIONS, _SEGMENTS = 10, 8  # Arrays are padded to multiples of these, so that one compilation serves a fleet.
 _LONGEST_S = 7 * 86400.0
@@ -45,13 +45,14 @@ class Flight(NamedTuple):
     """A true load for a time, from rest, and the true voltage and the SOC that it must end above.
 
     `spread` and `gust` are the standard deviations of the whole flight's load and of one block's, as shares.
-    `offset_v` is that of a voltage sensor that the set does not know.
+    `gain` in e-folds and `offset_v` are those of sensors that the set does not know.
     """
 
     load: Load
     duration_s: float
     spread: float
     gust: float
+    gain: float
     offset_v: float
     ambient_c: float
     start_soc: float
@@ -76,6 +77,8 @@ class _Draw(NamedTuple):
     take_off: Any
     gust: Any
     scale: Any
+    gain: Any
+    offset_v: Any
 
 
 def outlook(model: Model, fitted: ParameterSet, flight: Flight) -> Outlook:
@@ -93,6 +96,8 @@ def outlook(model: Model, fitted: ParameterSet, flight: Flight) -> Outlook:
         levels.take_off,
         flight.gust,
         scale,
+        flight.gain,
+        flight.offset_v,
     )
     draws = _Draw(*(size * column for size, column in zip(sizes, _deviates().T, strict=True)))
     draws = draws._replace(gust=draws.gust + FIRST_PASSAGE * flight.gust, knee=draws.knee.clip(-_MOST_KNEE, _MOST_KNEE))
@@ -104,7 +109,7 @@ def outlook(model: Model, fitted: ParameterSet, flight: Flight) -> Outlook:
             directions[name][row] = change
     more = _padded(len(flight.load.ends_s), _SEGMENTS) - len(flight.load.ends_s)
     load = Load(*(np.pad(np.asarray(each, float), (0, more), mode="edge") for each in flight.load[:3]))
-    own = np.array([math.hypot(levels.offset_v, levels.model_v, flight.offset_v), knee_soc(model, values)])
+    own = np.array([math.hypot(levels.offset_v, levels.model_v), knee_soc(model, values)])
     numbers = jax.tree.map(lambda each: np.asarray(each, float), flight._replace(load=load))
     return Outlook(*jax.device_get(_flown(model, values, directions, own, numbers, draws)))
 
@@ -121,12 +126,13 @@ def _padded(count: int, multiple: int) -> int:
 def _deviates() -> Floats:
     """A row for each draw of the Student's t under which the levels were fitted, with 95 % within a normal law's.
 
-    It comes from Richtmyer's sequence by its ranks, which spreads each cause evenly.
+    The last two columns are normal, as a fit's priors on a sensor are. The row comes from Richtmyer's sequence by its
+    ranks, which spreads each cause evenly.
     """
     points = np.outer(np.arange(1, DRAWS + 1), np.sqrt(_PRIMES)) % 1
     shares = (points.argsort(axis=0).argsort(axis=0) + 0.5) / DRAWS
-    sizes = np.sqrt(DEGREES / chdtri(DEGREES, shares[:, -1:])) * Z95 / stdtrit(DEGREES, ndtr(Z95))
-    return np.asarray(ndtri(shares[:, :-1]) * sizes)
+    sizes = np.sqrt(DEGREES / chdtri(DEGREES, shares[:, -3:-2])) * Z95 / stdtrit(DEGREES, ndtr(Z95))
+    return np.hstack([ndtri(shares[:, :-3]) * sizes, ndtri(shares[:, -2:])])
 
 
 @dataclass(frozen=True)
@@ -150,7 +156,7 @@ class _Drawn(Run):
         loaded_v = self.model.voltage(self.values, now.state, now.current_a, now.temperature_c)
         deeper = draw.gust + draw.take_off * jnp.exp(jnp.minimum(soc - 1, 0) / WARMING_SOC)
         doubt_v = jnp.interp(1 - soc / self.start_soc, jnp.linspace(0, 1, _SOC_POINTS), self.doubts_v)
-        reading_v = loaded_v - deeper * now.loss_w / (now.current_a + 1e-12) + draw.voltage * doubt_v
+        reading_v = loaded_v - deeper * now.loss_w / (now.current_a + 1e-12) + draw.voltage * doubt_v + draw.offset_v
         return jnp.array([self.start_soc - (self.start_soc - soc) * jnp.exp(-draw.scale), reading_v])
 
     def margins(self, now: Moment) -> Array:
@@ -164,7 +170,8 @@ def _flown(model: Model, values: Values, directions: Values, own: Array, flight:
     limits = jnp.array([flight.reserve_soc, jnp.maximum(flight.cutoff_v, lowest_v)])
 
     def one(draw: _Draw) -> Outlook:
-        aged, factor = model.rescale(values, jnp.exp(draw.capacity), jnp.exp(draw.resistance)), jnp.exp(draw.load)
+        aged = model.rescale(values, jnp.exp(draw.capacity), jnp.exp(draw.resistance))
+        factor = jnp.exp(draw.load + draw.gain)
         load = Load(flight.load.ends_s, factor * flight.load.power_w, factor * flight.load.current_a)
 
         def run(floors: Array) -> _Drawn:

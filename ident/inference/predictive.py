@@ -80,6 +80,11 @@ def in_the_cold(subject: ParameterSet, temperature_c: Any) -> Any:
     return np.exp(TRANSPORT_K * np.maximum(coldness, 0))
 
 
+def is_as_an_aircraft_reads(subject: ParameterSet) -> bool:
+    """Until a bench has tested a pack, its amperes and volts are only as true as one aircraft's sensors."""
+    return bool(subject.sensors) and subject.provenance.bench_cycle is None
+
+
 def open_loop_v(subject: ParameterSet) -> float:
     """The RMSE in V to expect of a flight that is predicted from its current alone."""
     stated_v, cells = subject.noise.voltage_v, _cells(subject)

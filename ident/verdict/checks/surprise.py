@@ -15,7 +15,7 @@ from ident.findings import Finding, finding
 from ident.inference.assumptions import GAIN_SPREAD, IMPLAUSIBLE, SENSOR_SHARE
 from ident.inference.data import CampaignLog
 from ident.inference.effects import Effect
-from ident.inference.predictive import levels_of
+from ident.inference.predictive import is_as_an_aircraft_reads, levels_of
 from ident.inference.prior_set import PriorSet
 from ident.inference.uncertainty.posterior import Posterior
 from ident.inference.update import prior_setup
@@ -84,8 +84,7 @@ def surprises(
     current, on_bench = prior.subject, log.is_bench_test
     cycles = 0.0 if prior.joining or log.stated_age is None else log.stated_age - prior.age
     of_the_day = levels_of(current).spread.capacity * (not on_bench)
-    # Until a bench has tested a pack, its capacity is only as true as one aircraft's sensor.
-    unchecked = GAIN_SPREAD * bool(current.sensors and not log.aircraft and current.provenance.bench_cycle is None)
+    unchecked = GAIN_SPREAD * (is_as_an_aircraft_reads(current) and not log.aircraft)
     # The set holds what a rest gave to its last bench test, and a new one has its own.
     doubts = [prior.capacity_deviation, shown.deviation, of_the_day, unchecked, WEAR.recovery * on_bench]
     most_loss = IMPLAUSIBLE * np.linalg.norm([*doubts, WEAR.after(max(cycles, 0))])

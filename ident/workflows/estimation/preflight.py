@@ -17,7 +17,7 @@ from ident.estimate.forecast import ForecastSettings
 from ident.estimate.logged import AsLogged
 from ident.estimate.preflight import Flight, outlook
 from ident.inference.assumptions import GAIN_SPREAD, OFFSET_SPREAD_CELL_V
-from ident.inference.predictive import tolerated
+from ident.inference.predictive import is_as_an_aircraft_reads, tolerated
 from ident.inference.scoring import on_the_day
 from ident.logs.log import Log
 from ident.logs.options import ReadOptions
@@ -230,11 +230,8 @@ class _Judge:
         notices += [*overload(fitted, "flight", most_a), *self._assumptions(fitted, carrier, ambient_c)]
         gust = carrier.usual.s_gust if carrier.usual and asked.earlier is None else 0.0  # A log has its own gusts.
         cutoff_v = 0.0 if asked.cutoff_v is None else asked.cutoff_v - sensor.voltage_offset_v
-        offset_v = 0.0
-        if _is_stranger(fitted, carrier) and fitted.battery:
-            spread = math.hypot(spread, GAIN_SPREAD)
-            offset_v = OFFSET_SPREAD_CELL_V * fitted.battery.cells_in_series
-        flight = Flight(load, duration_s, spread, gust, offset_v, ambient_c, soc, cutoff_v, asked.reserve_soc)
+        unknown = _unknown_sensors(fitted, carrier)
+        flight = Flight(load, duration_s, spread, gust, *unknown, ambient_c, soc, cutoff_v, asked.reserve_soc)
         return flight, sensor.voltage_offset_v
 
     def _load(
@@ -287,6 +284,14 @@ def _reading_low(sensor: Sensor, short_v: float) -> Sensor:
 def _is_stranger(fitted: ParameterSet, carrier: Carrier) -> bool:
     """A set from aircraft's logs knows watts and volts only as those read them, and another may read them otherwise."""
     return carrier.sensor is None and any(each != Sensor() for each in fitted.sensors.values())
+
+
+def _unknown_sensors(fitted: ParameterSet, carrier: Carrier) -> tuple[float, float]:
+    """How far a stranger's gain and its offset in V may be from the set's, as standard deviations."""
+    if not (_is_stranger(fitted, carrier) and fitted.battery):
+        return 0.0, 0.0
+    both = math.sqrt(1 + is_as_an_aircraft_reads(fitted))
+    return both * GAIN_SPREAD, both * OFFSET_SPREAD_CELL_V * fitted.battery.cells_in_series
 
 
 def _merit(row: dict[str, Any]) -> tuple[float, float]:

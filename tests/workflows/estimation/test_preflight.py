@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.stats import t
+from scipy.stats import norm, t
 
 import ident
 from ident.findings import finding
+from ident.inference.assumptions import GAIN_SPREAD
 from ident.models.load import UNITS
 from ident.parameters import Levels, Sensor, Uncertainty
 from ident.verdict.sets import with_findings
@@ -151,6 +152,15 @@ def test_a_fleets_set_is_less_sure_with_no_aircraft_named():
     named, unnamed = ident.preflight(subject, aircraft="Y", **flight), ident.preflight(subject, **flight)
     assert unnamed.longest_min.A < 0.9 * named.longest_min.A
     assert any("No aircraft was named" in each for each in unnamed.attrs["notices"])
+
+
+@pytest.mark.parametrize(("bench_cycle", "sensors_in_doubt"), [(0, 1), (None, 2)])
+def test_a_strangers_gain_is_normal_and_without_a_bench_so_is_the_sets_own(steady_4a, bench_cycle, sensors_in_doubt):
+    subject = pack(sensors={"R": HIGH})
+    subject = subject.replace(provenance=subject.provenance.model_copy(update={"bench_cycle": bench_cycle}))
+    (row,) = ident.preflight(subject, plan=steady_4a, threshold_soc=0.38).itertuples()
+    spare = np.log(7200 * 0.62 / 4000)
+    assert row.chance == pytest.approx(norm.cdf(spare / GAIN_SPREAD / sensors_in_doubt**0.5), abs=0.01)
 
 
 def test_a_reading_just_short_of_full_may_be_drift_too_and_never_looks_safer():

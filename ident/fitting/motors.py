@@ -15,7 +15,7 @@ from ident.inference.thermal.lumped import HeatedLog, fit_thermal
 from ident.models import thermal
 from ident.optimizers.base import Optimizer
 from ident.parameters import Noise, ParameterSet, Provenance, ValidRange, plain
-from ident.verdict.errors import TEMPERATURE, error_findings
+from ident.verdict.errors import TEMPERATURE, error_findings, far_worse
 from ident.verdict.sets import with_findings
 
 ASSUMED_OHM = 0.01
@@ -55,7 +55,7 @@ def fit_motor(
     scores = [each.score for each in predictions]
     train = [each for each in predictions if each.score.split == "train"]
     judged = [score for score in scores if score.split == "validation"] or [each.score for each in train]
-    found = error_findings(TEMPERATURE, scores, scores)
+    found = error_findings(TEMPERATURE, scores, scores, far_worse(TEMPERATURE, scores))
     if motor.resistance_ohm is None:
         message = (
             f"R is assumed to be {ASSUMED_OHM} ohm. Temperatures are unaffected, but C_t and h are true only as "

@@ -122,7 +122,7 @@ def pack_set(
     seen = [score for each, score in scores.items() if each.split != "test"]
     return with_findings(
         draft,
-        [*pack_findings(draft, fitted, scores, benches), *poorly_cooled(pack, thermal_fit)],
+        [*pack_findings(draft, fitted, predicted, benches), *poorly_cooled(pack, thermal_fit)],
         usual_error_v=usual_error(voltage(setup.hints.cells), seen),
         levels=(levels := fitted.levels_of(pack)),
         spread=levels.spread,

@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 from functools import cached_property
+from statistics import median_low
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ident.inference.assumptions import (
+    DISAGREES,
     IMPLAUSIBLE,
     RESISTANCE_PER_FADE,
     TELLING_DEPTH,
@@ -19,7 +21,6 @@ from ident.inference.assumptions import (
 )
 from ident.inference.candidate import Candidate
 from ident.inference.data import CampaignLog, failing_packs
-from ident.inference.drift import drift_in
 from ident.inference.effects import Effect
 from ident.inference.kernel.sampling import SampledLog, sample, scale_rows
 from ident.inference.opening import InitialState
@@ -71,16 +72,6 @@ class FittedModel:
             return 1.0
         efolds, most = self._values[Effect.LOG_WEATHER][self.setup.train.index(log)], IMPLAUSIBLE * WEATHER
         return float(np.exp(np.clip(efolds, -most, most)))
-
-    def surplus_of(self, log: CampaignLog) -> float:
-        """The credible factor by which a training log showed more capacity than its pack usually has, or else 1."""
-        own, usual = (self.setup.conditions(self._values, each) for each in (log, replace(log)))
-        efolds = own.capacity - own.current_gain - usual.capacity + usual.current_gain
-        return float(np.exp(np.clip(efolds, 0, IMPLAUSIBLE * self._day_capacity)))
-
-    @cached_property
-    def _day_capacity(self) -> float:
-        return drift_in(self.setup.nuisance, self._values).capacity
 
     def values_of(self, pack: str) -> dict[str, Any]:
         """A pack's values today. A pack without a training log gets the batch's."""
@@ -189,27 +180,18 @@ class FittedModel:
         return self._levels.model_copy(update=plain(widened | posterior, 3))
 
     @cached_property
+    def training_levels(self) -> Levels:
+        """Those of the training logs that agree with each other, so that no log is judged by a band that it widened."""
+        logs = self._telling([each for each in self.best.cross_validated if each.log.source.is_dynamic])
+        usual_v = median_low(each.rmse_v for each in logs)
+        return self._estimated([each for each in logs if each.rmse_v <= DISAGREES * usual_v])
+
+    @cached_property
     def _levels(self) -> Levels:
-        """From the validation logs and the training logs left out in turn; sound packs' flights, if any."""
+        """From the validation logs and the training logs left out in turn."""
         setup = self.setup
-
-        def as_it_is(log: SampledLog) -> HeldOut:
-            found = self._problem.linearised(log, self._point)
-            return HeldOut(log, found.errors_v, found.by_conditions[:, :2])
-
-        def unseen(each: HeldOut) -> Unseen:
-            log, soc = each.log, self._soc(each.log)
-            slopes = slopes_of(each.by_scales[:, 0], each.by_scales[:, 1], soc, self.batch_knee)
-            return Unseen(log.time_s, log.share, each.errors_v, slopes, soc)
-
-        logs = [*in_threads(as_it_is, setup.judges if setup.validation else ()), *self.best.cross_validated]
-        logs = [each for each in logs if each.log.source.kind == "flight"] or logs
-        failing = failing_packs([*setup.train, *setup.validation])
-        logs = [each for each in logs if each.log.source.pack not in failing] or logs
-        logs = logs or [as_it_is(log) for log in self._problem.logs if log.source.kind != "charge"]
-        sources = [each.log.source for each in logs]
-        sensed = all(each.has_temperature or each.kind != "flight" for each in sources)
-        levels = estimate_levels(list(map(unseen, logs)), setup.hints.cells, sensed, any(e.aircraft for e in sources))
+        judged = in_threads(self._as_it_is, setup.judges if setup.validation else ())
+        levels = self._estimated(self._telling([*judged, *self.best.cross_validated]))
         if setup.saw_only_steady_loads:
             unseen_load = {"resistance": UNSEEN_LOAD_RESISTANCE, "model_v": UNSEEN_LOAD_CELL_V * setup.hints.cells}
             levels = levels.model_copy(
@@ -217,6 +199,27 @@ class FittedModel:
             )
         trends = {"fade": (Effect.WEAR_CAPACITY, 1.0), "growth": (Effect.WEAR_RESISTANCE, RESISTANCE_PER_FADE)}
         return levels.model_copy(update=plain({name: self._trend(*each) for name, each in trends.items()}, 3))
+
+    def _as_it_is(self, log: SampledLog) -> HeldOut:
+        found = self._problem.linearised(log, self._point)
+        return HeldOut(log, found.errors_v, found.by_conditions[:, :2])
+
+    def _telling(self, logs: list[HeldOut]) -> list[HeldOut]:
+        """Sound packs' flights, if there are any. Without a log that was held out, the training logs must do."""
+        logs = [each for each in logs if each.log.source.kind == "flight"] or logs
+        failing = failing_packs([*self.setup.train, *self.setup.validation])
+        logs = [each for each in logs if each.log.source.pack not in failing] or logs
+        return logs or [self._as_it_is(log) for log in self._problem.logs if log.source.kind != "charge"]
+
+    def _estimated(self, logs: list[HeldOut]) -> Levels:
+        def unseen(each: HeldOut) -> Unseen:
+            log, soc = each.log, self._soc(each.log)
+            slopes = slopes_of(each.by_scales[:, 0], each.by_scales[:, 1], soc, self.batch_knee)
+            return Unseen(log.time_s, log.share, each.errors_v, slopes, soc)
+
+        sources, cells = [each.log.source for each in logs], self.setup.hints.cells
+        sensed = all(each.has_temperature or each.kind != "flight" for each in sources)
+        return estimate_levels(list(map(unseen, logs)), cells, sensed, any(each.aircraft for each in sources))
 
     def _soc(self, log: SampledLog) -> Floats:
         source, values = log.source, self._batch_values

@@ -1,18 +1,19 @@
-"""Judging errors by the batch's own standard: a log fits poorly if it does far worse than its batch usually does."""
+"""What a batch's errors usually are, and what a log that fits poorly says of its pack."""
 
-from collections.abc import Sequence
-from math import copysign
+from collections.abc import Callable, Sequence
+from functools import cache
 from statistics import median
 from typing import NamedTuple
 
 from ident.findings import Finding, finding
-from ident.inference.assumptions import IMPLAUSIBLE
-from ident.parameters import Score, Sensor
+from ident.parameters import Score
 from ident.verdict.limits import BENCH_ALLOWANCE, FAR_WORSE, HELD_OUT_ALLOWANCE
+
+Miss = Callable[[Score], float | None]  # For a log that fails, the error that was to be expected of it.
 
 
 class Quantity(NamedTuple):
-    """An error below `harmless` never fails, and a pack whose errors are mostly above `hopeless` always does."""
+    """An error below `harmless` never fails, and a batch whose errors are mostly above `hopeless` always does."""
 
     key: str
     unit: str
@@ -50,42 +51,43 @@ def usual_error(quantity: Quantity, batch: Sequence[Score], kind: str = "flight"
     return min(max(median(others or [usual]), usual), HELD_OUT_ALLOWANCE * usual)
 
 
-def beyond_the_day(score: Score, sensor: Sensor | None) -> Score:
-    """The score without the part of its mean error that is credible as its aircraft's voltage offset on that day."""
-    if sensor is None or score.rmse_v is None or not score.mean_v:
-        return score
-    mean_v = copysign(max(abs(score.mean_v) - IMPLAUSIBLE * sensor.voltage_drift_v, 0), score.mean_v)
-    rmse_v = max(score.rmse_v**2 - score.mean_v**2 + mean_v**2, 0) ** 0.5
-    return score.model_copy(update={"rmse_v": rmse_v, "mean_v": mean_v})
+def far_worse(quantity: Quantity, batch: Sequence[Score]) -> Miss:
+    """The standard for motors and for sets of format 1, which have no band: the errors of the batch's other logs."""
+
+    def miss(score: Score) -> float | None:
+        peers = [other for other in batch if (other.log, other.split) != (score.log, score.split)]
+        usual = usual_error(quantity, peers, score.kind, score.split != "train")
+        allowance = 1 if score.kind == "flight" else BENCH_ALLOWANCE
+        return usual if usual and getattr(score, quantity.key) > allowance * quantity.limit(usual) else None
+
+    return miss
 
 
-def error_findings(quantity: Quantity, own: Sequence[Score], batch: Sequence[Score]) -> list[Finding]:
+def error_findings(
+    quantity: Quantity, own: Sequence[Score], batch: Sequence[Score], miss: Miss, has_passed: bool = False
+) -> list[Finding]:
     """A log that fails condemns the set, unless most of the pack's logs of its kind pass.
 
     For a held-out log most of the batch's held-out logs must pass too, since a fit flatters its training logs.
+    A pack that `has_passed` has earlier logs, which are not at hand and outvote these.
     """
-    own = [each for each in own if getattr(each, quantity.key) is not None]
-    batch = [each for each in batch if getattr(each, quantity.key) is not None]
-
-    def usual_for(score: Score) -> float:
-        peers = [other for other in batch if (other.log, other.split) != (score.log, score.split)]
-        return usual_error(quantity, peers, score.kind, score.split != "train")
-
-    def fails(score: Score) -> bool:
-        usual, allowance = usual_for(score), 1 if score.kind == "flight" else BENCH_ALLOWANCE
-        return bool(usual and getattr(score, quantity.key) > allowance * quantity.limit(usual))
+    own, batch = ([each for each in logs if getattr(each, quantity.key) is not None] for logs in (own, batch))
+    held_out, miss = [each for each in batch if each.split != "train"], cache(miss)
 
     def most_pass(scores: Sequence[Score], kind: str) -> bool:
         alike = [each for each in scores if each.kind == kind]
-        return 2 * sum(map(fails, alike)) < len(alike)
+        return 2 * sum(miss(each) is not None for each in alike) < len(alike)
 
     found = []
-    for score in filter(fails, own):
-        juries = [own] if score.split == "train" else [own, [each for each in batch if each.split != "train"]]
-        outvoted = all(most_pass(each, score.kind) for each in juries)
-        found.append(poor_fit(quantity, score, usual_for(score), "log-disagrees" if outvoted else "poor-fit"))
-    if own and not found and (typical := median(getattr(each, quantity.key) for each in own)) > quantity.hopeless:
-        message = f"Poor fit: the logs of {own[0].pack} are typically off by {quantity.shown(typical)} RMSE."
+    for score in own:
+        if (usual := miss(score)) is not None:
+            juries = [own] if score.split == "train" else [own, held_out]
+            outvoted = has_passed or all(most_pass(each, score.kind) for each in juries)
+            found.append(poor_fit(quantity, score, usual, "log-disagrees" if outvoted else "poor-fit"))
+    # Logs that all fit badly set a standard that each of them meets.
+    typical = [median(getattr(each, quantity.key) for each in logs) for logs in (own, batch) if logs]
+    if own and not (found or has_passed) and min(typical) > quantity.hopeless:
+        message = f"Poor fit: the logs of {own[0].pack} are typically off by {quantity.shown(typical[0])} RMSE."
         found.append(finding("poor-fit", own[0].pack, message))
     return found
 

@@ -7,7 +7,7 @@ from ident.inference.assumptions import Source
 # A poor fit
 
 FAR_WORSE: Annotated[float, "usual errors", Source.FLEETS] = 3.5
-"""Sound logs of one batch differ by up to about three."""
+"""Sound logs of one batch differ by up to about three. It serves where there is no band."""
 BENCH_ALLOWANCE: Annotated[float, "factor", Source.JUDGEMENT] = 2.0
 """A bench test goes on down the knee, where a point of SOC is worth 100 mV."""
 HELD_OUT_ALLOWANCE: Annotated[float, "training errors", Source.JUDGEMENT] = 2.0

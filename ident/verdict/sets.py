@@ -6,7 +6,7 @@ from typing import Any
 from ident.findings import Finding, finding, ranked, verdict
 from ident.inference.assumptions import ABOVE_RATING
 from ident.parameters import FORMAT, FORMAT_WITHOUT_LEVELS, ParameterSet
-from ident.verdict.errors import TEMPERATURE, error_findings, poor_fit, usual_error, voltage
+from ident.verdict.errors import TEMPERATURE, error_findings, far_worse, poor_fit, usual_error, voltage
 from ident.verdict.limits import BELOW_RATING
 
 
@@ -77,5 +77,5 @@ def _of_format_1(subject: ParameterSet) -> list[Finding]:
             message = f"{pack} carries the capacity of {provenance.settings['from']}, and none of its own."
             found.append(finding("borrowed-capacity", pack, message))
     else:
-        found += error_findings(quantity, subject.scores, subject.scores)
+        found += error_findings(quantity, subject.scores, subject.scores, far_worse(quantity, subject.scores))
     return found + [finding("remark", pack, text) for text in subject.warnings]

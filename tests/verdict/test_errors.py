@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from ident.findings import CODES, SEVERITIES, finding, ranked, verdict
 from ident.parameters import Provenance, Score
-from ident.verdict.errors import error_findings, voltage
+from ident.verdict.errors import error_findings, far_worse, voltage
 from ident.verdict.sets import findings_of
 from tests.store.sets import cell
 
@@ -36,7 +36,8 @@ def scores(**millivolts):
 )
 def test_an_error_is_judged_beside_those_that_the_batch_usually_has(errors, expected):
     batch = scores(**errors)
-    assert {(each.code, each.subject) for each in error_findings(voltage(5), batch, batch)} == expected
+    found = error_findings(voltage(5), batch, batch, far_worse(voltage(5), batch))
+    assert {(each.code, each.subject) for each in found} == expected
 
 
 @given(st.lists(st.sampled_from(list(CODES))), st.sampled_from(list(CODES)))

@@ -7,23 +7,20 @@ import numpy as np
 
 from ident.findings import Finding, finding
 from ident.inference.data import CampaignLog
-from ident.inference.opening import InitialState
+from ident.inference.fitted_model import FittedModel
 from ident.inference.predictive import levels_of, moved_on
 from ident.inference.prior_set import PriorSet
 from ident.inference.scoring import Prediction, predict
-from ident.inference.uncertainty.band import deviation_v
 from ident.inference.uncertainty.levels import reach_of
-from ident.models.base import ROOM_C, Values
+from ident.models.base import ROOM_C
 from ident.models.knee import bend, knee_soc
-from ident.models.simulation import Trace
-from ident.parameters import ParameterSet, Sensor
+from ident.parameters import ParameterSet
+from ident.verdict.checks.misfit import Standard, band_of, error_v
 from ident.verdict.checks.surprise import Measurement, departure, surprises
 from ident.verdict.checks.voltage_range import cell_count, charged_higher
-from ident.verdict.errors import beyond_the_day, voltage
-from ident.verdict.limits import BENCH_ALLOWANCE, EXPLAINED
+from ident.verdict.errors import voltage
+from ident.verdict.limits import EXPLAINED
 from ident.verdict.sets import usual_error_v
-
-_LOADED_SHARE = 0.2  # Of the largest current.
 
 
 class History(NamedTuple):
@@ -44,17 +41,9 @@ def forecast(prior: PriorSet, log: CampaignLog) -> Prediction:
 
 def reach(prior: PriorSet, log: CampaignLog, predicted: Prediction) -> tuple[float, ...]:
     """How far that prediction's errors reach into the band that the set gave it, before any calibration."""
-    assert predicted.soc is not None and predicted.predicted_v is not None and predicted.measured_v is not None
     subject = moved_on(prior.subject, (log.stated_age or 0) - prior.age)
-    sensor, start = subject.sensors.get(log.aircraft or ""), InitialState(float(predicted.soc[0]), 0.0)
-    usual_c = np.full(len(predicted.soc), np.median(log.temperature_c))
-
-    def trace_of(values: Values) -> Trace:
-        found = predict(prior.model, values, log, sensor, start)
-        return Trace(voltage_v=found.predicted_v, soc=found.soc, temperature_c=usual_c, loss_w=None)
-
-    deviations_v = deviation_v(prior.model, subject, trace_of, trace_of(subject.values), predicted.current_a, [])
-    return reach_of(predicted.predicted_v - predicted.measured_v, deviations_v / levels_of(subject).calibration)
+    deviations_v = band_of(prior.model, subject, log, predicted)
+    return reach_of(np.asarray(predicted.residual_v), deviations_v / levels_of(subject).calibration)
 
 
 def is_the_loads_dip(prior: PriorSet, log: CampaignLog) -> bool:
@@ -92,22 +81,22 @@ def error_limit_v(current: ParameterSet) -> float:
     return min(quantity.limit(usual_error_v(current)), quantity.hopeless)
 
 
-def unexplained(current: ParameterSet, before: Prediction, after: Prediction, sensor: Sensor | None) -> list[Finding]:
-    """For a log that the solution misses by far, although it has learned from it."""
-    assert current.battery is not None
-    before_v, after_v, limit_v = _error_v(before, sensor), _error_v(after, sensor), error_limit_v(current)
-    score = beyond_the_day(after.score, sensor)
-    limit_v *= 1 if score.kind == "flight" else BENCH_ALLOWANCE
-    if after_v <= min(max(limit_v, EXPLAINED * before_v), voltage(current.battery.cells_in_series).hopeless):
+def unexplained(
+    current: ParameterSet, fitted: FittedModel, log: CampaignLog, before: Prediction, after: Prediction
+) -> list[Finding]:
+    """For a log that lies far outside the band of the set before, although the solution has learned from it."""
+    after_v, misfit = error_v(after), Standard(fitted, current, levels_of(current)).misfit(log, after)
+    if not misfit or after_v <= min(EXPLAINED * error_v(before), voltage(fitted.setup.hints.cells).hopeless):
         return []
     message = (
-        f"A worse fit: {score.log} is off by {1e3 * after_v:.0f} mV RMSE, where {1e3 * usual_error_v(current):.0f} mV "
+        f"A worse fit: {log.name} is off by {1e3 * after_v:.0f} mV RMSE, where {1e3 * misfit.expected_v:.0f} mV "
         "is usual for this batch."
     )
-    found = [finding("poor-fit", score.log, message)]
-    if (score.mean_v or 0) > limit_v:
-        message = f"In {score.log} the voltage is {1e3 * (score.mean_v or 0):.0f} mV below what its pack should give."
-        found.append(finding("voltage-low", score.log, message, evidence=score.sha256))
+    found = [finding("poor-fit", log.name, message)]
+    if misfit.reads_low:
+        mean_v = after.score.mean_v or 0
+        message = f"In {log.name} the voltage is {1e3 * mean_v:.0f} mV below what its pack should give."
+        found.append(finding("voltage-low", log.name, message, evidence=log.sha256))
     return found
 
 
@@ -117,14 +106,3 @@ def borrowed(like: ParameterSet, joined: ParameterSet) -> list[Finding]:
         return []
     message = f"These logs do not show the capacity of {joined.pack}, which would carry that of {like.label}."
     return [finding("borrowed-capacity", joined.pack, message)]
-
-
-def _error_v(prediction: Prediction, sensor: Sensor | None) -> float:
-    """The RMSE. How a pack recovers after a bench test has emptied it changes with age, and matters to no flight."""
-    assert prediction.predicted_v is not None and prediction.measured_v is not None
-    if prediction.score.kind in ("flight", "pulse"):
-        return beyond_the_day(prediction.score, sensor).rmse_v or 0
-    errors_v = prediction.predicted_v - prediction.measured_v
-    if prediction.score.kind == "charge":  # Where it ends tells the capacity.
-        return float(abs(errors_v[np.isfinite(errors_v)][-1]))
-    return float(np.sqrt(np.nanmean(errors_v[prediction.current_a > _LOADED_SHARE * prediction.current_a.max()] ** 2)))

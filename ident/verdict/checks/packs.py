@@ -8,37 +8,32 @@ import numpy as np
 from ident.findings import Finding, finding, lasts
 from ident.inference.data import CampaignLog
 from ident.inference.fitted_model import FittedModel
-from ident.inference.scoring import corrected, predict
+from ident.inference.predictive import levels_of
+from ident.inference.scoring import Prediction, corrected
 from ident.inference.thermal.lumped import ThermalFit
 from ident.logs.messages import listed
-from ident.models.base import ROOM_C, TELLING_SPAN_K, as_arrays
+from ident.models.base import ROOM_C, TELLING_SPAN_K
 from ident.parameters import ParameterSet, Score
 from ident.verdict.checks.gain import gain_findings
+from ident.verdict.checks.misfit import Standard
 from ident.verdict.checks.voltage_range import charged_higher
-from ident.verdict.errors import TEMPERATURE, beyond_the_day, error_findings, voltage
+from ident.verdict.errors import TEMPERATURE, error_findings, voltage
 from ident.verdict.limits import POORLY_COOLED, TELLING_WEATHER
-from ident.verdict.sets import usual_error_v
 
 
 def pack_findings(
-    draft: ParameterSet, fitted: FittedModel, scores: Mapping[CampaignLog, Score], benches: Sequence[CampaignLog]
+    draft: ParameterSet,
+    fitted: FittedModel,
+    predicted: Mapping[CampaignLog, Prediction],
+    benches: Sequence[CampaignLog],
 ) -> list[Finding]:
-    """`scores` holds every log of the batch, and `benches` this pack's full discharges."""
-    setup, own = fitted.setup, [each for each in scores if each.pack == draft.pack]
+    """`predicted` holds every log of the batch, and `benches` this pack's full discharges."""
+    setup, own = fitted.setup, [each for each in predicted if each.pack == draft.pack]
     cells = setup.hints.cells
     true = {each: replace(each, log=corrected(each.log, fitted.sensors.get(each.aircraft or ""))) for each in own}
     of_log = {each: [*each.findings, *charged_higher(setup.model, draft, true[each])] for each in own}
-    # A log whose cause is named needs no second finding for its error, and no flight depends on a charge's.
-    unexplained = [
-        beyond_the_day(_on_a_good_day(each, scores[each], draft, fitted), fitted.sensors.get(each.aircraft or ""))
-        for each in own
-        if each.kind != "charge" and not any(found.severity == "stop" for found in of_log[each])
-    ]
-    batch = [score for each, score in scores.items() if each.is_sound and each.kind != "charge"]
-    if setup.prior and setup.prior.folded:  # The set stands for the batch's earlier logs, and for its own pack's.
-        usual = {"sha256": "", "kind": "flight", "split": "train", "rmse_v": usual_error_v(setup.prior.subject)}
-        earlier = [Score.model_validate(usual | {"log": str(k), "pack": draft.pack}) for k in range(len(own) + 1)]
-        batch, unexplained = batch + earlier, unexplained + earlier * (not setup.prior.joining)
+    # A log whose cause is named needs no second finding for its error.
+    unexplained = [each for each in own if not any(found.severity == "stop" for found in of_log[each])]
     is_spare = any(each.split == "train" and each.is_sound for each in own)
     return [
         *(
@@ -49,7 +44,7 @@ def pack_findings(
         ),
         *setup.initial_guess.findings,
         *gain_findings([true[each] for each in own if each.is_sound and setup.hints.dynamic]),
-        *(_with_its_cause(found, own, draft, fitted) for found in error_findings(voltage(cells), unexplained, batch)),
+        *(_with_its_cause(found, own, draft, fitted) for found in _of_errors(draft, fitted, predicted, unexplained)),
         *(
             finding("temperature-error", s.log, f"The temperature of {s.log} is off by {s.rmse_k:.1f} K RMSE.")
             for s in draft.scores
@@ -71,14 +66,23 @@ def poorly_cooled(pack: str, fit: ThermalFit) -> list[Finding]:
     return [finding("poorly-cooled", pack, message)]
 
 
-def _on_a_good_day(log: CampaignLog, score: Score, draft: ParameterSet, fitted: FittedModel) -> Score:
-    """A flight that outlasts its pack's usual knee is volts off, on the safe side. It is judged at its own capacity."""
-    is_harmless = (score.rmse_v or 0) <= voltage(fitted.setup.hints.cells).harmless
-    if log.kind != "flight" or is_harmless or (surplus := fitted.surplus_of(log)) == 1:
-        return score
-    model, sensor = fitted.setup.model, fitted.sensors.get(log.aircraft or "")
-    values = model.rescale(as_arrays(draft.values) | fitted.values_for(log), surplus, fitted.weather_of(log))
-    return min(score, predict(model, values, log, sensor, fitted.start_of(log)).score, key=lambda e: e.rmse_v or 0)
+def _of_errors(
+    draft: ParameterSet, fitted: FittedModel, predicted: Mapping[CampaignLog, Prediction], own: Sequence[CampaignLog]
+) -> list[Finding]:
+    """No flight depends on a charge's error. A set into which its batch's logs are folded stands for them."""
+    folded = prior if (prior := fitted.setup.prior) and prior.folded else None
+    quantity, logs = voltage(fitted.setup.hints.cells), {each.score: log for log, each in predicted.items()}
+
+    def miss(score: Score) -> float | None:
+        if (score.rmse_v or 0) <= quantity.harmless:
+            return None
+        standard = Standard(fitted, draft, levels_of(folded.subject) if folded else fitted.training_levels)
+        found = standard.misfit(logs[score], predicted[logs[score]])
+        return found and found.expected_v
+
+    batch = [score for score, log in logs.items() if log.is_sound and log.kind != "charge"]
+    scores = [predicted[each].score for each in own if each.kind != "charge"]
+    return error_findings(quantity, scores, batch, miss, bool(folded and not folded.joining))
 
 
 def _set_aside(found: Finding) -> Finding:

@@ -110,7 +110,7 @@ class _Intake:
     ) -> dict[str, Draft]:
         """Judge the new ones of these logs by the solution, and draft the sets. `beside` are all that are at hand."""
         task, predicted = self._task, predict_all(solved, logs, progress)
-        self._judge_misses(predicted)
+        self._judge_misses(solved, predicted)
         for log in (log for log in predicted if log.sha256 in self._new):
             typical = task.like.values if task.folded and task.like else None
             self._change(log.sha256, resistance=solved.fitted.resistance_shown(log, predicted[log], typical))
@@ -195,13 +195,13 @@ class _Intake:
         self._motors = {name: Draft(each, tuple(predictions[name])) for name, each in sets.items()}
         return Estimate.of(solved, sum(self._logged[each.sha256].record.split != "test" for each in logs))
 
-    def _judge_misses(self, predicted: Mapping[CampaignLog, Prediction]) -> None:
+    def _judge_misses(self, solved: Solved, predicted: Mapping[CampaignLog, Prediction]) -> None:
         """`add` keeps a log that stays unexplained, since the loss discounts it. Only a low voltage stops its pack."""
         task = self._task
         for log, after in predicted.items():
             subject, before = task.current.get(log.pack, task.like), self._before.get(log.sha256)
             if subject and before and not any(each.severity == "stop" for each in log.findings):
-                for found in new_logs.unexplained(subject, before, after, subject.sensors.get(log.aircraft or "")):
+                for found in new_logs.unexplained(subject, solved.fitted, log, before, after):
                     if task.refit or found.code == "voltage-low":
                         self._object(log.sha256, found)
 

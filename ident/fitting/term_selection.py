@@ -13,7 +13,7 @@ from ident.support.progress import Progress, Stage
 _WORTH, _WORTH_UNVALIDATED = 0.01, 0.1  # The share by which a change must lower the held-out, or the training, error.
 _STANDARD_ERRORS = 1.5
 _IDLE = 0.02  # A term whose removal raises the cost by less than this share of a few logs' does nothing.
-_TRIAL_TOLERANCE, _FINAL_TOLERANCE = 4e-3, 2e-4  # Of the cost. Only the last descent need be exact.
+_TRIAL_TOLERANCE, _FLEET_TOLERANCE, _FINAL_TOLERANCE = 4e-3, 2e-4, 5e-4  # As shares of the cost.
 
 
 def choose_terms(
@@ -40,7 +40,7 @@ def choose_terms(
             starts = [problem.space.point(loosest.values | as_trend(setup.nuisance, loosest.values))]
         start = min(starts, key=problem.cost) if starts[1:] else starts[0]
         # In a fleet each flight's own values take up most of a change, so the cost shows little of it.
-        tolerance = _FINAL_TOLERANCE if setup.nuisance.is_fleet else _TRIAL_TOLERANCE
+        tolerance = _FLEET_TOLERANCE if setup.nuisance.is_fleet else _TRIAL_TOLERANCE
         trial = descend(setup, terms, problem, start, settings.budget, tolerance)
         kept = _pays(trial, best, removing)
         choices.append(Choice(change, trial.held_out_error_v, kept))

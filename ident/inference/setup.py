@@ -50,7 +50,7 @@ FINE_CHUNKS = {"slow": 2, "discharge": 2, "charge": 1, "flight": 8, "pulse": 8}
 # fine detail, many show together.
 _MOST_MEDIUM_CHUNKS = 32
 _MOST_QUICK_CHUNKS = 72  # A fit that makes no choices ends on these.
-_VALIDATION_FACTOR = 4  # Validation logs need no Jacobian, so their rows are cheap.
+_VALIDATION_FACTOR = 2  # Validation logs need no Jacobian, so their rows are cheap.
 _MOST_BLOCKS_PER_S = 1.5  # A flight gains nothing from blocks much shorter than a second.
 _BEYOND_ANY_ERROR = 1e6  # In typical errors. With this threshold, Huber's loss is the square.
 FREE = Structure()

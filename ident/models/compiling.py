@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, lru_cache, partial, wraps
+from pathlib import Path
 from threading import Lock
 from typing import Any
 from uuid import uuid4
@@ -19,6 +20,9 @@ _MOST_VARIANTS = 256
 _QUICKER = ("xla_cpu_use_fusion_emitters", False)
 _NO_LIBRARY_CALLS = ("xla_cpu_experimental_ynn_fusion_type", "")  # One such call keeps a loop from being one function.
 _WIDEST_VECTORS = ("xla_cpu_prefer_vector_width", 512)  # In bits, where the processor has them.
+_kept: list[Callable[..., Any]] = []
+_loaded_early: dict[Path, Callable[..., Any] | None] = {}  # None once a kernel has asked for the entry.
+_locks: dict[Any, Any] = {}  # One for each kernel and each entry, so that threads make different ones side by side.
 
 
 def _compiler_options(*wanted: tuple[str, Any]) -> dict[str, Any]:
@@ -65,7 +69,7 @@ def kept(function: Callable[..., Any]) -> Callable[..., Any]:
     The arguments are arrays or trees of them. The first may instead be a model, or something with an `identity`.
     """
     kernels: dict[Any, Callable[..., Any]] = {}
-    making: dict[Any, Any] = {}  # A lock for each kernel, so that threads compile different ones side by side.
+    _kept.append(function)
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
@@ -74,23 +78,43 @@ def kept(function: Callable[..., Any]) -> Callable[..., Any]:
         leaves, tree = jax.tree.flatten(arrays)
         key = (static, tree, *((leaf.shape, leaf.dtype) for leaf in leaves))
         if (kernel := kernels.get(key)) is None:
-            with making.setdefault(key, Lock()):
+            with _locks.setdefault((function, key), Lock()):
                 kernel = kernels[key] = kernels.get(key) or _kernel(function, static, arrays, repr(key[1:]))
         return kernel(_true(), *arrays)
 
     return call
 
 
+def preload() -> None:
+    """Load the variant of each `kept` function that was last used, since the next fit mostly needs the same.
+
+    That takes no arguments, and not Python's lock, so it can run beside the reading. The slowest to load come first.
+    """
+    with suppress(Exception):
+        entries = filter(None, (kernel_cache.last_used(each, _versions()) for each in _kept))
+        for entry in sorted(entries, key=lambda each: -each.stat().st_size):
+            with _locks.setdefault(entry, Lock()):
+                if entry not in _loaded_early:
+                    _loaded_early[entry] = _loaded(entry)
+
+
+def _versions() -> tuple[str, ...]:
+    return jax.__version__, jaxlib.__version__, np.__version__, jax.default_backend()
+
+
+def _loaded(entry: Path) -> Callable[..., Any]:
+    code, inputs, outputs = kernel_cache.load(entry)
+    return deserialize_and_load(code, inputs, outputs, execution_devices=jax.devices()[:1])
+
+
 def _kernel(function: Callable[..., Any], static: tuple[Any, ...], arrays: Any, shapes: str) -> Callable[..., Any]:
     """Load the compiled function, or else compile and store it. A missing or damaged entry costs only time."""
-    names, entry = [identity(each) for each in static], None
-    if all(names):
-        versions = (jax.__version__, jaxlib.__version__, np.__version__, jax.default_backend())
-        entry = kernel_cache.entry_of(function, (names, shapes, versions))
-    if entry:
+    names = [identity(each) for each in static]
+    if entry := kernel_cache.entry_of(function, _versions(), (names, shapes)) if all(names) else None:
+        with _locks.setdefault(entry, Lock()):
+            early, _loaded_early[entry] = _loaded_early.get(entry), None
         with suppress(Exception):  # Each version of JAX reports what it cannot load in its own way.
-            code, inputs, outputs = kernel_cache.load(entry)
-            loaded = deserialize_and_load(code, inputs, outputs, execution_devices=jax.devices()[:1])
+            loaded = early or _loaded(entry)
             jax.block_until_ready(loaded(_true(), *arrays))
             return loaded
     traced: Any = partial(_as_one_function, jax.jit(partial(function, *static)))

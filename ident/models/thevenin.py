@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -31,6 +32,7 @@ _KNEE_SOC = 0.25  # Below this the anode shapes the curve, and follows temperatu
 _TELLING_STEPS = 30  # With fewer, a log shows one load at each SOC, and cannot tell kinetics from resistance there.
 # 70 kJ/mol, about the most that charge transfer has. More would put all of the cold's effect at the coldest test.
 _MOST_E = 8500.0
+_SERIES_BELOW = 0.03  # Up to here, five terms give the inverse sinh to double precision.
 _EVERY_CELL_HAS = ("kinetics", "diffusion", "pair_2")
 _PAIR_TERMS = {1: (), 2: ("pair_2",), 3: ("pair_2", "pair_3")}
 
@@ -257,13 +259,15 @@ class Thevenin(Model):
         )
         at_soc = {name: found[count + 1 + k] for k, name in enumerate(optional)}
 
-        warmth = jnp.exp((jnp.array(each_pair("E")) + at_soc.get("E_soc", 0.0)) * cold)
-        drops = found[1 : count + 1] * warmth * state[1 : count + 1]
-        if "B_1" in values:
-            saturation = jnp.array(each_pair("B")) * jnp.exp(at_soc.get("B_soc", 0.0))
-            drops = jnp.arcsinh(saturation * drops) / saturation
+        drops: Any = 0.0
+        for place, k in enumerate(pairs, start=1):  # Taken together, the pairs would vectorise only among themselves.
+            drop = found[place] * jnp.exp((values[f"E_{k}"] + at_soc.get("E_soc", 0.0)) * cold) * state[place]
+            if "B_1" in values:
+                saturation = values[f"B_{k}"] * jnp.exp(at_soc.get("B_soc", 0.0))
+                drop = asinh(saturation * drop) / saturation
+            drops += drop
         volts = lookup(values["SOC_ocv"], values["OCV"], surface)
-        volts -= found[0] * jnp.exp(values["E_0"] * cold) * current_a + jnp.sum(drops)
+        volts -= found[0] * jnp.exp(values["E_0"] * cold) * current_a + drops
         warmth_k = jnp.clip(temperature_c, *TEMPERATURE_LIMITS_C) - values["T_ref"]
         if "dOCV_dT" in values:
             volts += at_soc["dOCV_dT"] * warmth_k
@@ -314,6 +318,17 @@ def _renumbered(values: Values, order: list[int]) -> Values:
         (f"{stem}_{new}", f"{stem}_{old}") for new, old in enumerate(order, 1) for stem in ("R", "E", "tau", "D", "B")
     )
     return {**values, **{new: values[old] for new, old in moves if old in values}}
+
+
+@jax.custom_jvp
+def asinh(x: Array) -> Array:
+    """`jnp.arcsinh` calls the C library for each number, which took half of a simulation's time. This vectorises."""
+    square = x * x
+    series = x * (1 + square * (-1 / 6 + square * (3 / 40 + square * (-5 / 112 + square * 35 / 1152))))
+    return jnp.where(square < _SERIES_BELOW**2, series, jnp.sign(x) * jnp.log(jnp.abs(x) + jnp.sqrt(1 + square)))
+
+
+asinh.defjvps(lambda change, _, x: change * jax.lax.rsqrt(1 + x * x))
 
 
 def _coldness(values: Values, temperature_c: Scalar) -> Array:

@@ -148,9 +148,11 @@ def _path(x: Floats, y: Floats, dots: bool = False) -> str:
     if dots or not len(x):
         return "".join(f"M{at:.0f} {height:.0f}h0" for at, height in zip(x, y, strict=True))
     if len(x) > 1000:
-        order = np.lexsort((y, x // 2))
-        firsts = np.flatnonzero(np.diff((x // 2)[order], prepend=-1))
-        kept = np.unique([order[firsts], order[np.append(firsts[1:], len(x)) - 1]])
+        column = np.cumsum(np.diff(x // 2, prepend=-1) != 0) - 1
+        firsts, kept = np.flatnonzero(np.diff(column, prepend=-1)), np.zeros(len(x), bool)
+        for extreme in (np.minimum, np.maximum):
+            rows = np.flatnonzero(y == extreme.reduceat(y, firsts)[column])
+            kept[rows[np.diff(column[rows], prepend=-1) > 0]] = True
         x, y = x[kept], y[kept]
     moves = np.diff(np.column_stack([x, y]).round().astype(int), axis=0, prepend=0)
     return "m" + " ".join(map(str, moves.ravel().tolist())).replace(" -", "-")

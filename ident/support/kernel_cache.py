@@ -33,12 +33,21 @@ def private_folder() -> Path | None:
     return None
 
 
-def entry_of(function: Callable[..., Any], description: object) -> Path | None:
+def entry_of(function: Callable[..., Any], versions: object, arguments: object) -> Path | None:
     """Where a function's compiled code is kept, if anywhere. The name changes with the source and the processor."""
     with suppress(OSError):  # The package may be installed without its source.
         if folder := private_folder():
-            described = (_platform(), _source(function.__code__.co_filename), function.__name__, description)
-            return folder / f"kernel-{sha256(repr(described).encode()).hexdigest()}"
+            described = (_platform(), _source(function.__code__.co_filename), function.__name__, versions)
+            return folder / "-".join(["kernel", *(_digest(each) for each in (described, arguments))])
+    return None
+
+
+def last_used(function: Callable[..., Any], versions: object) -> Path | None:
+    """The latest of a function's entries that this process could run, for whatever arguments."""
+    with suppress(OSError):  # Another process may be trimming.
+        if entry := entry_of(function, versions, None):
+            alike = entry.parent.glob(f"{entry.name.rpartition('-')[0]}-*")
+            return max(alike, key=lambda each: each.stat().st_mtime, default=None)
     return None
 
 
@@ -66,6 +75,10 @@ def trim(folder: Path) -> None:
             total += entries[path].st_size
             if total > MOST_BYTES:
                 path.unlink()
+
+
+def _digest(description: object) -> str:
+    return sha256(repr(description).encode()).hexdigest()[:32]
 
 
 @cache

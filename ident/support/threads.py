@@ -1,8 +1,9 @@
 """Using every core for independent pieces of work. Compiled code and numpy run outside Python's lock."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
@@ -14,10 +15,38 @@ _MOST_THREADS = 4  # Beyond this they only wait for that lock.
 _shared_out = ContextVar("shared_out", default=False)
 
 
+def _threads() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return 1 if _shared_out.get() else min(cores, _MOST_THREADS)
+
+
 @cache
-def _pool(process: int) -> ThreadPoolExecutor:
+def _pool(process: int, helpers: int) -> ThreadPoolExecutor:
     """Threads that last, since a new one shares its parent's core for longer than most pieces take. One per process."""
-    return ThreadPoolExecutor(_MOST_THREADS - 1)
+    return ThreadPoolExecutor(helpers)
+
+
+def _as_one_of_several(work: Callable[[], Result]) -> Result:
+    outer = _shared_out.set(True)
+    try:
+        return work()
+    finally:
+        _shared_out.reset(outer)
+
+
+def _begun(work: Callable[[], Result]) -> Future[Result]:
+    return _pool(os.getpid(), _threads() - 1).submit(_as_one_of_several, work)
+
+
+@contextmanager
+def meanwhile(preparation: Callable[[], object]) -> Iterator[None]:
+    """Give a spare core work that nothing depends on. Without one, it is left undone."""
+    future = _begun(preparation) if _threads() > 1 else None
+    try:
+        yield
+    finally:
+        if future and not future.cancel():
+            wait([future])
 
 
 def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
@@ -27,30 +56,24 @@ def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Re
     After a failure or Ctrl-C no further item is begun, and the error of the first item that failed is raised.
     """
     waiting = list(enumerate(items))[::-1]
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    count = min(cores, _MOST_THREADS, len(waiting))
-    if count < 2 or _shared_out.get():
+    if (count := min(_threads(), len(waiting))) < 2:
         return [work(item) for _, item in reversed(waiting)]
     results: dict[int, Result] = {}
     errors: dict[int, BaseException] = {}
 
     def work_off() -> None:
-        outer = _shared_out.set(True)
-        try:
-            while not errors:
-                try:
-                    index, item = waiting.pop()
-                except IndexError:
-                    return
-                try:
-                    results[index] = work(item)
-                except BaseException as error:
-                    errors[index] = error
-        finally:
-            _shared_out.reset(outer)
+        while not errors:
+            try:
+                index, item = waiting.pop()
+            except IndexError:
+                return
+            try:
+                results[index] = work(item)
+            except BaseException as error:
+                errors[index] = error
 
-    helpers = [_pool(os.getpid()).submit(work_off) for _ in range(count - 1)]
-    work_off()
+    helpers = [_begun(work_off) for _ in range(count - 1)]
+    _as_one_of_several(work_off)
     wait([helper for helper in helpers if not helper.cancel()])
     if errors:
         raise errors[min(errors)]

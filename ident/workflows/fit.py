@@ -25,6 +25,7 @@ from ident.inference.statement import Solved
 from ident.inference.uncertainty.statistics import Statistics
 from ident.models import registry
 from ident.models.base import Model
+from ident.models.compiling import preload
 from ident.optimizers.registry import DEFAULT, Chain, steps_of
 from ident.parameters import ParameterSet, Provenance
 from ident.report.verdict_text import verdict_lines
@@ -32,6 +33,7 @@ from ident.store.ledger import Publication
 from ident.store.logbook import Logbook
 from ident.store.store import Store
 from ident.support.progress import Progress, silent
+from ident.support.threads import meanwhile
 from ident.verdict.checks.campaign import screen_campaign
 from ident.verdict.checks.falls import judge_falls
 from ident.verdict.sets import with_findings
@@ -282,9 +284,10 @@ def unpublished_fit(
     require_packs(campaign)
     chosen = registry.get_model(model or campaign.model or registry.DEFAULT)
     _check(campaign, settings)
-    logs = screen_campaign(read_campaign_logs(campaign, settings.seed, progress), campaign.battery)
-    check_airframes(campaign.airframes, logs)
-    with threadpool_limits(1):  # The matrices are small, and one thread sums alike on every machine.
+    # The matrices are small, and one thread sums alike on every machine.
+    with meanwhile(preload), threadpool_limits(1):
+        logs = screen_campaign(read_campaign_logs(campaign, settings.seed, progress), campaign.battery)
+        check_airframes(campaign.airframes, logs)
         return logs, fit_campaign(campaign, judge_falls(logs, campaign.battery), chosen, settings, progress)
 
 

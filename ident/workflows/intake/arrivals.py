@@ -22,7 +22,7 @@ def arrival(entry: LogEntry, pack: str, log: Log, batch: Batch) -> Logged:
     moved_ah = -found.log.drawn_ah.min() if found.kind == "charge" else found.log.drawn_ah.max()
     if moved_ah <= _LEAST_DRAWN_SHARE * batch.battery.rated_capacity_ah:
         raise IdentError(f"{entry.file}: holds no discharge. Give a log in which the pack is drained or recharged.")
-    return Logged.of(screened(found, batch.battery.cells_in_series), log.extra, split=entry.split)
+    return Logged.of(screened(found, batch.battery.cells_in_series), log.extra, split=entry.split).as_kept()
 
 
 def with_other_owners(hangar: Hangar, logs: Sequence[Logged], arriving: Sequence[Logged] = ()) -> list[Logged]:

@@ -31,7 +31,7 @@ class Logged:
 
     @classmethod
     def of(cls, source: CampaignLog, extra: Collection[str] = (), **stated: Any) -> Self:
-        """From a screened log. It is fitted as it will be kept, so that a later solution sees the same data."""
+        """From a screened log."""
         # Recharges are counted from where a discharge ended, and not from the end of a slow test's own recharge.
         drained = main_discharge(source.log) if source.kind == "slow" else source.log
         data, read_v = packed(source.log, extra), drained.voltage_v[np.isfinite(drained.voltage_v)]
@@ -56,8 +56,13 @@ class Logged:
             "cells": source.cells,
             "cell_spread_v": _cell_spread_v(source.log),
         }
-        record = Record.model_validate(fields | stated)
-        return cls(record, replace(unpacked(source.name, data), notices=record.notices, dates=record.flown), data)
+        return cls(Record.model_validate(fields | stated), source.log, data)
+
+    def as_kept(self) -> Self:
+        """With its measurements as they will be read back, so that a later solution sees the same data."""
+        assert self.data is not None
+        log = unpacked(self.record.name, self.data)
+        return replace(self, log=replace(log, notices=self.record.notices, dates=self.record.flown))
 
     def changed(self, **fields: Any) -> Self:
         return replace(self, record=self.record.model_copy(update=fields))

@@ -56,6 +56,7 @@ def main() -> None:
     warnings.formatwarning = lambda message, *_: f"Warning: {message}\n"
     compile_cache.enable()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The matrices are small, and idle threads spin.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # To look for them reads every installed package's entry.
     # The libraries make a million objects that live to the end. Looking for garbage among them is a fifth of a refit.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)

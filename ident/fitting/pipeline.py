@@ -14,7 +14,7 @@ from ident.inference.statement import Solved, Statement
 from ident.models.base import Model
 from ident.parameters import ParameterSet, Provenance, plain
 from ident.support.progress import Progress, Stage
-from ident.support.threads import in_threads
+from ident.support.threads import in_threads, meanwhile
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,8 @@ def fit_campaign(
         motor_logs(motor, logs)  # A wrong column is refused before the wait.
     solved = solve_anew(statement, logs, progress)
 
-    predicted = predict_all(solved, logs, progress)
+    with meanwhile(lambda: solved.fitted.coordinate_deviations):  # Every set needs the posterior.
+        predicted, _ = predict_all(solved, logs, progress), solved.fitted.batch_levels
     provenance = provenance_of(campaign, settings, solved.fitted.best)
     provenance = provenance.model_copy(update={"settings": provenance.settings | {"won by": solved.winner}})
     limits = batch_limits(solved.fitted.setup, predicted)

@@ -173,11 +173,11 @@ class FittedModel:
     def levels_of(self, pack: str) -> Levels:
         """The batch's. A pack that fell early does not fall alike each time, so its 95 % also spans what it lost."""
         lost = -np.log1p(-self._lost_share(self.setup.today(pack))) / Z95
-        widened = {name: np.hypot(getattr(self._levels, name), lost) for name in ("capacity", "knee")}
+        widened = {name: np.hypot(getattr(self.batch_levels, name), lost) for name in ("capacity", "knee")}
         own = np.linalg.norm(self._by_scales(pack)[:2] @ self._posterior.covariance.posterior, axis=1)
         own_capacity = min(own[0], self._margin_among_packs(pack) / Z95)
         posterior = {"pack_capacity": own_capacity, "pack_resistance": own[1]}
-        return self._levels.model_copy(update=plain(widened | posterior, 3))
+        return self.batch_levels.model_copy(update=plain(widened | posterior, 3))
 
     @cached_property
     def training_levels(self) -> Levels:
@@ -187,7 +187,7 @@ class FittedModel:
         return self._estimated([each for each in logs if each.rmse_v <= DISAGREES * usual_v])
 
     @cached_property
-    def _levels(self) -> Levels:
+    def batch_levels(self) -> Levels:
         """From the validation logs and the training logs left out in turn."""
         setup = self.setup
         judged = in_threads(self._as_it_is, setup.judges if setup.validation else ())

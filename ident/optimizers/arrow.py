@@ -25,14 +25,16 @@ class ArrowMatrix(NamedTuple):
     own: Annotated[np.ndarray, "blocks k"]
     corner: Annotated[Floats, "s s"]  # A
     border: Annotated[Floats, "blocks k m+c"]  # B
-    linked: Annotated[np.ndarray, "blocks c"]  # The places among the shared coordinates of the border's last columns.
+    columns: Annotated[np.ndarray, "blocks m+c"]  # The places of the border's columns among the shared coordinates.
     blocks: Annotated[Floats, "blocks k k"]  # D
+    leading: int  # m
 
     @classmethod
     def of(cls, matrix: Floats) -> "ArrowMatrix":
         """A dense matrix, in which every coordinate is shared."""
         size, none = len(matrix), np.zeros((0, 1), int)
-        return cls(np.arange(size), none, matrix, np.zeros((0, 1, size + 1)), none, np.zeros((0, 1, 1)))
+        border, columns = np.zeros((0, 1, size + 1)), np.zeros((0, size + 1), int)
+        return cls(np.arange(size), none, matrix, border, columns, np.zeros((0, 1, 1)), size)
 
     @classmethod
     def summed(
@@ -53,7 +55,7 @@ class ArrowMatrix(NamedTuple):
         block[-1] = slot[-1] = -1
         is_shared, of_term = place[touched] >= 0, block[touched].max(axis=1)
         places, rows = place[touched] * is_shared, np.dstack([across, among * is_shared[:, None]])
-        corner = _spread(len(shared), leading, places, rows * is_shared[:, :, None])
+        corner = _spread(len(shared), leading, _after(len(leading), places), rows * is_shared[:, :, None])
         picks = 1.0 * (slot[touched][:, None] == np.arange(own.shape[1])[:, None])  # A term's own rows, of its c.
         # A last row takes the terms that have no block.
         border, linked = (
@@ -62,11 +64,11 @@ class ArrowMatrix(NamedTuple):
         )
         blocks = np.zeros((len(own) + 1, own.shape[1], own.shape[1]))
         border[of_term], linked[of_term], blocks[of_term] = picks @ rows, places, picks @ among @ picks.mT
-        return cls(shared, own, corner, border[:-1], linked[:-1], blocks[:-1])
+        return cls(shared, own, corner, border[:-1], _after(len(leading), linked[:-1]), blocks[:-1], len(leading))
 
     def dense(self) -> Floats:
         matrix = np.zeros((self._size + 1, self._size + 1))
-        np.add.at(matrix, (self.own[:, :, None], self._at_border(self.shared)[:, None]), self.border)
+        np.add.at(matrix, (self.own[:, :, None], self.shared[self.columns][:, None]), self.border)
         matrix += matrix.T
         matrix[np.ix_(self.shared, self.shared)] = self.corner
         matrix[self.own[:, :, None], self.own[:, None, :]] = self.blocks
@@ -79,7 +81,7 @@ class ArrowMatrix(NamedTuple):
         shared, own = self._split(vector)
         return self._joined(
             self.corner @ shared + self._back(own, self.border),
-            _each_times(self.border, self._at_border(shared)) + _each_times(self.blocks, own),
+            _each_times(self.border, shared[self.columns]) + _each_times(self.blocks, own),
         )
 
     def solve(self, right: Floats, added: Floats, free: np.ndarray) -> Floats:
@@ -91,10 +93,11 @@ class ArrowMatrix(NamedTuple):
         inverse = np.linalg.inv(blocks + np.where(own_moves, added_own, 1)[:, :, None] * np.eye(self.own.shape[1]))
         inverse *= own_moves[:, :, None]
         follows, alone = inverse @ self.border, _each_times(inverse, right_own)
-        schur = self._less(follows) + np.diag(added_shared)
+        schur = self._less(follows)
+        schur.flat[:: len(schur) + 1] += added_shared
         reduced, shared = right_shared - self._back(alone, self.border), np.zeros(len(self.shared))
         shared[moves] = np.linalg.solve(schur[moves][:, moves], reduced[moves])
-        return self._joined(shared, alone - _each_times(follows, self._at_border(shared)))
+        return self._joined(shared, alone - _each_times(follows, shared[self.columns]))
 
     def schur_complement(self) -> Floats:
         """A - B' D^-1 B: the curvature in the shared coordinates, when the others follow them."""
@@ -111,24 +114,13 @@ class ArrowMatrix(NamedTuple):
 
     def _less(self, follows: Floats) -> Floats:
         """A - B' follows."""
-        count = self._leading
+        count = self.leading
         leading = np.tensordot(self.border[:, :, :count], follows[:, :, :count], ((0, 1), (0, 1)))
-        return self.corner - _spread(len(self.shared), leading, self.linked, self.border[:, :, count:].mT @ follows)
-
-    def _at_border(self, shared: np.ndarray) -> np.ndarray:
-        """For each block, the entries of a vector over the shared coordinates that its border has columns for."""
-        return np.hstack(
-            [np.broadcast_to(shared[: self._leading], (len(self.own), self._leading)), shared[self.linked]]
-        )
+        return self.corner - _spread(len(self.shared), leading, self.columns, self.border[:, :, count:].mT @ follows)
 
     def _back(self, own: Floats, border: Floats) -> Floats:
         """border' own, over the shared coordinates."""
-        columns = self._at_border(np.arange(len(self.shared)))
-        return _summed_at(columns, _each_times(border.mT, own), len(self.shared))
-
-    @property
-    def _leading(self) -> int:
-        return int(self.border.shape[2] - self.linked.shape[1])
+        return _summed_at(self.columns, _each_times(border.mT, own), len(self.shared))
 
     @property
     def _size(self) -> int:
@@ -152,10 +144,14 @@ def _summed_at(places: np.ndarray, terms: Floats, size: int) -> Floats:
     return np.asarray(np.bincount(places.ravel(), terms.ravel(), size)[:size], float)
 
 
-def _spread(size: int, leading: Floats, places: np.ndarray, rows: Floats) -> Floats:
-    """A symmetric sum, from its first m rows and columns, and each term's rows at c `places`: (terms, c, m + c)."""
+def _after(count: int, places: np.ndarray) -> np.ndarray:
+    """Each row of places, after the first so many."""
+    return np.hstack([np.broadcast_to(np.arange(count), (len(places), count)), places])
+
+
+def _spread(size: int, leading: Floats, columns: np.ndarray, rows: Floats) -> Floats:
+    """A symmetric sum, from its first m rows and columns, and each term's last c rows: (terms, c, m + c)."""
     count = len(leading)
-    columns = np.hstack([np.broadcast_to(np.arange(count), (len(places), count)), places])
-    matrix = _summed_at(size * places[:, :, None] + columns[:, None], rows, size**2).reshape(size, size)
-    matrix[:count] = np.hstack([leading, matrix[count:, :count].T])
+    matrix = _summed_at(size * columns[:, count:, None] + columns[:, None], rows, size**2).reshape(size, size)
+    matrix[:count, :count], matrix[:count, count:] = leading, matrix[count:, :count].T
     return matrix

@@ -6,7 +6,8 @@ import sys
 import numpy as np
 import pytest
 
-from ident.models.compiling import kept
+from ident.models import compiling
+from ident.models.compiling import kept, preload
 from ident.models.thevenin import Thevenin
 from ident.support import kernel_cache
 
@@ -35,6 +36,16 @@ def test_a_kernel_is_traced_once_for_each_shape_and_again_if_its_file_is_damaged
     (entry,) = folder.glob("kernel-*")
     entry.write_bytes(entry.read_bytes()[:-20])
     assert [traces(Thevenin()), traces(Thevenin()), traces(Thevenin(), 4)] == [1, 0, 1]
+
+
+def test_the_kernel_that_was_last_used_is_loaded_ahead_and_serves_only_its_own_shape(folder, monkeypatch):
+    assert [traces(Thevenin()), traces(Thevenin(), 4)] == [1, 1]
+    os.utime(min(folder.glob("kernel-*"), key=lambda each: each.stat().st_mtime), (0, 0))
+    monkeypatch.setattr(compiling, "_loaded_early", {})
+    preload()
+    for entry in folder.glob("kernel-*"):
+        entry.unlink()
+    assert [traces(Thevenin()), traces(Thevenin(), 4)] == [1, 0]
 
 
 def test_a_users_model_is_not_kept_since_its_code_may_change(folder):

@@ -1,3 +1,5 @@
+import math
+
 import jax
 import numpy as np
 import pytest
@@ -10,7 +12,7 @@ from ident.models import simulation
 from ident.models.base import Hints, as_arrays
 from ident.models.circuit import QUACH, Circuit
 from ident.models.registry import MODELS
-from ident.models.thevenin import Thevenin
+from ident.models.thevenin import Thevenin, asinh
 
 HINTS = Hints(cells=5, capacity_c=28000, resistance_ohm=0.03, ocv_v=(15, 17.5, 21))
 every_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
@@ -158,3 +160,9 @@ def test_sorting_the_pairs_changes_no_voltage():
     assert run(model, tidied, time_s, 20.0, 5.0).voltage_v == pytest.approx(
         run(model, values, time_s, 20.0, 5.0).voltage_v
     )
+
+
+@given(st.floats(-1e4, 1e4) | st.floats(-0.1, 0.1))
+def test_the_vectorised_inverse_sinh_is_the_c_librarys(x):
+    value, slope = jax.value_and_grad(asinh)(x)
+    assert (value, slope) == pytest.approx((math.asinh(x), 1 / math.hypot(1, x)), rel=1e-13, abs=1e-300)

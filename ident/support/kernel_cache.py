@@ -10,12 +10,17 @@ from contextlib import suppress
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import platformdirs
 
+Result = TypeVar("Result")
 MOST_BYTES = 200e6  # The kernels of one kind of campaign take about 3 MB.
-_ENTRIES = ("kernel-*", "jit_*-cache")  # Ours and JAX's. The folder may be the user's choice, and hold other things.
+_ENTRIES = (
+    "kernel-*",
+    "template-*",
+    "jit_*-cache",
+)  # Ours and JAX's. The folder may be the user's choice, and hold other things.
 
 
 def private_folder() -> Path | None:
@@ -65,6 +70,18 @@ def store(entry: Path, content: object) -> None:
     draft.write_bytes(zlib.compress(pickle.dumps(content), 1))
     draft.replace(entry)
     trim(entry.parent)
+
+
+def remembered(function: Callable[..., Result], arguments: object, work: Callable[[], Result]) -> Result:
+    """What `work` gives, which depends only on these arguments and on the source of `function` and of the models."""
+    if entry := entry_of(function, None, arguments):
+        with suppress(Exception):
+            return cast(Result, load(entry))
+    result = work()
+    if entry:
+        with suppress(OSError):
+            store(entry, result)
+    return result
 
 
 def trim(folder: Path) -> None:

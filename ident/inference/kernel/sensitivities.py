@@ -17,6 +17,7 @@ from jax import Array
 from ident.logs.log import Floats
 from ident.models.base import Model
 from ident.models.compiling import identity, kept
+from ident.support.kernel_cache import remembered
 
 CHUNK_ROWS = 256
 CALL_CHUNKS = 8  # One call takes up to this many, since a call costs as much as a chunk's voltages.
@@ -81,6 +82,12 @@ class Layout:
 
 @cache
 def _state_parameters(layout: Layout) -> tuple[tuple[str, ...], int]:
+    """Kept on disk like the kernels, so that a later process traces nothing."""
+    work = partial(_traced_state_parameters, layout)
+    return remembered(_traced_state_parameters, layout.identity, work) if layout.identity else work()
+
+
+def _traced_state_parameters(layout: Layout) -> tuple[tuple[str, ...], int]:
     """The few values that the states depend on, which alone are differentiated through time; and how many states.
 
     They are the inputs from which the traced start and step reach their results, however the model reads them.

@@ -322,7 +322,8 @@ class Model(ABC):
         return type(self) is type(other) and _contents(self) == _contents(other)
 
     def __hash__(self) -> int:
-        return hash((type(self), _contents(self)))
+        is_bare = is_built_in(self) and not vars(self)  # Each call of a kernel asks.
+        return hash((type(self), None if is_bare else _contents(self)))
 
 
 def is_built_in(model: Model) -> bool:

@@ -63,6 +63,7 @@ class Batch:
         self.share, self._measured_v = np.hstack([in_chunks(np.array([log.share, log.voltage_v])) for log in logs])
         self.selectors = _stacked(logs)
         self.first_a = np.array([log.source.first_reading[1] for log in logs])
+        self._repeated: dict[int, Batch] = {}
         firsts = [0]  # Of each group's logs.
         while (first := firsts[-1]) < len(logs):
             firsts.append(
@@ -77,12 +78,17 @@ class Batch:
 
     def errors_v(self, inputs: Floats, offsets_v: Floats) -> Floats:
         """The errors for each candidate. The arguments have a row for each log, and in it one for each candidate."""
+        if (count := inputs.shape[1]) > 1 and 2 * len(self.of_chunk) <= CALL_CHUNKS:  # Candidates can share a call.
+            if count not in self._repeated:
+                self._repeated[count] = Batch(self.layout, count * list(self.logs))
+            in_a_row = inputs.swapaxes(0, 1).reshape(-1, 1, inputs.shape[2]), offsets_v.T.reshape(-1, 1)
+            return self._repeated[count].errors_v(*in_a_row).reshape(count, *self.share.shape)
 
         def of_shard(job: tuple[int, Shard]) -> list[Floats]:
             calls = [call for group in job[1].groups for call in group.calls]
             return sensitivities.voltages(self.layout, inputs[job[1].logs, job[0]], calls)
 
-        found = self._locally(of_shard, list(product(range(count := inputs.shape[1]), self.shards)), count)
+        found = self._locally(of_shard, list(product(range(count), self.shards)), count)
         volts = np.concatenate([piece for pieces in found for piece in pieces]).reshape(count, *self.share.shape)
         return _finite(volts + offsets_v.T[:, self.of_chunk, None] - self._measured_v)
 

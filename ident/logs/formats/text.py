@@ -111,7 +111,7 @@ def _find_table(lines: list[str], options: ReadOptions) -> tuple[str, Layout]:
     for delimiter in options.delimiter or _DELIMITERS:
         if delimiter == " " and any(layout.roles >= 2 for _, layout in found):
             break
-        usable = [line if line.count(delimiter) < _MOST_SPACES or delimiter != " " else "" for line in lines]
+        usable = [line if delimiter != " " or line.count(" ") < _MOST_SPACES else "" for line in lines]
         if any(delimiter in line for line in usable) and (layout := find_layout(split(usable, delimiter), options)):
             found.append((delimiter, layout))
             if layout.roles == 3 and layout.sample:

@@ -20,7 +20,7 @@ from typing import Any
 from processes import run
 from tables import report
 
-_TURNS = 5  # `ident fit` takes so few seconds that the median of several is shown.
+_TURNS = 11  # `ident fit` takes so few seconds that the median of several is shown.
 TOOLS = ("ident", "ident-quick", "pybatteryid", "pybop", "progpy")
 
 

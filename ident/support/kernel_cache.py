@@ -16,11 +16,8 @@ import platformdirs
 
 Result = TypeVar("Result")
 MOST_BYTES = 200e6  # The kernels of one kind of campaign take about 3 MB.
-_ENTRIES = (
-    "kernel-*",
-    "template-*",
-    "jit_*-cache",
-)  # Ours and JAX's. The folder may be the user's choice, and hold other things.
+# Ours and JAX's. The folder may be the user's choice, and hold other things.
+_ENTRIES = ("kernel-*", "template-*", "jit_*-cache")
 
 
 def private_folder() -> Path | None:

@@ -71,16 +71,16 @@ def _of_errors(
 ) -> list[Finding]:
     """No flight depends on a charge's error. A set into which its batch's logs are folded stands for them."""
     folded = prior if (prior := fitted.setup.prior) and prior.folded else None
-    quantity, logs = voltage(fitted.setup.hints.cells), {each.score: log for log, each in predicted.items()}
+    quantity = voltage(fitted.setup.hints.cells)
 
     def miss(score: Score) -> float | None:
         if (score.rmse_v or 0) <= quantity.harmless:
             return None
         standard = Standard(fitted, draft, levels_of(folded.subject) if folded else fitted.training_levels)
-        found = standard.misfit(logs[score], predicted[logs[score]])
+        found = next(standard.misfit(log, each) for log, each in predicted.items() if each.score is score)
         return found and found.expected_v
 
-    batch = [score for score, log in logs.items() if log.is_sound and log.kind != "charge"]
+    batch = [each.score for log, each in predicted.items() if log.is_sound and log.kind != "charge"]
     scores = [predicted[each].score for each in own if each.kind != "charge"]
     return error_findings(quantity, scores, batch, miss, bool(folded and not folded.joining))
 

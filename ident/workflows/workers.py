@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
+from threading import Lock
 from typing import Any, TypeVar
 
 import ident
@@ -41,7 +42,7 @@ class _Cluster(Workers):
         if not (threads := self._threads()):
             raise IdentError(f"The scheduler at {address} has no workers. Start some with: dask worker {address}")
         super().__init__(client.get_executor(pure=False), threads)
-        self.is_closed = False
+        self.is_closed, self._one_caller = False, Lock()
         self._sent: dict[Future[Any], Future[bytes | str]] = {}
 
     def submit(self, job: Callable[..., Result], *arguments: Any) -> Future[Result]:
@@ -83,11 +84,12 @@ class _Cluster(Workers):
         """In order. A result outlives its cluster, and what is asked of it later is worked out here."""
         if self.is_closed:
             return [job() for job in jobs]
-        waiting = set(futures := [self.submit(job) for job in jobs])
-        while waiting:
-            for future in self.finished(waiting):
-                future.result()  # One failure ends the wait.
-                waiting.remove(future)
+        with self._one_caller:  # `finished` would hand one thread another's jobs.
+            waiting = set(futures := [self.submit(job) for job in jobs])
+            while waiting:
+                for future in self.finished(waiting):
+                    future.result()  # One failure ends the wait.
+                    waiting.discard(future)
         return [future.result() for future in futures]
 
     def _settled(self, future: Future[Result]) -> Future[Result]:

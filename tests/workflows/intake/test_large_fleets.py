@@ -5,12 +5,15 @@ The packs are synthetic, and the sizes at which a fleet counts as large are lowe
 
 import shutil
 import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pandas as pd
 import pytest
 
 import ident
 from ident.store.store import Store
+from ident.workflows.workers import open_cluster
 from tests.synthetic import Cell, write_campaign
 from tests.workflows.intake.conftest import PACKS, add, files_of, fly
 from tests.workflows.refit.conftest import aged
@@ -115,6 +118,12 @@ def test_a_cluster_gives_the_same_sets_or_else_none(hangar, store, cluster, monk
     with pytest.raises(ident.IdentError, match=message):
         add(store, fly(hangar / "logs", 9, "B"), scheduler=address, progress=kill)
     assert time.monotonic() - killed_at[-1] < 60 and files_of(store) == before
+
+
+def test_two_threads_that_share_a_cluster_each_get_their_own_results(cluster):  # noqa: F811
+    with open_cluster(cluster[0]) as spread, ThreadPoolExecutor(2) as threads:
+        found = threads.map(lambda base: spread([partial(pow, base, k) for k in range(20)]), (2, 3))
+        assert list(found) == [[base**k for k in range(20)] for base in (2, 3)]
 
 
 def test_one_cold_day_is_not_taken_for_a_lasting_resistance(hangar, store, large):

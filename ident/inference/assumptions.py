@@ -104,7 +104,7 @@ FEW_LOGS: Annotated[int, "logs", Source.FLEETS] = 12
 STIFFEST: Annotated[float, "factor", Source.FLEETS] = 6.0
 """The limit of that."""
 FLEET_SMOOTHING: Annotated[float, "factor", Source.FLEETS] = 4.0
-"""On a fleet's tables. Its flights err by their sensors of the day, and show little of them."""
+"""On a fleet's tables and its curve's bends. Its flights err by their sensors of the day, and show little of them."""
 CURVE_SMOOTHING: Annotated[float, "factor", Source.JUDGEMENT] = 3.0
 """On the curve's bends. One that saws would trap a log's SOC in its teeth."""
 

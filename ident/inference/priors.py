@@ -69,9 +69,10 @@ def priors_of(
     rising_smoothing: float = 0.0,
     stiffness: Mapping[str, float] | None = None,
 ) -> Priors:
-    """`smoothing` stiffens ordinary tables; `rising_smoothing` makes an increasing table's rises stray together.
+    """`rising_smoothing` makes an increasing table's rises stray together.
 
-    `stiffness` divides the spread and the roughness of the parameters that it names.
+    `smoothing` stiffens that, and the steps of ordinary tables. `stiffness` divides the spread and the roughness of the
+    parameters that it names.
     """
     # How each flat value moves across its coordinate's whole range, in e-folds where it is searched so.
     widths = np.append(space.width, 0)[space.coordinates]
@@ -91,7 +92,7 @@ def priors_of(
         if each.roughness is not None:
             changes = (np.tri if each.increasing else np.eye)(len(own)) * stiff
             steps = np.diff(changes, axis=0) / np.reshape(each.roughness, (-1, 1))
-            bends = rising_smoothing * np.diff(steps, axis=0)
+            bends = smoothing * rising_smoothing * np.diff(steps, axis=0)
             parts.append((own, np.vstack([steps, bends]) if each.increasing else smoothing * steps))
         if each.curvature is not None:
             parts.append((own, np.diff(np.eye(len(own)) * stiff, 2, axis=0) / np.reshape(each.curvature, (-1, 1))))

@@ -112,7 +112,7 @@ def season(data, tmp_path_factory):
     return seen, store
 
 
-def test_a_real_seasons_sensors_do_not_hang_on_the_one_flight_that_measured_a_capacity(season):
+def test_a_real_seasons_sensors_and_curve_do_not_hang_on_the_one_flight_that_measured_a_capacity(season):
     seen, store = season
     others = tuple(each for each in seen.logs if "2024-11-20_1415_R_b23" not in each.file)
     measured = ident.load_set("b25", store=store)
@@ -120,6 +120,12 @@ def test_a_real_seasons_sensors_do_not_hang_on_the_one_flight_that_measured_a_ca
     assert ["C_max" in each.uncertainty.undetermined for each in (measured, guessed)] == [False, True]
     for name in "GRY":
         assert guessed.sensors[name].current_gain == pytest.approx(measured.sensors[name].current_gain, abs=0.05)
+    # A slow lag can stand in for the curve's slope, and then lifts the curve by half a volt.
+    drawn_ah = np.linspace(0.5, 2.5, 5)
+    curves = [
+        np.interp(1 - drawn_ah / s.capacity_ah, s.values["SOC_ocv"], s.values["OCV"]) for s in (measured, guessed)
+    ]
+    assert curves[0] == pytest.approx(curves[1], abs=0.2)
 
 
 def test_a_real_flight_that_outlasts_its_packs_usual_knee_stops_nothing(data, tmp_path):

@@ -159,9 +159,7 @@ def _start_of(log: CampaignLog, rough: dict[CampaignLog, RoughCurve], family: Fa
 
 def _whole_curve(soc: Floats, curve: RoughCurve, family: Family) -> tuple[Floats, Floats]:
     """The rough curve made monotone, and carried to SOC 0 and 1 with the family's shape."""
-    volts = np.concatenate([[curve.start_v], curve.cell_v[1:]])
-    volts = (np.minimum.accumulate(volts) + np.maximum.accumulate(volts[::-1])[::-1]) / 2
-    soc, volts = soc[::-1], volts[::-1]
+    soc, volts = soc[::-1], _nearest_rising(np.append(curve.start_v, curve.cell_v[1:])[::-1])
     grid = np.linspace(0, 1, 201)
     whole = np.interp(grid, soc, volts)
     if soc[0] > 0:
@@ -171,6 +169,21 @@ def _whole_curve(soc: Floats, curve: RoughCurve, family: Family) -> tuple[Floats
     usual = np.interp(grid, TYPICAL_SOC, family.middle)
     whole = np.where(grid > soc[-1], usual + volts[-1] - np.interp(soc[-1], grid, usual), whole)
     return grid, whole + 0.002 * (grid - 1)
+
+
+def _nearest_rising(volts: Floats) -> Floats:
+    """Isotonic regression, which averages a gust away. An envelope would hold it as a long flat step.
+
+    This is scipy's `isotonic_regression`, whose import would slow every fit.
+    """
+    runs: list[tuple[float, int]] = []  # The mean and the length of each level stretch.
+    for mean_v in volts.tolist():
+        length = 1
+        while runs and runs[-1][0] > mean_v:
+            last_v, more = runs.pop()
+            mean_v, length = (length * mean_v + more * last_v) / (length + more), length + more
+        runs.append((mean_v, length))
+    return np.array([mean_v for mean_v, length in runs for _ in range(length)])
 
 
 def _smoothed(soc: Floats, cell_v: Floats) -> Floats:

@@ -145,7 +145,9 @@ class NuisanceParameters:
     def terms(self) -> dict[str, bool]:
         """What validation may switch on or off."""
         # A capacity that each log may choose would hide what load and cold do to the knee, if any log shows that.
-        drifts = {"drift": True, "capacity drift": self.reference is None and self.known is None}
+        # A flight's own gain already changes its capacity, and with both a few flights fit almost any curve.
+        is_shown = self.reference is not None or self.known is not None
+        drifts = {"drift": True, "capacity drift": not (is_shown or self.sensors_drift.any())}
         repeats = drifts if len(self.logs) > len(self.packs) else {}
         repeats = dict.fromkeys(drifts, True) if self.known and self.known.levels else repeats
         sensors = {"sensor drift": bool(self.sensors_drift.any()), "sensors": bool(self.aircraft)}

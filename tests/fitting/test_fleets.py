@@ -128,6 +128,13 @@ def test_a_real_seasons_sensors_and_curve_do_not_hang_on_the_one_flight_that_mea
     assert curves[0] == pytest.approx(curves[1], abs=0.2)
 
 
+@pytest.mark.parametrize("seed", [1, 9])
+def test_six_real_flights_on_three_aircraft_predict_their_validation_flights(data, seed):
+    """With both a gain and a capacity of each flight's own, these two draws of the splits were 180 mV off."""
+    campaign = ident.load_campaign(data / "amovfly/three-aircraft.yaml").model_copy(update={"seed": seed})
+    assert ident.fit(campaign, store=None).summary().query("split == 'validation'").rmse_v.mean() < 0.11
+
+
 def test_a_real_flight_that_outlasts_its_packs_usual_knee_stops_nothing(data, tmp_path):
     campaign = ident.load_campaign(data / "amovfly-season/season.yaml")
     sound = [each for each in campaign.logs if each.pack not in ("b17", "b28")][10:31]

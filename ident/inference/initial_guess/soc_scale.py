@@ -28,7 +28,6 @@ _TELLING_CHARGE = 0.02  # Of the discharge: enough charging to show hysteresis.
 # Per cell. Starts this close come from one charger's setting, and this far apart from two.
 _SAME_CHARGE_V, _CLEARLY_LOWER_V = 0.02, 0.05
 _PLATEAU, _MOST_PLATEAU_FALL_V = (0.2, 0.7), 0.16  # Between these shares of its charge, iron phosphate is flat.
-_SMOOTHING_SOC = 0.05  # Pulse tests step by about twice this.
 _LEAST_FULL_SOC = 0.75  # On a typical curve. No charger's "full" is lower.
 
 
@@ -188,7 +187,7 @@ def _nearest_rising(volts: Floats) -> Floats:
 
 def _smoothed(soc: Floats, cell_v: Floats) -> Floats:
     """A changing load leaves steps in the rough curve, which the prior would keep. The sharp ends stay."""
-    width = np.minimum(_SMOOTHING_SOC, np.minimum(soc, 1 - soc) / 3) + 1e-6
+    width = soc * (1 - soc) / 3 + 1e-6  # A corner in the width would leave one in the slope.
     kernel = np.exp(-0.5 * ((soc - soc[:, None]) / width[:, None]) ** 2)
     return kernel @ cell_v / kernel.sum(axis=1)
 
